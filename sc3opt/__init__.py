@@ -1,0 +1,58 @@
+"""Proven optima and heuristic benchmarks for Kim's three-layer, multi-item inventory model.
+
+The names in ``__all__`` and those documented in docs/python.md are the public interface. They are
+imported on first use, so that the command line starts without NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sc3opt.errors import IllPosedError, InputError, PolicyError, Sc3optError, UnsupportedError
+    from sc3opt.files import read
+    from sc3opt.methods import solve
+    from sc3opt.problem.instance import Instance, Limits
+    from sc3opt.problem.policy import Policy
+    from sc3opt.problem.result import Outcome, Result
+    from sc3opt.problem.scorer import Score, score
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "IllPosedError",
+    "InputError",
+    "Instance",
+    "Limits",
+    "Outcome",
+    "Policy",
+    "PolicyError",
+    "Result",
+    "Sc3optError",
+    "Score",
+    "UnsupportedError",
+    "read",
+    "score",
+    "solve",
+]
+
+_HOMES = {
+    "errors": ("IllPosedError", "InputError", "PolicyError", "Sc3optError", "UnsupportedError"),
+    "files": ("read",),
+    "methods": ("solve",),
+    "problem.instance": ("Instance", "Limits"),
+    "problem.policy": ("Policy",),
+    "problem.result": ("Outcome", "Result"),
+    "problem.scorer": ("Score", "score"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"sc3opt.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'sc3opt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

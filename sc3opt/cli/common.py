@@ -1,0 +1,95 @@
+"""Options and output that several commands share."""
+
+import dataclasses
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sc3opt.errors import IllPosedError, UnsupportedError
+from sc3opt.text import printable
+
+EXIT_NO_POLICY, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+
+PATH = click.Path(path_type=Path)
+
+
+def _positive(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not value > 0:
+        raise click.BadParameter(f"{value:g} is not a positive number of seconds")
+    return value
+
+
+cost_model_option = click.option(
+    "--cost-model",
+    type=click.Choice(["paper", "no-shortage"]),
+    default="paper",
+    help="The paper's cost, or the one in which a slow supplier starts early enough.",
+)
+time_limit_option = click.option(
+    "--time-limit", type=float, callback=_positive, metavar="S", help="Seconds allowed for each solve."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+force_option = click.option("--force", is_flag=True, help="Replace output files that already exist.")
+
+
+def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the argument FILE and the options for reading it; it receives ``instance``."""
+
+    @click.argument("file", type=PATH)
+    @click.option(
+        "--joint-order-cost", type=float, metavar="A_R", help="For a table that has no such column."
+    )
+    @click.option("--delivery-capacity", type=float, metavar="C", help="Set or replace this side limit.")
+    @click.option("--lot-budget", type=float, metavar="B", help="Set or replace this side limit.")
+    @click.option("--power-of-two", is_flag=True, help="Allow only 1, 2, 4, 8, ... for k1 and k2.")
+    @wraps(command)
+    def with_instance(file: Path, joint_order_cost: float | None, **options: Any) -> Any:
+        from sc3opt.files import read
+
+        instance = read(file)
+        given = {name: options.pop(name) for name in ("delivery_capacity", "lot_budget", "power_of_two")}
+        if limits := {
+            name: value for name, value in given.items() if value is not None and value is not False
+        }:
+            instance = instance.replace(limits=dataclasses.replace(instance.limits, **limits))
+        with naming(file):
+            return command(instance=instance, **options)
+
+    return with_instance
+
+
+@contextmanager
+def naming(file: Path) -> Iterator[None]:
+    """Put the file's name before errors that are about the instance as a whole."""
+    try:
+        yield
+    except (IllPosedError, UnsupportedError) as error:
+        raise type(error)(f"{file}: {error}") from error
+
+
+def say(message: str) -> None:
+    """Print progress, a warning or an error on standard error."""
+    click.echo("\n".join(map(printable, message.split("\n"))), err=True)
+
+
+def print_json(data: Any) -> None:
+    """Print one strict JSON object on standard output."""
+    click.echo(json.dumps(data, allow_nan=False))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> None:
+    """Print aligned columns, never cut or wrapped. The first ``left`` are text, the others numbers."""
+    from rich.cells import cell_len
+
+    lines = [[printable(cell) for cell in row] for row in (headers, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = [c + gap if i < left else gap + c for i, (c, gap) in enumerate(zip(line, gaps, strict=True))]
+        click.echo("  ".join(cells).rstrip())

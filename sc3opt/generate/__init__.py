@@ -1,0 +1,5 @@
+"""Seeded families of instances (docs/families.md)."""
+
+from sc3opt.generate.families import FAMILIES, generate
+
+__all__ = ["FAMILIES", "generate"]

@@ -1,0 +1,17 @@
+"""The paper's equal cycle policy (section 5.2): everything is made and ordered once per delivery."""
+
+import numpy as np
+
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
+from sc3opt.problem.result import Outcome
+from sc3opt.problem.scorer import score
+
+
+def equal_cycle(instance: Instance, *, cost_model: str = "paper") -> Outcome:
+    """Set every integer to 1."""
+    ones = np.ones(len(instance), dtype=np.int64)
+    policy = Policy(ones, ones, ones, ones)
+    if instance.has_limits and not score(instance, policy, cost_model).feasible:
+        return Outcome(None, notes=("no equal cycle meets every side limit",))
+    return Outcome(policy)

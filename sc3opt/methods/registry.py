@@ -1,0 +1,131 @@
+"""The methods by name.
+
+Every method, built in or a user's, is a function ``method(instance, ...)`` that returns a `Policy` or
+an `Outcome`. Of `SETTINGS` it is given those that it declares; its other keywords are its parameters.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from sc3opt.errors import InputError, suggestion
+from sc3opt.methods.plugins import entry_point_names, load_plugin
+from sc3opt.problem.instance import Instance
+from sc3opt.text import quoted
+
+SETTINGS = ("cost_model", "time_limit", "seed", "threads")
+
+
+class Entry(NamedTuple):
+    """Where a built-in method lives, as ``module:function`` within this package, and what it can do."""
+
+    target: str
+    summary: str
+    proves: bool = False
+    honours_limits: bool = False
+
+
+BUILT_IN = {
+    "exact": Entry("exact.method:exact", "branch and bound on t", proves=True),
+    "scip": Entry("scip:scip", "Pyomo MINLP solved by SCIP", proves=True, honours_limits=True),
+    "highs": Entry("highs:highs", "Pyomo MILP solved by HiGHS", proves=True),
+    "enumeration": Entry("enumeration:enumeration", "the paper's enumeration", proves=True),
+    "iterative": Entry("iterative:iterative", "the paper's heuristic"),
+    "rand": Entry("rand:rand", "multi-start integer heuristic"),
+    "genetic": Entry("genetic:genetic", "genetic algorithm", honours_limits=True),
+    "equal-cycle": Entry("equal_cycle:equal_cycle", "every integer at 1", honours_limits=True),
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """A loaded method: imported and, where it has a kernel, compiled.
+
+    Attributes
+    ----------
+    proves
+        Whether its bounds are trusted as proofs. Those of a user's method never are.
+    honours_limits
+        Whether it is given instances with side limits. A user's method is, and the scorer checks it.
+    """
+
+    name: str
+    function: Callable[..., Any]
+    built_in: bool = False
+    proves: bool = False
+    honours_limits: bool = True
+
+    @cached_property
+    def signature(self) -> inspect.Signature:
+        """The function's signature."""
+        try:
+            return inspect.signature(self.function)
+        except (TypeError, ValueError):
+            raise InputError(f"method {self.name}: it is not a Python function") from None
+
+    @cached_property
+    def _keywords(self) -> tuple[str, ...]:
+        named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+        return tuple(p.name for p in list(self.signature.parameters.values())[1:] if p.kind in named)
+
+    @cached_property
+    def settings(self) -> tuple[str, ...]:
+        """Those of `SETTINGS` that the function declares."""
+        return tuple(name for name in SETTINGS if name in self._keywords)
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the method's own parameters."""
+        return tuple(name for name in self._keywords if name not in SETTINGS)
+
+    def check_parameters(self, parameters: Mapping[str, Any]) -> None:
+        """Raise `InputError` unless the function can be called with an instance and these parameters."""
+        if self.built_in and not parameters:
+            return
+        open_ended = any(p.kind is p.VAR_KEYWORD for p in self.signature.parameters.values())
+        for name in parameters:
+            if name in SETTINGS:
+                raise InputError(f"method {self.name}: {name} is a setting of the run, not a parameter")
+            if name not in self.parameters and not open_ended:
+                known = f"it takes {', '.join(self.parameters) or 'none'}"
+                hint = suggestion(name, self.parameters)
+                raise InputError(f"method {self.name} has no parameter {quoted(name)}{hint}: {known}")
+        try:
+            self.signature.bind(None, **dict.fromkeys(self.settings), **parameters)
+        except TypeError as error:
+            raise InputError(f"method {self.name} cannot be called as method(instance): {error}") from None
+
+
+def default_method(instance: Instance) -> str:
+    """Name the fastest method that proves optimality for this instance."""
+    return "scip" if instance.has_limits else "exact"
+
+
+def resolve(method: str | Callable[..., Any] | Method) -> Method:
+    """Load a built-in name, an entry point, ``file.py:function``, ``module:function`` or a function."""
+    if isinstance(method, Method):
+        return method
+    if callable(method):
+        return Method(getattr(method, "__name__", type(method).__name__), method)
+    if not isinstance(method, str):
+        raise InputError(f"a method is a name or a function, not {quoted(method)}")
+    if method in BUILT_IN:
+        return _built_in(method)
+    if ":" in method or method in entry_point_names():
+        return Method(method, load_plugin(method))
+    names = [*BUILT_IN, *entry_point_names()]
+    raise InputError(
+        f"unknown method {quoted(method)}{suggestion(method, names)}: choose one of {', '.join(names)}, "
+        "or give your own as file.py:function or module:function"
+    )
+
+
+@cache
+def _built_in(name: str) -> Method:
+    entry = BUILT_IN[name]
+    module, function = entry.target.split(":")
+    loaded = getattr(import_module(f"sc3opt.methods.{module}"), function)
+    return Method(name, loaded, built_in=True, proves=entry.proves, honours_limits=entry.honours_limits)

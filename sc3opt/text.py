@@ -1,0 +1,24 @@
+"""Users' text, made safe to show."""
+
+import re
+
+# C0 and C1 controls, line separators, bidirectional overrides and lone surrogates.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    r"""Spell out the characters that would steer a terminal or break a line.
+
+    >>> print(printable("red\x1b[31m"))
+    red\x1b[31m
+    """
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def quoted(value: object, most: int = 60) -> str:
+    """Return ``repr(value)``, shortened for use inside a message."""
+    try:
+        text = repr(value)
+    except ValueError:  # Python refuses to print integers of thousands of digits.
+        return "a huge number"
+    return text if len(text) <= most else text[: most - 3] + "..."

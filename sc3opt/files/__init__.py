@@ -1,5 +1,24 @@
-"""Reading and writing instances, policies and results."""
+"""Reading and writing instances, policies and plans. docs/files.md describes the formats."""
 
-from sc3opt.files.records import instance_from_dict, instance_to_dict, read, write
+from sc3opt.files.documents import read_toml
+from sc3opt.files.instances import INSTANCE_SUFFIXES, read, write
+from sc3opt.files.plans import plan_columns, write_plan
+from sc3opt.files.policies import read_policy
+from sc3opt.files.records import instance_from_dict, instance_to_dict
+from sc3opt.files.source import FileWarning
+from sc3opt.files.tables.writer import check_table_path, write_table
 
-__all__ = ["instance_from_dict", "instance_to_dict", "read", "write"]
+__all__ = [
+    "INSTANCE_SUFFIXES",
+    "FileWarning",
+    "check_table_path",
+    "instance_from_dict",
+    "instance_to_dict",
+    "plan_columns",
+    "read",
+    "read_policy",
+    "read_toml",
+    "write",
+    "write_plan",
+    "write_table",
+]

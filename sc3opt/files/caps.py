@@ -1,0 +1,42 @@
+"""How much a file may hold. docs/files.md states the same figures."""
+
+from sc3opt.errors import InputError
+
+FORMAT_VERSION = 1
+
+MOST_BYTES = 2**30
+"""Of a file, and of a workbook once unpacked. A million items take about half of it."""
+MOST_ITEMS = 2_000_000
+MOST_NESTING = 32
+MOST_RETAILERS = 5_000
+MOST_CELLS = 50_000_000
+MOST_PACKING = 200
+"""Unpacked over packed size, for the large parts of a workbook. Real sheets stay below 30."""
+
+
+def check_size(size: int, what: str = "the file") -> None:
+    """Refuse a size above `MOST_BYTES`."""
+    if size > MOST_BYTES:
+        raise InputError(f"{what} is larger than the limit of {MOST_BYTES / 2**20:,.0f} MiB")
+
+
+def check_items(count: int) -> None:
+    """Refuse more than `MOST_ITEMS` items."""
+    if count > MOST_ITEMS:
+        raise InputError(f"there are more items than the limit of {MOST_ITEMS:,}")
+
+
+def check_cells(count: int) -> None:
+    """Refuse a table of more than `MOST_CELLS` cells."""
+    if count > MOST_CELLS:
+        raise InputError(f"the table spans more cells than the limit of {MOST_CELLS:,}")
+
+
+def check_version(version: object) -> None:
+    """Refuse a ``format_version`` that this release does not know."""
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1 or version % 1:
+        raise InputError(f"format_version must be {FORMAT_VERSION}, or left out")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"format_version is above {FORMAT_VERSION}, the newest that this release reads: upgrade sc3opt"
+        )

@@ -1,0 +1,44 @@
+"""Reading a policy, alone or from a saved result."""
+
+from pathlib import Path
+from typing import Any
+
+from sc3opt.errors import PolicyError, listing, suggestion
+from sc3opt.files import caps
+from sc3opt.files.decoding import decode
+from sc3opt.files.documents import parse_json, parse_toml
+from sc3opt.files.source import read_bytes, reading
+from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.text import quoted
+
+_KEYS = ("t", *INTEGERS, "format_version")
+_EXAMPLE = '{"t": 0.012, "k1": [6], "m1": [2], "k2": [1], "m2": [2]}'
+
+
+def read_policy(path: str | Path, *, encoding: str | None = None) -> Policy:
+    """Read a policy object, or the policy in a result saved from ``sc3opt solve --json``."""
+    with reading(path):
+        suffix = Path(path).suffix.lower()
+        if suffix in (".csv", ".tsv", ".xlsx"):
+            raise PolicyError(f"a policy is read from JSON, such as {_EXAMPLE}, not from a table")
+        text = decode(read_bytes(path), encoding)
+        return _policy(parse_toml(text) if suffix == ".toml" else parse_json(text))
+
+
+def _policy(data: Any) -> Policy:
+    if isinstance(data, dict):
+        caps.check_version(data.get("format_version", caps.FORMAT_VERSION))
+        if "policy" in data:  # A result: later releases may add to its other keys.
+            if data["policy"] is None:
+                raise PolicyError(f"this result holds no policy: its status is {quoted(data.get('status'))}")
+            data = data["policy"]
+        elif "items" in data:
+            raise PolicyError(f"this is an instance, not a policy such as {_EXAMPLE}")
+    if not isinstance(data, dict):
+        raise PolicyError(f"a policy is an object such as {_EXAMPLE}, not {quoted(data)}")
+    unknown = [key for key in data if key not in _KEYS][:100]
+    faults = [f"{quoted(key)} is an unknown field{suggestion(key, _KEYS)}" for key in unknown]
+    faults += [f"{name} is missing" for name in INTEGERS if name not in data]
+    if faults:
+        raise PolicyError(listing(faults))
+    return Policy(t=data.get("t"), **{name: data[name] for name in INTEGERS})

@@ -1,0 +1,1 @@
+"""What can be learnt about a plan: comparisons, the cost of limits, simulation and sensitivity."""

@@ -1,0 +1,77 @@
+"""How a plan stands to its side limits."""
+
+from collections.abc import Sequence
+
+from sc3opt.analysis.limit_costs import LimitCost
+from sc3opt.cli.common import print_table, say
+from sc3opt.cli.show.numbers import UNKNOWN, given, number, percent
+from sc3opt.cli.show.plan import line, shown
+from sc3opt.errors import listing
+from sc3opt.problem.limits import TOLERANCE, Usage, usage
+from sc3opt.problem.scorer import Score
+
+_NOTES = {
+    "not proven": "not proven: a cost with or without the limit is only the best found.",
+    "ill-posed": "ill-posed: without the limit no policy is optimal, so it has no price.",
+    "not computed": "not computed: there was no time, or too much work, to solve without the limit.",
+}
+
+
+def print_limit_costs(rows: Sequence[LimitCost], cost: float) -> None:
+    """Print which limits bind and what each costs."""
+    cells = []
+    for row in rows:
+        single = row.usages[0] if len(row.usages) == 1 and row.name != "all limits" else None
+        share = None if row.saving is None or cost <= 0 else row.saving / cost
+        cells.append(
+            [
+                row.name,
+                *((UNKNOWN, UNKNOWN) if single is None else _amounts(single)),
+                _binds(row, single),
+                number(row.cost_without, like=cost),
+                number(row.saving, like=cost),
+                percent(share),
+                row.status,
+            ]
+        )
+    line()
+    print_table(["limit", "allowed", "used", "binds", "cost without", "saving", "of cost", "status"], cells)
+    if any(row.usages and not row.binding and row.saving and row.status == "proven" for row in rows):
+        line("A limit with room left still costs something where it rules out better integers.")
+    for status, note in _NOTES.items():
+        if any(row.status == status for row in rows):
+            line(note)
+
+
+def _amounts(use: Usage) -> tuple[str, str]:
+    return given(use.allowed), given(float(f"{use.used:.7g}"))
+
+
+def _binds(row: LimitCost, single: Usage | None) -> str:
+    if single is not None:
+        return "yes" if single.binding else "no"
+    return f"{row.binding:,} of {len(row.usages):,}" if row.usages else UNKNOWN
+
+
+def print_usage(score: Score, everything: bool) -> None:
+    """Print how much of each numeric limit a policy uses, the most pressed first."""
+    uses = sorted(usage(score.instance, score.policy), key=lambda use: -use.excess)
+    rows = [
+        [use.name(score.instance), *_amounts(use), _standing(use)]
+        for use in uses[: shown(len(uses), everything)]
+    ]
+    if rows:
+        line()
+        print_table(["limit", "allowed", "used", "standing"], rows)
+    if len(rows) < len(uses):
+        line(f"These are the {len(rows)} most pressed of {len(uses):,} limits: --all prints them all.")
+
+
+def _standing(use: Usage) -> str:
+    return "BROKEN" if use.excess > TOLERANCE else "binds" if use.binding else "room left"
+
+
+def say_violations(score: Score) -> None:
+    """Name on standard error the limits that a policy breaks."""
+    if score.violations:
+        say(f"error: the policy breaks its side limits: {listing(score.violations)}")

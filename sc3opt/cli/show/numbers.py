@@ -1,0 +1,59 @@
+"""Numbers for people, in whatever units the instance uses."""
+
+import math
+from collections.abc import Iterable
+
+UNKNOWN = "-"
+
+
+def number(value: float | None, digits: int = 7, like: float | None = None) -> str:
+    """Show ``digits`` significant digits, or as many decimals as ``like`` needs for them.
+
+    >>> number(94428.1034), number(0.02647521, 6), number(12.5, like=94428.1), number(3e-9)
+    ('94,428.10', '0.0264752', '12.50', '3e-09')
+    """
+    if value is None:
+        return UNKNOWN
+    size = abs(like or value)
+    if not 1e-5 <= size < 1e15:
+        return f"{value:z.{digits}g}"
+    return f"{value:z,.{max(digits - 1 - math.floor(math.log10(size)), 0)}f}"
+
+
+def column(values: Iterable[float | None], digits: int = 4) -> list[str]:
+    """Show values with the same decimals, unless their sizes are too far apart for that.
+
+    >>> column([2118.02, 264.75, None])
+    ['2,118.0', '264.8', '-']
+    """
+    values = list(values)
+    sizes = [abs(value) for value in values if value]
+    like = min(sizes) if sizes and max(sizes) < 1e4 * min(sizes) else None
+    return [number(value, digits, like) for value in values]
+
+
+def given(value: float | None) -> str:
+    """Show a number that the user typed, without added zeros.
+
+    >>> given(20000.0), given(0.1 * 3)
+    ('20,000', '0.3')
+    """
+    return UNKNOWN if value is None else f"{value:,.10g}"
+
+
+def percent(fraction: float | None, sign: str = "") -> str:
+    """Show a fraction as a percentage; ``sign="+"`` marks increases.
+
+    >>> percent(0.003963), percent(0.1, "+")
+    ('0.396%', '+10.000%')
+    """
+    return UNKNOWN if fraction is None else f"{fraction:{sign}z,.3%}"
+
+
+def count(amount: int, noun: str) -> str:
+    """Count things.
+
+    >>> count(1, "item"), count(1200, "item")
+    ('1 item', '1,200 items')
+    """
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"

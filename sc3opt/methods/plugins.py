@@ -1,12 +1,15 @@
 """Loading users' methods."""
 
 import hashlib
+import os
 import sys
+import traceback
 from collections.abc import Callable
+from functools import reduce
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.text import quoted
@@ -21,27 +24,58 @@ def entry_point_names() -> dict[str, str]:
     return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
+def split_spec(spec: str) -> tuple[str, str]:
+    """Return the file or module, and the function, that a user's method names.
+
+    >>> split_spec("C:/work/mine.py:greedy")
+    ('C:/work/mine.py', 'greedy')
+    """
+    source, _, name = (spec if ":" in spec else entry_point_names()[spec]).rpartition(":")
+    return source.strip(), name.partition("[")[0].strip()  # An entry point may end in [extras].
+
+
+def anchored(spec: str, folder: Path) -> str:
+    """Make a method's file, or its module, be looked for in ``folder``; return the name to load."""
+    if ":" not in spec:
+        return spec
+    source, name = split_spec(spec)
+    if source.endswith(".py"):
+        return f"{folder / os.path.expanduser(source)}:{name}"
+    _search_in(folder)
+    return spec
+
+
 def load_plugin(spec: str) -> Callable[..., Any]:
     """Import the function named by ``file.py:function``, ``module:function`` or an entry point."""
-    source, _, name = (spec if ":" in spec else entry_point_names()[spec]).rpartition(":")
-    if source.endswith(".py") and not Path(source).is_file():
+    source, name = split_spec(spec)
+    if not source or not name:
+        raise InputError(f"method {spec}: write it as file.py:function or module:function")
+    if source.endswith(".py") and not os.path.isfile(os.path.expanduser(source)):
         raise InputError(f"method {spec}: there is no file {source}")
     try:
-        module = _run_file(Path(source).resolve()) if source.endswith(".py") else _import(source)
+        module = _run_file(Path(source).expanduser().resolve()) if source.endswith(".py") else _import(source)
     except (Exception, SystemExit) as error:
-        raise InputError(
-            f"method {spec}: importing {source} failed: {type(error).__name__}: {error}"
-        ) from error
-    function = getattr(module, name, None)
+        raise InputError(f"method {spec}: importing {source} failed: {_cause(error)}") from error
+    function = reduce(lambda owner, part: getattr(owner, part, None), name.split("."), cast(Any, module))
     if not callable(function):
         hint = suggestion(name, (key for key, value in vars(module).items() if callable(value)))
         raise InputError(f"method {spec}: {source} has no function {quoted(name)}{hint}")
     return function
 
 
+def _cause(error: BaseException) -> str:
+    """Describe an error, with the line of the user's module that led to it."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>"]
+    place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
+    if isinstance(error, SystemExit):
+        return f"it called exit({error.code!r}){place}"
+    return f"{type(error).__name__}: {error}{place}"
+
+
 def _import(name: str) -> ModuleType:
     # A console script, unlike `python -m`, leaves the working directory off the path.
-    _search_in(Path.cwd())
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
     return import_module(name)
 
 
@@ -62,5 +96,5 @@ def _run_file(path: Path) -> ModuleType:
 
 
 def _search_in(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
+    """Put a folder first on the path, as Python does for a script, so that its own modules win."""
+    sys.path[:] = [str(folder), *(other for other in sys.path if other != str(folder))]

@@ -1,0 +1,103 @@
+"""The process between a bench and a child. It ends the child's whole tree when either of the two ends.
+
+A thread in the child could not: a solver may hold the GIL for ever. The bench could not after kill -9.
+"""
+
+import ctypes
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+
+import psutil
+
+PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
+SIGNALLED = 128
+"""The guard exits with the child's code or, as a shell does, with this plus the signal that ended it."""
+
+_POLL_SECONDS = 0.1
+
+
+def python_command(module: str) -> list[str]:
+    """Return the command that runs a module's ``main`` in a fresh Python with this one's search path.
+
+    Unlike `multiprocessing`, it does not import the user's script again.
+    """
+    start = f"import json, sys; sys.path[:] = json.loads(sys.argv.pop(1)); import {module}; {module}.main()"
+    path = json.dumps([os.path.abspath(folder) for folder in sys.path])
+    return [sys.executable, "-P", "-u", "-c", start, path]
+
+
+def prctl(option: int, value: int) -> None:
+    """Set one of Linux's process options; elsewhere, do nothing."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value), 0, 0, 0)
+
+
+def descendants(process: psutil.Process) -> list[psutil.Process]:
+    """Return every process below this one."""
+    try:
+        return process.children(recursive=True)
+    except psutil.Error:
+        return []
+
+
+def kill_descendants(process: psutil.Process) -> bool:
+    """Kill every process below this one, and say whether any was still running."""
+    found = False
+    for descendant in descendants(process):
+        with suppress(psutil.Error):
+            found |= descendant.status() != psutil.STATUS_ZOMBIE
+            descendant.kill()
+    return found
+
+
+def main() -> None:
+    """Start a child on this process's own streams, and clean up after it."""
+    # Processes that detach themselves are then adopted by the guard instead of by init.
+    prctl(PR_SET_CHILD_SUBREAPER, 1)
+    child = subprocess.Popen(
+        python_command("sc3opt.bench.isolation.child"), start_new_session=True, stdin=0, stdout=1, stderr=2
+    )
+    threading.Thread(target=_outlive, args=(int(sys.argv[1]), child.pid), daemon=True).start()
+    code = _wait(child)
+    _sweep(child.pid)
+    if sys.platform != "win32":
+        with suppress(ChildProcessError):  # In a container, init may never reap them.
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
+    os._exit(code if code >= 0 else SIGNALLED - code)
+
+
+def _wait(child: subprocess.Popen[bytes]) -> int:
+    if sys.platform == "win32":
+        return child.wait()
+    while (ended := os.wait())[0] != child.pid:  # This also reaps the adopted.
+        pass
+    return os.waitstatus_to_exitcode(ended[1])
+
+
+def _outlive(bench: int, child: int) -> None:
+    if sys.platform == "win32":
+        with suppress(psutil.Error):
+            psutil.Process(bench).wait()
+    else:
+        while os.getppid() == bench:
+            time.sleep(_POLL_SECONDS)
+    _sweep(child)
+
+
+def _sweep(child: int) -> None:
+    running = kill_descendants(psutil.Process())
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(child, signal.SIGKILL)
+    for _ in range(100):
+        if not running:
+            break
+        time.sleep(0.005)
+        running = kill_descendants(psutil.Process())

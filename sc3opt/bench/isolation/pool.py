@@ -1,0 +1,154 @@
+"""Children that are started on demand and reused, so that no run pays for importing or compiling."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Self, TypeVar
+
+from sc3opt.bench.isolation.messages import UNLOADABLE, Job, Program, Reply
+from sc3opt.bench.isolation.worker import Worker
+from sc3opt.bench.study import MEMORY_LIMIT
+from sc3opt.errors import InputError
+from sc3opt.problem.instance import Instance
+
+GRACE_SECONDS = 1.5
+"""How long after its time limit a method may still hand in its best policy."""
+
+_SPARE = 4  # Idle children of other programs that are kept warm.
+_T = TypeVar("_T")
+
+
+class PoolClosed(Exception):
+    """The pool was closed during a request, whose outcome therefore says nothing about the method."""
+
+
+class Pool:
+    """Any number of threads may run jobs at once, each in a child of its own."""
+
+    def __init__(self) -> None:
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    @contextmanager
+    def worker(self, program: Program) -> Iterator[Worker]:
+        """Lend an idle child that holds the program, or a new one that is yet to `load` it."""
+        with self._lock:
+            if self._closed:
+                raise PoolClosed
+            others = [idle for idle in self._idle if idle.program != program]
+            # Jobs come method by method, so a child that has run none is still to have its turn.
+            retired = sorted(others, key=lambda idle: idle.runs > 0)[_SPARE:]
+            retired += [idle for idle in self._idle if idle not in retired and not idle.alive]
+            usable = [idle for idle in self._idle if idle.program == program and idle not in retired]
+            worker = usable[-1] if usable else Worker(program)
+            self._idle = [idle for idle in self._idle if idle is not worker and idle not in retired]
+            self._busy.add(worker)
+        reusable = False
+        try:
+            for idle in retired:
+                idle.close(patience=1)
+            yield worker
+            reusable = worker.alive and bool(worker.code)
+        finally:
+            with self._lock:
+                self._busy.discard(worker)
+                if reusable := reusable and not self._closed:
+                    self._idle.append(worker)
+            if not reusable:
+                worker.close()
+        if self._closed:
+            raise PoolClosed
+
+    def run(self, job: Job, instance: Instance, abandoned: Callable[[], bool] = lambda: False) -> Reply:
+        """Run a job. It is stopped early once ``abandoned`` says that nobody waits for it."""
+        while True:
+            with self.worker(job.program) as worker:
+                if not worker.code and (loaded := load(worker, job.memory_limit)).status != "ready":
+                    return replace(loaded, status=UNLOADABLE, seconds=0.0)
+                if worker.code != job.code:
+                    raise InputError(
+                        f"method {job.program.target}: the code that a process has just loaded is not the "
+                        "code that the bench started with. If you edited it, run the command again; on a "
+                        "cluster, install the same release on every machine"
+                    )
+                used = worker.runs > 0
+                for _ in range(2 if job.warm_up and not used else 1):
+                    worker.runs += 1
+                    seconds = job.time_limit + GRACE_SECONDS
+                    reply = worker.ask(("run", job, instance), seconds, job.memory_limit, abandoned)
+                    if not worker.alive:
+                        break
+                if reply.status in ("crash", "memory"):
+                    worker.close()
+            # What earlier runs leaked must not be blamed on this one.
+            if not (used and reply.status == "memory"):
+                return reply
+
+    def close(self) -> None:
+        """End every child. Threads that are waiting for one get `PoolClosed`."""
+        with self._lock:
+            self._closed = True
+            idle, self._idle, busy = self._idle, [], list(self._busy)
+        for worker in idle:
+            worker.dismiss()
+        for worker in busy:
+            worker.kill()
+        for worker in idle:
+            worker.close(patience=1)
+
+
+def load(worker: Worker, memory_limit: float) -> Reply:
+    """Have a new child load its program. Compiling may take more memory than a run is allowed."""
+    program = worker.program
+    reply = worker.ask(("load", program), program.import_time_limit, max(memory_limit, MEMORY_LIMIT))
+    if reply.status == "ready":
+        worker.code = reply.code
+    elif not worker.alive:
+        hint = "; --import-time-limit allows more" if reply.status == "timeout" else ""
+        message = f"method {program.target}: importing it failed: {reply.message}{hint}"
+        reply = replace(reply, message=message)
+    return reply
+
+
+def side_by_side(work: Callable[[_T], None], tasks: Iterable[_T], jobs: int, pool: Pool) -> None:
+    """Do the tasks in order on ``jobs`` threads. The first error, or Ctrl-C, closes the pool."""
+    queue, lock = iter(tasks), threading.Lock()
+    errors: list[BaseException] = []
+    ended = threading.Semaphore(0)
+
+    def serve() -> None:
+        try:
+            while not errors:
+                with lock:
+                    task = next(queue, None)
+                if task is None:
+                    break
+                work(task)
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            ended.release()
+
+    threads = [threading.Thread(target=serve, daemon=True) for _ in range(jobs)]
+    try:
+        for thread in threads:
+            thread.start()
+        running = jobs
+        while running and not errors:
+            running -= ended.acquire(timeout=0.2)  # On Windows, an endless wait would not hear Ctrl-C.
+        if errors:
+            raise errors[0]
+    except BaseException:
+        pool.close()
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(5)
+        raise

@@ -1,0 +1,176 @@
+"""The bench's handle on one child: requests under a hard limit on time and memory."""
+
+import os
+import pickle
+import platform
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import psutil
+
+from sc3opt.bench.isolation.guard import SIGNALLED, descendants, kill_descendants, python_command
+from sc3opt.bench.isolation.log import Log
+from sc3opt.bench.isolation.messages import Program, Reply, receive_reply
+
+_POLL_SECONDS = 0.02
+_POLLS_PER_CENSUS = 10  # Listing the descendants reads the whole process table.
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+@dataclass
+class _Watch:
+    """The limits of the request in progress, and the status of the one that it broke."""
+
+    deadline: float
+    megabytes: float
+    abandoned: Callable[[], bool]
+    broken: str = ""
+
+
+class Worker:
+    """A child process, alive until it breaks a limit, dies or is closed.
+
+    Memory is the resident size of the child and its descendants, polled. A limit on address space would
+    stop Numba and SCIP, which reserve far more than they use.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.code, self.runs = program, "", 0
+        threads = dict.fromkeys(_THREAD_VARIABLES, str(program.threads)) if program.threads else {}
+        self._guard = subprocess.Popen(
+            [*python_command("sc3opt.bench.isolation.guard"), str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            # A fixed hash seed gives sets the same order in every child.
+            env={**os.environ, **threads, "PYTHONHASHSEED": "0"},
+            # Ctrl-C is for the bench alone: otherwise it would be stored as a crash.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        assert self._guard.stdin and self._guard.stdout and self._guard.stderr  # noqa: PT018
+        self._requests, self._replies = self._guard.stdin, self._guard.stdout
+        self._log = Log(self._guard.stderr)
+        self._root = psutil.Process(self._guard.pid)
+        self._tree: list[psutil.Process] = []
+        self._watch: _Watch | None = None
+        self._lock = threading.Lock()
+        threading.Thread(target=self._supervise, daemon=True).start()
+
+    @property
+    def alive(self) -> bool:
+        """Whether it can take another request."""
+        return self._guard.poll() is None
+
+    def memory(self, fresh: bool = False) -> float:
+        """Return the megabytes that the child and its descendants hold; ``fresh`` looks for new ones."""
+        if fresh or not self._tree:
+            self._tree = descendants(self._root)
+        total = 0
+        for process in self._tree:
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+        return total / 1e6
+
+    def ask(
+        self,
+        request: tuple[Any, ...],
+        seconds: float,
+        megabytes: float,
+        abandoned: Callable[[], bool] = lambda: False,
+    ) -> Reply:
+        """Send a request and wait. A broken limit or a death ends the child, and is the reply's status."""
+        data = pickle.dumps(request, pickle.HIGHEST_PROTOCOL)
+        watch = self._watch = _Watch(time.monotonic() + seconds, megabytes, abandoned)
+        with suppress(OSError):  # The child has died, and the missing reply will say so.
+            self._requests.write(data)
+            self._requests.flush()
+        started = time.monotonic()
+        watch.deadline = started + seconds
+        reply = receive_reply(self._replies)
+        elapsed = time.monotonic() - started
+        with self._lock:
+            self._watch = None
+        if reply is not None and reply.peak > megabytes:  # A spike between two polls.
+            watch.broken = "memory"
+        if reply is None or watch.broken:
+            self.close()
+            message = {
+                "timeout": f"it was killed after {elapsed:.1f} s",
+                "memory": f"it went over the memory limit of {megabytes:,.0f} MB",
+            }.get(watch.broken) or _death(self._guard.returncode)
+            reply = Reply(watch.broken or "crash", message, elapsed)
+        return replace(reply, log=self._log.take(), host=platform.node())
+
+    def dismiss(self) -> None:
+        """Let an idle child exit by itself, which flushes the files that its method has open."""
+        with suppress(OSError):
+            self._requests.close()
+
+    def kill(self) -> None:
+        """End the child and its descendants now. Any thread may call this."""
+        for _ in range(100):  # The guard may not have started the child yet.
+            if not self.alive:
+                return
+            kill_descendants(self._root)
+            with suppress(subprocess.TimeoutExpired):
+                self._guard.wait(0.05)
+        self._guard.kill()
+        self._guard.wait()
+
+    def close(self, patience: float = 0.2) -> None:
+        """End the child, by force after ``patience`` seconds, and free its pipes."""
+        self.dismiss()
+        with suppress(subprocess.TimeoutExpired):
+            self._guard.wait(patience)
+        self.kill()
+        self._replies.close()
+
+    def _supervise(self) -> None:
+        polls = 0
+        while self.alive:
+            before = time.monotonic()
+            time.sleep(_POLL_SECONDS)
+            # After Ctrl-Z and fg, a reply that came in time is waiting to be read.
+            if (watch := self._watch) is None or time.monotonic() - before > 1:
+                continue
+            polls += 1
+            broken = self._broken(watch, census=polls % _POLLS_PER_CENSUS == 0)
+            with self._lock:
+                if not broken or self._watch is not watch:
+                    continue
+                watch.broken = broken
+                if broken == "timeout":
+                    self._log_stack()
+            self.kill()
+
+    def _broken(self, watch: _Watch, census: bool) -> str:
+        if self.memory(census) > watch.megabytes:
+            return "memory"
+        if time.monotonic() > watch.deadline:
+            return "timeout"
+        return "crash" if watch.abandoned() else ""
+
+    def _log_stack(self) -> None:
+        """Have the child write down where it hangs."""
+        if sys.platform != "win32":
+            with suppress(psutil.Error):
+                for child in self._root.children():
+                    child.send_signal(signal.SIGUSR1)
+            time.sleep(0.05)
+
+
+def _death(code: int) -> str:
+    try:
+        ending = signal.Signals(-code if code < 0 else code - SIGNALLED)
+    except ValueError:
+        return f"its process exited with code {code}"
+    hint = ", perhaps because the machine ran out of memory" if ending.name == "SIGKILL" else ""
+    return f"its process was ended by {ending.name}{hint}"

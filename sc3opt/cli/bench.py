@@ -1,0 +1,123 @@
+"""``sc3opt bench``."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sc3opt.cli.common import EXIT_NO_POLICY, PATH, print_table, say
+from sc3opt.errors import InputError
+from sc3opt.text import printable, quoted
+
+if TYPE_CHECKING:
+    from sc3opt.bench.study import Study
+
+
+def _setting(name: str, default: str | None, **options: Any) -> Any:
+    """Declare an option that, only if it is given, replaces the study's setting of the same name."""
+    options["help"] += f"  [default: {default}]" if default else ""
+    return click.option(name, default=None, show_default=False, **options)
+
+
+@click.command()
+@click.argument("paths", nargs=-1, type=PATH, metavar="PATH...")
+@click.option(
+    "--methods",
+    multiple=True,
+    metavar="A,B,...",
+    help="Built-in names, file.py:function or module:function, each with any parameters in brackets: "
+    "'exact,iterative[tolerance=1e-3],mine.py:greedy'.",
+)
+@click.option("--out", type=PATH, default="results", metavar="DIR", help="Where the results are kept.")
+@click.option(
+    "--family", multiple=True, metavar="F,...", help="Generate instances of these families, or all."
+)
+@click.option("--items", multiple=True, metavar="N,...", help="Their sizes.  [default: 1,2,3]")
+@click.option("--count", type=int, metavar="C", help="How many of each family and size.  [default: 5]")
+@_setting("--cost-model", "paper", type=click.Choice(["paper", "no-shortage"]), help="The cost to minimise.")
+@_setting("--seed", "0", type=int, metavar="S", help="For the methods, and for --family.")
+@_setting(
+    "--repeats", "1", type=int, metavar="R", help="Runs per method and instance, with seeds S, S+1, ..."
+)
+@_setting("--time-limit", "60", type=float, metavar="S", help="Seconds per run, or inf.")
+@_setting("--memory-limit", "4GB", metavar="SIZE", help="Memory per run, such as 500MB, or inf.")
+@_setting("--reference-time-limit", "300", type=float, metavar="S", help="Seconds for proving each optimum.")
+@_setting("--import-time-limit", "30", type=float, metavar="S", help="Seconds for importing your method.")
+@_setting("--warm-up", None, is_flag=True, help="Call your method once, untimed, in each new process.")
+@_setting("--joint-order-cost", None, type=float, metavar="A_R", help="For tables that have no such column.")
+@click.option("--jobs", type=int, default=1, metavar="J", help="Runs side by side on this machine.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@click.option("--retry-failed", is_flag=True, help="Make the stored runs that failed again.")
+@click.option("--rerun", multiple=True, metavar="METHOD", help="Make all stored runs of this method again.")
+@click.option("--report/--no-report", default=True, help="Whether to build report.html, figures and tables.")
+def bench(
+    out: Path,
+    jobs: int,
+    scheduler: str | None,
+    retry_failed: bool,
+    rerun: tuple[str, ...],
+    report: bool,
+    **options: Any,
+) -> None:
+    """Measure methods' gaps to proven optima.
+
+    A PATH is an instance file, a folder of them, or a study in TOML, whose settings the options replace.
+    Every run is stored in DIR as it ends, so the same command resumes, and runs only what has changed.
+
+    \b
+    sc3opt bench --family typical --methods exact,iterative
+    sc3opt bench instances --methods iterative,mine.py:greedy --jobs 2 --out results
+    """
+    from sc3opt.bench.runner import conduct
+    from sc3opt.cli.bench_progress import BenchProgress
+
+    study = _study(**options)
+    with BenchProgress() as progress:
+        frame = conduct(study, out, progress, jobs, scheduler, retry_failed, rerun, report)
+
+    from sc3opt.bench.report import summary_notes, summary_table
+
+    print_table(*summary_table(frame))
+    for note in summary_notes(frame):
+        click.echo(printable(note))
+    say(f"wrote {out / 'results.csv'}" + (f" and {out / 'report.html'}" if report else ""))
+    if frame["cost"].isna().all():
+        raise click.exceptions.Exit(EXIT_NO_POLICY)
+
+
+def _study(
+    paths: tuple[Path, ...],
+    methods: tuple[str, ...],
+    family: tuple[str, ...],
+    items: tuple[str, ...],
+    count: int | None,
+    **settings: Any,
+) -> "Study":
+    from sc3opt.bench.study import Generated, Study
+    from sc3opt.bench.study_file import is_study, parse_methods, read_study
+
+    studies = [path for path in paths if is_study(path)]
+    if len(studies) > 1:
+        raise InputError(f"{studies[0]} and {studies[1]} are both studies: give one at a time")
+    study = read_study(studies[0]) if studies else Study()
+    study = replace(study, **{name: value for name, value in settings.items() if value is not None})
+    instances = [*study.instances, *(path for path in paths if path not in studies)]
+    if family:
+        sizes = [_size(text) for text in _listed(items)] if items else [1, 2, 3]
+        instances.append(Generated(_listed(family), sizes, 5 if count is None else count, [study.seed]))
+    elif items or count is not None:
+        raise InputError("--items and --count say what --family generates: give --family too")
+    specs = [spec for text in methods for spec in parse_methods(text)] if methods else study.methods
+    return replace(study, instances=instances, methods=specs)
+
+
+def _listed(options: tuple[str, ...]) -> list[str]:
+    return [part.strip() for option in options for part in option.split(",") if part.strip()]
+
+
+def _size(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"--items takes whole numbers separated by commas, not {quoted(text)}") from None

@@ -1,0 +1,61 @@
+"""The progress of a bench on standard error: a bar in a terminal, and a line now and then in a log."""
+
+import sys
+import time
+from typing import Self
+
+from rich import progress as bars
+from rich.console import Console
+
+from sc3opt.bench.runner import Progress
+from sc3opt.cli.common import say
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+class BenchProgress(Progress):
+    """Shows what `conduct` reports."""
+
+    def __init__(self) -> None:
+        self._bar: bars.Progress | None = None
+        self._last_line = time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._remove_bar()
+
+    def say(self, message: str) -> None:
+        """Print a line."""
+        self._remove_bar()
+        say(message)
+
+    def advance(self, done: int, total: int, failed: int) -> None:
+        """Show the count."""
+        failures = f", {failed:,} failed" if failed else ""
+        if done < total and sys.stderr.isatty():
+            bar = self._bar or self._add_bar()
+            bar.update(bar.task_ids[0], completed=done, total=total, description=f"runs{failures}")
+        elif done == total or time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES:
+            self._last_line = time.monotonic()
+            self.say(f"{done:,} of {total:,} runs done{failures}")
+
+    def _add_bar(self) -> bars.Progress:
+        columns = (
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            "{task.description}",
+            bars.TimeElapsedColumn(),
+        )
+        self._bar = bars.Progress(
+            *columns, console=Console(stderr=True), transient=True, refresh_per_second=4
+        )
+        self._bar.add_task("runs")
+        self._bar.start()
+        return self._bar
+
+    def _remove_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None

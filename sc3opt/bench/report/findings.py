@@ -1,0 +1,94 @@
+"""What the results of one cost model say, in sentences."""
+
+import math
+
+import pandas as pd
+
+from sc3opt.bench.report.statistics import CONFIDENCE
+from sc3opt.bench.report.summary import summarise_observations
+from sc3opt.bench.report.wording import counted, duration, listed, p_value, percent, share, shortened
+
+_MOST_METHODS = 6
+
+
+def findings(observations: pd.DataFrame, summary: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
+    """Describe the methods, given their overall summary and paired tests."""
+    scored = summary[summary["mean_gap"].notna()]
+    if not summary["solved"].any():
+        return ["No run gave a policy."]
+    lines = []
+    proven = scored[scored["reference_kind"] == "optimum"]
+    perfect = proven[proven["share_optimal"] == 1].sort_values("seconds", kind="stable")
+    for count, group in perfect.groupby("instances", sort=False):
+        timed = [f"{_name(row['method'])} ({duration(row['seconds'])})" for _, row in group.iterrows()]
+        lines.append(
+            f"Optimal in every run on {counted(count, 'instance')} with a proven optimum: {listed(timed)}."
+        )
+
+    # Those with a proven optimum come first, and then the closest.
+    others = scored.drop(perfect.index).sort_values(["reference_kind", "mean_gap"], ascending=[False, True])
+    for _, row in others.head(_MOST_METHODS).iterrows():
+        own = observations[
+            (observations["method"] == row["method"])
+            & (observations["reference_kind"] == row["reference_kind"])
+        ]
+        lines.append(_describe(row, own))
+    if len(others) > _MOST_METHODS:
+        rest = others["method"].iloc[_MOST_METHODS:].unique()
+        lines.append(f"The table below has the other gaps, of {listed([_name(name) for name in rest])}.")
+    if scored.empty:
+        lines.append("No gap is known. Add a method that proves optimality, such as exact.")
+    return lines + _comparisons(tests, set(perfect["method"]))
+
+
+def _name(text: str) -> str:
+    return shortened(text, 60)
+
+
+def _describe(row: pd.Series, own: pd.DataFrame) -> str:
+    proven = row["reference_kind"] == "optimum"
+    text = (
+        f"{_name(row['method'])} is on average {percent(row['mean_gap'])} above "
+        f"{'the optimum' if proven else 'the lower bound'} on {counted(row['solved'], 'instance')}"
+    )
+    if not math.isnan(row["mean_gap_low"]):
+        text += (
+            f" ({CONFIDENCE:.0%} interval {percent(row['mean_gap_low'])} to {percent(row['mean_gap_high'])})"
+        )
+    if row["failed"]:
+        text += f", not counting {counted(row['failed'], 'failed run')}"
+    text += f". It is optimal in {share(row['share_optimal'])} of runs." if proven else "."
+    if percent(row["worst_gap"]) == percent(0):
+        return text
+    worst = own["instance"].iloc[own["worst_gap"].argmax()]
+    text += f" Its worst gap is {percent(row['worst_gap'])}, on {_name(worst)}."
+    families = summarise_observations(own[own["family"] != ""], ["family"], intervals=False)
+    families = families.dropna(subset="mean_gap").sort_values("mean_gap")
+    if len(families) > 1:
+        hardest = families.iloc[-1]
+        text += f" Its mean gap is greatest in the family {_name(hardest['family'])}: "
+        text += f"{percent(hardest['mean_gap'])}."
+    return text
+
+
+def _comparisons(tests: pd.DataFrame, perfect: set[str]) -> list[str]:
+    tests = tests[tests["pairs"] > 0]
+    # That a method which is always optimal beats one which is not is no news.
+    rivals = tests[~tests["first"].isin(perfect) & ~tests["second"].isin(perfect)]
+    if len(rivals) > _MOST_METHODS:
+        decided = (rivals["better"] != "").sum()
+        return [f"The paired tests tell {decided:,} of these {len(rivals):,} pairs of methods apart."]
+    lines = []
+    for _, test in rivals.iterrows():
+        first, second, wins, losses = test[["first", "second", "wins", "losses"]]
+        if test["better"] == second:
+            first, second, wins, losses = second, first, losses, wins
+        verdict = "{} beats {}" if test["better"] else "No significant difference between {} and {}"
+        left_out = test["only_first"] + test["only_second"]
+        lines.append(
+            f"{verdict.format(_name(first), _name(second))}: {_name(first)} is cheaper on {wins:,} and "
+            f"dearer on {losses:,} of {counted(test['pairs'], 'instance')} "
+            f"(corrected p: {p_value(test['p_holm'])})."
+            + (f" This leaves out {left_out:,} for which only one gave a policy." if left_out else "")
+        )
+    return lines

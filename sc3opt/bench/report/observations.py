@@ -1,0 +1,79 @@
+"""From a row per run to a row per instance and method, the unit of every statistic."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sc3opt.errors import InputError, suggestion
+from sc3opt.problem.result import OPTIMALITY_GAP
+from sc3opt.text import quoted
+
+SUCCESSES = ("optimal", "feasible")
+REFERENCES = ("optimum", "bound", "none")
+GROUPINGS = ("family", "items")
+PROBLEM = ["cost_model", "digest"]
+"""An instance is known by its numbers: one name may cover two instances, and two names one."""
+
+# These runs used up their time, so leaving them out would flatter a slow method. Other failures may end
+# at once, so counting them would flatter a broken one.
+_TIMED = (*SUCCESSES, "timeout", "no-solution")
+_TEXT = (*PROBLEM, "instance", "family", "method", "status", "reference_kind", "message", "log")
+_NUMBERS = ("cost", "lower_bound", "reference", "gap", "seconds")
+
+
+def tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs of `load_results` with plain types, and with what the statistics need to know.
+
+    The added columns are ``failed``, ``best`` (the proven optimum, or else the least cost that any run
+    found) and ``hit`` (1 or 0 for whether the run reached the proven optimum; NaN where there is none).
+    """
+    if missing := [name for name in (*_TEXT, *_NUMBERS, "items", "bound_violation") if name not in frame]:
+        raise InputError(f"the results lack the column(s) {', '.join(missing)}: use load_results")
+    frame = frame.reset_index(drop=True)
+    runs = pd.DataFrame({name: frame[name].astype(object).fillna("").astype(str) for name in _TEXT})
+    for name in _NUMBERS:
+        runs[name] = frame[name].to_numpy(dtype=np.float64, na_value=np.nan)
+    runs["items"] = frame["items"].astype(np.int64)
+    runs["bound_violation"] = frame["bound_violation"].eq(True).fillna(False).astype(bool)
+    runs["failed"] = ~runs["status"].isin(SUCCESSES)
+    runs.loc[runs["failed"], ["cost", "gap"]] = np.nan
+    runs.loc[~runs["status"].isin(_TIMED), "seconds"] = np.nan
+    runs["reference_kind"] = runs["reference_kind"].where(runs["reference_kind"].isin(REFERENCES[:2]))
+
+    # A failed run belongs with its instance, even if its own row names no reference.
+    problems = runs.groupby(PROBLEM, sort=False)
+    shared = problems[["reference_kind", "reference", "family"]].transform("first")
+    runs["reference_kind"] = shared["reference_kind"].fillna("none").astype(str)
+    runs[["reference", "family"]] = shared[["reference", "family"]]
+    proven = runs["reference_kind"] == "optimum"
+    runs["best"] = runs["reference"].where(proven, problems["cost"].transform("min"))
+    runs["hit"] = (runs["gap"] <= OPTIMALITY_GAP).astype(np.float64).where(proven)
+    return runs
+
+
+def observe(runs: pd.DataFrame) -> pd.DataFrame:
+    """Collapse the repeats of each method on each instance of `tidy` runs."""
+    constant = ("instance", "family", "items", "reference_kind", "reference", "best")
+    return (
+        runs.groupby([*PROBLEM, "method"], sort=False)
+        .agg(
+            **{name: (name, "first") for name in constant},
+            **{name: (name, "mean") for name in ("cost", "gap", "hit", "seconds")},
+            runs=("failed", "size"),
+            failed=("failed", "sum"),
+            worst_gap=("gap", "max"),
+            worst_cost=("cost", "max"),
+        )
+        .reset_index()
+    )
+
+
+def grouping(by: str | Sequence[str]) -> list[str]:
+    """Check the columns that a user wants to group by."""
+    names = list(dict.fromkeys([by] if isinstance(by, str) else by))
+    for name in names:
+        if name not in GROUPINGS:
+            hint = suggestion(name, GROUPINGS)
+            raise InputError(f"cannot group by {quoted(name)}{hint}: choose from family and items")
+    return names

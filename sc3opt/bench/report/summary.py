@@ -1,0 +1,67 @@
+"""Gaps, hits and times for each group of instances."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sc3opt.bench.report.observations import REFERENCES, grouping, observe, tidy
+from sc3opt.bench.report.statistics import bootstrap, shifted_geometric_mean
+from sc3opt.problem.arrays import Floats
+
+# The column of the summary, the observations that it is made of, and the statistic.
+_GAPS = (("mean_gap", "gap", "mean"), ("median_gap", "gap", "median"), ("worst_gap", "worst_gap", "max"))
+
+
+def summarise(frame: pd.DataFrame, by: str | Sequence[str] = ()) -> pd.DataFrame:
+    """Summarise each method's runs. Cost models, and gaps to optima and to bounds, get separate rows.
+
+    Parameters
+    ----------
+    frame
+        The runs, as `sc3opt.bench.load_results` returns them, or a selection of them.
+    by
+        Any of ``family`` and ``items``, for a row per method and each of their values.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of docs/report.md. Gaps and shares are fractions; what is not known is NaN.
+    """
+    return summarise_observations(observe(tidy(frame)), grouping(by))
+
+
+def summarise_observations(
+    observations: pd.DataFrame, by: Sequence[str], *, intervals: bool = True
+) -> pd.DataFrame:
+    """Do the work of `summarise`. Methods stay in the order in which they first appear."""
+    keys = ["cost_model", "method", *by, "reference_kind"]
+    ordered = observations.astype(
+        {
+            "method": pd.CategoricalDtype(observations["method"].unique()),
+            "reference_kind": pd.CategoricalDtype(list(REFERENCES)),
+        }
+    )
+    groups = ordered.groupby(keys, observed=True)
+    summary = groups.agg(
+        instances=("runs", "size"),
+        runs=("runs", "sum"),
+        failed=("failed", "sum"),
+        solved=("cost", "count"),
+        **{name: (source, statistic) for name, source, statistic in _GAPS},
+        share_optimal=("hit", "mean"),
+    ).reset_index()
+    numbers = groups.ngroup().to_numpy()
+    order, ends = np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))
+
+    def known(column: str) -> list[Floats]:
+        parts = np.split(observations[column].to_numpy(dtype=np.float64)[order], ends)[:-1]
+        return [part[~np.isnan(part)] for part in parts]
+
+    summary["seconds"] = np.array([shifted_geometric_mean(part) for part in known("seconds")])
+    for name, source, statistic in _GAPS if intervals else ():
+        low, high = np.array([bootstrap(part, statistic) for part in known(source)]).reshape(-1, 2).T
+        after = list(summary.columns).index(name) + 1
+        summary.insert(after, f"{name}_high", high)
+        summary.insert(after, f"{name}_low", low)
+    return summary.astype({"method": str, "reference_kind": str})

@@ -34,7 +34,7 @@ BUILT_IN = {
     "highs": Entry("highs:highs", "Pyomo MILP solved by HiGHS", proves=True),
     "enumeration": Entry("enumeration:enumeration", "the paper's enumeration", proves=True),
     "iterative": Entry("iterative:iterative", "the paper's heuristic"),
-    "rand": Entry("rand:rand", "multi-start integer heuristic"),
+    "rand": Entry("rand:rand", "multi-start integer heuristic", honours_limits=True),
     "genetic": Entry("genetic:genetic", "genetic algorithm", honours_limits=True),
     "equal-cycle": Entry("equal_cycle:equal_cycle", "every integer at 1", honours_limits=True),
 }

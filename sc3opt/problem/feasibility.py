@@ -8,16 +8,19 @@ import numpy as np
 
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import TOLERANCE, CycleLimits, cycle_limits
-
-SLACK = TOLERANCE / 100
-"""Searches forgive rounding of this size, so that what they find passes the scorer."""
+from sc3opt.problem.limits import SLACK, CycleLimits, cycle_limits
 
 
 def least_k1(limits: CycleLimits, t: Floats) -> Floats:
     """Return, for each ``t`` (a column), every item's smallest ``k1`` that reaches its smallest lot."""
     k1 = np.maximum(np.ceil(limits.shortest / t * (1 - SLACK)), 1.0)
     return np.exp2(np.ceil(np.log2(k1))) if limits.power_of_two else k1
+
+
+def most_k1(limits: CycleLimits, t: Floats) -> Floats:
+    """Return, for each ``t`` (a column), every item's largest ``k1`` within its largest lot; at least 1."""
+    k1 = np.maximum(np.floor(limits.caps / t * (1 + SLACK)), 1.0)
+    return np.exp2(np.floor(np.log2(k1))) if limits.power_of_two else k1
 
 
 def conflict(instance: Instance) -> str | None:

@@ -11,6 +11,8 @@ from sc3opt.problem.policy import Policy
 
 TOLERANCE = 1e-9
 """A policy may pass a limit by this fraction, which forgives rounding in a saved ``t``."""
+SLACK = TOLERANCE / 100
+"""Searches forgive rounding of this size, so that what they find passes the scorer."""
 
 
 @dataclass(frozen=True)

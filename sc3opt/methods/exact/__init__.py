@@ -1,0 +1,1 @@
+"""Branch and bound on ``t`` over the separable items (docs/exact.md)."""

@@ -1,0 +1,22 @@
+"""The least cost as a function of ``t``."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from sc3opt.methods.exact.oracle import Oracle
+from sc3opt.methods.settings import positive_number
+from sc3opt.problem.arrays import Floats
+from sc3opt.problem.coefficients import coefficients
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.posedness import check_well_posed
+from sc3opt.problem.scorer import score
+
+
+def cost_curve(instance: Instance, ts: Iterable[float], cost_model: str = "paper") -> Floats:
+    """Return the cost of the best integers at each fixed ``t``, without any side limits."""
+    free = instance.without_limits() if instance.has_limits else instance
+    check_well_posed(free, cost_model)
+    with Oracle(coefficients(free, cost_model)) as oracle:
+        cycles = (positive_number("t", t) for t in ts)
+        return np.array([score(free, oracle.policy(t).with_cycle(t), cost_model).cost for t in cycles])

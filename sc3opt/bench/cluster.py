@@ -43,12 +43,14 @@ class Cluster:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
         self._address, self._say, self._bench = address, say, secrets.token_hex(8)
         self._machines: dict[str, str] = {}
+        self._flying: dict[Any, tuple[Run, Instance]] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
         with suppress(Exception):  # Workers that cannot be told clean up by themselves a little later.
+            self._client.cancel(list(self._flying))
             self._client.run(remote.leave, self._bench, on_error="ignore", callback_timeout=5)
         self._client.close()
 
@@ -64,7 +66,7 @@ class Cluster:
             for program, paths in files.items()
         }
         waiting, finished = enumerate(runs), SimpleQueue[Any]()
-        flying: dict[Any, tuple[Run, Instance]] = {}
+        flying = self._flying
         threads, counted = -1, -float("inf")
         while True:
             if time.monotonic() > counted + _CENSUS_SECONDS:
@@ -124,6 +126,4 @@ class Cluster:
         return reply
 
     def _lost(self) -> Sc3optError:
-        return Sc3optError(
-            f"lost the scheduler at {self._address}. The finished runs are kept: the same command resumes"
-        )
+        return Sc3optError(f"lost the scheduler at {self._address}")

@@ -2,7 +2,6 @@
 
 import ast
 import hashlib
-import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterable, Iterator
@@ -17,14 +16,7 @@ from sc3opt.methods.registry import BUILT_IN
 
 # These decide which method is called, not what it computes; a new registry line must not rerun the rest.
 _DISPATCH = ("sc3opt", "sc3opt.methods", "sc3opt.methods.registry", "sc3opt.methods.plugins")
-_INSTALLED = [
-    Path(folder).resolve()
-    for folder in (
-        *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-        *site.getsitepackages(),
-        site.getusersitepackages(),
-    )
-]
+_STANDARD_LIBRARY = {Path(sysconfig.get_path("stdlib")).resolve(), Path(sys.base_prefix, "DLLs").resolve()}
 
 
 class Fingerprint(NamedTuple):
@@ -67,7 +59,10 @@ def _top(name: str) -> str:
 
 
 def _installed(path: Path) -> bool:
-    return not set(path.resolve().parents).isdisjoint(_INSTALLED)
+    return any(
+        folder.name in ("site-packages", "dist-packages") or folder in _STANDARD_LIBRARY
+        for folder in (*path.parents, *path.resolve().parents)
+    )
 
 
 def _hash(function: str, files: dict[str, Path]) -> str:
@@ -84,7 +79,7 @@ def _closure(names: list[str], wanted: Callable[[str, Path], bool]) -> dict[str,
     seen = {"", "__main__"}
     while names:
         name = names.pop()
-        if name in seen or _top(name) in sys.stdlib_module_names:
+        if name in seen:
             continue
         seen.add(name)
         names.append(name.rpartition(".")[0])

@@ -3,10 +3,11 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from sc3opt.bench.cases import Case, collect_cases
+from sc3opt.bench.fingerprint import fingerprint
 from sc3opt.bench.isolation.messages import Job, Program, Reply
 from sc3opt.bench.isolation.pool import Pool, load, side_by_side
 from sc3opt.bench.study import MEMORY_LIMIT, Faults, Generated, MethodSpec, Study, canonical
@@ -75,17 +76,19 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None) -> Plan:
     for spec in study.methods:
         specs[program(spec)].append(spec)
     loaded: dict[Program, Reply] = {}
-    found = {each: Faults() for each in [*specs, *map(program, references)]}
+    found = {each: Faults() for each in specs}
 
     def probe(each: Program) -> None:
         with found[each].at():
             loaded[each] = _probe(pool, each, specs[each], study.memory_limit, found[each])
 
     side_by_side(probe, list(specs), jobs, pool)
-    if not faults and not any(found.values()):  # Nobody should wait for a compiler to hear of a typo.
-        side_by_side(probe, [each for each in found if each not in loaded], jobs, pool)
     faults += [line for lines in found.values() for line in lines]
     faults.check()
+    # A reference is loaded only if a run of it is missing: resuming should not wait for a solver.
+    for spec in references:
+        if program(spec) not in loaded:
+            loaded[program(spec)] = Reply("ready", code=fingerprint(spec.method).code)
 
     def job(spec: MethodSpec, seed: int, time_limit: float, memory_limit: float) -> Job:
         code, warm_up = loaded[program(spec)].code, study.warm_up and spec.method not in BUILT_IN
@@ -96,11 +99,11 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None) -> Plan:
     for spec in references:
         proof = job(spec, 0, study.reference_time_limit, max(study.memory_limit, MEMORY_LIMIT))
         served = [case for case in cases if case.reference_method == spec.method]
-        runs += [replace(run, reference=True) for run in _runs(proof, served, spec.label, 1)]
+        runs += [Run(run_key(c.digest, proof), c, spec.label, 1, proof, reference=True) for c in served]
     for spec in study.methods:
         for repeat in range(study.repeats):
             each = job(spec, study.seed + repeat, spec.time_limit or study.time_limit, study.memory_limit)
-            runs += _runs(each, cases, spec.label, repeat + 1)
+            runs += [Run(run_key(c.digest, each), c, spec.label, repeat + 1, each) for c in cases]
     return Plan(cases, runs, {each: dict(reply.files) for each, reply in loaded.items()})
 
 
@@ -114,7 +117,7 @@ def _probe(pool: Pool, program: Program, specs: list[MethodSpec], memory: float,
         loaded = load(worker, memory)
         if loaded.status != "ready":
             raise InputError(loaded.message)
-        if specs and (held := worker.memory(fresh=True)) > memory:
+        if (held := worker.memory(fresh=True)) > memory:
             raise InputError(
                 f"method {program.target} holds {held:,.0f} MB once it is loaded, more than the memory "
                 f"limit of {memory:,.0f} MB"
@@ -129,9 +132,7 @@ def _probe(pool: Pool, program: Program, specs: list[MethodSpec], memory: float,
     return loaded
 
 
-def _runs(job: Job, cases: list[Case], label: str, repeat: int) -> Iterator[Run]:
-    """Key each run by all that can change its outcome. Names and paths cannot."""
+def run_key(digest: str, job: Job) -> str:
+    """Key a run by all that can change its outcome. Labels, paths and the number of jobs cannot."""
     settings = [job.cost_model, job.seed, job.time_limit, job.memory_limit, job.warm_up]
-    shared = canonical([job.code, job.parameters, *settings])
-    for case in cases:
-        yield Run(hashlib.sha256((case.digest + shared).encode()).hexdigest()[:32], case, label, repeat, job)
+    return hashlib.sha256(canonical([digest, job.code, job.parameters, *settings]).encode()).hexdigest()[:32]

@@ -14,7 +14,7 @@ from sc3opt.bench.plan import Plan, Run, make_plan
 from sc3opt.bench.store import Store, check_folder, sole_use, writing
 from sc3opt.bench.study import Study
 from sc3opt.bench.verdict import FAILURES, judge
-from sc3opt.errors import InputError, suggestion
+from sc3opt.errors import InputError, Sc3optError, suggestion
 from sc3opt.methods.settings import whole_number
 from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
@@ -112,7 +112,7 @@ def conduct(
                     else:
                         pool.close()
                         cluster.run(runs, plan.files, tally.record)
-            except KeyboardInterrupt:
+            except (KeyboardInterrupt, Sc3optError):
                 pool.close()
                 _write_results(folder)
                 progress.say(f"the finished runs are kept in {folder}: the same command resumes")

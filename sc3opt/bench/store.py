@@ -1,6 +1,6 @@
 """The SQLite file that holds every run ever made in a folder.
 
-``runs`` only grows. ``plan`` lists the runs of the latest study, and only those are shown.
+``plan`` lists the runs of the latest study, and only those are shown; ``runs`` keeps the others too.
 """
 
 import json

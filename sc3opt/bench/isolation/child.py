@@ -37,27 +37,28 @@ class _Host:
 
     method: Method
     threads: int | None
+    built_in = False
 
     def load(self, program: Program) -> Reply:
         """Import and compile the method, so that no run pays for it."""
-        self.threads = program.threads
+        self.threads, self.built_in = program.threads, program.target in BUILT_IN
         spec = anchored(program.target, Path(program.folder))
         # Python would trust a module's cached bytecode after an edit of the same size within one second.
-        sys.dont_write_bytecode |= spec not in BUILT_IN
+        sys.dont_write_bytecode |= not self.built_in
         before = set(sys.modules)
         try:
             self.method = replace(resolve(spec), name=program.target)
         except InputError as error:
             raise InputError(str(error).replace(spec, program.target, 1)) from error
         code, files = fingerprint(spec, set(sys.modules) - before)
-        if self.method.built_in:
+        if self.built_in:
             self.check({})  # Solvers import and set up more on their first call.
         return Reply("ready", code=code, files=files)
 
     def check(self, parameters: Mapping[str, Any]) -> Reply:
         """Check the parameters' names and, by trying them on one item, a built-in method's values."""
         self.method.check_parameters(parameters)
-        if self.method.built_in:
+        if self.built_in:
             trial = generate("typical", 1)
             try:
                 solve(trial, self.method, time_limit=_TRIAL_SECONDS, threads=self.threads, **parameters)
@@ -157,3 +158,5 @@ def main() -> None:
             os.chdir(home)
         os.write(log, END_OF_LOG)
         send_reply(replies, reply)
+    if host.built_in:
+        os._exit(0)  # It has no files to flush, and unloading a solver takes longer than many runs.

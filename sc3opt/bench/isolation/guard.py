@@ -63,6 +63,7 @@ def main() -> None:
     child = subprocess.Popen(
         python_command("sc3opt.bench.isolation.child"), start_new_session=True, stdin=0, stdout=1, stderr=2
     )
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # When all are told to stop, the guard must go last.
     threading.Thread(target=_outlive, args=(int(sys.argv[1]), child.pid), daemon=True).start()
     code = _wait(child)
     _sweep(child.pid)

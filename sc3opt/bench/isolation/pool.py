@@ -15,7 +15,7 @@ from sc3opt.problem.instance import Instance
 GRACE_SECONDS = 1.5
 """How long after its time limit a method may still hand in its best policy."""
 
-_SPARE = 4  # Idle children of other programs that are kept warm.
+_SPARE = 4  # Children that were loaded to check a method, and are kept for its runs.
 _T = TypeVar("_T")
 
 
@@ -39,17 +39,16 @@ class Pool:
         self.close()
 
     @contextmanager
-    def worker(self, program: Program) -> Iterator[Worker]:
+    def worker(self, program: Program, fresh: bool = False) -> Iterator[Worker]:
         """Lend an idle child that holds the program, or a new one that is yet to `load` it."""
         with self._lock:
             if self._closed:
                 raise PoolClosed
-            others = [idle for idle in self._idle if idle.program != program]
-            # Jobs come method by method, so a child that has run none is still to have its turn.
-            retired = sorted(others, key=lambda idle: idle.runs > 0)[_SPARE:]
-            retired += [idle for idle in self._idle if idle not in retired and not idle.alive]
-            usable = [idle for idle in self._idle if idle.program == program and idle not in retired]
-            worker = usable[-1] if usable else Worker(program)
+            # Jobs come method by method, so only a child that has run none is still to have its turn.
+            spare = [idle for idle in self._idle if idle.program != program and not idle.runs][:_SPARE]
+            usable = [idle for idle in self._idle if idle.program == program and idle.alive]
+            retired = [idle for idle in self._idle if idle not in spare + usable]
+            worker = usable[-1] if usable and not fresh else Worker(program)
             self._idle = [idle for idle in self._idle if idle is not worker and idle not in retired]
             self._busy.add(worker)
         reusable = False
@@ -70,28 +69,33 @@ class Pool:
 
     def run(self, job: Job, instance: Instance, abandoned: Callable[[], bool] = lambda: False) -> Reply:
         """Run a job. It is stopped early once ``abandoned`` says that nobody waits for it."""
-        while True:
-            with self.worker(job.program) as worker:
-                if not worker.code and (loaded := load(worker, job.memory_limit)).status != "ready":
-                    return replace(loaded, status=UNLOADABLE, seconds=0.0)
-                if worker.code != job.code:
-                    raise InputError(
-                        f"method {job.program.target}: the code that a process has just loaded is not the "
-                        "code that the bench started with. If you edited it, run the command again; on a "
-                        "cluster, install the same release on every machine"
-                    )
-                used = worker.runs > 0
-                for _ in range(2 if job.warm_up and not used else 1):
-                    worker.runs += 1
-                    seconds = job.time_limit + GRACE_SECONDS
-                    reply = worker.ask(("run", job, instance), seconds, job.memory_limit, abandoned)
-                    if not worker.alive:
-                        break
-                if reply.status in ("crash", "memory"):
-                    worker.close()
-            # What earlier runs leaked must not be blamed on this one.
-            if not (used and reply.status == "memory"):
-                return reply
+        reply, in_doubt = self._attempt(job, instance, abandoned, fresh=False)
+        return self._attempt(job, instance, abandoned, fresh=True)[0] if in_doubt else reply
+
+    def _attempt(
+        self, job: Job, instance: Instance, abandoned: Callable[[], bool], fresh: bool
+    ) -> tuple[Reply, bool]:
+        """Return the reply, and whether it is a failure that may not be this run's own fault."""
+        with self.worker(job.program, fresh) as worker:
+            if not worker.code and (loaded := load(worker, job.memory_limit)).status != "ready":
+                return replace(loaded, status=UNLOADABLE, seconds=0.0), worker.terminated
+            if worker.code != job.code:
+                raise InputError(
+                    f"method {job.program.target}: the code that a process has just loaded is not the code "
+                    "that the bench started with. If you edited it, run the command again; on a cluster, "
+                    "install the same release on every machine"
+                )
+            used = worker.runs > 0
+            for _ in range(2 if job.warm_up and not used else 1):
+                worker.runs += 1
+                seconds = job.time_limit + GRACE_SECONDS
+                reply = worker.ask(("run", job, instance), seconds, job.memory_limit, abandoned)
+                if not worker.alive:
+                    break
+            if reply.status in ("crash", "memory"):
+                worker.close()
+        # Earlier runs may have leaked memory, and a batch system ends a job with SIGTERM to all processes.
+        return reply, (used and reply.status == "memory") or worker.terminated
 
     def close(self) -> None:
         """End every child. Threads that are waiting for one get `PoolClosed`."""
@@ -112,7 +116,7 @@ def load(worker: Worker, memory_limit: float) -> Reply:
     reply = worker.ask(("load", program), program.import_time_limit, max(memory_limit, MEMORY_LIMIT))
     if reply.status == "ready":
         worker.code = reply.code
-    elif not worker.alive:
+    elif not reply.message.startswith(("method ", "unknown method ")):
         hint = "; --import-time-limit allows more" if reply.status == "timeout" else ""
         message = f"method {program.target}: importing it failed: {reply.message}{hint}"
         reply = replace(reply, message=message)

@@ -69,6 +69,11 @@ class Worker:
         """Whether it can take another request."""
         return self._guard.poll() is None
 
+    @property
+    def terminated(self) -> bool:
+        """Whether it was ended by SIGTERM, which the bench never sends."""
+        return self._guard.returncode in (-signal.SIGTERM, SIGNALLED + signal.SIGTERM)
+
     def memory(self, fresh: bool = False) -> float:
         """Return the megabytes that the child and its descendants hold; ``fresh`` looks for new ones."""
         if fresh or not self._tree:

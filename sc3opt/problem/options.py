@@ -62,8 +62,9 @@ class _Candidates:
         )
 
 
-def proven_options(ranges: Ranges, limited: bool) -> Options:
-    """List the options. If ``limited``, keep every ``k1`` that a constraint on ``t`` and ``k1`` could call for."""
+def proven_options(ranges: Ranges) -> Options:
+    """List the options: hull points, or every ``k1`` that constraints on ``t`` and ``k1`` could call for."""
+    limited = ranges.limited or ranges.complete
     c, relaxation, start = ranges.c, ranges.relaxation, ranges.start
     pieces = segments(relaxation.c, relaxation.best_U, *ranges.T, relaxation.limits.power_of_two)
     t = ranges.t

@@ -37,6 +37,8 @@ class Ranges:
         That cost, or the one that was asked for.
     complete
         Whether the ranges hold every policy up to ``ceiling``, and not just an optimal one.
+    limited
+        Whether the instance has side limits.
     """
 
     c: Coefficients
@@ -44,6 +46,7 @@ class Ranges:
     start: Policy
     ceiling: float
     complete: bool
+    limited: bool
     t: tuple[float, float]
     T: Span
     U: Span
@@ -107,7 +110,9 @@ def proven_ranges(
         m2 = _any_orders(c.a_S, c.material, c.m2_rate, U, spare)
     k1, k2 = _multiples(T.low / t[1], T.high / t[0]), _multiples(U.low / T.high, U.high / T.low)
     k2 = Span(k2.low, np.where(c.run > 0, k2.high, 1.0))
-    return Ranges(c, relaxation, start, level, ceiling is not None, t, T, U, k1, m1, k2, m2)
+    return Ranges(
+        c, relaxation, start, level, ceiling is not None, instance.has_limits, t, T, U, k1, m1, k2, m2
+    )
 
 
 def _worst_with_own_shape(c: Coefficients, start: Policy, longest_t: float) -> Floats:

@@ -1,0 +1,49 @@
+"""What all models share: the scale of the objective, and reading a policy back."""
+
+import math
+
+import pyomo.environ as pyo
+
+from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.problem.ranges import Ranges
+
+SCALE = 1e4
+"""Objectives are in these parts of the starting cost, so a solver's absolute tolerances are far below 1e-6."""
+
+Model = pyo.ConcreteModel
+
+
+def new_model(name: str, ranges: Ranges, power: int = 1) -> Model:
+    """Start a model whose objective will be ``SCALE * ((cost / reference) ** power - 1)``."""
+    c, start = ranges.c, ranges.start
+    assert start.t is not None
+    F, G = c.totals(*(getattr(start, name).astype(float) for name in INTEGERS))
+    model = pyo.ConcreteModel(name=name)
+    model.I = pyo.RangeSet(0, len(c) - 1)
+    # Under side limits the paper's cost can be zero or negative; this sum cannot.
+    model.reference = pyo.Param(initialize=float(F / start.t + abs(G) * start.t))
+    model.power = pyo.Param(initialize=power)
+    return model
+
+
+def cost_of(model: Model, objective: float) -> float:
+    """Convert a value of the model's objective, such as a solver's bound, to a cost."""
+    relative = 1 + objective / SCALE
+    return model.reference.value * (relative if model.power.value == 1 else math.sqrt(max(relative, 0.0)))
+
+
+def policy_of(model: Model) -> Policy:
+    """Return the integers of a solved model. ``t`` is left to the scorer, which is more exact than a solver."""
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.is_integer() and variable.value is not None:
+            variable.set_value(round(variable.value), skip_validation=True)
+    k1, m1, k2, m2 = ([round(pyo.value(getattr(model, name)[i])) for i in model.I] for name in INTEGERS)
+    return Policy(k1, m1, k2, m2)
+
+
+def add_cycle(model: Model, ranges: Ranges, span: tuple[float, float]) -> None:
+    """Add ``t`` as the start's ``t`` times ``t_scaled``. The range already holds the delivery capacity."""
+    unit = ranges.start.t
+    assert unit is not None
+    model.t_scaled = pyo.Var(bounds=(min(span[0] / unit, 1), max(span[1] / unit, 1)), initialize=1)
+    model.t = pyo.Expression(expr=unit * model.t_scaled)

@@ -1,0 +1,72 @@
+"""The method ``highs``: a second solver's opinion, from a MILP that is refined until its bound closes."""
+
+import math
+
+import highspy  # noqa: F401  Pyomo would import it during the first solve, on the clock.
+import numpy as np
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.solvers.highs import Highs
+
+from sc3opt.formulations.chords import AXES, chord_cost, set_chords
+from sc3opt.formulations.common import SCALE, policy_of
+from sc3opt.formulations.selection import hull_model
+from sc3opt.methods.proof import Proof, Unfinished, prove
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.result import Outcome
+
+_OPTIONS = {"output_flag": False, "parallel": "off", "mip_feasibility_tolerance": 1e-7}
+# Around a solution, in percent. Good policies lie close together, and a chord's error is its length squared.
+_NEW_KNOTS = np.array([0, *(side * 0.1 * 2.0**step for step in range(9) for side in (-1, 1))])
+_TRUSTED = (TerminationCondition.convergenceCriteriaSatisfied, TerminationCondition.maxTimeLimit)
+
+
+def highs(
+    instance: Instance, *, cost_model: str = "paper", time_limit: float | None = None, gap: float = 1e-7
+) -> Outcome:
+    """Prove the optimum with HiGHS, starting from the policy of a heuristic.
+
+    Parameters
+    ----------
+    gap
+        Stop once the bound is within this fraction of the cost; at least 1e-8.
+    """
+    return prove(instance, cost_model, time_limit, gap, _work)
+
+
+def _work(proof: Proof) -> None:
+    model = hull_model("chords", proof.ranges)
+    knots = {axis: set(_NEW_KNOTS.tolist()) for axis in AXES}
+    proof.details["rounds"] = 0
+    while True:
+        proof.check_time()
+        set_chords(model, knots)
+        solver = Highs()
+        solver.set_instance(model)  # Before the time that is left is read.
+        results = solver.solve(
+            model,
+            time_limit=None if proof.deadline.remaining == math.inf else proof.deadline.remaining,
+            rel_gap=0.0,
+            abs_gap=proof.gap * SCALE,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options=_OPTIONS,
+        )
+        proof.details["rounds"] += 1
+        if results.termination_condition == TerminationCondition.interrupted:
+            raise KeyboardInterrupt
+        if results.termination_condition not in _TRUSTED:
+            raise Unfinished(f"HiGHS ended ({results.termination_condition.name}) with the gap still open")
+        if results.solution_status != SolutionStatus.noSolution:
+            results.solution_loader.load_vars()
+            proof.offer(policy_of(model))
+        if results.objective_bound is not None:
+            proof.raise_bound(chord_cost(model, results.objective_bound))
+        if proof.closed:
+            return
+        if results.termination_condition == TerminationCondition.maxTimeLimit:
+            raise Unfinished("the time limit ended the search")
+        places = {axis: round(getattr(model, axis).value, 5) for axis in AXES}
+        if all(places[axis] in knots[axis] for axis in AXES):
+            raise Unfinished("the tolerances of HiGHS keep the gap open")
+        for axis in AXES:
+            knots[axis].update((places[axis] + _NEW_KNOTS[:5]).tolist())

@@ -67,9 +67,9 @@ def evaluate(
 
 
 def _print_text(score: "Score", everything: bool) -> None:
+    from sc3opt.analysis.numbers import count, number
     from sc3opt.analysis.retune import retuned
     from sc3opt.cli.show.limits import print_usage
-    from sc3opt.cli.show.numbers import count, number
     from sc3opt.cli.show.plan import cycle_text, print_facts, print_plan, print_title
 
     broken = count(len(score.violations), "side limit")

@@ -1,20 +1,22 @@
 """Options and checks that the planning commands share."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from sc3opt.cli.common import PATH
+from sc3opt.cli.common import PATH, say
 from sc3opt.errors import InputError, PolicyError, Sc3optError
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
+    from sc3opt.problem.policy import Policy
     from sc3opt.problem.scorer import Score
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 seed_option = click.option(
     "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For methods that draw random numbers."
@@ -30,6 +32,17 @@ saved_cost_model_option = click.option(
     help="The paper's cost, or the one in which a slow supplier starts early enough.  "
     "[default: that of a saved result, or else paper]",
 )
+
+
+def bounded_time_option(default: float, help_text: str) -> Callable[..., Any]:
+    """Make ``--time-limit`` for a command that solves many times, and must end even if none is given."""
+
+    def positive(context: click.Context, option: click.Parameter, value: float) -> float:
+        if not value > 0:
+            raise click.BadParameter(f"{value:g} is not a positive number of seconds")
+        return value
+
+    return click.option("--time-limit", default=default, callback=positive, metavar="S", help=help_text)
 
 
 def check_outputs(outputs: Iterable[tuple[str, Path | None, tuple[str, ...]]], force: bool) -> None:
@@ -54,26 +67,25 @@ def check_outputs(outputs: Iterable[tuple[str, Path | None, tuple[str, ...]]], f
 
 def score_file(instance: "Instance", path: Path, cost_model: str | None) -> "Score":
     """Score the policy in a file. A saved result brings its own cost model, unless one is given."""
-    from sc3opt.files import read_policy
-    from sc3opt.problem.cost_models import check_cost_model
     from sc3opt.problem.scorer import score
 
-    policy = read_policy(path)
+    policy, saved_model = _read_saved(path)
     try:
-        cost_model = cost_model or _saved(path).get("cost_model", "paper")
-        check_cost_model(cost_model)
-        return score(instance, policy, cost_model)
+        return score(instance, policy, cost_model or saved_model)
     except InputError as error:
         raise PolicyError(f"{path}: {error}") from error
 
 
-def _saved(path: Path) -> dict[str, Any]:
-    """Return the whole object in a file that `read_policy` has accepted."""
-    from sc3opt.files.decoding import decode
-    from sc3opt.files.documents import parse_json, parse_toml
-    from sc3opt.files.source import read_bytes
+def _read_saved(path: Path) -> "tuple[Policy, Any]":
+    """Return a file's policy and cost model. It is read only once, since it may be a pipe."""
+    from sc3opt.files import decoding, documents, policies, source
 
-    return (parse_toml if path.suffix.lower() == ".toml" else parse_json)(decode(read_bytes(path), None))
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return policies.read_policy(path), "paper"
+    parse = documents.parse_toml if path.suffix.lower() == ".toml" else documents.parse_json
+    with source.reading(path):
+        data: Any = parse(decoding.decode(source.read_bytes(path), None))
+        return policies._policy(data), data.get("cost_model", "paper")
 
 
 def given_or_optimal(
@@ -87,4 +99,7 @@ def given_or_optimal(
     result = solve(instance, cost_model=cost_model or "paper", time_limit=time_limit)
     if result.score is None:
         raise Sc3optError("; ".join(result.notes) or "no policy was found")
-    return result.score, "the optimum" if result.status == "optimal" else "the best policy found, not proven"
+    if result.status == "optimal":
+        return result.score, "the optimum"
+    say("warning: the best policy found is not proven optimal")
+    return result.score, "the best one found"

@@ -11,7 +11,7 @@ from sc3opt.cli.common import PATH, say
 from sc3opt.cli.solve_request import choose_method, parse_box, parse_settings
 
 if TYPE_CHECKING:
-    from sc3opt.analysis.limit_costs import LimitCost
+    from sc3opt.analysis.pricing import LimitCost
     from sc3opt.problem.instance import Instance
     from sc3opt.problem.result import Result
 
@@ -136,7 +136,7 @@ def _export(instance: "Instance", path: Path, formulation: str, cost_model: str,
 def _limit_costs(result: "Result", time_limit: float | None, threads: int | None) -> "tuple[LimitCost, ...]":
     if result.score is None or not result.score.instance.has_limits:
         return ()
-    from sc3opt.analysis.limit_costs import DEFAULT_SECONDS, limit_costs
+    from sc3opt.analysis.pricing import DEFAULT_SECONDS, limit_costs
 
     seconds = DEFAULT_SECONDS if time_limit is None else max(time_limit - result.seconds, 0.0)
     if seconds and result.seconds > 2:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from sc3opt.analysis.limit_costs import LimitCost
+from sc3opt.analysis.numbers import UNKNOWN, given, number, percent
+from sc3opt.analysis.pricing import LimitCost
 from sc3opt.cli.common import print_table, say
-from sc3opt.cli.show.numbers import UNKNOWN, given, number, percent
 from sc3opt.cli.show.plan import line, shown
 from sc3opt.errors import listing
 from sc3opt.problem.limits import TOLERANCE, Usage, usage

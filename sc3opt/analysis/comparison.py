@@ -1,0 +1,217 @@
+"""Several methods, and the paper's other policies, on one instance."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from sc3opt.analysis.attempt import MethodError, attempt
+from sc3opt.analysis.independent import independent_ordering
+from sc3opt.errors import IllPosedError, InputError, UnsupportedError
+from sc3opt.methods.registry import BUILT_IN, Method, resolve
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.posedness import check_well_posed
+from sc3opt.problem.result import OPTIMALITY_GAP, Result
+
+DEFAULT_SECONDS = 10.0
+INDEPENDENT = "independent"
+
+ReferenceKind = Literal["optimum", "bound"]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One method's answer, or its reason for having none.
+
+    Attributes
+    ----------
+    status
+        That of a `Result`, or ``unsupported`` (it refused), ``ill-posed`` or ``error`` (it failed).
+    proves
+        Whether the bound is a proof, not a claim.
+    """
+
+    method: str
+    status: str
+    seconds: float
+    cost: float | None = None
+    lower_bound: float | None = None
+    proves: bool = False
+    notes: tuple[str, ...] = ()
+    result: Result | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The rows of one instance, and what their gaps are measured against.
+
+    Attributes
+    ----------
+    independent
+        Independent ordering. Being another class of policy, it has a `difference` and no `gap`.
+    reference, reference_kind
+        The proven ``optimum``, or else the highest proven ``bound``. None if there is neither.
+    disagreements
+        A sentence for each claim that another method's policy refutes. Any one of them is a fault.
+    """
+
+    cost_model: str
+    rows: tuple[Row, ...]
+    independent: Row
+    reference: float | None
+    reference_kind: ReferenceKind | None
+    disagreements: tuple[str, ...]
+
+    @property
+    def best(self) -> Row | None:
+        """The row with the cheapest joint policy."""
+        return _cheapest(self.rows)
+
+    def gap(self, row: Row) -> float | None:
+        """Return ``cost / reference - 1``. Against a bound, the true gap is at most this."""
+        if row is self.independent or row.cost is None or self.reference is None or self.reference <= 0:
+            return None
+        return row.cost / self.reference - 1
+
+    @property
+    def difference(self) -> float | None:
+        """How much more independent ordering costs than the best joint policy; negative if less."""
+        if self.independent.cost is None or self.best is None or self.best.cost is None:
+            return None
+        return self.independent.cost - self.best.cost
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the comparison as ``sc3opt compare --json`` prints it."""
+
+        def common(row: Row) -> dict[str, Any]:
+            return {"status": row.status, "cost": row.cost, "seconds": row.seconds, "notes": list(row.notes)}
+
+        def joint(row: Row) -> dict[str, Any]:
+            policy = None if row.result is None else row.result.policy
+            extra = {"lower_bound": row.lower_bound, "gap": self.gap(row)}
+            return {"method": row.method} | common(row) | extra | {"policy": policy and policy.to_dict()}
+
+        return {
+            "cost_model": self.cost_model,
+            "reference": self.reference,
+            "reference_kind": self.reference_kind,
+            "methods": [joint(row) for row in self.rows],
+            "independent_ordering": common(self.independent) | {"difference": self.difference},
+            "disagreements": list(self.disagreements),
+        }
+
+
+def compare(
+    instance: Instance,
+    methods: Sequence[str | Callable[..., Any]] | None = None,
+    *,
+    cost_model: str = "paper",
+    time_limit: float = DEFAULT_SECONDS,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Callable[[str], None] = lambda name: None,
+) -> Comparison:
+    """Run each method and independent ordering. A method that refuses or fails is a row like any other.
+
+    Parameters
+    ----------
+    methods
+        By default, every built-in one.
+    time_limit
+        Seconds for each method.
+    progress
+        Called with each name before it runs.
+    """
+    check_well_posed(instance, cost_model)
+    if isinstance(methods, str) or (methods is not None and not methods):
+        raise InputError("methods must be a list with at least one method")
+    loaded = [resolve(method) for method in dict.fromkeys(methods or BUILT_IN)]
+    for method in loaded:
+        method.check_parameters({})
+    rows = []
+    for method in loaded:
+        progress(method.name)
+        rows.append(_run(instance, method, cost_model, time_limit=time_limit, seed=seed, threads=threads))
+    progress(INDEPENDENT)
+    independent = _run_independent(instance, cost_model, time_limit)
+    refuted = dict(_refuted(rows))
+    reference, kind = _reference(instance, cost_model, rows, [row for row in rows if row.method in refuted])
+    return Comparison(cost_model, tuple(rows), independent, reference, kind, tuple(refuted.values()))
+
+
+def _run(instance: Instance, method: Method, cost_model: str, **settings: Any) -> Row:
+    started = time.perf_counter()
+    try:
+        result = attempt(instance, method, cost_model, **settings)
+    except (UnsupportedError, MethodError) as error:
+        status = "error" if isinstance(error, MethodError) else "unsupported"
+        return Row(method.name, status, time.perf_counter() - started, notes=(str(error),))
+    return Row(
+        method.name,
+        result.status,
+        result.seconds,
+        result.cost,
+        result.lower_bound,
+        method.proves,
+        result.notes,
+        result,
+    )
+
+
+def _run_independent(instance: Instance, cost_model: str, time_limit: float) -> Row:
+    started = time.perf_counter()
+    try:
+        found = independent_ordering(instance, cost_model=cost_model, time_limit=time_limit)
+    except (UnsupportedError, IllPosedError) as error:
+        status = "ill-posed" if isinstance(error, IllPosedError) else "unsupported"
+        return Row(INDEPENDENT, status, time.perf_counter() - started, notes=(str(error),))
+    return Row(INDEPENDENT, found.status, found.seconds, found.cost, notes=found.notes)
+
+
+def _cheapest(rows: Sequence[Row]) -> Row | None:
+    return min((row for row in rows if row.cost is not None), key=lambda row: row.cost or 0.0, default=None)
+
+
+def _refuted(rows: Sequence[Row]) -> Iterator[tuple[str, str]]:
+    """Yield each method whose claim the cheapest policy contradicts, with a sentence that says how."""
+    best = _cheapest(rows)
+    if best is None or best.cost is None:
+        return
+    evidence = f"but {best.method} found a policy that costs {best.cost!r}"
+    ceiling = best.cost + OPTIMALITY_GAP * abs(best.cost)
+    for row in rows:
+        if row.status == "infeasible":
+            yield row.method, f"{row.method} calls the instance infeasible, {evidence}"
+        elif (
+            row.status == "optimal"
+            and row.cost is not None
+            and row.cost - OPTIMALITY_GAP * abs(row.cost) > best.cost
+        ):
+            yield row.method, f"{row.method} calls {row.cost!r} optimal, {evidence}"
+        elif row.lower_bound is not None and row.lower_bound > ceiling:
+            yield row.method, f"{row.method} claims the lower bound {row.lower_bound!r}, {evidence}"
+
+
+def _reference(
+    instance: Instance, cost_model: str, rows: Sequence[Row], refuted: Sequence[Row]
+) -> tuple[float | None, ReferenceKind | None]:
+    best = _cheapest(rows)
+    # Once one proof has failed, no other is taken on trust.
+    if best is None or any(row.proves for row in refuted):
+        return None, None
+    if any(row.status == "optimal" for row in rows):
+        return best.cost, "optimum"
+    bounds = [row.lower_bound for row in rows if row.proves and row.lower_bound is not None]
+    bounds += _convex_bound(instance, cost_model)
+    return (max(bounds), "bound") if bounds else (None, None)
+
+
+def _convex_bound(instance: Instance, cost_model: str) -> list[float]:
+    from sc3opt.problem.relaxation import convex_bound
+
+    try:
+        free = instance.without_limits()
+        check_well_posed(free, cost_model)
+    except IllPosedError:
+        return []
+    return [convex_bound(free, cost_model)]

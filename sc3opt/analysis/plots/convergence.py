@@ -1,0 +1,76 @@
+"""The iterations of the paper's heuristic."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from sc3opt.analysis.plots import drawing as d
+from sc3opt.methods import solve
+from sc3opt.methods.iterative import iterates
+from sc3opt.problem.coefficients import coefficients
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import INTEGERS
+
+_ITEM_COLOURS = (d.PURPLE, d.ORANGE, d.SKY, d.GREY, "#000000", "#8C564B")
+
+
+def convergence_plot(
+    instance: Instance,
+    cost_model: str = "paper",
+    items: Sequence[str | int] | None = None,
+    *,
+    time_limit: float | None = None,
+) -> Figure:
+    """Draw the cost, ``t`` and some items' multipliers by iteration. Side limits are ignored.
+
+    The iterations are in real numbers, so their cost can lie below the optimum.
+    """
+    free, chosen = instance.without_limits(), d.chosen_items(instance, items)
+    guess, best = (
+        solve(free, m, cost_model=cost_model, time_limit=time_limit) for m in ("iterative", "exact")
+    )
+    assert guess.score is not None
+    assert best.score is not None
+    # The method's own trace would keep every item's values for every iteration.
+    c = coefficients(free, cost_model)
+    rows = [
+        (row.cost(c), row.t, np.array([getattr(row, name)[chosen] for name in INTEGERS]))
+        for row in islice(iterates(c), guess.details["iterations"])
+    ]
+    costs, cycles, multipliers = map(np.array, zip(*rows, strict=True))
+    steps, dot = np.arange(1, len(rows) + 1), "." if len(rows) <= 30 else ""
+    subject = "the paper's heuristic" + (", without side limits" if instance.has_limits else "")
+    with d.drawing(instance, cost_model, subject, 5.4, chosen) as (figure, names):
+        layout: Any = [["cost", "cost", "t", "t"], INTEGERS]
+        grid = figure.subplot_mosaic(layout, height_ratios=[3, 2])
+        optimum = "optimum" if best.status == "optimal" else "best found"
+        for key, title, values in (("cost", d.COST_LABEL, costs), ("t", "delivery cycle t", cycles)):
+            axes = grid[key]
+            axes.plot(steps, values, marker=dot, color=d.BLUE, label="real-valued iterations")
+            axes.axhline(getattr(guess.score, key), color=d.RED, ls="--", lw=1, label="after rounding")
+            axes.axhline(getattr(best.score, key), color=d.GREEN, ls=":", label=optimum)
+            axes.set_title(title)
+        for index, name in enumerate(INTEGERS):
+            for values, colour in zip(multipliers[:, index].T, _ITEM_COLOURS, strict=False):
+                grid[name].plot(steps, values, marker=dot, color=colour)
+            grid[name].set_title(name)
+        for axes in grid.values():
+            axes.set_xlabel("iteration")
+            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+            d.plain(axes.yaxis)
+        grid["cost"].legend()
+        _name_items(figure, names, d.of_items(instance, chosen).lstrip(", "))
+    return figure
+
+
+def _name_items(figure: Figure, names: list[str], title: str) -> None:
+    handles = [Line2D([], [], color=colour) for colour in _ITEM_COLOURS[: len(names)]]
+    legend = figure.legend(handles, ["-"] * len(names), loc="outside lower center", ncols=3, title=title)
+    # Set afterwards, because a legend drops a label that begins with an underscore.
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)

@@ -1,0 +1,85 @@
+"""Cost against the delivery cycle."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sc3opt.analysis.numbers import number
+from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREEN, PURPLE, RED, drawing, plain
+from sc3opt.methods import solve
+from sc3opt.methods.exact.curve import cost_curve
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.scorer import Score, score
+
+
+class _Mark(NamedTuple):
+    label: str
+    score: Score
+    colour: str
+    marker: str
+
+
+def cost_plot(
+    instance: Instance,
+    cost_model: str = "paper",
+    *,
+    plan: Score | None = None,
+    time_limit: float | None = None,
+) -> Figure:
+    """Draw the least cost at each ``t``, with the optimum and the paper's heuristic marked.
+
+    All three ignore side limits. Each mark lies on the dashed curve of its own integers.
+
+    Parameters
+    ----------
+    plan
+        A further policy to mark, such as the optimum within the side limits.
+    """
+    free = instance.without_limits()
+    best, guess = (
+        solve(free, m, cost_model=cost_model, time_limit=time_limit) for m in ("exact", "iterative")
+    )
+    assert best.score is not None
+    assert guess.score is not None
+    marks = [
+        _Mark("optimum" if best.status == "optimal" else "best found", best.score, GREEN, "o"),
+        _Mark("the paper's heuristic", guess.score, RED, "x"),
+    ]
+    if plan is not None and plan.policy != best.score.policy:
+        marks.append(_Mark("the plan", plan, PURPLE, "D"))
+    cycles = [mark.score.t for mark in marks]
+    subject = "cost against t" + (", without side limits" if instance.has_limits else "")
+    with drawing(instance, cost_model, subject, 3.8) as (figure, _):
+        wide, near = figure.subplots(1, 2)
+        _draw(wide, marks, min(cycles) / 3, max(cycles) * 3, "over a wide range")
+        _draw(near, marks[:2], min(cycles[:2]) / 1.2, max(cycles[:2]) * 1.2, "near the optimum")
+        wide.set_ylabel(COST_LABEL)
+        figure.legend(*wide.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def _draw(axes: Axes, marks: list[_Mark], low: float, high: float, title: str) -> None:
+    best = marks[0].score
+    points = int(np.clip(2e6 / len(best.instance), 30, 300))
+    ts = np.union1d(np.geomspace(low, high, points), [mark.score.t for mark in marks])
+    least = cost_curve(best.instance, ts.tolist(), best.cost_model)
+    axes.plot(ts, least, color=BLUE, label="least cost at each t")
+    for mark in marks:
+        t, cost = mark.score.t, mark.score.cost
+        own = [
+            score(best.instance, mark.score.policy.with_cycle(x), best.cost_model).cost for x in ts.tolist()
+        ]
+        axes.plot(ts, own, color=mark.colour, ls="--", lw=0.8)
+        gap = "" if mark is marks[0] else f" ({cost / best.cost - 1:+z.3%})"
+        label = f"{mark.label}: {number(cost)}{gap} at t = {t:.4g}"
+        axes.plot(t, cost, mark.marker, color=mark.colour, ms=6, mew=1.5, label=label, zorder=3)
+    top = max(least.max(), *(mark.score.cost for mark in marks))
+    margin = 0.06 * (top - best.cost) or 1e-6 * top
+    axes.set(xlim=(low, high), ylim=(best.cost - margin, top + margin), xlabel="delivery cycle t")
+    axes.set_title(title)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    plain(axes.xaxis)
+    plain(axes.yaxis)

@@ -1,0 +1,87 @@
+"""The events as a table in order of time."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sc3opt.analysis.events import build_events, check_size, event_counts
+from sc3opt.errors import InputError
+from sc3opt.methods.settings import positive_number
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
+from sc3opt.problem.scorer import Score, score
+
+MOST_ROWS = 1_000_000  # A worksheet ends a little above this.
+
+# Upstream first, which is also the order of events at one instant.
+_NAMES = {
+    "material_orders": "material order arrives",
+    "supplier_runs": "supplier run",
+    "component_orders": "component order arrives",
+    "manufacturer_runs": "manufacturer run",
+    "deliveries": "delivery to retailers",
+}
+
+
+def schedule(
+    instance: Instance, policy: Policy, cost_model: str = "paper", *, horizon: float | None = None
+) -> dict[str, NDArray[Any]]:
+    """List every run, order and delivery. Time 0 is the first delivery; what prepares it is earlier.
+
+    Parameters
+    ----------
+    horizon
+        List all that starts before this time. By default, one period of each item.
+
+    Returns
+    -------
+    dict
+        The columns ``start``, ``end``, ``item``, ``event``, ``quantity`` and ``repeats_every``, which
+        is the item's period.
+    """
+    scored = score(instance, policy, cost_model)
+    check_size(scored)
+    end = math.inf if horizon is None else positive_number("horizon", horizon)
+    _check_rows(scored, horizon)
+    events = build_events(scored, slice(None))
+    parts = []
+    for kind, name in enumerate(_NAMES):
+        flows = getattr(events, name)
+        period = events.period[flows.item]
+        # The small margin keeps an event that falls on the horizon out, however it is rounded.
+        times = np.ones(len(period)) if horizon is None else np.ceil((end - flows.start) / period - 1e-12)
+        times = np.maximum(times, flows.start < end).astype(np.int64)
+        source = np.repeat(np.arange(len(period)), times)
+        shift = (np.arange(len(source)) - (np.cumsum(times) - times)[source]) * period[source]
+        item = flows.item[source]
+        kinds = np.full(len(item), kind)
+        parts.append(
+            (flows.start[source] + shift, flows.end[source] + shift, item, kinds, flows.quantity[item])
+        )
+    start, finish, item, kinds, quantity = map(np.concatenate, zip(*parts, strict=True))
+    # Rounding must neither turn time 0 into -3e-18 nor reorder events that are simultaneous.
+    start, finish = (np.where(np.abs(time) < 1e-14 * scored.t, 0.0, time) for time in (start, finish))
+    order = np.lexsort((item, kinds, np.round(start / scored.t, 9)))
+    return {
+        "start": start[order],
+        "end": finish[order],
+        "item": np.array(instance.item_names, dtype=object)[item[order]],
+        "event": np.array(list(_NAMES.values()), dtype=object)[kinds[order]],
+        "quantity": quantity[order],
+        "repeats_every": events.period[item[order]],
+    }
+
+
+def _check_rows(scored: Score, horizon: float | None) -> None:
+    periods = scored.t * scored.policy.k1 * scored.policy.k2
+    with np.errstate(over="ignore"):
+        rows = float((event_counts(scored) * np.maximum((horizon or 0.0) / periods, 1.0)).sum())
+    if rows > MOST_ROWS:
+        advice = (
+            "choose a shorter horizon" if event_counts(scored).sum() <= MOST_ROWS else "save the plan instead"
+        )
+        raise InputError(
+            f"the schedule would have about {rows:.3g} rows, and the limit is {MOST_ROWS:,}: {advice}"
+        )

@@ -1,0 +1,70 @@
+"""``sc3opt compare``."""
+
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from sc3opt.cli import common, planning
+
+if TYPE_CHECKING:
+    from sc3opt.problem.instance import Instance
+
+
+@click.command()
+@common.instance_argument
+@click.option(
+    "--methods",
+    metavar="A,B,C",
+    help="Only these; 'all' stands for the built-in ones, as in all,mine.py:greedy.  [default: all]",
+)
+@common.cost_model_option
+@planning.bounded_time_option(10.0, "Seconds allowed for each method.")
+@planning.seed_option
+@planning.threads_option
+@common.json_option
+def compare(
+    instance: "Instance",
+    methods: str | None,
+    cost_model: str,
+    time_limit: float,
+    seed: int,
+    threads: int | None,
+    as_json: bool,
+) -> None:
+    """Run every method, equal cycles and independent ordering on one instance."""
+    from sc3opt.analysis.comparison import compare as run_all
+    from sc3opt.cli.show.comparison import print_comparison, say_disagreements
+    from sc3opt.cli.show.plan import print_title, warn
+    from sc3opt.cli.show.stdout import guarded_stdout
+    from sc3opt.errors import Sc3optError
+    from sc3opt.methods.registry import BUILT_IN
+
+    words = ["all"] if methods is None else [word.strip() for word in methods.split(",") if word.strip()]
+    names = [name for word in words for name in (BUILT_IN if word == "all" else [word])]
+    with guarded_stdout(users_code=not BUILT_IN.keys() >= set(names)):
+        comparison = run_all(
+            instance,
+            names,
+            cost_model=cost_model,
+            time_limit=time_limit,
+            seed=seed,
+            threads=threads,
+            progress=_progress,
+        )
+    if as_json:
+        common.print_json(comparison.to_dict())
+    else:
+        print_title(instance, cost_model)
+        print_comparison(comparison)
+    best = comparison.best
+    if best is None or best.result is None or best.result.score is None:
+        conflicts = [note for row in comparison.rows if row.status == "infeasible" for note in row.notes]
+        raise Sc3optError(conflicts[0] if conflicts else "no method found a policy")
+    warn(tuple(f"under the best policy, {warning}" for warning in best.result.score.warnings))
+    say_disagreements(comparison)
+
+
+def _progress(name: str) -> None:
+    if sys.stderr.isatty():
+        common.say(f"running {name} ...")

@@ -1,0 +1,29 @@
+"""``sc3opt paper``."""
+
+import click
+
+from sc3opt.cli import common
+
+
+@click.command()
+@click.option(
+    "--table",
+    "numbers",
+    type=click.Choice([1, 2, 4, 5, 6]),
+    multiple=True,
+    help="Only this table; may be repeated.  [default: all]",
+)
+@common.json_option
+def paper(numbers: tuple[int, ...], as_json: bool) -> None:
+    """Recompute the paper's tables beside the printed values, and explain each difference."""
+    from sc3opt.analysis.paper import TABLES
+    from sc3opt.cli.show.paper import print_paper_table
+
+    tables = [TABLES[number]() for number in sorted(set(numbers or TABLES))]
+    if as_json:
+        common.print_json({"tables": [table.to_dict() for table in tables]})
+        return
+    for index, table in enumerate(tables):
+        if index:
+            click.echo("\n")
+        print_paper_table(table)

@@ -235,13 +235,15 @@ def _fall_back_on_convex_bounds(
     from sc3opt.bench.results import load_all
 
     runs = load_all(folder)
-    runs = runs[(runs["reference_kind"] != "optimum") & (runs["status"] != "infeasible")]
+    infeasible = runs["digest"].isin(runs.loc[runs["status"] == "infeasible", "digest"])
+    runs = runs[(runs["reference_kind"] != "optimum") & ~infeasible]
     if len(proofs := runs[runs["is_reference"].astype(bool)]):
         first = proofs.iloc[0]
-        cause = first["message"] or "no proof in time"
+        cause = first["message"].rstrip(".") or "no proof in time"
         progress.say(
             f"warning: no optimum was proven for {len(proofs):,} instance(s). On {first['instance']}, the "
-            f"reference {first['method']} ended as {first['status']}: {cause}"
+            f"reference {first['method']} ended as {first['status']}: {cause}. "
+            "--reference-time-limit allows it more time, and --retry-failed another try"
         )
     lacking = set(runs.loc[runs["convex_bound"].isna(), "digest"])
     for case in (case for case in plan.cases if case.digest in lacking):

@@ -73,6 +73,8 @@ def bench(
     from sc3opt.cli.bench_progress import BenchProgress
 
     study = _study(**options)
+    if scheduler is not None:
+        _silence_dask()
     with BenchProgress() as progress:
         frame = conduct(study, out, progress, jobs, scheduler, retry_failed, rerun, report)
 
@@ -84,6 +86,17 @@ def bench(
     say(f"wrote {out / 'results.csv'}" + (f" and {out / 'report.html'}" if report else ""))
     if frame["cost"].isna().all():
         raise click.exceptions.Exit(EXIT_NO_POLICY)
+
+
+def _silence_dask() -> None:
+    """Dask logs a traceback for each attempt to reconnect; the bench says what matters in one line."""
+    import logging
+    from contextlib import suppress
+
+    with suppress(ImportError):
+        import distributed  # noqa: F401 (importing it sets its loggers' levels)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
 
 
 def _study(

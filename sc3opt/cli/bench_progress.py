@@ -35,13 +35,13 @@ class BenchProgress(Progress):
         """Show the count."""
         failures = f", {failed:,} failed" if failed else ""
         if done < total and sys.stderr.isatty():
-            bar = self._bar or self._add_bar()
+            bar = self._bar or self._add_bar(total)
             bar.update(bar.task_ids[0], completed=done, total=total, description=f"runs{failures}")
         elif done == total or time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
             self.say(f"{done:,} of {total:,} runs done{failures}")
 
-    def _add_bar(self) -> bars.Progress:
+    def _add_bar(self, total: int) -> bars.Progress:
         columns = (
             bars.BarColumn(),
             bars.MofNCompleteColumn(),
@@ -51,7 +51,7 @@ class BenchProgress(Progress):
         self._bar = bars.Progress(
             *columns, console=Console(stderr=True), transient=True, refresh_per_second=4
         )
-        self._bar.add_task("runs")
+        self._bar.add_task("runs", total=total)
         self._bar.start()
         return self._bar
 

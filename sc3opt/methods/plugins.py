@@ -45,15 +45,22 @@ def anchored(spec: str, folder: Path) -> str:
     return spec
 
 
-def load_plugin(spec: str) -> Callable[..., Any]:
-    """Import the function named by ``file.py:function``, ``module:function`` or an entry point."""
+def load_plugin(spec: str, *, alone: bool = False) -> Callable[..., Any]:
+    """Import the function named by ``file.py:function``, ``module:function`` or an entry point.
+
+    Parameters
+    ----------
+    alone
+        Whether this process will load no other plug-in. A file is then a module of its own name, which the
+        processes that it spawns can import.
+    """
     source, name = split_spec(spec)
     if not source or not name:
         raise InputError(f"method {spec}: write it as file.py:function or module:function")
     if source.endswith(".py") and not os.path.isfile(os.path.expanduser(source)):
         raise InputError(f"method {spec}: there is no file {source}")
     try:
-        module = _run_file(Path(source).expanduser().resolve()) if source.endswith(".py") else _import(source)
+        module = _run_file(Path(source), alone) if source.endswith(".py") else _import(source)
     except (Exception, SystemExit) as error:
         raise InputError(f"method {spec}: importing {source} failed: {_cause(error)}") from error
     function = reduce(lambda owner, part: getattr(owner, part, None), name.split("."), cast(Any, module))
@@ -79,10 +86,13 @@ def _import(name: str) -> ModuleType:
     return import_module(name)
 
 
-def _run_file(path: Path) -> ModuleType:
+def _run_file(path: Path, alone: bool) -> ModuleType:
     """Run a file as a module, once per content: a bytecode cache could miss an edit within one second."""
+    path = path.expanduser().resolve()
     code = path.read_bytes()
     name = "sc3opt_plugin_" + hashlib.sha256(bytes(path) + code).hexdigest()[:16]
+    if alone and path.stem.isidentifier() and path.stem not in sys.modules:
+        name = path.stem
     if name not in sys.modules:
         _search_in(path.parent)
         module = sys.modules[name] = ModuleType(name)

@@ -1,12 +1,14 @@
 """Users' methods, good and bad, for the harness's tests."""
 
 import ctypes
+import multiprocessing
 import os
 import random
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -101,6 +103,11 @@ def stopped_once(instance, mark):
         os.mkdir(mark)
         os.kill(os.getpid(), signal.SIGTERM)
     return ones(instance)
+
+
+def delegate(instance):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        return executor.submit(ones, instance).result()
 
 
 def leak(instance):

@@ -105,6 +105,10 @@ def test_a_run_that_is_stopped_from_outside_gets_another_try(tmp_path):
     assert (tmp_path / "mark").exists()
 
 
+def test_a_plugin_may_spawn_processes_of_its_own():
+    assert replies("delegate", 1)[0].status == "feasible"
+
+
 def test_warm_up_calls_the_method_once_more_per_process(tmp_path):
     replies("lucky", 3, warm_up=True, parameters={"calls": str(tmp_path / "calls")})
     assert len((tmp_path / "calls").read_text().splitlines()) == 4

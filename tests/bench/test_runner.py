@@ -44,7 +44,7 @@ def test_gaps_are_to_an_optimum_that_the_harness_proves_whatever_the_time_limit(
 
 def test_without_a_proof_the_reference_is_a_bound(tmp_path):
     instance = generate("cheap-delivery", 30)
-    (row,) = bench(tmp_path, instance, "iterative", reference_time_limit=1e-9).itertuples()
+    (row,) = bench(tmp_path, instance, "equal-cycle", reference_time_limit=1e-9).itertuples()
     optimum = sc3opt.solve(instance).cost
     assert row.reference_kind == "bound"
     assert 0.9 * optimum < row.reference < optimum

@@ -23,7 +23,7 @@ from sc3opt.bench.isolation.messages import END_OF_LOG, Job, Program, Reply, sen
 from sc3opt.bench.verdict import pack
 from sc3opt.errors import InputError, PolicyError, UnsupportedError
 from sc3opt.generate import generate
-from sc3opt.methods.plugins import anchored
+from sc3opt.methods.plugins import anchored, load_plugin
 from sc3opt.methods.registry import BUILT_IN, Method, resolve
 from sc3opt.methods.run import solve
 from sc3opt.problem.instance import Instance
@@ -47,7 +47,9 @@ class _Host:
         sys.dont_write_bytecode |= not self.built_in
         before = set(sys.modules)
         try:
-            self.method = replace(resolve(spec), name=program.target)
+            self.method = (
+                Method(program.target, load_plugin(spec, alone=True)) if ":" in spec else resolve(spec)
+            )
         except InputError as error:
             raise InputError(str(error).replace(spec, program.target, 1)) from error
         code, files = fingerprint(spec, set(sys.modules) - before)

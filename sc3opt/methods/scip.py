@@ -23,6 +23,8 @@ _OPTIONS = {
     "nlp/disable": True,
     "numerics/feastol": 1e-7,
     "limits/gap": 0.0,
+    # The gap lies in the products. By default SCIP branches on them only once no binary is fractional.
+    "constraints/nonlinear/branching/mixfractional": 0.0,
 }
 _MOST_REJECTED = 50
 

@@ -34,13 +34,21 @@ def wrong_bounds(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(cost=known)[runs["bound_violation"]]
 
 
+def unfinished(frame: pd.DataFrame) -> list[str]:
+    """Say so if the results, as `load_results` returned them, are those of an incomplete study."""
+    count = frame.attrs.get("unfinished")
+    return (
+        [f"INCOMPLETE: {counted(count, 'run')} still to be made. Run the same bench again."] if count else []
+    )
+
+
 def references(runs: pd.DataFrame) -> list[str]:
     """Say what the gaps of one cost model's runs are measured against."""
     kinds = runs.drop_duplicates("digest")["reference_kind"].value_counts()
     total = counted(kinds.sum(), "instance")
-    if list(kinds.index) == ["optimum"]:
-        return [f"Every gap is measured against a proven optimum ({total})."]
     lines = []
+    if "optimum" in kinds:
+        lines.append(f"For {kinds['optimum']:,} of {total} the reference is a proven optimum.")
     if "bound" in kinds:
         lines.append(
             f"For {kinds['bound']:,} of {total} the reference is only a lower bound. Those gaps stand in "

@@ -65,6 +65,6 @@ def _chapter(cost_model: str, runs: pd.DataFrame, look: Look) -> Chapter:
         cost_model,
         findings(observations, summary, tests),
         notes,
-        {table.name: table for table in (*summaries, *tested, *listings)},
+        {table.name: table for table in (tables.brief(summaries[0]), *summaries, *tested, *listings)},
         pictures(runs, observations, look),
     )

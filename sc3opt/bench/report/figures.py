@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from sc3opt.bench.report.statistics import TIME_SHIFT, profile, shifted_geometric_mean
 from sc3opt.bench.report.style import Look, canvas, gap_axis, plain_log, render
-from sc3opt.bench.report.wording import duration
+from sc3opt.bench.report.wording import duration, percent
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
 
@@ -76,20 +76,22 @@ def families(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figu
         return None
     cells = proven.groupby(["method", "family"]).agg(gap=("gap", "mean"), failed=("failed", "sum"))
     means = 100 * cells["gap"].clip(lower=0).unstack().reindex([m for m, _ in _by_method(proven, look)])
-    norm = SymLogNorm(0.001, vmin=0, vmax=np.fmax(means.max(axis=None), 0.1))
+    stars = cells["failed"].unstack().reindex(means.index).to_numpy() > 0
+    values = means.to_numpy(dtype=np.float64)
+    norm = SymLogNorm(0.01, vmin=0, vmax=np.nanmax(values, initial=0.1))
     longest = max(len(look.labels[name]) for name in means.columns)
     figure = canvas(0.26 * len(means) + 0.6 + 0.04 * longest)
     axes = figure.subplots()
     axes.grid(False)
-    axes.pcolormesh(means.to_numpy(), cmap="OrRd", norm=norm, edgecolors="white", linewidth=1)
-    size = min(8, 85 / len(means.columns))
-    for (method, family), failed in cells["failed"].items():  # type: ignore[misc]
-        mean = means.loc[method, family]
-        text = "-" if np.isnan(mean) else "0" if mean <= 100 * OPTIMALITY_GAP else f"{mean:.3f}"
-        text = (f"{mean:.3g}" if mean >= 10 else text) + "*" * bool(failed)
-        x, y = means.columns.get_loc(family) + 0.5, means.index.get_loc(method) + 0.5
-        colour = "white" if np.isfinite(mean) and norm(mean) > 0.65 else "black"
-        axes.text(x, y, text, ha="center", va="center", color=colour, size=size, in_layout=False)
+    axes.pcolormesh(values, cmap="Blues", norm=norm, edgecolors="white", linewidth=1)
+    size = min(8, 75 / len(means.columns))
+    for (row, column), mean in np.ndenumerate(values):
+        digits = "-" if np.isnan(mean) else f"{mean:.3g}" if mean >= 10 else percent(mean / 100)[:-1]
+        colour = "white" if np.isfinite(mean) and norm(mean) > 0.6 else "black"
+        text = digits + ("*" if stars[row, column] else "")
+        axes.text(
+            column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, size=size, in_layout=False
+        )
     names = [look.labels[name] for name in means.columns]
     axes.set_xticks(np.arange(len(names)) + 0.5, names, rotation=30, ha="right", rotation_mode="anchor")
     axes.set_yticks(np.arange(len(means)) + 0.5, [look.labels[name] for name in means.index])
@@ -128,7 +130,7 @@ def profiles(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figu
     )
     cost.set_yticks(np.linspace(0, 1, 5), ["0%", "25%", "50%", "75%", "100%"])
     gap_axis(cost, runs["excess"].max(), most_ticks=4)
-    time.set(title=f"Time to reach {best}", xlabel="at most this many times the fastest method's time")
+    time.set(title=f"Time to reach {best}", xlabel="at most this many times the fastest")
     time.set(xscale="log", xlim=(0.9, 1.5 * np.fmax(runs["ratio"].max(), 2)))
     plain_log(time.xaxis, "{:,.0f}".format)
     methods = _by_method(runs, look)

@@ -19,7 +19,8 @@ def findings(observations: pd.DataFrame, summary: pd.DataFrame, tests: pd.DataFr
     lines = []
     proven = scored[scored["reference_kind"] == "optimum"]
     perfect = proven[proven["share_optimal"] == 1].sort_values("seconds", kind="stable")
-    for count, group in perfect.groupby("instances", sort=False):
+    for count in perfect["instances"].unique():
+        group = perfect[perfect["instances"] == count]
         timed = [f"{_name(row['method'])} ({duration(row['seconds'])})" for _, row in group.iterrows()]
         lines.append(
             f"Optimal in every run on {counted(count, 'instance')} with a proven optimum: {listed(timed)}."

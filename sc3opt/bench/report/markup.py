@@ -8,7 +8,7 @@ from functools import lru_cache
 from sc3opt.bench.report.tables import Table
 
 _LONGEST_CELL = 40
-_MOST_ROWS = 40
+_MOST_LINES = 40
 _SYMBOLS = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -23,14 +23,8 @@ _SYMBOLS = {
     # At the start of a row these would be read as options of the \\ before them.
     "[": "{[}",
     "*": "{*}",
-    **dict(
-        zip(
-            "ßæÆøØœŒłŁ",
-            (rf"\{name}{{}}" for name in ["ss", "ae", "AE", "o", "O", "oe", "OE", "l", "L"]),
-            strict=True,
-        )
-    ),
 }
+_LETTERS = {"ß": "ss", "æ": "ae", "Æ": "AE", "ø": "o", "Ø": "O", "œ": "oe", "Œ": "OE", "ł": "l", "Ł": "L"}
 _ACCENTS = dict(
     zip(
         "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
@@ -47,9 +41,11 @@ _OTHER_SCRIPTS = r"""% What plain pdfLaTeX lacks appears as a code point, unless
 def _latex_character(character: str) -> str:
     if character in _SYMBOLS or character.isascii():
         return _SYMBOLS.get(character, character)
-    letter, *accent = unicodedata.normalize("NFD", character)
-    if letter.isascii() and letter.isalpha() and len(accent) == 1 and accent[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accent[0]]}{{{letter}}}"
+    if character in _LETTERS:
+        return f"\\{_LETTERS[character]}{{}}"
+    parts = unicodedata.normalize("NFD", character)
+    if parts[0].isascii() and parts[0].isalpha() and parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
     return f"\\scchar{{{character}}}{{{ord(character):04X}}}"
 
 
@@ -89,7 +85,7 @@ def latex(table: Table) -> str:
         return " & ".join(escaped) + (r" \tabularnewline" if wrapped[-1] else r" \\")
 
     body = "\n".join(map(line, table.rows))
-    long = len(table.rows) > _MOST_ROWS
+    long = sum(1 + max(map(len, row)) // _LONGEST_CELL for row in table.rows) > _MOST_LINES
     kind = "longtable" if long else "tabular"
     lines = [
         f"% {table.title}. {table.caption}",
@@ -106,6 +102,7 @@ def latex(table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
+@lru_cache(maxsize=4096)
 def _latex_number(cell: str) -> str:
     return re.sub(r"-(?=\d)", "$-$", latex_text(cell))
 

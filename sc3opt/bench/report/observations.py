@@ -1,6 +1,7 @@
 """From a row per run to a row per instance and method, the unit of every statistic."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ PROBLEM = ["cost_model", "digest"]
 # at once, so counting them would flatter a broken one.
 _TIMED = (*SUCCESSES, "timeout", "no-solution")
 _TEXT = (*PROBLEM, "instance", "family", "method", "status", "reference_kind", "message", "log")
-_NUMBERS = ("cost", "lower_bound", "reference", "gap", "seconds")
+_NUMBERS = ("cost", "lower_bound", "reference", "seconds")
 
 
 def tidy(frame: pd.DataFrame) -> pd.DataFrame:
@@ -37,17 +38,24 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     runs["items"] = frame["items"].astype(np.int64)
     runs["bound_violation"] = frame["bound_violation"].eq(True).fillna(False).astype(bool)
     runs["failed"] = ~runs["status"].isin(SUCCESSES)
-    runs.loc[runs["failed"], ["cost", "gap"]] = np.nan
+    runs.loc[runs["failed"], "cost"] = np.nan
     runs.loc[~runs["status"].isin(_TIMED), "seconds"] = np.nan
-    runs["reference_kind"] = runs["reference_kind"].where(runs["reference_kind"].isin(REFERENCES[:2]))
 
-    # A failed run belongs with its instance, even if its own row names no reference.
-    problems = runs.groupby(PROBLEM, sort=False)
-    shared = problems[["reference_kind", "reference", "family"]].transform("first")
-    runs["reference_kind"] = shared["reference_kind"].fillna("none").astype(str)
-    runs[["reference", "family"]] = shared[["reference", "family"]]
-    proven = runs["reference_kind"] == "optimum"
-    runs["best"] = runs["reference"].where(proven, problems["cost"].transform("min"))
+    problems = runs.groupby(PROBLEM, sort=False).ngroup()
+
+    def shared(column: str, how: Literal["min", "max", "first"], kind: str | None = None) -> pd.Series:
+        values = runs[column] if kind is None else runs[column].where(runs["reference_kind"] == kind)
+        return values.groupby(problems).transform(how)
+
+    # All runs on an instance get one reference, even if they were joined from folders that knew
+    # different ones. A bound of zero or less gives no gap.
+    optimum, bound = shared("reference", "min", "optimum"), shared("reference", "max", "bound")
+    proven = optimum.notna()
+    runs["reference"] = optimum.fillna(bound.where(bound > 0))
+    runs["reference_kind"] = np.select([proven, bound > 0], REFERENCES[:2], REFERENCES[2])
+    runs["gap"] = runs["cost"] / runs["reference"] - 1
+    runs["family"] = shared("family", "first")
+    runs["best"] = optimum.fillna(shared("cost", "min"))
     runs["hit"] = (runs["gap"] <= OPTIMALITY_GAP).astype(np.float64).where(proven)
     return runs
 

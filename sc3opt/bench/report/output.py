@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sc3opt.bench.report import caveats
 from sc3opt.bench.report.contents import Chapter, chapters
 from sc3opt.bench.report.figures import FIGURES
 from sc3opt.bench.report.markup import latex, latex_document, markdown
@@ -24,7 +25,8 @@ def write_report(folder: Path, frame: pd.DataFrame, sessions: Sequence[Mapping[s
         _write_chapter(folder, chapter)
     listed = [(part.stem(name), table) for part in parts for name, table in part.tables.items() if table.rows]
     _write(folder / "tables" / "all.tex", latex_document(listed))
-    _write(folder / "report.html", page(folder.resolve().name, runs, parts, sessions))
+    alarms = caveats.alarms(runs) + caveats.unfinished(frame)
+    _write(folder / "report.html", page(folder.resolve().name, runs, alarms, parts, sessions))
     return folder / "report.html"
 
 

@@ -10,7 +10,6 @@ import jinja2
 import pandas as pd
 
 from sc3opt import __version__
-from sc3opt.bench.report.caveats import alarms
 from sc3opt.bench.report.contents import Chapter
 from sc3opt.bench.report.wording import counted, shortened
 from sc3opt.text import printable
@@ -21,7 +20,11 @@ _LONGEST_LOG = 4_000
 
 
 def page(
-    name: str, runs: pd.DataFrame, chapters: Sequence[Chapter], sessions: Sequence[Mapping[str, Any]]
+    name: str,
+    runs: pd.DataFrame,
+    alarms: Sequence[str],
+    chapters: Sequence[Chapter],
+    sessions: Sequence[Mapping[str, Any]],
 ) -> str:
     """Return the report on the `tidy` runs of the folder called ``name``."""
     environment = jinja2.Environment(
@@ -41,7 +44,7 @@ def page(
         name=name,
         version=__version__,
         scope=_scope(runs),
-        alarms=alarms(runs),
+        alarms=alarms,
         chapters=chapters,
         sessions=sessions,
         most_rows=_MOST_ROWS,

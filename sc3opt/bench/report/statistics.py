@@ -5,9 +5,11 @@ and slow to call thousands of times. The tests hold each function against it.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sc3opt.problem.arrays import Floats
 
@@ -17,7 +19,8 @@ TIME_SHIFT = 0.01
 """Seconds. Most solves take milliseconds, which the usual shift of 1 or 10 s would drown."""
 
 _MOST_EXACT = 50
-_MOST_DRAWS = 500_000
+_MOST_KEPT = 40
+_MOST_DRAWS = 200_000
 
 
 class Interval(NamedTuple):
@@ -34,35 +37,37 @@ def bootstrap(values: Floats, statistic: str) -> Interval:
     values = np.sort(values)
     if values[0] == values[-1]:
         return Interval(float(values[0]), float(values[0]))
-    resample = {"mean": _means, "median": _medians, "max": _maxima}[statistic]
-    replicates = np.sort(resample(values, np.random.default_rng(0)))
+    replicates = np.sort(resampled(values, statistic))
     tail = round(RESAMPLES * (1 - CONFIDENCE) / 2)
     return Interval(float(replicates[tail - 1]), float(replicates[-tail]))
 
 
-def _means(values: Floats, random: np.random.Generator) -> Floats:
+def resampled(values: Floats, statistic: str) -> Floats:
+    """Return the statistic of each resample of sorted values."""
     n = len(values)
-    step = max(1, _MOST_DRAWS // n)
+    if statistic != "mean" or n <= _MOST_KEPT:
+        return values.take(_positions(n, statistic)).mean(axis=0)
+    random, step = np.random.default_rng(0), max(1, _MOST_DRAWS // n)
     shapes = ((min(step, RESAMPLES - done), n) for done in range(0, RESAMPLES, step))
     return np.concatenate([values.take(random.integers(n, size=shape)).mean(axis=1) for shape in shapes])
 
 
-def _medians(values: Floats, random: np.random.Generator) -> Floats:
+@lru_cache(maxsize=256)
+def _positions(n: int, statistic: str) -> NDArray[np.intp]:
+    """Draw a column per resample: the positions of those sorted values whose mean is the statistic.
+
+    A report may have thousands of small groups, and those of one size can share their draws.
+    """
+    random = np.random.default_rng(0)
+    if statistic == "mean":
+        return random.integers(n, size=(n, RESAMPLES), dtype=np.intp)
     # The k-th least of n uniform draws is Beta(k, n - k + 1), and the next one is the least of the n - k
-    # draws above it. So the middle of a resample can be drawn without drawing the rest.
-    n = len(values)
-    k = (n + 1) // 2
-    lower = random.beta(k, n - k + 1, RESAMPLES)
-    upper = lower if n % 2 else lower + (1 - lower) * random.beta(1, n - k, RESAMPLES)
-    return (_at(values, lower) + _at(values, upper)) / 2
-
-
-def _maxima(values: Floats, random: np.random.Generator) -> Floats:
-    return _at(values, random.beta(len(values), 1, RESAMPLES))
-
-
-def _at(values: Floats, uniform: Floats) -> Floats:
-    return values.take((uniform * len(values)).astype(np.intp), mode="clip")
+    # draws above it. So the middle or the top of a resample can be drawn without drawing the rest.
+    k = {"median": (n + 1) // 2, "max": n}[statistic]
+    uniform = [random.beta(k, n - k + 1, RESAMPLES)]
+    if statistic == "median" and n % 2 == 0:
+        uniform.append(uniform[0] + (1 - uniform[0]) * random.beta(1, n - k, RESAMPLES))
+    return np.minimum((np.array(uniform) * n).astype(np.intp), n - 1)
 
 
 def shifted_geometric_mean(seconds: Floats) -> float:

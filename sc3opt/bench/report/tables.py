@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -90,6 +90,13 @@ def summary(data: pd.DataFrame, by: Sequence[str]) -> Table:
         _number("seconds", "time", duration),
     ]
     return Table(f"summary{name}", f"Gaps and times{title}", caption, data, columns)
+
+
+def brief(full: Table) -> Table:
+    """Keep those columns of a summary that fit across a journal's page."""
+    dropped = ("instances", "median_gap", "median_gap_low")
+    columns = [column for column in full.columns if column.sources[0] not in dropped]
+    return replace(full, name="brief", title=f"{full.title} in brief", columns=columns)
 
 
 def tests(data: pd.DataFrame, by: Sequence[str]) -> Table:

@@ -33,7 +33,7 @@ def summary_table(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
 def summary_notes(frame: pd.DataFrame) -> list[str]:
     """Return the lines to print under `summary_table`: wrong bounds, the references, the failures."""
     runs = tidy(frame)
-    lines = caveats.alarms(runs)
+    lines = caveats.alarms(runs) + caveats.unfinished(frame)
     models = runs.groupby("cost_model")
     for model, own in models:
         prefix = f"[{model}] " if len(models) > 1 else ""

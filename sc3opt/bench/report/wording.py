@@ -18,6 +18,8 @@ def percent(gap: float) -> str:
         return UNKNOWN
     if abs(gap) <= OPTIMALITY_GAP:
         return "0.000%"
+    if gap >= 1e4:
+        return f"{100 * gap:.2e}%"
     return f"{gap:.4%}" if abs(gap) < 1e-5 else f"{gap:,.3%}"
 
 

@@ -160,7 +160,7 @@ Function = Callable[[Floats, Ints], Floats]
 
 
 def least(guess: Floats, cost: Function, bound: Function) -> Floats:
-    """Minimise ``cost(k, i)`` over ``k = 1, 2, ...`` for each search ``i``, given a convex ``bound`` below it.
+    """Minimise ``cost(k, i)`` over ``k = 1, 2, ...`` for each search ``i``; ``bound`` is convex and below it.
 
     Walk up and down from any guess. Where the bound has risen to the best cost met behind it, convexity
     keeps it there, so nothing further on is better.

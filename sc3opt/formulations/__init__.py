@@ -1,7 +1,7 @@
 """Pyomo models: an instance goes in, a ``ConcreteModel`` comes out. models/ states them mathematically.
 
-Every model has the items ``I``, counted from 0, and ``t``, ``k1[i]``, ``m1[i]``, ``k2[i]``, ``m2[i]`` and ``cost``, in the
-instance's own units, for constraints of your own to refer to.
+Every model has the items ``I``, counted from 0, and ``t``, ``k1[i]``, ``m1[i]``, ``k2[i]``, ``m2[i]``
+and ``cost``, in the instance's own units, for constraints of your own to refer to.
 """
 
 from sc3opt.formulations.catalogue import FORMULATIONS, build, export

@@ -55,7 +55,7 @@ def export(
     cost_model: str = "paper",
     overwrite: bool = False,
 ) -> None:
-    """Write a model in AMPL's .nl format, with the variables' names and the objective's meaning as comments."""
+    """Write a model in AMPL's .nl format; comments give the variables' names and the objective's meaning."""
     if Path(path).suffix.lower() != ".nl":
         raise InputError(f"{path}: a model is written in AMPL's .nl format, so its name must end in .nl")
     check_writable(path, overwrite=overwrite)

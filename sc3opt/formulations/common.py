@@ -1,6 +1,7 @@
 """What all models share: the scale of the objective, and reading a policy back."""
 
 import math
+from typing import TypeAlias
 
 import pyomo.environ as pyo
 
@@ -8,9 +9,9 @@ from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.ranges import Ranges
 
 SCALE = 1e4
-"""Objectives are in these parts of the starting cost, so a solver's absolute tolerances are far below 1e-6."""
+"""Objectives are in these parts of the starting cost, which puts absolute tolerances far below 1e-6."""
 
-Model = pyo.ConcreteModel
+Model: TypeAlias = pyo.ConcreteModel
 
 
 def new_model(name: str, ranges: Ranges, power: int = 1) -> Model:
@@ -33,7 +34,7 @@ def cost_of(model: Model, objective: float) -> float:
 
 
 def policy_of(model: Model) -> Policy:
-    """Return the integers of a solved model. ``t`` is left to the scorer, which is more exact than a solver."""
+    """Return the integers of a solved model. ``t`` is left to the scorer, which is more exact."""
     for variable in model.component_data_objects(pyo.Var):
         if variable.is_integer() and variable.value is not None:
             variable.set_value(round(variable.value), skip_validation=True)

@@ -38,7 +38,8 @@ def _add_integer(model: Model, name: str, span: Span, start: Floats) -> None:
 
 def _add_cycles(model: Model, ranges: Ranges) -> None:
     start, T, U = ranges.start, ranges.T, ranges.U
-    lot = start.k1 * start.t
+    assert start.t is not None
+    lot = start.t * start.k1.astype(np.float64)
     _add_time(model, "T", T, lot)
     _add_time(model, "U", U, lot * start.k2)
     _add_time(model, "q1", Span(T.low / ranges.m1.high, T.high / ranges.m1.low), lot / start.m1)

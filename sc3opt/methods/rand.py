@@ -11,7 +11,7 @@ from sc3opt.problem.result import Outcome
 def rand(
     instance: Instance, *, cost_model: str = "paper", time_limit: float | None = None, starts: int = 10
 ) -> Outcome:
-    """From each of ``starts`` values of ``t``, alternate between whole multipliers and ``t`` while that gains.
+    """From each of ``starts`` values of ``t``, alternate between the integers and ``t`` while that gains.
 
     The starts are spread evenly, on a log scale, over the range that the convex relaxation leaves open.
     It draws no random numbers.

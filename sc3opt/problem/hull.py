@@ -26,7 +26,7 @@ def lower_hull(F: Floats, G: Floats, item: Ints) -> Ints:
 
 
 def turning_cycles(F: Floats, G: Floats, item: Ints) -> Floats:
-    """For hull points in order, return the ``t`` below which the next point is better; 0 for an item's last."""
+    """For hull points in order, return the ``t`` below which the next is better; 0 for an item's last."""
     same = np.diff(item) == 0
     squares = np.divide(-np.diff(F), np.diff(G), out=np.zeros(len(same)), where=same)
     return np.append(np.sqrt(squares), 0.0)

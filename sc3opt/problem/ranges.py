@@ -166,7 +166,7 @@ def _multiples(low: Floats, high: Floats) -> Span:
 
 
 def _any_orders(order: Floats, holding: Floats, rate: Floats, cycle: Span, spare: Floats) -> Span:
-    """Bound ``m`` where it need not be the best one: ``order / q + holding q`` is capped, for ``q = cycle / m``."""
+    """Bound an ``m`` that need not be the best: ``order / q + holding q`` is capped; ``q = cycle / m``."""
     most = orders(order, holding, rate, cycle.low) + spare
     reach = most + np.sqrt(np.maximum(most * most - 4 * order * holding, 0))
     return _multiples(ratio(2 * holding * cycle.low, reach), ratio(cycle.high * reach, 2 * order))

@@ -318,7 +318,7 @@ def minorant(columns: Any, derived: Floats, A_R: float, base: float) -> tuple[fl
 def settle(items: Ints, left: Floats, right: Floats) -> tuple[Ints, Floats, Floats, float, float]:
     """Set aside the items with the same choice at both ends of an interval.
 
-    Return the other items, their columns of ``left`` and ``right``, and the sums of ``F`` and ``G`` set aside.
+    Return the other items, their columns of ``left`` and ``right``, and the ``F`` and ``G`` set aside.
     """
     count = 0
     for i in range(len(items)):

@@ -63,7 +63,7 @@ def _range_to_certify(instance: Instance, cost_model: str, search: Search) -> tu
 def _fewest_intervals(
     points: list[Point], target: float, low: float, high: float
 ) -> tuple[tuple[float, float], ...]:
-    """Cover ``low`` to ``high``, joining intervals while the chord suffices: checking costs time per point."""
+    """Cover ``low`` to ``high``, joining intervals while the chord suffices: each point takes checking."""
     ts = [point.t for point in points]
     points = points[max(bisect_right(ts, low) - 1, 0) : bisect_left(ts, high) + 1]
     intervals, left = [], points[0]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
@@ -37,30 +38,76 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 force_option = click.option("--force", is_flag=True, help="Replace output files that already exist.")
 
 
+_READING = {
+    "joint_order_cost": click.option(
+        "--joint-order-cost", type=float, metavar="A_R", help="Set or replace the cost of a delivery."
+    ),
+    "sheet": click.option("--sheet", metavar="NAME", help="The worksheet, if several hold a table."),
+    "encoding": click.option("--encoding", metavar="NAME", help="Of FILE, if it is not recognised."),
+    "decimal": click.option(
+        "--decimal", type=click.Choice(["point", "comma"]), help="A table's decimal mark, if it is ambiguous."
+    ),
+    "ignore_columns": click.option(
+        "--ignore-column",
+        "ignore_columns",
+        multiple=True,
+        metavar="HEADER",
+        help="Leave out this column of a table; may be repeated.",
+    ),
+}
+_LIMITS = {
+    "delivery_capacity": click.option(
+        "--delivery-capacity", type=float, metavar="C", help="Set or replace this side limit."
+    ),
+    "lot_budget": click.option(
+        "--lot-budget", type=float, metavar="B", help="Set or replace this side limit."
+    ),
+    "power_of_two": click.option(
+        "--power-of-two", is_flag=True, help="Allow only 1, 2, 4, 8, ... for k1 and k2."
+    ),
+}
+
+
 def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command the argument FILE and the options for reading it; it receives ``instance``."""
 
-    @click.argument("file", type=PATH)
-    @click.option(
-        "--joint-order-cost", type=float, metavar="A_R", help="For a table that has no such column."
-    )
-    @click.option("--delivery-capacity", type=float, metavar="C", help="Set or replace this side limit.")
-    @click.option("--lot-budget", type=float, metavar="B", help="Set or replace this side limit.")
-    @click.option("--power-of-two", is_flag=True, help="Allow only 1, 2, 4, 8, ... for k1 and k2.")
     @wraps(command)
-    def with_instance(file: Path, joint_order_cost: float | None, **options: Any) -> Any:
+    def with_instance(file: Path, **options: Any) -> Any:
         from sc3opt.files import read
+        from sc3opt.files.source import naming_file
 
-        instance = read(file)
-        given = {name: options.pop(name) for name in ("delivery_capacity", "lot_budget", "power_of_two")}
-        if limits := {
-            name: value for name, value in given.items() if value is not None and value is not False
-        }:
-            instance = instance.replace(limits=dataclasses.replace(instance.limits, **limits))
-        with naming(file):
-            return command(instance=instance, **options)
+        given = {name: options.pop(name) for name in _LIMITS}
+        limits = {name: value for name, value in given.items() if value is not None and value is not False}
+        with saying_file_warnings():
+            instance = read(file, **{name: options.pop(name) for name in _READING})
+            if limits:
+                with naming_file(file):
+                    instance = instance.replace(limits=dataclasses.replace(instance.limits, **limits))
+            with naming(file):
+                return command(instance=instance, **options)
 
-    return with_instance
+    decorated: Callable[..., Any] = with_instance
+    for option in reversed((_LIMITS | _READING).values()):
+        decorated = option(decorated)
+    return click.argument("file", type=PATH)(decorated)
+
+
+@contextmanager
+def saying_file_warnings() -> Iterator[None]:
+    """Print the readers' warnings as plain lines, whatever Python's warning filters say."""
+    from sc3opt.files import FileWarning
+
+    with warnings.catch_warnings(action="default", category=FileWarning):
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if category is FileWarning:
+                say(f"warning: {message}")
+            else:
+                usual(message, category, *where, **more)
+
+        warnings.showwarning = show
+        yield
 
 
 @contextmanager

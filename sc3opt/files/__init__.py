@@ -7,6 +7,7 @@ from sc3opt.files.policies import read_policy
 from sc3opt.files.records import instance_from_dict, instance_to_dict
 from sc3opt.files.source import FileWarning
 from sc3opt.files.tables.writer import check_table_path, write_table
+from sc3opt.files.templates import write_template
 
 __all__ = [
     "INSTANCE_SUFFIXES",
@@ -21,4 +22,5 @@ __all__ = [
     "write",
     "write_plan",
     "write_table",
+    "write_template",
 ]

@@ -11,7 +11,7 @@ MOST_NESTING = 32
 MOST_RETAILERS = 5_000
 MOST_CELLS = 50_000_000
 MOST_PACKING = 200
-"""Unpacked over packed size, for the large parts of a workbook. Real sheets stay below 30."""
+"""Unpacked over packed size, for a large workbook. Real sheets stay below 30."""
 
 
 def check_size(size: int, what: str = "the file") -> None:
@@ -26,10 +26,21 @@ def check_items(count: int) -> None:
         raise InputError(f"there are more items than the limit of {MOST_ITEMS:,}")
 
 
+def check_retailers(count: int) -> None:
+    """Refuse more than `MOST_RETAILERS` retailers."""
+    if count > MOST_RETAILERS:
+        raise InputError(f"there are more retailers than the limit of {MOST_RETAILERS:,}")
+
+
+def too_deep() -> InputError:
+    """Return the error for data nested deeper than `MOST_NESTING`."""
+    return InputError(f"the data is nested deeper than the limit of {MOST_NESTING} levels")
+
+
 def check_cells(count: int) -> None:
     """Refuse a table of more than `MOST_CELLS` cells."""
     if count > MOST_CELLS:
-        raise InputError(f"the table spans more cells than the limit of {MOST_CELLS:,}")
+        raise InputError(f"there are more cells or values than the limit of {MOST_CELLS:,}")
 
 
 def check_version(version: object) -> None:

@@ -33,7 +33,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {quoted(encoding)}: try utf-8, utf-16, cp949 or cp1252") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # Old Windows programs end a file with Ctrl-Z.
-    if "\0" in text:
+    if text.count("\0", 0, 4096) > len(text[:4096]) // 10:
         raise InputError("this is not a text file (it holds NUL bytes)")
     return text
 
@@ -96,7 +96,7 @@ def _korean(runs: set[str]) -> bool:
 
 
 _ACCENTED = "À-ÖØ-öø-ÿŠšŽžŒœŸ"
-_SIGNS = "\xa0€£¥¢°±²³µ·×÷©®™§«»¼½¾ºª¿¡´…•‰\u2013\u2014\u2018\u2019\u201a\u201c\u201d\u201e"
+_SIGNS = "\xa0€£¥¢°±²³µ·\xd7÷©®™§«»¼½¾ºª¿¡\xb4…•‰\u2013\u2014\u2018\u2019\u201a\u201c\u201d\u201e"
 _WESTERN = re.compile(
     f"[\0-\x7f]?(?:[{_SIGNS}]{{1,3}}|[{_ACCENTED}])[\0-\x7f]?"  # Signs, or a letter on its own
     f"|[A-Za-z][{_ACCENTED}]{{1,3}}[{_SIGNS}]{{0,2}}[\0-\x7f]?"  # Letters within a word

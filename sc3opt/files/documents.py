@@ -32,10 +32,11 @@ def parse_toml(text: str) -> dict[str, Any]:
     """Parse TOML."""
     import tomllib
 
+    _check_volume(text)
     if "\n" not in text:
         text = text.replace("\r", "\n")
     if re.search(_DEEP_KEY % caps.MOST_NESTING, "\n" + text):
-        raise _too_deep()
+        raise caps.too_deep()
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -47,7 +48,7 @@ def parse_toml(text: str) -> dict[str, Any]:
             raise InputError(f"broken TOML at line {text.count(chr(10)) + 1}: {cause[:200]}") from None
         raise _broken("TOML", text, int(place[1]), int(place[2]), cause[:200]) from None
     except RecursionError:
-        raise _too_deep() from None
+        raise caps.too_deep() from None
     except ValueError:
         raise _too_long(text) from None
     _check_nesting(data)
@@ -56,6 +57,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 def parse_json(text: str) -> Any:
     """Parse JSON. A repeated key is an error, since one of its values would be dropped unseen."""
+    _check_volume(text)
     repeating = False
 
     def build(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -71,7 +73,7 @@ def parse_json(text: str) -> Any:
     except json.JSONDecodeError as error:
         raise _broken("JSON", text, error.lineno, error.colno, _json_cause(error)) from None
     except RecursionError:
-        raise _too_deep() from None
+        raise caps.too_deep() from None
     except ValueError:
         raise _too_long(text) from None
     _check_nesting(data)
@@ -104,15 +106,18 @@ def _broken(language: str, text: str, line: int, column: int, cause: str) -> Inp
     return InputError(f"broken {language} at line {line}, column {column}{shown}: {cause}")
 
 
-def _too_deep() -> InputError:
-    return InputError(f"the data is nested deeper than the limit of {caps.MOST_NESTING} levels")
-
-
 def _too_long(text: str) -> InputError:
     """Explain Python's refusal to convert an integer of thousands of digits."""
     number = re.search(r"(?<![\d_])[\d_]{640}", text)
     line = text.count("\n", 0, number.start() if number else 0) + 1
     return InputError(f"line {line}: a number has too many digits")
+
+
+def _check_volume(text: str) -> None:
+    """Refuse, before parsing, what would fill the memory. An item has a few brackets at most."""
+    if len(text) > caps.MOST_ITEMS:
+        caps.check_items((text.count("{") + text.count("[")) // 4)
+        caps.check_cells(text.count(","))
 
 
 def _check_nesting(data: Any) -> None:
@@ -121,7 +126,7 @@ def _check_nesting(data: Any) -> None:
         contents = (parent.values() if isinstance(parent, dict) else parent for parent in level)
         level = [child for values in contents for child in values if type(child) in _CONTAINERS]
     if level:
-        raise _too_deep()
+        raise caps.too_deep()
 
 
 _CONTAINERS = {dict, list, _Repeating}

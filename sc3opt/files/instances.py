@@ -1,33 +1,154 @@
 """Reading and writing an instance in any format."""
 
+import re
+from collections.abc import Callable, Collection
 from pathlib import Path
+from typing import Any, Literal
 
-from sc3opt.files.atomic import atomic_write
+from sc3opt.errors import InputError
+from sc3opt.files import caps
+from sc3opt.files.atomic import atomic_write, check_writable
 from sc3opt.files.decoding import decode
 from sc3opt.files.document_writer import json_pieces, toml_pieces
 from sc3opt.files.documents import parse_json, parse_toml
 from sc3opt.files.records import instance_from_dict
-from sc3opt.files.source import read_bytes, reading
+from sc3opt.files.source import naming_file, read_bytes, reading, remark
+from sc3opt.files.tables.instance_writer import table_columns, table_rows
+from sc3opt.files.tables.writer import TABLE_SUFFIXES, dump_sheets
 from sc3opt.problem.instance import Instance
+from sc3opt.text import quoted
 
-INSTANCE_SUFFIXES = (".json", ".toml", ".csv", ".tsv", ".xlsx")
+INSTANCE_SUFFIXES = (".json", ".toml", *TABLE_SUFFIXES)
+
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save it as .xlsx without one, or as CSV",
+    b"%PDF-": "a PDF; paste its table into a spreadsheet",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+}
 
 
-def read(path: str | Path, *, joint_order_cost: float | None = None, encoding: str | None = None) -> Instance:
-    """Read an instance."""
+def read(
+    path: str | Path,
+    *,
+    joint_order_cost: float | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    ignore_columns: Collection[str] = (),
+) -> Instance:
+    """Read an instance from JSON, TOML, CSV, TSV or xlsx. One without a name takes the file's.
+
+    Parameters
+    ----------
+    joint_order_cost
+        ``A_R``, for a file that has none or in place of the file's.
+    sheet
+        The name of the worksheet, if several hold a table.
+    encoding
+        Of a text file that has no byte-order mark, if it is not recognised.
+    decimal
+        A table's decimal mark, if its numbers leave that open.
+    ignore_columns
+        Headers of a table's columns to leave out.
+
+    Raises
+    ------
+    InputError
+        With the file, the place and the cause of each mistake.
+
+    Warns
+    -----
+    FileWarning
+        If part of the file was left out, or was read on a judgement.
+    """
+    if decimal not in (None, "point", "comma"):
+        raise InputError(f"decimal must be 'point' or 'comma', not {quoted(decimal)}")
+    stem = Path(path).stem
     with reading(path):
-        parse = parse_toml if Path(path).suffix.lower() == ".toml" else parse_json
-        data = parse(decode(read_bytes(path), encoding))
-        if isinstance(data, dict):
-            if data.get("name") is None:
-                data["name"] = Path(path).stem
-            if joint_order_cost is not None:
-                data["joint_order_cost"] = joint_order_cost
-        return instance_from_dict(data)
+        content = _load(path, encoding)
+        if isinstance(content, str) and (parse := _parser(Path(path).suffix.lower(), content)):
+            data = parse(content)
+            del content  # The text of a large instance takes as much memory as its data.
+            return _from_document(data, stem, joint_order_cost)
+
+        # Imported late, so that a command given JSON does not pay for compiling their patterns.
+        from sc3opt.files.tables.delimited import read_delimited
+        from sc3opt.files.tables.reader import instance_from_grid
+        from sc3opt.files.tables.workbook import read_workbook
+
+        grid, settings = (
+            (read_delimited(content), []) if isinstance(content, str) else read_workbook(content, sheet)
+        )
+        del content
+        return instance_from_grid(
+            grid,
+            name=stem,
+            joint_order_cost=joint_order_cost,
+            decimal=decimal,
+            ignore_columns=[ignore_columns] if isinstance(ignore_columns, str) else ignore_columns,
+            settings=settings,
+        )
 
 
-def write(instance: Instance, path: str | Path, *, overwrite: bool = False) -> None:
-    """Write an instance."""
-    pieces = toml_pieces if Path(path).suffix.lower() == ".toml" else json_pieces
-    with atomic_write(path, overwrite=overwrite) as file:
-        file.writelines(piece.encode(errors="backslashreplace") for piece in pieces(instance))
+def _load(path: str | Path, encoding: str | None) -> str | bytes:
+    """Return a workbook's bytes, or any other file's text."""
+    data = read_bytes(path)
+    for magic, what in _FOREIGN.items():
+        if data.startswith(magic):
+            raise InputError(f"this file is {what}")
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return data
+    if Path(path).suffix.lower() == ".xlsx":
+        raise InputError("this is not an xlsx workbook; if it is text, give it the ending .csv")
+    return decode(data, encoding)
+
+
+def _parser(suffix: str, text: str) -> Callable[[str], Any] | None:
+    """Choose by the suffix or, for a pipe or an unknown suffix, by the text. None means a table."""
+    if suffix not in INSTANCE_SUFFIXES:
+        is_toml = re.search(r"^(?:\[\[items\]\]|items *=)", text, re.MULTILINE)
+        suffix = ".json" if re.match(r"\s*\{", text) else ".toml" if is_toml else suffix
+    return {".json": parse_json, ".toml": parse_toml}.get(suffix)
+
+
+def _from_document(data: Any, stem: str, joint_order_cost: float | None) -> Instance:
+    if isinstance(data, dict):
+        if data.get("name") is None:
+            data["name"] = stem
+        if joint_order_cost is not None:
+            if data.get("joint_order_cost") not in (None, joint_order_cost):
+                remark("--joint-order-cost replaces the file's value")
+            data["joint_order_cost"] = joint_order_cost
+    return instance_from_dict(data)
+
+
+def check_instance_path(path: str | Path, *, overwrite: bool = False, transposed: bool = False) -> str:
+    """Raise `InputError` if `write` would refuse the path; otherwise return its suffix."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in INSTANCE_SUFFIXES:
+        raise InputError(f"{path}: the name must end in one of {', '.join(INSTANCE_SUFFIXES)}")
+    if transposed and suffix not in TABLE_SUFFIXES:
+        raise InputError(f"{path}: only a table can be transposed")
+    check_writable(path, overwrite=overwrite)
+    return suffix
+
+
+def write(instance: Instance, path: str | Path, *, overwrite: bool = False, transposed: bool = False) -> None:
+    """Write an instance, whole or not at all, in the format that the path's suffix names.
+
+    `read` gives back an equal instance. With ``transposed``, a table has a column per item.
+    """
+    suffix = check_instance_path(path, overwrite=overwrite, transposed=transposed)
+    with atomic_write(path, overwrite=overwrite) as file, naming_file(path):
+        # What is written must be readable, so the limits on reading hold here too.
+        caps.check_items(len(instance))
+        caps.check_retailers(len(instance.retailer_demand))
+        if suffix in TABLE_SUFFIXES:
+            columns = table_columns(instance)
+            caps.check_cells(len(columns) * (len(instance) + 1))
+            rows = table_rows(columns, as_text=suffix != ".xlsx", transposed=transposed)
+            size = dump_sheets(file, suffix, {"items": rows})
+        else:
+            pieces = (toml_pieces if suffix == ".toml" else json_pieces)(instance)
+            size = sum(file.write(piece.encode(errors="backslashreplace")) for piece in pieces)
+        caps.check_size(size)

@@ -20,9 +20,7 @@ _HOMES = (
     | dict.fromkeys(LIMITS, "under 'limits'")
     | dict.fromkeys(FIELDS, "in each item")
 )
-_SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol} | {
-    "A_R": "joint_order_cost"
-}
+SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol} | {"A_R": "joint_order_cost"}
 _BLOCK = 10_000
 
 
@@ -107,7 +105,7 @@ def _unknown_keys(data: Mapping[str, Any], known: Sequence[str], item: int | Non
         if key in _HOMES:
             faults.append(Fault(item, key, f"belongs {_HOMES[key]}"))
         else:
-            hint = f" (did you mean {_SYMBOLS[key]!r}?)" if key in _SYMBOLS else suggestion(key, known)
+            hint = f" (did you mean {SYMBOLS[key]!r}?)" if key in SYMBOLS else suggestion(key, known)
             faults.append(Fault(item, quoted(key), f"is an unknown field{hint}"))
     return faults
 
@@ -141,8 +139,7 @@ def _retailer_demand(demands: list[Any], faults: list[Fault]) -> dict[str, list[
             demand = {}
         rows.append(demand)
     retailers = dict.fromkeys(chain.from_iterable(rows))
-    if len(retailers) > caps.MOST_RETAILERS:
-        raise InputError(f"there are more retailers than the limit of {caps.MOST_RETAILERS:,}")
+    caps.check_retailers(len(retailers))
     caps.check_cells(len(retailers) * len(rows))
     # A retailer that an item does not name buys none of it. A misspelt name shows up in the plan.
     return {retailer: [row.get(retailer, 0.0) for row in rows] for retailer in retailers}

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from sc3opt.errors import InputError, PolicyError
+from sc3opt.errors import MOST_LISTED, InputError, PolicyError
 from sc3opt.files import caps
 from sc3opt.text import printable
 
@@ -25,6 +25,16 @@ def remark(message: str) -> None:
 
 
 @contextmanager
+def naming_file(path: str | Path) -> Iterator[None]:
+    """Put the file's name before errors."""
+    try:
+        yield
+    except InputError as error:
+        kind = PolicyError if isinstance(error, PolicyError) else InputError
+        raise kind(f"{path}: {error}") from None
+
+
+@contextmanager
 def reading(path: str | Path) -> Iterator[None]:
     """Put the file's name before errors, and turn remarks into warnings once the block has succeeded."""
     remarks: list[str] = []
@@ -33,14 +43,14 @@ def reading(path: str | Path) -> Iterator[None]:
     collecting = gc.isenabled()
     gc.disable()
     try:
-        yield
-    except InputError as error:
-        kind = PolicyError if isinstance(error, PolicyError) else InputError
-        raise kind(f"{path}: {error}") from None
+        with naming_file(path):
+            yield
     finally:
         _remarks.reset(token)
         if collecting:
             gc.enable()
+    if len(remarks) > MOST_LISTED:
+        remarks[MOST_LISTED:] = [f"... and {len(remarks) - MOST_LISTED:,} more warnings"]
     for message in remarks:
         warnings.warn(printable(f"{path}: {message}"), FileWarning, stacklevel=4)
 

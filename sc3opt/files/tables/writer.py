@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 from sc3opt.errors import InputError
 from sc3opt.files.atomic import atomic_write, check_writable
+from sc3opt.files.source import naming_file
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
@@ -45,18 +46,17 @@ def write_sheets(
 ) -> None:
     """Write named tables, each with its header first. CSV and TSV take only the first."""
     check_table_path(path, overwrite=overwrite)
-    with atomic_write(path, overwrite=overwrite) as file:
+    with atomic_write(path, overwrite=overwrite) as file, naming_file(path):
         dump_sheets(file, Path(path).suffix.lower(), sheets)
 
 
-def dump_sheets(file: BinaryIO, suffix: str, sheets: dict[str, Iterable[Sequence[object]]]) -> None:
-    """Do the work of `write_sheets` on an open file."""
+def dump_sheets(file: BinaryIO, suffix: str, sheets: dict[str, Iterable[Sequence[object]]]) -> int:
+    """Do the work of `write_sheets` on an open file, and return its size in bytes, unpacked."""
     tables = {name: (list(map(_value, row)) for row in rows) for name, rows in sheets.items()}
     if suffix == ".xlsx":
         from sc3opt.files.tables.xlsx_writer import dump_workbook
 
-        dump_workbook(file, tables)
-        return
+        return dump_workbook(file, tables)
     buffer = io.StringIO()
     writer = csv.writer(buffer, delimiter="\t" if suffix == ".tsv" else ",")
     writer.writerows(
@@ -64,7 +64,7 @@ def dump_sheets(file: BinaryIO, suffix: str, sheets: dict[str, Iterable[Sequence
     )
     text = buffer.getvalue()
     # Excel needs the byte-order mark to see UTF-8; other programs are spared it where they can be.
-    file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+    return file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
 
 def _guarded(text: str) -> str:

@@ -43,8 +43,8 @@ _FROZEN_HEADER = (
 _UNWRITABLE = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 
 
-def dump_workbook(file: BinaryIO, sheets: Mapping[str, Iterable[Sequence[Value]]]) -> None:
-    """Write named sheets, each with a header as its first row."""
+def dump_workbook(file: BinaryIO, sheets: Mapping[str, Iterable[Sequence[Value]]]) -> int:
+    """Write named sheets, each with a header as its first row, and return their unpacked size."""
     parts = [f"worksheets/sheet{number}.xml" for number in range(1, len(sheets) + 1)]
     kinds = {"workbook.xml": "sheet.main", "styles.xml": "styles"} | dict.fromkeys(parts, "worksheet")
     types = (f'<Override PartName="/xl/{p}" ContentType="{_CONTENT}.{k}+xml"/>' for p, k in kinds.items())
@@ -52,7 +52,8 @@ def dump_workbook(file: BinaryIO, sheets: Mapping[str, Iterable[Sequence[Value]]
     contents: dict[str, Iterable[str]] = {
         "[Content_Types].xml": [
             f'<Types xmlns="{_SCHEMAS}/package/2006/content-types">'
-            '<Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
+            '<Default Extension="rels" '
+            'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
             f'<Default Extension="xml" ContentType="application/xml"/>{"".join(types)}</Types>'
         ],
         "_rels/.rels": [_relations({"xl/workbook.xml": "officeDocument"})],
@@ -71,6 +72,7 @@ def dump_workbook(file: BinaryIO, sheets: Mapping[str, Iterable[Sequence[Value]]
             with archive.open(name, "w") as part:
                 for piece in chain([_XML], pieces):
                     part.write(piece.encode())
+        return sum(part.file_size for part in archive.infolist())
 
 
 def _relations(targets: Mapping[str, str]) -> str:

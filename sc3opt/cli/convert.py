@@ -1,0 +1,28 @@
+"""``sc3opt convert``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sc3opt.cli.common import PATH, force_option, instance_argument, say
+
+if TYPE_CHECKING:
+    from sc3opt.problem.instance import Instance
+
+
+@click.command()
+@instance_argument
+@click.argument("out", type=PATH)
+@click.option("--transposed", is_flag=True, help="A column per item, like the paper's Table 3.")
+@force_option
+def convert(instance: "Instance", out: Path, transposed: bool, force: bool) -> None:
+    """Write an instance in another format.
+
+    OUT ends in .json, .toml, .csv, .tsv or .xlsx. Every number, name and limit is kept exactly;
+    notes and formatting are not.
+    """
+    from sc3opt.files import write
+
+    write(instance, out, overwrite=force, transposed=transposed)
+    say(f"wrote {out} with {len(instance):,} item{'s' * (len(instance) != 1)}")

@@ -1,0 +1,203 @@
+"""Numbers as people type them: 1,234.5 or 1.234,5 or $ 1 234.
+
+A column's cells are joined into one text, a line per cell, so that each pattern runs once per column.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sc3opt.errors import InputError
+from sc3opt.files.tables.grid import Cell, Covered, Series, Unusable, text_of
+from sc3opt.text import quoted
+
+MARKS = {"point": ".", "comma": ","}
+_OPTION = "give --decimal point or --decimal comma"
+
+_ASCII = str.maketrans(
+    {chr(0xFF00 + offset): chr(0x20 + offset) for offset in range(1, 0x3B)}  # Full-width digits and signs
+    | dict.fromkeys("\t\r\xa0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\0\u200b\u200e\u200f\ufeff", "")
+    | {"\u2212": "-", "\u2019": "'", "∞": "inf", "\uffe6": "₩", "\uffe5": "¥"}
+)
+# Korean Windows stores the won sign as a backslash.
+_CURRENCIES = {
+    "US$": "$",
+    "USD": "$",
+    "EUR": "€",
+    "GBP": "£",
+    "JPY": "¥",
+    "円": "¥",
+    "KRW": "₩",
+    "원": "₩",
+    "\\": "₩",
+}
+_MONEY = r"US\$|R\$|USD|EUR|GBP|JPY|KRW|CHF|CNY|INR|CAD|AUD|[$€£¥₩₹₽원円元\\]"
+_NUMERIC = re.compile(
+    rf"[-+(]? ?(?:{_MONEY})? *+-?[.,]?\d[\d.,' \xa0\u202f]*+(?:[eE][-+]?\d+)? ?(?:{_MONEY}|[%)])?|(?i:inf)|∞"
+)
+
+
+def _number(mark: str) -> str:
+    groups = "," if mark == "." else r"\."
+    grouped = (rf"[1-9]\d{{0,2}}+(?:{between}\d{{3}})++" for between in (groups, " ", "'"))
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
+    whole = rf"(?:\d++|{'|'.join(grouped)}{lakhs})"
+    return rf"[-+]?(?:{whole}(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[eE][-+]?\d++)?"
+
+
+def _line(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\n({pattern})(?=\n)", re.ASCII)
+
+
+_EITHER = r"[-+]?[1-9]\d{0,2}[%s]\d{3}"
+_AMBIGUOUS = {mark: _line(_EITHER % mark) for mark in ".,"}
+_PROOF = {mark: _line(rf"(?=[^\n.,]*+[.,])(?!{_EITHER % '.,'}\n){_number(mark)}") for mark in ".,"}
+_INVALID = {mark: _line(rf"(?!(?:{_number(mark)}|\+?(?i:inf|infinity))\n)[^\n]++") for mark in ".,"}
+_ROUND = {mark: _line(rf"[1-9]\d{{0,2}}[{mark}]000") for mark in ".,"}
+_ROUNDISH_COMMA = _line(r"[1-9]\d{0,2},\d00")
+_SMALL_WHOLE = _line(r"[1-9]\d{0,2}")
+_UNGROUPED = _line(r"\d{4}[^\n]*+|0[.,]\d{3}")
+
+
+def looks_numeric(cell: Cell) -> bool:
+    """Whether a cell was meant as a number, valid or not."""
+    if isinstance(cell, str):
+        return cell.isdigit() or bool(_NUMERIC.fullmatch(text_of(cell)))
+    return not isinstance(cell, bool)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A number per cell, None where the cell is empty or has one of the ``faults``."""
+
+    values: list[float | None]
+    faults: dict[int, str]
+
+
+@dataclass(frozen=True)
+class _Column:
+    series: Series
+    text: str
+    """A line break, then each cell without currency signs and ended by another. Other cells are empty."""
+    currencies: dict[str, int]
+
+    def describe(self, offset: int) -> str:
+        """Name the cell that follows the line break at this offset."""
+        item = self.text.count("\n", 0, offset)
+        return f"{self.series.place(item)} has {quoted(text_of(self.series.cells[item]))}"
+
+
+def read_numbers(series: Sequence[Series], decimal: str | None, delimiter: str | None) -> list[Numbers]:
+    """Read all the numbers of a table, under the one decimal mark that they share."""
+    columns = [_clean(one) for one in series]
+    _check_one_currency(columns)
+    mark = MARKS[decimal] if decimal else _settle_mark(columns, delimiter)
+    return [_convert(column, mark) for column in columns]
+
+
+def _clean(series: Series) -> _Column:
+    try:
+        text = "\n".join(series.cells)  # type: ignore[arg-type]
+    except TypeError:
+        text = "\n" * len(series.cells)
+    if text.count("\n") >= len(series.cells):
+        text = "\n".join(c.strip().replace("\n", "?") if isinstance(c, str) else "" for c in series.cells)
+    text = f"\n{text}\n"
+    currencies: dict[str, int] = {}
+    if not re.search(r"[^\n0-9.,eE+-]", text):
+        return _Column(series, text, currencies)
+    text = "\n".join(map(str.strip, text.translate(_ASCII).split("\n")))
+    for sign in set(re.findall(_MONEY, text)):
+        # A lone sign must stay, or the cell would pass for empty.
+        before, after = rf"\n(-?){re.escape(sign)} *+(?=[-+.,]?\d)", rf"(?<=\d) ?{re.escape(sign)}(?=\n)"
+        if found := re.search(before, text) or re.search(after, text):
+            currencies[_CURRENCIES.get(sign, sign)] = text.count("\n", 0, found.start() + 1) - 1
+            text = re.sub(after, "", re.sub(before, r"\n\1", text))
+    return _Column(series, text, currencies)
+
+
+def _check_one_currency(columns: list[_Column]) -> None:
+    places = {sign: c.series.place(item) for c in reversed(columns) for sign, item in c.currencies.items()}
+    if len(places) > 1:
+        uses = " but ".join(f"{place} is in {sign}" for sign, place in sorted(places.items()))
+        raise InputError(f"{uses}; give every cost in one currency")
+
+
+def _find(columns: list[_Column], pattern: re.Pattern[str], needs: str = "") -> str | None:
+    """Describe the first cell that matches."""
+    for column in columns:
+        if needs in column.text and (found := pattern.search(column.text)):
+            return column.describe(found.start())
+    return None
+
+
+def _settle_mark(columns: list[_Column], delimiter: str | None) -> str:
+    """Return the decimal mark. docs/files.md lists the evidence; without enough, refuse."""
+    marked = [column for column in columns if "." in column.text or "," in column.text]
+    point, comma = (_find(marked, _PROOF[mark]) for mark in ".,")
+    if point and comma:
+        raise InputError(f"the decimal marks are mixed: {point}, but {comma}; use one of them throughout")
+    mark = "." if point else "," if comma else None
+    ambiguous = {sign: found for sign in ".," if (found := _find(marked, _AMBIGUOUS[sign], sign))}
+    if not ambiguous:
+        return mark or "."
+    ungrouped = _find(columns, _UNGROUPED)
+    if mark is None and not ungrouped:
+        # 1,000 beside 800: a format with three decimals would have made that 800,000.
+        grouping = {
+            s for s in ambiguous for c in marked if _ROUND[s].search(c.text) and _SMALL_WHOLE.search(c.text)
+        }
+        mark = {frozenset(","): ".", frozenset("."): ","}.get(frozenset(grouping))
+    if mark is None and delimiter == ",":
+        # Where commas part the cells, points mark decimals; but not if "1,125" stands beside 40000.
+        doubtful = "," in ambiguous and ungrouped and not _find(marked, _ROUNDISH_COMMA)
+        mark = None if doubtful else "."
+    if mark is None:
+        cell = ambiguous.get(",") or ambiguous["."]
+    elif ungrouped or not (cell := _find(marked, _ROUND[mark], mark) or ""):
+        return mark  # Otherwise 40.000 would be 40, in a file with no sign of three decimals.
+    raise InputError(f"{cell}, which is ambiguous: its mark may set off decimals or thousands; {_OPTION}")
+
+
+def _convert(column: _Column, mark: str) -> Numbers:
+    cells, text = column.series.cells, column.text
+    faults: dict[int, str] = {}
+    item, offset = 0, 0
+    for found in _INVALID[mark].finditer(text):
+        item, offset = item + text.count("\n", offset, found.start()), found.start()
+        faults[item] = _why_not(text_of(cells[item]), found[1], mark)
+    if faults:
+        text = _INVALID[mark].sub("\n", text)
+    for separator in ("," if mark == "." else ".", " ", "'"):
+        text = text.replace(separator, "")
+    values = [float(line) if line else None for line in text.replace(",", ".").split("\n")[1:-1]]
+    if set(map(type, cells)) != {str}:
+        for item, cell in enumerate(cells):
+            if isinstance(cell, float):
+                values[item] = cell
+            elif isinstance(cell, Unusable):
+                faults[item] = cell.cause
+            elif isinstance(cell, bool):
+                faults[item] = f"must be a number, not {text_of(cell)}"
+            elif isinstance(cell, Covered):
+                faults[item] = MERGED
+    return Numbers(values, faults)
+
+
+MERGED = "lies under a merged cell; unmerge it, and give each item its own value"
+
+
+def _why_not(shown: str, cleaned: str, mark: str) -> str:
+    hint = ""
+    if cleaned.endswith("%"):
+        hint = "; give an amount, not a percentage"
+    elif re.fullmatch(rf"(?:{_MONEY})? *[-\u2013\u2014] *(?:{_MONEY})?", cleaned):
+        hint = "; write 0 for zero, or leave an optional cell empty"
+    elif cleaned.startswith("="):
+        hint = "; a formula is not calculated here"
+    elif re.fullmatch(_number("," if mark == "." else "."), cleaned):
+        hint = f"; the decimal mark is {mark!r}"
+    elif re.fullmatch(r"[\d.,]+ ?[^\W\d].*", cleaned):
+        hint = "; put the unit in the header, in brackets"
+    return f"must be a number, not {quoted(shown)}{hint}"

@@ -1,0 +1,145 @@
+"""An xlsx workbook, and the choice of its sheet."""
+
+import re
+from dataclasses import dataclass
+
+from sc3opt.errors import InputError, listing, suggestion
+from sc3opt.files import caps
+from sc3opt.files.source import remark
+from sc3opt.files.tables.archive import Archive, damaged
+from sc3opt.files.tables.grid import Grid, Series
+from sc3opt.files.tables.layout import TOP_ROWS, find_header
+from sc3opt.files.tables.margins import margin_settings
+from sc3opt.files.tables.numbers import looks_numeric
+from sc3opt.files.tables.sheet import TRUE, Context, Texts, read_sheet, unescape
+from sc3opt.text import quoted
+
+# Number formats that are built in. Those from 27 to 36 and 50 to 58 are East Asian dates.
+_DATES = (*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59))
+_BUILT_IN = dict.fromkeys(map(str, _DATES), "date") | {"9": "percent", "10": "percent"}
+
+
+@dataclass(frozen=True)
+class _Tab:
+    title: str
+    part: str
+    visible: bool
+
+
+def read_workbook(data: bytes, sheet: str | None) -> tuple[Grid, list[Series]]:
+    """Return the sheet with the items, and the settings on sheets that hold no table."""
+    archive = Archive(data)
+    tabs, context = _open(archive)
+    chosen = None if sheet is None else _named(tabs, sheet)
+    shown = [tab for tab in tabs if tab.visible] or tabs
+    tops = {}
+    if len(shown) > 1 or chosen not in (None, *shown):
+        tops = {
+            tab: read_sheet(archive, tab.part, tab.title, context, TOP_ROWS) for tab in shown if tab != chosen
+        }
+    tables = [tab for tab, top in tops.items() if find_header(top)]
+    if chosen is None:
+        # A sheet that only explains the fields has their names but no numbers.
+        filled = [tab for tab in tables if any(any(map(looks_numeric, row)) for row in tops[tab].rows)]
+        if len(filled) > 1:
+            raise InputError(f"several sheets hold a table ({_titles(filled)}); choose one with --sheet")
+        chosen = (filled or tables or shown)[0]
+    others = [top for tab, top in tops.items() if tab != chosen and tab not in tables]
+    return read_sheet(archive, chosen.part, chosen.title, context), _settings(others)
+
+
+def _open(archive: Archive) -> tuple[list[_Tab], Context]:
+    roots = dict(archive.relations("").values()) if "_rels/.rels" in archive else {}
+    root = roots.get("officeDocument", "")
+    if not root.endswith(".xml") or "workbook" not in root.lower():
+        raise InputError("this zip archive is not an xlsx workbook; save the table as .xlsx or CSV")
+    links = archive.relations(root)
+    tabs, uncalculated = [], False
+    for tag, attributes in archive.elements(root):
+        if tag == "sheet":
+            link = next((value for key, value in attributes.items() if key.endswith(":id")), "")
+            kind, part = links.get(link, ("", ""))
+            if kind == "worksheet":
+                visible = attributes.get("state", "visible") == "visible"
+                tabs.append(_Tab(unescape(attributes.get("name", "")), part, visible))
+        elif tag == "calcPr":
+            uncalculated = attributes.get("fullCalcOnLoad") in TRUE
+    if not tabs:
+        raise damaged("it has no worksheet")
+    if len({tab.part.lower() for tab in tabs}) < len(tabs):
+        raise damaged("two sheets share their cells")
+    parts = {kind: part for kind, part in links.values() if part in archive}
+    strings = _strings(archive, parts["sharedStrings"]) if "sharedStrings" in parts else []
+    return tabs, Context(
+        strings, _formats(archive, parts["styles"]) if "styles" in parts else {}, uncalculated
+    )
+
+
+def _strings(archive: Archive, part: str) -> list[str]:
+    strings: list[str] = []
+    texts = Texts()
+
+    def end(tag: str, text: str) -> None:
+        if tag == "si":
+            strings.append(texts.take())
+            caps.check_cells(len(strings))
+        else:
+            texts.end(tag, text)
+
+    archive.walk(part, lambda tag, attributes: None, end)
+    return strings
+
+
+def _formats(archive: Archive, part: str) -> dict[str, str]:
+    kinds: dict[str, str | None] = dict(_BUILT_IN)
+    styles: list[str | None] = []
+    section = ""
+    for tag, attributes in archive.elements(part):
+        if tag in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
+            section = tag
+        elif (section, tag) == ("numFmts", "numFmt"):
+            kinds[attributes.get("numFmtId", "")] = _kind(attributes.get("formatCode", "")[:255])
+        elif (section, tag) == ("cellXfs", "xf"):
+            styles.append(kinds.get(attributes.get("numFmtId", "")))
+    return {str(index): kind for index, kind in enumerate(styles) if kind}
+
+
+def _kind(code: str) -> str | None:
+    """Classify a number format by what is left without its literal text, colours and locale."""
+    bare = re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", code).split(";")[0]
+    if "%" in bare:
+        return "percent"
+    if re.fullmatch("00+", code):
+        return code
+    is_date = re.search("[dmyhs]", bare, re.IGNORECASE) and not re.search(
+        "[#?]|(?<![.0])0|standard", bare, re.IGNORECASE
+    )
+    return "date" if is_date else None
+
+
+def _named(tabs: list[_Tab], sheet: str) -> _Tab:
+    for tab in tabs:
+        if tab.title.strip().casefold() == sheet.strip().casefold():
+            return tab
+    hint = suggestion(sheet, (tab.title for tab in tabs))
+    raise InputError(f"no sheet is called {quoted(sheet)}{hint}; there are {_titles(tabs)}")
+
+
+def _titles(tabs: list[_Tab]) -> str:
+    return ", ".join(quoted(tab.title) for tab in tabs[:20]) + (", ..." if len(tabs) > 20 else "")
+
+
+def _settings(grids: list[Grid]) -> list[Series]:
+    """Collect settings from other sheets, where a limit would otherwise be overlooked."""
+    problems: list[str] = []
+    found = [
+        series
+        for grid in grids
+        for row in range(len(grid.rows))
+        for series in margin_settings(grid.rows, row, grid.place, problems, len(grid.rows), aside=True)
+    ]
+    if problems:
+        raise InputError(listing(problems))
+    for series in found:
+        remark(f"{series.field} was taken from {series.place(0)}")
+    return found

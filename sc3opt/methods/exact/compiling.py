@@ -8,9 +8,10 @@ import numba
 from numba.core import event
 
 # "numpy" drops the checks for division by zero, which would keep loops from being vectorised.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_INLINED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
 
-helper = numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+helper: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(**_OPTIONS, **_INLINED)
 """Decorator for a function that only kernels call."""
 
 

@@ -232,7 +232,7 @@ def choose(columns: Any, derived: Floats, items: Ints, t: float, out: Floats, fi
     while first < end and steps < _CALL_STEPS:
         used = min(LANES, end - first)
         for j in range(LANES):
-            c = _stored(columns, derived, np.uint64(items[first + min(j, used - 1)]))  # type: ignore[arg-type]
+            c = _stored(columns, derived, np.uint64(items[first + min(j, used - 1)]))
             for row in range(12):
                 s[row * LANES + j] = c[row]
         _search_lanes(s, t)

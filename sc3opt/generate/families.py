@@ -34,7 +34,7 @@ class _Draws:
         return np.exp(self.uniform(np.log(low), np.log(high), size))
 
 
-def _rounded(values: Any) -> Floats:
+def rounded(values: Any) -> Floats:
     """Keep five significant digits: files stay readable, and the platform's last bit of exp is lost."""
     values = np.asarray(values, dtype=np.float64)
     plain = np.isfinite(values) & (values > 0)
@@ -131,7 +131,7 @@ def _limited(draw: _Draws, data: _Data) -> _Data:
     return {
         "unit_size": size,
         "unit_value": value,
-        "limits": Limits(delivery_capacity=float(_rounded(capacity)), lot_budget=float(_rounded(budget))),
+        "limits": Limits(delivery_capacity=float(rounded(capacity)), lot_budget=float(rounded(budget))),
     }
 
 
@@ -163,21 +163,28 @@ def check_family(family: str) -> None:
         raise InputError(f"unknown family {quoted(family)}{hint}: choose one of {', '.join(FAMILIES)}")
 
 
+def instance_name(family: str, items: int, seed: int, index: int) -> str:
+    """Check the arguments of `generate`, and return the name of the instance that they stand for."""
+    check_family(family)
+    items, seed = whole_number("items", items), whole_number("seed", seed, least=0)
+    if items > MOST_ITEMS:
+        raise InputError(f"items must be at most {MOST_ITEMS:,}, not {items:,}")
+    if max(seed, index := whole_number("index", index)) >= 2**64:
+        raise InputError("seed and index must be below 2**64")
+    return f"{family}-n{items}-s{seed}-{index:03d}"
+
+
 def generate(family: str, items: int, seed: int = 0, index: int = 1) -> Instance:
     """Draw one instance. It depends on these four arguments alone, and is named after them.
 
     >>> generate("typical", items=3, seed=7, index=2)
     Instance(name='typical-n3-s7-002', items=3)
     """
-    check_family(family)
-    items, seed = whole_number("items", items), whole_number("seed", seed, least=0)
-    if items > MOST_ITEMS:
-        raise InputError(f"items must be at most {MOST_ITEMS:,}, not {items:,}")
-    name = f"{family}-n{items}-s{seed}-{whole_number('index', index):03d}"
-    draw = _Draws(name, items)
+    name = instance_name(family, items, seed, index)
+    draw = _Draws(name, int(items))
     data = _typical(draw)
     data |= FAMILIES[family].changes(draw, data)
     limits = data.pop("limits", None)
-    cost = float(_rounded(data.pop("joint_order_cost")))
-    columns = {key: _rounded(np.broadcast_to(values, items)) for key, values in data.items()}
+    cost = float(rounded(data.pop("joint_order_cost")))
+    columns = {key: rounded(np.broadcast_to(values, items)) for key, values in data.items()}
     return Instance(name=name, joint_order_cost=cost, limits=limits, **columns)  # type: ignore[arg-type]

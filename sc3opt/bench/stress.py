@@ -82,7 +82,7 @@ class _Objective:
     def __init__(
         self, study: Study, space: Space, pools: tuple[Pool, Pool], evaluations: int, seconds: float
     ) -> None:
-        # A pool keeps one program's children, so the method and the reference, which alternate, have one each.
+        # A pool keeps the children of one program only, and the method alternates with the reference.
         self._proofs, self._runs = pools
         trial = replace(study, instances=[generate("typical", 1)])
         plan = make_plan(trial, self._proofs, jobs=2, threads=1)

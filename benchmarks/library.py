@@ -1,0 +1,72 @@
+"""Make the instance library, and prove its optima.
+
+    python benchmarks/library.py DIR
+
+DIR gets what instances/library holds: the instances, and optima.jsonl. An optimum is written only if every
+method that is asked proves it, each without the others' answers. docs/study.md describes the files.
+"""
+
+import argparse
+import json
+import math
+import sys
+from itertools import product
+from pathlib import Path
+
+import sc3opt
+from sc3opt.bench.study_file import parse_method
+from sc3opt.files import write
+from sc3opt.generate import FAMILIES, generate
+from sc3opt.problem.result import OPTIMALITY_GAP
+
+SIZES = (1, 3, 10, 30)
+SEED = 1  # Not the default, so that a method tuned on `bench --family` has not met these instances.
+COST_MODELS = ("paper", "no-shortage")
+_MOST_ITEMS_IN_CYCLES = 3
+
+
+def provers(instance):
+    """Name the methods that can prove an optimum. Under side limits, only SCIP can."""
+    if not instance.has_limits:
+        return ["exact", "scip"]
+    return ["scip", "scip[formulation=cycles]"] if len(instance) <= _MOST_ITEMS_IN_CYCLES else ["scip"]
+
+
+def optimum(instance, cost_model, methods):
+    """Return a line of optima.jsonl, or exit if a method gives no proof or two of them disagree."""
+    results = []
+    for name in methods:
+        spec = parse_method(name, Path())
+        results.append(sc3opt.solve(instance, spec.method, cost_model=cost_model, **spec.parameters))
+    best = min(results, key=lambda result: result.cost or math.inf)
+    for name, result in zip(methods, results, strict=True):
+        if result.status != "optimal" or not math.isclose(result.cost, best.cost, rel_tol=OPTIMALITY_GAP):
+            found = f"{name} ended as {result.status} at {result.cost}, and the best cost is {best.cost}"
+            sys.exit(f"{instance.name} ({cost_model}): {found}")
+    return {
+        "format_version": 1,
+        "instance": instance.name,
+        "cost_model": cost_model,
+        "cost": best.cost,
+        "proven_by": methods,
+        "policy": best.policy.to_dict(),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that does not exist yet")
+    folder = parser.parse_args().folder
+    if folder.exists():
+        parser.error(f"{folder} exists already")
+    instances = [generate(family, items, SEED) for family, items in product(FAMILIES, SIZES)]
+    lines = [json.dumps(optimum(each, model, provers(each))) for each in instances for model in COST_MODELS]
+    folder.mkdir(parents=True)
+    for instance in instances:
+        write(instance, folder / f"{instance.name}.json")
+    (folder / "optima.jsonl").write_text("\n".join(lines) + "\n", newline="\n")
+    print(f"wrote {len(instances)} instances and {len(lines)} optima to {folder}")
+
+
+if __name__ == "__main__":
+    main()

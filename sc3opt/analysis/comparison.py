@@ -116,7 +116,7 @@ def compare(
     Parameters
     ----------
     methods
-        By default, every built-in one.
+        By default, every built-in one. Independent ordering is always run.
     time_limit
         Seconds for each method.
     progress
@@ -125,7 +125,7 @@ def compare(
     check_well_posed(instance, cost_model)
     if isinstance(methods, str) or (methods is not None and not methods):
         raise InputError("methods must be a list with at least one method")
-    loaded = [resolve(method) for method in dict.fromkeys(methods or BUILT_IN)]
+    loaded = [resolve(method) for method in dict.fromkeys(methods or BUILT_IN) if method != INDEPENDENT]
     for method in loaded:
         method.check_parameters({})
     rows = []

@@ -12,7 +12,8 @@ import numpy as np
 
 from sc3opt.errors import InputError
 from sc3opt.problem.arrays import Floats, Ints
-from sc3opt.problem.scorer import Score
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
 
 MOST_EVENTS = 100_000_000
 MOST_ITEM_EVENTS = 2_000_000
@@ -54,19 +55,18 @@ class Events(NamedTuple):
     sales: Flows
 
 
-def event_counts(score: Score) -> Floats:
+def event_counts(policy: Policy) -> Floats:
     """Count each item's runs, orders and deliveries in one period; as floats, which cannot overflow."""
-    policy = score.policy
     return policy.k2 * (policy.k1 + policy.m1 + 1.0) + policy.m2 + 1
 
 
-def check_size(score: Score, items: slice = slice(None)) -> None:
+def check_size(instance: Instance, policy: Policy, items: slice = slice(None)) -> None:
     """Raise `InputError` if the items have too many events to be simulated."""
-    counts = event_counts(score)[items]
+    counts = event_counts(policy)[items]
     if counts.max() > MOST_ITEM_EVENTS:
-        item = range(len(score.instance))[items][int(counts.argmax())]
+        item = range(len(instance))[items][int(counts.argmax())]
         raise InputError(
-            f"{score.instance.label(item)} has {counts.max():,.0f} events in one period, and the limit for "
+            f"{instance.label(item)} has {counts.max():,.15g} events in one period, and the limit for "
             f"an item is {MOST_ITEM_EVENTS:,}. sc3opt evaluate costs a policy of any size"
         )
     if counts.sum() > MOST_EVENTS:
@@ -76,16 +76,17 @@ def check_size(score: Score, items: slice = slice(None)) -> None:
         )
 
 
-def batches(score: Score) -> Iterator[slice]:
+def batches(policy: Policy) -> Iterator[slice]:
     """Split the items into runs of few events, so that memory does not grow with their number."""
-    batch = np.cumsum(event_counts(score)) // _BATCH
+    batch = np.cumsum(event_counts(policy)) // _BATCH
     edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), len(batch)]
     return map(slice, edges, edges[1:])
 
 
-def build_events(score: Score, items: slice) -> Events:
+def build_events(instance: Instance, policy: Policy, cost_model: str, items: slice) -> Events:
     """Lay out one period of the given items: one supplier run, and all that is made from it."""
-    instance, policy, t = score.instance, score.policy, score.t
+    t = policy.t
+    assert t is not None
     k1, m1, k2, m2 = (values[items] for values in (policy.k1, policy.m1, policy.k2, policy.m2))
     maker_rate, supplier_rate = instance.manufacturer_rate[items], instance.supplier_rate[items]
     each = np.arange(len(k1))
@@ -104,7 +105,7 @@ def build_events(score: Score, items: slice) -> Events:
     manufacturer_runs = Flows(item, start, start + (load * k1 / maker_rate)[item], load * k1)
     component_orders = _feed(manufacturer_runs, m1)
 
-    start = _supplier_start(component_orders, supplier_rate, score.cost_model)
+    start = _supplier_start(component_orders, supplier_rate, cost_model)
     lot = component_orders.quantity * component_orders.counts
     supplier_runs = Flows(each, start, start + lot / supplier_rate, lot)
     material_orders = _feed(supplier_runs, m2)

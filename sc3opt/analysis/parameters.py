@@ -15,6 +15,7 @@ from sc3opt.text import quoted
 
 _LIMITS = ("delivery_capacity", "lot_budget")
 _SHARED = ("joint_order_cost", *_LIMITS)
+_COSTS = ("joint_order_cost", *(name for name in FIELDS if name.endswith("_cost")))
 _SYMBOLS = {"A_R": "joint_order_cost"} | {f.symbol: f.name for f in FIELDS.values() if f.symbol}
 
 
@@ -70,6 +71,14 @@ class Parameter:
     def scalable(self) -> bool:
         """Whether a factor changes anything: it does not where all values are 0, infinite or absent."""
         return bool(((self._current > 0) & (self._current < math.inf)).any())
+
+    @property
+    def linear(self) -> bool:
+        """Whether every policy's squared cost ``4 F G`` is linear in the parameter.
+
+        If so, integers that are optimal at two settings are optimal at all between them.
+        """
+        return self.name in _COSTS and not self.instance.has_limits
 
     def times(self, factor: float) -> Instance:
         """Return the instance with the parameter multiplied. What is infinite or absent stays so."""

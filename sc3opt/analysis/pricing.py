@@ -19,6 +19,7 @@ from sc3opt.problem.scorer import Score, score
 DEFAULT_SECONDS = 30.0
 MOST_SINGLE = 6
 """Up to this many ``min_lot`` (or ``max_lot``) are lifted one by one; more are lifted together."""
+_ALL = "all limits"
 
 Standing = Literal["proven", "not proven", "ill-posed", "not computed"]
 
@@ -34,9 +35,9 @@ class LimitCost:
     cost_without, saving
         The best cost found without the limit, and how far that lies below the plan's.
     status
-        ``proven``: both costs are optimal. ``not proven``: one of them is only the best found.
-        ``ill-posed``: without the limit no policy is optimal. ``not computed``: the time ran out, or
-        the method refused.
+        ``proven``: both costs are optimal. ``not proven``: the cost without the limit is only the best
+        found, so the saving is at least as shown. ``ill-posed``: without the limit no policy is optimal.
+        ``not computed``: the plan is not proven optimal, the time ran out, or the method refused.
     """
 
     name: str
@@ -46,13 +47,18 @@ class LimitCost:
     saving: float | None = None
 
     @property
+    def single(self) -> Usage | None:
+        """The plan's use of the limit, where the row is about one numeric limit."""
+        return self.usages[0] if len(self.usages) == 1 and self.name != _ALL else None
+
+    @property
     def binding(self) -> int:
         """At how many of the group's limits the plan stands."""
         return sum(use.binding for use in self.usages)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the row as it stands in JSON."""
-        single = self.usages[0] if len(self.usages) == 1 else None
+        single = self.single
         return {
             "limit": self.name,
             "allowed": None if single is None else single.allowed,
@@ -74,7 +80,8 @@ def limit_costs(
     Parameters
     ----------
     result
-        A solve that found a policy.
+        A solve that found a policy. Unless that is proven optimal, it is only measured against its
+        limits: a saving would include whatever the method itself has missed.
     time_limit
         Seconds for all the solves together; 0 only measures the plan against its limits.
     """
@@ -83,7 +90,8 @@ def limit_costs(
     instance = result.score.instance
     if not instance.has_limits:
         return ()
-    deadline = Deadline(0.0 if time_limit == 0 else positive_number("time_limit", time_limit))
+    seconds = 0.0 if time_limit == 0 else positive_number("time_limit", time_limit)
+    deadline = Deadline(seconds if result.status == "optimal" else 0.0)
     usages = usage(instance, result.score.policy)
     groups = list(_groups(instance, usages))
 
@@ -94,8 +102,8 @@ def limit_costs(
         # The plan itself is allowed without the limit, and a saving within the proofs' gap is none.
         better = found.cost is not None and found.cost < result.cost - OPTIMALITY_GAP * abs(result.cost)
         cost = found.cost if better and found.cost is not None else result.cost
-        proven = result.status == found.status == "optimal"
-        return LimitCost(name, tuple(uses), "proven" if proven else "not proven", cost, result.cost - cost)
+        standing: Standing = "proven" if found.status == "optimal" else "not proven"
+        return LimitCost(name, tuple(uses), standing, cost, result.cost - cost)
 
     free = _solve(instance.without_limits(), result.cost_model, deadline.remaining, threads)
     if len(groups) == 1:
@@ -110,7 +118,7 @@ def limit_costs(
             else _solve(relaxed, result.cost_model, seconds, threads)
         )
         rows.append(lifted(name, uses, found))
-    return (*rows, lifted("all limits", usages, free))
+    return (*rows, lifted(_ALL, usages, free))
 
 
 def _groups(instance: Instance, usages: list[Usage]) -> Iterator[tuple[str, list[Usage], dict[str, Any]]]:

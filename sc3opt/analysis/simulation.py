@@ -1,4 +1,4 @@
-"""A policy's cost from its events and stock curves alone: the independent check of the cost formula."""
+"""A policy's cost from its events and stock curves alone, beside that of the formula."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,22 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.analysis.events import batches, build_events, check_size
-from sc3opt.analysis.stocks import STOCKS, stock_curve
+from sc3opt.analysis.ledger import keep_ledger
+from sc3opt.analysis.stocks import STOCKS
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score, score
 
 AGREEMENT = 1e-9
-
-# What one event of each kind costs, and who pays. Deliveries are shared by all items.
-_CHARGES = {
-    "manufacturer_runs": ("manufacturer", "setup", "manufacturer_setup_cost"),
-    "component_orders": ("manufacturer", "ordering", "manufacturer_order_cost"),
-    "supplier_runs": ("supplier", "setup", "supplier_setup_cost"),
-    "material_orders": ("supplier", "ordering", "supplier_order_cost"),
-}
 
 
 @dataclass(frozen=True)
@@ -105,27 +97,4 @@ def simulate(instance: Instance, policy: Policy, cost_model: str = "paper") -> S
         The policy has more events than the limits in docs/planning.md.
     """
     scored = score(instance, policy, cost_model)
-    check_size(scored)
-    average, peak, shortfall = ({name: np.empty(len(instance)) for name in STOCKS} for _ in range(3))
-    frequency = {name: np.empty(len(instance)) for name in ("deliveries", *_CHARGES)}
-    total = 0
-    for items in batches(scored):
-        events = build_events(scored, items)
-        for name, values in frequency.items():
-            counts = getattr(events, name).counts
-            values[items] = counts / events.period
-            total += int(counts.sum())
-        for name, stock in STOCKS.items():
-            curve = stock_curve(events, stock)
-            average[name][items] = curve.area / events.period
-            peak[name][items], shortfall[name][items] = curve.peak, curve.shortfall
-
-    # Every delivery carries all items, so the deliveries of any one item are all there are.
-    breakdown = {"retailers": {"ordering": instance.joint_order_cost * float(frequency["deliveries"][0])}}
-    for name, (layer, kind, price) in _CHARGES.items():
-        breakdown.setdefault(layer, {})[kind] = float((getattr(instance, price) * frequency[name]).sum())
-    for name, stock in STOCKS.items():
-        breakdown[stock.layer][stock.kind] = float(
-            (getattr(instance, stock.holding_cost) * average[name]).sum()
-        )
-    return Simulation(scored, breakdown, average, peak, shortfall, total)
+    return Simulation(scored, *keep_ledger(instance, scored.policy, cost_model))

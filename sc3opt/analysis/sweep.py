@@ -71,7 +71,9 @@ class Sensitivity:
         Today's policy on today's instance; None if it has none.
     below, above
         The nearest change of the optimal integers found on each side of today's setting. None if
-        today's policy is not proven optimal, or the parameter has no single value today.
+        today's policy is not proven optimal, or the parameter has no single value today. For a
+        cost without side limits, today's integers are optimal all the way between the two; otherwise that
+        is known only at the settings that were solved.
     """
 
     parameter: Parameter
@@ -119,6 +121,7 @@ class Sensitivity:
             and {"value": self.parameter.value, "cost": today.cost, "policy": today.policy.to_dict()},
             "below": self.below and self.below._asdict(),
             "above": self.above and self.above._asdict(),
+            "holds_between": self.parameter.linear,
             "points": [
                 record | {"policy": point.policy and point.policy.to_dict()}
                 for record, point in zip(self.records(), self.points, strict=True)

@@ -42,10 +42,10 @@ def schedule(
         is the item's period.
     """
     scored = score(instance, policy, cost_model)
-    check_size(scored)
+    check_size(instance, policy)
     end = math.inf if horizon is None else positive_number("horizon", horizon)
     _check_rows(scored, horizon)
-    events = build_events(scored, slice(None))
+    events = build_events(instance, scored.policy, cost_model, slice(None))
     parts = []
     for kind, name in enumerate(_NAMES):
         flows = getattr(events, name)
@@ -76,12 +76,11 @@ def schedule(
 
 def _check_rows(scored: Score, horizon: float | None) -> None:
     periods = scored.t * scored.policy.k1 * scored.policy.k2
+    counts = event_counts(scored.policy)
     with np.errstate(over="ignore"):
-        rows = float((event_counts(scored) * np.maximum((horizon or 0.0) / periods, 1.0)).sum())
+        rows = np.rint((counts * np.maximum((horizon or 0.0) / periods, 1.0)).sum())
     if rows > MOST_ROWS:
-        advice = (
-            "choose a shorter horizon" if event_counts(scored).sum() <= MOST_ROWS else "save the plan instead"
-        )
+        advice = "choose a shorter horizon" if counts.sum() <= MOST_ROWS else "save the plan instead"
         raise InputError(
-            f"the schedule would have about {rows:.3g} rows, and the limit is {MOST_ROWS:,}: {advice}"
+            f"the schedule would have about {rows:,.10g} rows, and the limit is {MOST_ROWS:,}: {advice}"
         )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,7 @@ def sensitivity(
     time_limit: float | None = DEFAULT_SECONDS,
     threads: int | None = None,
     refine: bool = True,
+    progress: Callable[[float], None] = lambda setting: None,
 ) -> Sensitivity:
     """Solve again at each setting of a parameter, and cost today's policy there.
 
@@ -56,6 +57,8 @@ def sensitivity(
         Seconds for each solve.
     refine
         Locate, by bisection, the nearest change of the integers on each side of today's setting.
+    progress
+        Called with each setting of the sweep before it is solved.
     """
     varied = find_parameter(instance, parameter, item)
     if factors is not None and values is not None:
@@ -77,6 +80,7 @@ def sensitivity(
     points: list[Point] = []
     previous = None
     for setting in settings:
+        progress(setting)
         points.append(probe.at(setting, previous))
         previous = points[-1].policy or previous
     below = above = None

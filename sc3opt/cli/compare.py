@@ -1,11 +1,11 @@
 """``sc3opt compare``."""
 
-import sys
 from typing import TYPE_CHECKING
 
 import click
 
 from sc3opt.cli import common, planning
+from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @planning.seed_option
 @planning.threads_option
 @common.json_option
+@closed_pipes_ignored()
 def compare(
     instance: "Instance",
     methods: str | None,
@@ -32,11 +33,13 @@ def compare(
     threads: int | None,
     as_json: bool,
 ) -> None:
-    """Run every method, equal cycles and independent ordering on one instance."""
+    """Run every method side by side on one instance.
+
+    The last two rows are the paper's other policies: equal cycles and independent ordering.
+    """
     from sc3opt.analysis.comparison import compare as run_all
     from sc3opt.cli.show.comparison import print_comparison, say_disagreements
     from sc3opt.cli.show.plan import print_title, warn
-    from sc3opt.cli.show.stdout import guarded_stdout
     from sc3opt.errors import Sc3optError
     from sc3opt.methods.registry import BUILT_IN
 
@@ -50,7 +53,7 @@ def compare(
             time_limit=time_limit,
             seed=seed,
             threads=threads,
-            progress=_progress,
+            progress=lambda name: planning.progress(f"running {name}"),
         )
     if as_json:
         common.print_json(comparison.to_dict())
@@ -63,8 +66,3 @@ def compare(
         raise Sc3optError(conflicts[0] if conflicts else "no method found a policy")
     warn(tuple(f"under the best policy, {warning}" for warning in best.result.score.warnings))
     say_disagreements(comparison)
-
-
-def _progress(name: str) -> None:
-    if sys.stderr.isatty():
-        common.say(f"running {name} ...")

@@ -3,6 +3,7 @@
 import click
 
 from sc3opt.cli import common
+from sc3opt.cli.show.stdout import closed_pipes_ignored
 
 
 @click.command()
@@ -14,8 +15,9 @@ from sc3opt.cli import common
     help="Only this table; may be repeated.  [default: all]",
 )
 @common.json_option
+@closed_pipes_ignored()
 def paper(numbers: tuple[int, ...], as_json: bool) -> None:
-    """Recompute the paper's tables beside the printed values, and explain each difference."""
+    """Recompute the paper's tables, and explain each difference."""
     from sc3opt.analysis.paper import TABLES
     from sc3opt.cli.show.paper import print_paper_table
 

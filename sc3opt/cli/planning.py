@@ -1,6 +1,7 @@
 """Options and checks that the planning commands share."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,6 +44,12 @@ def bounded_time_option(default: float, help_text: str) -> Callable[..., Any]:
         return value
 
     return click.option("--time-limit", default=default, callback=positive, metavar="S", help=help_text)
+
+
+def progress(step: str) -> None:
+    """Say what is being done, if somebody is watching."""
+    if sys.stderr.isatty():
+        say(f"{step} ...")
 
 
 def check_outputs(outputs: Iterable[tuple[str, Path | None, tuple[str, ...]]], force: bool) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
+from sc3opt.cli.show.stdout import closed_pipes_ignored
 from sc3opt.errors import IllPosedError, InputError
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from sc3opt.problem.scorer import Score
 
 _KINDS = ("stock", "cost", "breakdown", "convergence")
+# Such a name is meant as a file, and must not become a folder.
+_OTHER_IMAGES = (".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".gif", ".webp")
 
 
 @click.command()
@@ -37,6 +40,7 @@ _KINDS = ("stock", "cost", "breakdown", "convergence")
 @planning.saved_cost_model_option
 @common.time_limit_option
 @common.force_option
+@closed_pipes_ignored()
 def plot(
     instance: "Instance",
     policy: Path | None,
@@ -48,9 +52,10 @@ def plot(
     time_limit: float | None,
     force: bool,
 ) -> None:
-    """Draw stock over time, cost against t, the cost by layer, and the heuristic's convergence.
+    """Draw a plan's stocks and costs.
 
-    POLICY is a policy object or a saved solve result; without one, the optimum is drawn.
+    The four figures are stock over time, cost against t, the cost by layer, and the heuristic's
+    convergence. POLICY is a policy object or a saved solve result; without one, the optimum is drawn.
     """
     from sc3opt.analysis.plots import save_plot
     from sc3opt.analysis.plots.drawing import chosen_items
@@ -65,14 +70,11 @@ def plot(
         try:
             figure = _draw(kind, score, chosen, time_limit)
         except InputError as error:
-            free = (
-                "without its side limits, "
-                if isinstance(error, IllPosedError) and instance.has_limits
-                else ""
-            )
+            unlimited = isinstance(error, IllPosedError) and instance.has_limits
+            message = f"no {kind} plot: {'without its side limits, ' if unlimited else ''}{error}"
             if kinds:
-                raise type(error)(f"no {kind} plot: {free}{error}") from error
-            common.say(f"warning: no {kind} plot: {free}{error}")
+                raise InputError(message) from error
+            common.say(f"warning: {message}")
             continue
         save_plot(figure, path, overwrite=force)
         line(f"wrote {path}")
@@ -80,15 +82,7 @@ def plot(
 
 def _paths(kinds: tuple[str, ...], out: Path, suffix: str | None) -> dict[str, Path]:
     given = out.suffix.lower()
-    if out.is_dir() or given not in (
-        *planning.PLOT_SUFFIXES,
-        ".jpg",
-        ".jpeg",
-        ".eps",
-        ".tif",
-        ".tiff",
-        ".gif",
-    ):
+    if out.is_dir() or given not in planning.PLOT_SUFFIXES + _OTHER_IMAGES:
         if out.exists() and not out.is_dir():
             raise InputError(f"--out {out}: is a file, but a folder is needed")
         return {kind: out / f"{kind}.{suffix or 'png'}" for kind in kinds}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
+from sc3opt.cli.show.stdout import closed_pipes_ignored
 from sc3opt.text import quoted
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @click.option("--plot", type=common.PATH, metavar="FILE", help="Save a figure as .png, .pdf or .svg.")
 @common.json_option
 @common.force_option
+@closed_pipes_ignored()
 def sensitivity(
     instance: "Instance",
     parameter: str,
@@ -76,7 +78,10 @@ def sensitivity(
     as_json: bool,
     force: bool,
 ) -> None:
-    """Vary a parameter: the cost, where the policy changes, and the regret of keeping today's."""
+    """Vary a parameter, and solve again at each setting.
+
+    Shows the cost, where the policy changes, and the regret of keeping today's policy.
+    """
     from sc3opt.analysis.varying import sensitivity as vary
     from sc3opt.cli.show.plan import warn
     from sc3opt.cli.show.sensitivity import print_sensitivity
@@ -98,6 +103,7 @@ def sensitivity(
         time_limit=time_limit,
         threads=threads,
         refine=not no_refine,
+        progress=lambda setting: planning.progress(f"solving at {setting:g}"),
     )
     if as_json:
         common.print_json(sweep.to_dict())

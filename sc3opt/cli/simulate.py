@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
+from sc3opt.cli.show.stdout import closed_pipes_ignored
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 @planning.all_option
 @common.json_option
 @common.force_option
+@closed_pipes_ignored()
 def simulate(
     instance: "Instance",
     policy: Path | None,
@@ -44,7 +46,7 @@ def simulate(
     as_json: bool,
     force: bool,
 ) -> None:
-    """Carry out a policy event by event, to check its cost and find shortages.
+    """Check a policy's cost and shortages, event by event.
 
     POLICY is a policy object or a saved solve result; without one, the instance is solved first. The
     exit code is 1 if the policy breaks a side limit.

@@ -8,6 +8,7 @@ import click
 
 from sc3opt.cli import common, planning
 from sc3opt.cli.common import PATH, say
+from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
 from sc3opt.cli.solve_request import choose_method, parse_box, parse_settings
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
 @planning.all_option
 @common.json_option
 @common.force_option
+@closed_pipes_ignored()
 def solve(
     instance: "Instance",
     method: str | None,
@@ -76,9 +78,11 @@ def solve(
     as_json: bool,
     force: bool,
 ) -> None:
-    """Find the best policy for the instance in FILE, and print it as a plan."""
+    """Find the best policy, and print it as a plan.
+
+    FILE is an instance: JSON, TOML, CSV, TSV or xlsx. The exit code is 1 if no policy is found.
+    """
     from sc3opt.analysis.attempt import MethodError, attempt
-    from sc3opt.cli.show.stdout import guarded_stdout
     from sc3opt.methods.registry import BUILT_IN, default_method, resolve
     from sc3opt.problem.posedness import check_well_posed
     from sc3opt.problem.result import Result
@@ -139,7 +143,7 @@ def _limit_costs(result: "Result", time_limit: float | None, threads: int | None
     from sc3opt.analysis.pricing import DEFAULT_SECONDS, limit_costs
 
     seconds = DEFAULT_SECONDS if time_limit is None else max(time_limit - result.seconds, 0.0)
-    if seconds and result.seconds > 2:
+    if seconds and result.status == "optimal" and result.seconds > 2:
         say("pricing the side limits (--no-limit-costs skips this) ...")
     return limit_costs(result, time_limit=seconds, threads=threads)
 

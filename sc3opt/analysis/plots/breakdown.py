@@ -2,10 +2,9 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from sc3opt.analysis.numbers import number
-from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, ORANGE, RED, SKY, drawing, plain
+from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREY, ORANGE, RED, SKY, drawing, plain
 from sc3opt.problem.scorer import Score
 
 _KINDS = {
@@ -34,10 +33,11 @@ def breakdown_plot(score: Score) -> Figure:
             )
         span = right.max() - left.min() or 1.0
         axes.set_xlim(1.05 * left.min(), right.max() + 0.35 * span)
+        if left.min() < 0:
+            axes.axvline(0, color=GREY, lw=0.8)
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
         axes.set_xlabel(COST_LABEL)
-        axes.xaxis.set_major_locator(MaxNLocator(6))
-        plain(axes.xaxis)
+        plain(axes.xaxis, 7)
         figure.legend(loc="outside lower center", ncols=len(_KINDS))
     return figure

@@ -5,9 +5,10 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from sc3opt.analysis.plots import drawing as d
 from sc3opt.methods import solve
@@ -17,6 +18,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS
 
 _ITEM_COLOURS = (d.PURPLE, d.ORANGE, d.SKY, d.GREY, "#000000", "#8C564B")
+_MOST_LINEAR = 100
 
 
 def convergence_plot(
@@ -59,13 +61,26 @@ def convergence_plot(
             for values, colour in zip(multipliers[:, index].T, _ITEM_COLOURS, strict=False):
                 grid[name].plot(steps, values, marker=dot, color=colour)
             grid[name].set_title(name)
+            # Starting at 0 keeps a multiplier that hardly moves from filling its panel.
+            grid[name].set_ylim(0, max(1.1 * multipliers[:, index].max(), 2.0))
         for axes in grid.values():
             axes.set_xlabel("iteration")
-            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-            d.plain(axes.yaxis)
-        grid["cost"].legend()
+            _iteration_axis(axes, len(rows))
+            d.plain(axes.yaxis, 5)
+        grid["cost"].legend(loc="upper right", frameon=True, edgecolor="none")
         _name_items(figure, names, d.of_items(instance, chosen).lstrip(", "))
     return figure
+
+
+def _iteration_axis(axes: Axes, iterations: int) -> None:
+    """Use a logarithmic axis for a long run, in which nearly all the change comes early."""
+    if iterations <= _MOST_LINEAR:
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+        return
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(numticks=4))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def _name_items(figure: Figure, names: list[str], title: str) -> None:

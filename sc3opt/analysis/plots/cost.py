@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.lines import Line2D
 
 from sc3opt.analysis.numbers import number
-from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREEN, PURPLE, RED, drawing, plain
+from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREEN, GREY, PURPLE, RED, drawing, plain
 from sc3opt.methods import solve
 from sc3opt.methods.exact.curve import cost_curve
 from sc3opt.problem.instance import Instance
@@ -44,21 +44,30 @@ def cost_plot(
     )
     assert best.score is not None
     assert guess.score is not None
+    found = "optimum" if best.status == "optimal" else "best found"
     marks = [
-        _Mark("optimum" if best.status == "optimal" else "best found", best.score, GREEN, "o"),
+        _Mark(f"{found} without limits" if instance.has_limits else found, best.score, GREEN, "o"),
         _Mark("the paper's heuristic", guess.score, RED, "x"),
     ]
-    if plan is not None and plan.policy != best.score.policy:
+    if plan is not None and plan.policy not in (best.score.policy, guess.score.policy):
         marks.append(_Mark("the plan", plan, PURPLE, "D"))
     cycles = [mark.score.t for mark in marks]
+    close = [mark for mark in marks if mark.score is not plan or _is_close(mark.score, best.score)]
+    nearby = [mark.score.t for mark in close]
     subject = "cost against t" + (", without side limits" if instance.has_limits else "")
     with drawing(instance, cost_model, subject, 3.8) as (figure, _):
         wide, near = figure.subplots(1, 2)
         _draw(wide, marks, min(cycles) / 3, max(cycles) * 3, "over a wide range")
-        _draw(near, marks[:2], min(cycles[:2]) / 1.2, max(cycles[:2]) * 1.2, "near the optimum")
+        _draw(near, close, min(nearby) / 1.2, max(nearby) * 1.2, "near the optimum")
         wide.set_ylabel(COST_LABEL)
-        figure.legend(*wide.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        curve, *points = wide.get_legend_handles_labels()[0]
+        own = Line2D([], [], color=GREY, ls="--", lw=0.8, label="cost of each mark's own integers")
+        figure.legend(handles=[*points, curve, own], loc="outside lower center", ncols=2)
     return figure
+
+
+def _is_close(plan: Score, best: Score) -> bool:
+    return plan.cost <= 1.02 * best.cost and 1 / 1.3 <= plan.t / best.t <= 1.3
 
 
 def _draw(axes: Axes, marks: list[_Mark], low: float, high: float, title: str) -> None:
@@ -80,6 +89,5 @@ def _draw(axes: Axes, marks: list[_Mark], low: float, high: float, title: str) -
     margin = 0.06 * (top - best.cost) or 1e-6 * top
     axes.set(xlim=(low, high), ylim=(best.cost - margin, top + margin), xlabel="delivery cycle t")
     axes.set_title(title)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
-    plain(axes.xaxis)
+    plain(axes.xaxis, 5)
     plain(axes.yaxis)

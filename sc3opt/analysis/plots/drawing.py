@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import Formatter, MaxNLocator
 
 from sc3opt.analysis.parameters import find_item
 from sc3opt.bench.report.style import Look, canvas
@@ -52,9 +52,24 @@ def of_items(instance: Instance, items: Sequence[int]) -> str:
     return "" if len(items) == len(instance) else f", {len(items)} of {len(instance):,} items"
 
 
-def plain(axis: Axis) -> None:
-    """Write an axis's numbers in full, with no offset to add in one's head."""
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.12g}"))
+class _Plain(Formatter):
+    """Numbers in full and with equal decimals, unless that would make them very long."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:z,.12g}"
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        texts = [self(value) for value in values]
+        if any("e" in text for text in texts):
+            return [f"{value:z.12g}" for value in values]
+        decimals = max((len(text.partition(".")[2]) for text in texts), default=0)
+        return [f"{value:z,.{decimals}f}" for value in values]
+
+
+def plain(axis: Axis, most: int = 6) -> None:
+    """Give an axis round ticks, at most ``most`` intervals apart, with no offset to add in one's head."""
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
+    axis.set_major_formatter(_Plain())
 
 
 def save_plot(figure: Figure, path: str | Path, *, overwrite: bool = False) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from sc3opt.analysis.events import build_events, check_size
 from sc3opt.analysis.numbers import number
@@ -29,7 +28,7 @@ def stock_plot(score: Score, items: Sequence[str | int] | None = None) -> Figure
     instance = score.instance
     chosen = chosen_items(instance, items)
     for item in chosen:
-        check_size(score, slice(item, item + 1))
+        check_size(instance, score.policy, slice(item, item + 1))
     subject = f"stock in units, its average dotted{of_items(instance, chosen)}"
     with drawing(instance, score.cost_model, subject, 7.5, chosen) as (figure, names):
         figure.set_figwidth(max(figure.get_figwidth(), 3.2 * len(chosen)))
@@ -43,22 +42,26 @@ def stock_plot(score: Score, items: Sequence[str | int] | None = None) -> Figure
 
 
 def _draw_item(column: Sequence[Axes], score: Score, item: int, name: str) -> None:
-    events = build_events(score, slice(item, item + 1))
+    events = build_events(score.instance, score.policy, score.cost_model, slice(item, item + 1))
     period, policy = float(events.period[0]), score.policy
     start = float(events.material_orders.start[0]) - 0.03 * period
     for axes, stock in zip(column, STOCKS.values(), strict=True):
         _draw_curve(axes, stock_curve(events, stock), period, start)
-        axes.yaxis.set_major_locator(MaxNLocator(4))
-        plain(axes.yaxis)
     integers = (
         f"k1 = {policy.k1[item]}, m1 = {policy.m1[item]}, k2 = {policy.k2[item]}, m2 = {policy.m2[item]}"
     )
     column[0].set_title(f"{name}\n{integers}")
     column[-1].set_xlim(start, _PERIODS * period)
+    plain(column[-1].xaxis)
     column[-1].set_xlabel(f"time from the first delivery (t = {score.t:.4g})")
 
 
 def _draw_curve(axes: Axes, curve: Curve, period: float, start: float) -> None:
+    if not curve.peak[0] and not curve.shortfall[0]:
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "never any stock", color=GREY, ha="center", va="center", transform=axes.transAxes)
+        return
+    plain(axes.yaxis, 4)
     times, levels = _thinned(np.repeat(curve.time, 2), np.column_stack([curve.before, curve.after]).ravel())
     # Upstream stocks run ahead of the deliveries, so the window also shows the periods that follow.
     repeats = np.arange(np.ceil(_PERIODS - start / period))
@@ -67,14 +70,21 @@ def _draw_curve(axes: Axes, curve: Curve, period: float, start: float) -> None:
     axes.fill_between(
         times, levels, where=(levels >= 0).tolist(), interpolate=True, color=BLUE, alpha=0.2, lw=0
     )
-    axes.plot(times, levels, color=BLUE, lw=1)
-    axes.axhline(float(curve.area[0]) / period, color=GREY, ls=":", lw=1)
+    # Many teeth need a finer line, or they merge into a block.
+    axes.plot(times, levels, color=BLUE, lw=np.clip(30 / _teeth(curve, period), 0.1, 1))
+    axes.axhline(float(curve.area[0]) / period, color="black", ls=":", lw=1)
     if (shortfall := float(curve.shortfall[0])) > 0:
         axes.fill_between(times, levels, where=(levels <= 0).tolist(), interpolate=True, color=RED, lw=0)
         units = number(shortfall, 3)
         axes.set_title(f"short by up to {units} units", loc="right", color=RED, fontsize="medium", pad=2)
     else:
-        axes.set_ylim(0, 1.05 * float(curve.peak[0]) or 1)
+        axes.set_ylim(0, 1.05 * float(curve.peak[0]))
+
+
+def _teeth(curve: Curve, period: float) -> float:
+    """Return how many of the curve's jumps of half its height or more would fill a period."""
+    jumps = curve.time[np.abs(curve.after - curve.before) >= curve.peak[0] / 2]
+    return period / float(np.median(np.diff(jumps))) if len(jumps) > 1 else 1.0
 
 
 def _thinned(times: Floats, levels: Floats) -> tuple[Floats, Floats]:

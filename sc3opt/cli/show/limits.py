@@ -11,9 +11,9 @@ from sc3opt.problem.limits import TOLERANCE, Usage, usage
 from sc3opt.problem.scorer import Score
 
 _NOTES = {
-    "not proven": "not proven: a cost with or without the limit is only the best found.",
+    "not proven": "not proven: the cost without the limit is only the best found, so the saving may be larger.",
     "ill-posed": "ill-posed: without the limit no policy is optimal, so it has no price.",
-    "not computed": "not computed: there was no time, or too much work, to solve without the limit.",
+    "not computed": "not computed: a price needs a proven optimum, and time to solve again without the limit.",
 }
 
 
@@ -21,7 +21,7 @@ def print_limit_costs(rows: Sequence[LimitCost], cost: float) -> None:
     """Print which limits bind and what each costs."""
     cells = []
     for row in rows:
-        single = row.usages[0] if len(row.usages) == 1 and row.name != "all limits" else None
+        single = row.single
         share = None if row.saving is None or cost <= 0 else row.saving / cost
         cells.append(
             [

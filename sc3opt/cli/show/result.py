@@ -72,10 +72,17 @@ def print_trace(result: Result, everything: bool) -> None:
         [index + 1, times[index], *_cells(row, items, ".3f"), number(row.cost(c), like=score.cost)]
         for index, row in enumerate(trace)
     ]
+    if not everything:
+        rows = [row for index, row in enumerate(rows) if index == 0 or row[1:] != rows[index - 1][1:]]
+    hidden = len(trace) - len(rows)
     rows.append(["rounded", times[-1], *_cells(score.policy, items, "d"), number(score.cost)])
     line()
     line("The heuristic's iterations, in real numbers:")
     print_table(["no", "t", *_headers(score, items), "cost"], rows)
+    if hidden:
+        line(
+            f"Of {len(trace):,} iterations, those that look like the one before are left out: --all prints all."
+        )
     _note_cut(score, items)
 
 

@@ -7,8 +7,10 @@ from sc3opt.analysis.sweep import Edge, Point, Sensitivity
 from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import line, print_facts, print_title
 from sc3opt.problem.policy import INTEGERS
+from sc3opt.text import printable
 
 _MOST_NAMED = 2
+_MOST_NOTES = 10
 
 
 def print_sensitivity(sweep: Sensitivity) -> None:
@@ -21,18 +23,21 @@ def print_sensitivity(sweep: Sensitivity) -> None:
         else f"costs {number(today.cost)} at t = {number(today.t, 6)}",
     }
     if sweep.below is not None and sweep.above is not None:
-        facts["Its integers"] = (
-            f"stay optimal from {_edge(sweep, sweep.below, 'less')} to {_edge(sweep, sweep.above, 'more')}"
-        )
+        claim = "stay optimal" if parameter.linear else "are optimal at each setting tried"
+        low, high = _edge(sweep, sweep.below, "less"), _edge(sweep, sweep.above, "more")
+        facts["Its integers"] = f"{claim} from {low} to {high}"
     print_title(parameter.instance, sweep.cost_model)
     print_facts(facts)
     _print_points(sweep)
-    line("Regret is the extra cost of keeping today's policy; retuned, of keeping its integers with a new t.")
+    if today is not None:
+        line("Regret is the extra cost of keeping today's policy; retuned, of its integers with a new t.")
     if any(point.status == "feasible" for point in sweep.points):
         line("Where the status is feasible the cost is not proven, and the regret is at least as shown.")
-    for point in sweep.points:
-        if point.note:
-            line(f"At {_setting(sweep, sweep.setting(point))}: {_first_cause(point.note)}")
+    noted = [point for point in sweep.points if point.note]
+    for point in noted[:_MOST_NOTES]:
+        line(f"At {_setting(sweep, sweep.setting(point))}: {_first_cause(point.note)}")
+    if len(noted) > _MOST_NOTES:
+        line(f"These are the first {_MOST_NOTES} of {len(noted):,} notes: --json and --out give them all.")
 
 
 def _print_points(sweep: Sensitivity) -> None:
@@ -69,7 +74,7 @@ def _change(sweep: Sensitivity, point: Point) -> str:
         return count(len(point.changed), "item")
     names = sweep.parameter.instance.item_names
     return "; ".join(
-        f"{names[item]}: {','.join(str(getattr(point.policy, name)[item]) for name in INTEGERS)}"
+        f"{printable(names[item])}: {','.join(str(getattr(point.policy, name)[item]) for name in INTEGERS)}"
         for item in point.changed
     )
 
@@ -84,6 +89,8 @@ def _setting(sweep: Sensitivity, setting: float, digits: int = 10) -> str:
 def _edge(sweep: Sensitivity, edge: Edge, beyond: str) -> str:
     if edge.fails is not None and abs(edge.fails - edge.holds) <= 2e-4 * edge.holds:
         return f"about {_setting(sweep, edge.holds, 4)}"
+    if edge.holds == 0 and edge.fails is None:  # No parameter can be negative.
+        return _setting(sweep, 0.0)
     failing = f"perhaps {beyond}" if edge.fails is None else f"not at {_setting(sweep, edge.fails, 6)}"
     return f"{_setting(sweep, edge.holds, 6)} ({failing})"
 

@@ -1,18 +1,58 @@
-"""Keeping standard output for the command's own result."""
+"""Keeping standard output for the command's own result, and outliving its reader."""
 
 import atexit
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from typing import Any, TextIO, cast
+
+from sc3opt.errors import InputError
 
 _STDOUT, _STDERR = 1, 2
+
+
+class _Tolerant:
+    """A stream that discards what it is given from its first error on, and remembers that error."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self.error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._attempt(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, action: Callable[..., object], *arguments: str) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            # Python flushes once more as it exits, and would complain about what is still in the buffer.
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            self.error = error
+
+
+@contextmanager
+def closed_pipes_ignored() -> Iterator[None]:
+    """Let a command whose output goes to ``head`` still write its files and give its own exit code."""
+    out, err = (None if stream is None else _Tolerant(stream) for stream in (sys.stdout, sys.stderr))
+    with redirect_stdout(cast(TextIO, out)), redirect_stderr(cast(TextIO, err)):
+        yield
+    if out is not None and out.error is not None and not isinstance(out.error, BrokenPipeError):
+        raise InputError(f"standard output cannot be written: {out.error.strerror or out.error}")
 
 
 @contextmanager
 def guarded_stdout(*, users_code: bool) -> Iterator[None]:
     """Send to standard error whatever Python, C code or a child process prints inside the block."""
-    if not users_code:
+    if not users_code or sys.stdout is None or sys.stderr is None:
         yield
         return
     _flush()

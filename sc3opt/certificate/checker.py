@@ -4,14 +4,15 @@ The proof has three steps.
 
 1. The policy costs what is claimed: `policy_cost`, which is the paper's equation 6.
 2. No policy with a shorter or longer ``t`` than the intervals cover is cheaper: `cycle_range`.
-3. No policy with ``t`` in an interval is cheaper by more than 1e-6. Any policy has ``t * cost = F + G t**2``,
-   a line in ``t**2``. At both ends of the interval that line is at or above ``t * least_cost(t)``, so it is
-   at or above the chord through those two values in between.
+3. No policy with ``t`` in an interval is cheaper by more than 1e-6: `least_cost` at both ends, and `chord`.
+
+Step 3 rests on one fact. If ``F / y + G y`` is at or above another function of that form at two values of
+``y``, it is so between them, because times ``y`` both are lines in ``y**2``. With the other integers fixed,
+the cost has that form in ``t``, in ``k1`` and in ``k2``. So least costs at two points bound all in between.
 
 Steps 2 and 3 use equation 6 regrouped. With ``T = k1 t`` and ``U = k2 T``, an item costs
 
-    c t  +  A_M / T + (b0 + e0) T  +  (a_M m1 / T + b1 T / m1)
-         +  A_S / U + e0 (U - T)   +  (a_S m2 / U + e1 U / m2)
+    c t  +  (A_M / T + b0 T)  +  (a_M m1 / T + b1 T / m1)  +  (A_S / U + e0 U)  +  (a_S m2 / U + e1 U / m2)
 """
 
 from collections.abc import Callable
@@ -49,7 +50,7 @@ def verify(instance: Instance, certificate: Certificate) -> float:
     shortest, longest = cycle_range(instance, model, cost)
     covered = shortest
     for left, right in intervals:
-        if not shortest / 100 < left < right < longest * 100:  # Far outside, a search could take for ever.
+        if not shortest / 100 < left < right < longest * 100:  # Far outside, the numbers could overflow.
             raise Rejected(f"the interval from {left:.9g} to {right:.9g} is empty, or far from any useful t")
         if left > covered:
             raise Rejected(f"no interval covers t from {covered:.9g} to {left:.9g}")
@@ -59,18 +60,14 @@ def verify(instance: Instance, certificate: Certificate) -> float:
 
     ts = np.unique(intervals)
     batches = np.array_split(ts, min(len(ts), 1 + len(ts) * len(instance) // 50_000))
-    values = ts * np.concatenate([least_cost(instance, model, batch) for batch in batches])
-    bound = cost
-    for (left, right), ends in zip(intervals, values[np.searchsorted(ts, intervals)], strict=True):
-        G = (ends[1] - ends[0]) / (right**2 - left**2)
-        F = ends[0] - G * left**2
-        least = 2 * np.sqrt(F * G) if G * left**2 < F < G * right**2 else min(ends / (left, right))
-        if not least >= cost * (1 - GAP):
+    costs = np.concatenate([least_cost(instance, model, batch) for batch in batches])
+    bounds = chord(*intervals.T, *costs[np.searchsorted(ts, intervals.T)])
+    for (left, right), bound in zip(intervals, bounds, strict=True):
+        if not bound >= cost * (1 - GAP):
             raise Rejected(
-                f"for t from {left:.9g} to {right:.9g} it only proves {least:.12g}, not {cost:.12g}"
+                f"for t from {left:.9g} to {right:.9g} it only proves {bound:.12g}, not {cost:.12g}"
             )
-        bound = min(bound, float(least))
-    return bound
+    return min(cost, float(bounds.min()))
 
 
 def shares(instance: Instance, model: str) -> tuple[Floats, Floats, Floats]:
@@ -123,54 +120,48 @@ def least_cost(instance: Instance, model: str, ts: Floats) -> Floats:
     """Return the least cost over all positive integers for each ``t``. There is a search per t and item."""
     c, A_M, b0, a_M, b1, A_S, e0, a_S, e1 = np.tile(regrouped(instance, model), len(ts))
     t = np.repeat(ts, len(instance))
-    best_U = np.sqrt(A_S / (e0 + TINY))
 
-    def manufacturer(T: Floats, i: Ints, whole: bool) -> Floats:
-        return A_M[i] / T + (b0[i] + e0[i]) * T + orders(a_M[i], b1[i], T, whole)
+    def supplier(U: Floats, i: Ints) -> Floats:
+        return A_S[i] / U + e0[i] * U + orders(a_S[i], e1[i], U)
 
-    def supplier(T: Floats, U: Floats, i: Ints, whole: bool) -> Floats:
-        return A_S[i] / U + e0[i] * (U - T) + orders(a_S[i], e1[i], U, whole)
-
-    def cost(k1: Floats, i: Ints) -> Floats:
+    def item(k1: Floats, i: Ints) -> Floats:
         T = k1 * t[i]
-        return manufacturer(T, i, True) + least(
-            best_U[i] / T,
-            cost=lambda k2, j: supplier(T[j], k2 * T[j], i[j], True),
-            bound=lambda k2, j: supplier(T[j], k2 * T[j], i[j], False),
-        )
+        best_k2 = least(lambda k2, j: supplier(k2 * T[j], i[j]), slope=e0[i] * T)
+        return A_M[i] / T + b0[i] * T + orders(a_M[i], b1[i], T) + best_k2
 
-    def bound(k1: Floats, i: Ints) -> Floats:
-        T = k1 * t[i]
-        U = np.maximum(T, best_U[i])  # The least of A_S / U + e0 U over U >= T.
-        return manufacturer(T, i, False) + A_S[i] / U + e0[i] * (U - T) + 2 * np.sqrt(a_S[i] * e1[i])
-
-    items = c * t + least(np.sqrt(A_M / (b0 + e0 + TINY)) / t, cost, bound)
+    items = c * t + least(item, slope=(b0 + e0) * t)
     return instance.joint_order_cost / ts + items.reshape(len(ts), -1).sum(axis=1)
 
 
-def orders(a: Floats, b: Floats, cycle: Floats, whole: bool) -> Floats:
-    """Return the least ``a m / cycle + b cycle / m`` over whole, or over real, ``m >= 1``."""
-    real = np.maximum(cycle * np.sqrt(b / (a + TINY)), 1)
-    return np.min(
-        [a * m / cycle + b * cycle / m for m in ((real // 1, real // 1 + 1) if whole else (real,))], 0
-    )
+def orders(a: Floats, b: Floats, cycle: Floats) -> Floats:
+    """Return the least ``a m / cycle + b cycle / m``: the best whole ``m`` is next to the best real one."""
+    below = np.maximum(np.floor(cycle * np.sqrt(b / (a + TINY))), 1)
+    return np.minimum(*(a * m / cycle + b * cycle / m for m in (below, below + 1)))
 
 
-Function = Callable[[Floats, Ints], Floats]
+def least(cost: Callable[[Floats, Ints], Floats], slope: Floats) -> Floats:
+    """Minimise ``cost(k, i)`` over ``k = 1, 2, ...`` for each search ``i``, by halving ranges of ``k``.
 
-
-def least(guess: Floats, cost: Function, bound: Function) -> Floats:
-    """Minimise ``cost(k, i)`` over ``k = 1, 2, ...`` for each search ``i``; ``bound`` is convex and below it.
-
-    Walk up and down from any guess. Where the bound has risen to the best cost met behind it, convexity
-    keeps it there, so nothing further on is better.
+    The cost must be a minimum of functions ``F / k + G k``, and at least ``slope * k``.
     """
-    start, searches = np.maximum(np.round(guess), 1), np.arange(len(guess))
-    best = cost(start, searches)
-    for step in (1, -1):
-        k, i = start + step, searches
-        while (going := (k >= 1) & (bound(np.maximum(k, 1), i) < best[i])).any():
-            k, i = k[going], i[going]
-            best[i] = np.minimum(best[i], cost(k, i))
-            k = k + step
+    i, low = np.arange(len(slope)), np.ones(len(slope))
+    at_low = cost(low, i)
+    high = np.floor(at_low / (slope + TINY)) + 2  # From here on, every k costs more than k = 1.
+    at_high, best = cost(high, i), at_low.copy()
+    while len(i):
+        k = np.round(np.sqrt(low * high))
+        hope = (low < k) & (k < high) & ~(chord(low, high, at_low, at_high) >= best[i])
+        i, low, k, high, at_low, at_high = (v[hope] for v in (i, low, k, high, at_low, at_high))
+        at_k = cost(k, i)
+        np.minimum.at(best, i, at_k)
+        i, low, high = np.append(i, i), np.append(low, k), np.append(k, high)
+        at_low, at_high = np.append(at_low, at_k), np.append(at_k, at_high)
     return best
+
+
+def chord(left: Floats, right: Floats, at_left: Floats, at_right: Floats) -> Floats:
+    """Return the least value from ``left`` to ``right`` of the ``F / y + G y`` with these values there."""
+    G = (right * at_right - left * at_left) / ((right - left) * (right + left))
+    F = left * at_left - G * left**2
+    inside = (G * left**2 < F) & (F / right**2 < G)
+    return np.where(inside, 2 * np.sqrt(np.abs(F * G)), np.minimum(at_left, at_right))

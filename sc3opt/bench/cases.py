@@ -18,6 +18,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.posedness import check_well_posed
 
 _GENERATED_NAME = re.compile(r"(?P<family>.+)-n(?P<items>\d{1,9})-s\d+-\d{3,}")
+_OPTION_FOR_ONE_FILE = re.compile(r"--(sheet|encoding|decimal|ignore-column)\b")
 _MOST_ITEMS_KEPT = 1_000  # Larger generated instances are drawn again for each run, to save memory.
 
 _Recipe = tuple[str, int, int, int]
@@ -61,7 +62,12 @@ def collect_cases(study: Study, faults: Faults) -> list[Case]:
 def _read(path: Path, study: Study) -> Instance:
     if is_study(path):
         raise InputError(f"{path}: is a study, not an instance; give one study at a time")
-    return read(path, joint_order_cost=study.joint_order_cost)
+    try:
+        return read(path, joint_order_cost=study.joint_order_cost)
+    except InputError as error:
+        if option := _OPTION_FOR_ONE_FILE.search(str(error)):
+            raise InputError(f"{error} ({option[0]} belongs to sc3opt convert: bench its output)") from None
+        raise
 
 
 def _files(path: Path) -> Iterator[Path]:

@@ -54,8 +54,11 @@ def _unknown_keys(table: dict[str, Any], known: Collection[str]) -> Iterator[str
     for key in table:
         if key not in known:
             hint = suggestion(key, known) or f" (the keys are {', '.join(known)})"
-            if key in _SETTINGS or key in _LISTS:
+            # The study's seed is the methods'. Moving it up from [[generate]] would change no instance.
+            if key in (*_SETTINGS, *_LISTS) and f"{key}s" not in known:
                 hint = " here (the study's own keys go above the first [[table]])"
+            elif key in (field.name for field in fields(Generated)) and not suggestion(key, known):
+                hint = " here (it goes in a [[generate]] table)"
             yield f"unknown key {quoted(key)}{hint}"
 
 

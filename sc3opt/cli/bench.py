@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sc3opt.cli.common import EXIT_NO_POLICY, PATH, print_table, say
+from sc3opt.cli.common import EXIT_NO_POLICY, PATH, print_table, say, saying_file_warnings
 from sc3opt.errors import InputError
 from sc3opt.text import printable, quoted
 
@@ -72,10 +72,10 @@ def bench(
     from sc3opt.bench.runner import conduct
     from sc3opt.cli.bench_progress import BenchProgress
 
-    study = _study(**options)
     if scheduler is not None:
         _silence_dask()
-    with BenchProgress() as progress:
+    with saying_file_warnings(), BenchProgress() as progress:
+        study = _study(**options)
         frame = conduct(study, out, progress, jobs, scheduler, retry_failed, rerun, report)
 
     from sc3opt.bench.report import summary_notes, summary_table

@@ -35,9 +35,21 @@ def test_options_replace_a_studys_settings_and_the_outputs_are_written(tmp_path)
     assert (tmp_path / "report.html").stat().st_size > 0
 
 
-def test_exit_code_1_when_no_run_finds_a_policy(tmp_path):
+def test_when_no_run_finds_a_policy_the_exit_code_is_1_and_the_cause_is_printed(tmp_path):
     methods = f"--methods={PLUGINS}:misbehave[how=raise]"
-    assert command(INSTANCES / "kim-1.json", methods, "--out", tmp_path, "--no-report").exit_code == 1
+    ran = command(INSTANCES / "kim-1.json", methods, "--out", tmp_path, "--no-report")
+    assert ran.exit_code == 1
+    assert r"1 error. On kim-1: KeyError: '\x1b[31mred'" in ran.stdout
+
+
+def test_the_readers_warnings_are_plain_lines_and_their_advice_can_be_followed(tmp_path):
+    text = (INSTANCES / "kim-1.json").read_text().replace("kim-1", "café")
+    (tmp_path / "legacy.json").write_bytes(text.encode("cp1252"))
+    (tmp_path / "unknown.json").write_bytes(text.encode().replace(b"caf", b"\x81 "))
+    ran = command(tmp_path, "--out", tmp_path / "out")
+    assert ran.exit_code == 2
+    assert f"\nwarning: {tmp_path / 'legacy.json'}: " in ran.stderr
+    assert "--encoding belongs to sc3opt convert" in ran.stderr
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,8 @@ def test_the_demo_is_a_study_and_a_toml_instance_is_not(tmp_path):
         ("[1, 20]", "[1, 2.5]", "a size must be a whole number"),
         ("sizes = [1, 20]", "", "sizes is missing"),
         ("count = 2", "time_limit = 2", "above the first [[table]]"),
+        ("seeds = [4, 5]", "seed = 4", "unknown key 'seed' (did you mean 'seeds'?)"),
+        ("repeats = 3", "sizes = [1]", "unknown key 'sizes' here (it goes in a [[generate]] table)"),
         ("label =", "lable =", "methods, entry 2: unknown key 'lable'"),
         ('"mine",', '"iterative[tolerance=1e-3]",', "listed twice"),
         ("{depth = 2}", "2", "parameters must be a table"),

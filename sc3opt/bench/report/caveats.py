@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sc3opt.bench.report.observations import PROBLEM
-from sc3opt.bench.report.wording import amount, counted, listed
+from sc3opt.bench.report.wording import amount, counted, listed, shortened
 from sc3opt.problem.result import OPTIMALITY_GAP
 
 
@@ -70,6 +70,9 @@ def failures(runs: pd.DataFrame) -> list[str]:
             lines.append(
                 f"{method} gave no policy in {statuses.sum():,} of {counted(len(own), 'run')}: {causes}."
             )
+            if len(explained := own[own["failed"] & (own["message"] != "")]):
+                first = explained.iloc[0]
+                lines[-1] += f" On {shortened(first['instance'], 60)}: {shortened(first['message'], 160)}"
         if (tried := own["digest"].nunique()) < total:
             behind.append(f"{method} ({tried:,})")
     if lines:

@@ -1,6 +1,7 @@
 """How much a file may hold. docs/files.md states the same figures."""
 
 from sc3opt.errors import InputError
+from sc3opt.text import quoted
 
 FORMAT_VERSION = 1
 
@@ -46,7 +47,7 @@ def check_cells(count: int) -> None:
 def check_version(version: object) -> None:
     """Refuse a ``format_version`` that this release does not know."""
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1 or version % 1:
-        raise InputError(f"format_version must be {FORMAT_VERSION}, or left out")
+        raise InputError(f"format_version must be the number {FORMAT_VERSION}, not {quoted(version)}")
     if version > FORMAT_VERSION:
         raise InputError(
             f"format_version is above {FORMAT_VERSION}, the newest that this release reads: upgrade sc3opt"

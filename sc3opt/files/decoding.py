@@ -15,12 +15,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WAY_OUT = "save the file as UTF-8, or name its encoding with --encoding"
 _SAMPLE = 200_000
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
-    """Return a file's text. ``encoding`` is for files without a byte-order mark, which outranks it."""
+def decode(data: bytes, encoding: str | None = None, *, has_option: bool = False) -> str:
+    """Return a file's text. ``encoding`` is for files without a byte-order mark, which outranks it.
+
+    ``has_option`` says whether the user can give ``--encoding`` for this file.
+    """
+    way_out = "save the file as UTF-8" + ", or name its encoding with --encoding" * has_option
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _wide(data)
     try:
@@ -28,8 +31,8 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         line = _line(data, error.start)
         if encoding:
-            raise InputError(f"line {line} is not valid {encoding}: {_WAY_OUT}") from None
-        text = _legacy(data, error.start) if b"\0" not in data else "\0"
+            raise InputError(f"line {line} is not valid {encoding}: {way_out}") from None
+        text = _legacy(data, error.start, way_out) if b"\0" not in data else "\0"
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {quoted(encoding)}: try utf-8, utf-16, cp949 or cp1252") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # Old Windows programs end a file with Ctrl-Z.
@@ -54,7 +57,7 @@ def _wide(data: bytes) -> str | None:
     }.get(zeros)  # type: ignore[arg-type]
 
 
-def _legacy(data: bytes, offset: int) -> str:
+def _legacy(data: bytes, offset: int, way_out: str) -> str:
     """Decode as CP949 or CP1252, whose first byte that is not UTF-8 stands at ``offset``."""
     readings = {}
     for encoding, plausible in (("cp949", _korean), ("cp1252", _western)):
@@ -71,13 +74,13 @@ def _legacy(data: bytes, offset: int) -> str:
             readings[encoding] = text
     line = _line(data, offset)
     if not readings:
-        raise InputError(f"line {line} is not UTF-8, and reads as neither CP949 nor CP1252: {_WAY_OUT}")
+        raise InputError(f"line {line} is not UTF-8, and reads as neither CP949 nor CP1252: {way_out}")
     words = {encoding: quoted(_first_foreign_word(text)) for encoding, text in readings.items()}
     if len(readings) > 1:
-        choices = " or ".join(f"{word} (--encoding {encoding})" for encoding, word in words.items())
-        raise InputError(f"line {line}: the encoding is ambiguous: the text may be {choices}")
+        choices = " or ".join(f"{word} ({encoding})" for encoding, word in words.items())
+        raise InputError(f"line {line}: the encoding is ambiguous: the text may be {choices}; {way_out}")
     [(encoding, text)] = readings.items()
-    remark(f"read as {encoding.upper()}; if {words[encoding]} looks wrong, give --encoding")
+    remark(f"read as {encoding.upper()}; if {words[encoding]} looks wrong, {way_out}")
     return text
 
 

@@ -102,6 +102,10 @@ def _json_cause(error: json.JSONDecodeError) -> str:
 
 def _broken(language: str, text: str, line: int, column: int, cause: str) -> InputError:
     near = text.split("\n", line)[line - 1][max(column - 40, 0) : column + 15].strip()
+    if near.startswith("```"):
+        cause = "delete the lines of backquotes around the text"
+    elif "\xa0" in near[-17:]:
+        cause += r" (replace the no-break space, \xa0, with a plain one)"
     shown = f", near {quoted(near)}" if near else ""
     return InputError(f"broken {language} at line {line}, column {column}{shown}: {cause}")
 

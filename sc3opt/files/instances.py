@@ -100,14 +100,15 @@ def _load(path: str | Path, encoding: str | None) -> str | bytes:
         return data
     if Path(path).suffix.lower() == ".xlsx":
         raise InputError("this is not an xlsx workbook; if it is text, give it the ending .csv")
-    return decode(data, encoding)
+    return decode(data, encoding, has_option=True)
 
 
 def _parser(suffix: str, text: str) -> Callable[[str], Any] | None:
-    """Choose by the suffix or, for a pipe or an unknown suffix, by the text. None means a table."""
-    if suffix not in INSTANCE_SUFFIXES:
-        is_toml = re.search(r"^(?:\[\[items\]\]|items *=)", text, re.MULTILINE)
-        suffix = ".json" if re.match(r"\s*\{", text) else ".toml" if is_toml else suffix
+    """Choose by the suffix and, since a pipe has none, by the text. None means a table."""
+    if suffix != ".toml" and re.match(r'\s*\{\s*"', text):
+        return parse_json
+    if suffix not in INSTANCE_SUFFIXES and re.search(r"^(?:\[\[items\]\]|items *=)", text, re.MULTILINE):
+        return parse_toml
     return {".json": parse_json, ".toml": parse_toml}.get(suffix)
 
 
@@ -136,7 +137,8 @@ def check_instance_path(path: str | Path, *, overwrite: bool = False, transposed
 def write(instance: Instance, path: str | Path, *, overwrite: bool = False, transposed: bool = False) -> None:
     """Write an instance, whole or not at all, in the format that the path's suffix names.
 
-    `read` gives back an equal instance. With ``transposed``, a table has a column per item.
+    `read` gives back an equal instance, except that one without a name takes the file's.
+    With ``transposed``, a table has a column per item.
     """
     suffix = check_instance_path(path, overwrite=overwrite, transposed=transposed)
     with atomic_write(path, overwrite=overwrite) as file, naming_file(path):

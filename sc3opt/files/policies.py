@@ -17,12 +17,18 @@ _EXAMPLE = '{"t": 0.012, "k1": [6], "m1": [2], "k2": [1], "m2": [2]}'
 
 def read_policy(path: str | Path, *, encoding: str | None = None) -> Policy:
     """Read a policy object, or the policy in a result saved from ``sc3opt solve --json``."""
+    return read_saved(path, encoding=encoding)[0]
+
+
+def read_saved(path: str | Path, *, encoding: str | None = None) -> tuple[Policy, Any]:
+    """Return a file's policy and the cost model that it names, which is ``paper`` if it names none."""
     with reading(path):
         suffix = Path(path).suffix.lower()
         if suffix in (".csv", ".tsv", ".xlsx"):
             raise PolicyError(f"a policy is read from JSON, such as {_EXAMPLE}, not from a table")
         text = decode(read_bytes(path), encoding)
-        return _policy(parse_toml(text) if suffix == ".toml" else parse_json(text))
+        data = parse_toml(text) if suffix == ".toml" else parse_json(text)
+        return _policy(data), data.get("cost_model", "paper")
 
 
 def _policy(data: Any) -> Policy:

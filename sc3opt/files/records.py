@@ -3,8 +3,11 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, repeat
 from typing import Any
+
+import numpy as np
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.files import caps
@@ -56,8 +59,16 @@ def instance_from_dict(data: Mapping[str, Any]) -> Instance:
         joint_order_cost=data.get("joint_order_cost"),
         item_names=_names(items, faults) if "name" in keys else None,
         retailer_demand=shares,
-        **columns | ({"demand": None} if shares else {}),
+        **{name: _packed(values) for name, values in columns.items()} | ({"demand": None} if shares else {}),
     )
+
+
+def _packed(values: list[Any]) -> Any:
+    """Turn plain numbers into an array, which spares `Instance` a look at each of them."""
+    if set(map(type, values)) <= {int, float}:
+        with suppress(OverflowError):
+            return np.array(values, dtype=np.float64)
+    return values
 
 
 def assemble(faults: list[Fault], *, limits: Mapping[str, Any], **arguments: Any) -> Instance:

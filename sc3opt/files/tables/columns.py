@@ -1,5 +1,6 @@
 """Which field each column of a table gives. None that holds numbers is dropped without a word."""
 
+import re
 from collections.abc import Collection, Iterator
 from itertools import islice
 
@@ -8,7 +9,7 @@ from sc3opt.files.source import remark
 from sc3opt.files.tables import headers
 from sc3opt.files.tables.grid import filled, text_of
 from sc3opt.files.tables.layout import Layout
-from sc3opt.files.tables.numbers import looks_numeric
+from sc3opt.files.tables.numbers import currency_of, looks_numeric
 from sc3opt.text import quoted
 
 
@@ -30,6 +31,9 @@ def assign_columns(layout: Layout, ignored: Collection[str], problems: list[str]
             problems.append(_repeated(layout, field, positions[field], position))
         elif filled(layout.cells[position]):
             others[position] = ""
+    titles = {headers.header_text(title).casefold() for title in layout.titles}
+    for name in sorted(skip - titles):
+        remark(f"--ignore-column {quoted(name)} names no header")
     if "name" not in positions and (naming := _name_position(layout, others, positions)) is not None:
         positions["name"] = naming
         del others[naming]
@@ -87,10 +91,23 @@ def _is_numbering(layout: Layout, position: int) -> bool:
     return any(texts == list(map(str, range(start, start + len(texts)))) for start in (0, 1))
 
 
+def _remark_on_overflow(layout: Layout, position: int) -> None:
+    """A number split by its own comma pushes the row's last number into the notes."""
+    if layout.grid.delimiter == "," and not layout.header.transposed:
+        for record, cell in zip(layout.records, layout.cells[position], strict=True):
+            if len(layout.grid.rows[record]) == position + 1 and looks_numeric(cell):
+                place = layout.place(record, position)
+                remark(f"{place}: this note is a bare number; check that no comma has split a cell before it")
+                return
+
+
 def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]) -> str | None:
     """Say what is wrong with a column that gives no field, unless it can safely be left out."""
     squashed, line = headers.squash(text), layout.line
-    if headers.NOTES.fullmatch(squashed) or squashed in headers.LABELS:
+    if headers.NOTES.fullmatch(squashed):
+        _remark_on_overflow(layout, position)
+        return None
+    if squashed in headers.LABELS:
         return None
     if not squashed and position < min(positions.values(), default=0) and _is_numbering(layout, position):
         return None
@@ -105,7 +122,7 @@ def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]
         return f"this {line} holds numbers but has no header"
     near = headers.nearest(text)
     hint = f" (did you mean {near!r}?)" if near else ""
-    if squashed.startswith("demand") and len(squashed) > len("demands"):
+    if re.fullmatch(r"demand..+|(?:demand|di?)\d+", squashed):
         hint = " (did you mean 'demand', or 'demand: NAME' for one retailer's?)"
     return (
         f"{quoted(text)} is an unknown field{hint}; rename the {line}, or give --ignore-column {quoted(text)}"
@@ -115,18 +132,21 @@ def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]
 def _unit_problems(layout: Layout, positions: dict[str, int]) -> Iterator[str]:
     """Units are not converted, so those that would change the numbers are refused."""
     periods: dict[str, int] = {}
+    currencies: dict[str, int] = {}
     for field, position in positions.items():
         if field == "name":
             continue
         bracketed = headers.unit_of(headers.header_text(layout.titles[position]))
         unit = f"{bracketed} {layout.units.get(position, '')}".strip()
-        if headers.is_scaled(unit):
-            yield (
-                f"{layout.place(None, position)}: {field} is given in {quoted(unit)}, but units are not "
-                "converted; enter plain amounts, and a holding cost as money per unit"
-            )
+        yield from headers.scale_problem(layout.place(None, position), field, unit)
         if period := headers.period_of(unit):
-            periods.setdefault(period, position)
-    if len(periods) > 1:
-        uses = " but ".join(f"{layout.place(None, at)} is per {period}" for period, at in periods.items())
-        yield f"{uses}; give every demand, rate and holding cost in one unit of time"
+            periods.setdefault(f"per {period}", position)
+        if currency := currency_of(unit):
+            currencies.setdefault(f"in {currency}", position)
+    for used, advice in (
+        (periods, "every demand, rate and holding cost in one unit of time"),
+        (currencies, "every cost in one currency"),
+    ):
+        if len(used) > 1:
+            uses = " but ".join(f"{layout.place(None, at)} is {unit}" for unit, at in used.items())
+            yield f"{uses}; give {advice}"

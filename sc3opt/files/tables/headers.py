@@ -10,6 +10,7 @@ from sc3opt.files.records import LIMITS, SYMBOLS
 from sc3opt.files.tables.grid import Cell, Covered, text_of
 from sc3opt.files.tables.labels import TOTAL, label_of
 from sc3opt.problem.fields import FIELDS
+from sc3opt.text import quoted
 
 SETTINGS = ("joint_order_cost", *LIMITS, "instance_name", "format_version")
 """Fields of the whole instance."""
@@ -43,6 +44,9 @@ LABELS = (
 NOTES = re.compile(
     r"(?:notes?|comments?|remarks?|memo|descriptions?|meaning|units?|symbol|source|비고|메모|설명|단위)\d*"
 )
+
+UNITS = ("", "unit", "units", "단위")
+"""Labels of a line that gives each field's unit."""
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _RETAILER = re.compile(r"\s*(?:(?i:demand)|D(?:_?i)?)\s*(\([^()]*\))?\s*: ?(.+)", re.DOTALL)
@@ -95,7 +99,7 @@ def _symbol(text: str) -> str:
 
 def miscased(text: str) -> list[str]:
     """Return the symbols that differ from a header only by letter case."""
-    symbol = re.sub(r"(?<=.)i$", "", _symbol(text).lower())
+    symbol = re.sub(r"(?<=.)[ijf]$", "", _symbol(text).lower())
     return [known for known in SYMBOLS if known.replace("_", "").lower() == symbol]
 
 
@@ -123,9 +127,14 @@ def unit_of(text: str) -> str:
     return " ".join(_UNIT.findall((share[1] or "") if share else text[:200]))
 
 
-def is_scaled(unit: str) -> bool:
-    """Whether a unit says that the numbers are thousands, percentages or the like."""
-    return bool(_SCALE.search(unit))
+def scale_problem(place: str, field: str, unit: str) -> list[str]:
+    """Refuse a unit which says that the numbers are thousands, percentages or the like."""
+    if not _SCALE.search(unit):
+        return []
+    return [
+        f"{place}: {field} is given in {quoted(unit)}, but units are not converted; "
+        "enter plain amounts, and a holding cost as money per unit"
+    ]
 
 
 def period_of(unit: str) -> str | None:

@@ -6,7 +6,7 @@ from sc3opt.files.tables.grid import Cell, text_of
 from sc3opt.files.tables.writer import FORMULA
 
 TOTAL = re.compile(
-    r"(?:(?:grand|sub)[ -]?)?(?:totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe)?|average|mean"
+    r"(?:(?:grand|sub)[ -]?)?(?:totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe)?|average|avg|mean|median"
     r"|합\s*계|총\s*계|소\s*계|총합계?|계|평균|合計|合计|итого|всего|Σ|∑)(?!\w)[\s:.]*",
     re.IGNORECASE,
 )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
+from typing import Any
 
 from sc3opt.errors import InputError, listing
 from sc3opt.files import caps
@@ -19,6 +20,7 @@ from sc3opt.text import quoted
 TOP_ROWS = 200
 """The headers must begin within this many rows, and this many columns."""
 _FEWEST_FIELDS = 3
+_TAILS: frozenset[Cell] = frozenset(f"{number:03}" for number in range(100))
 _FOOTNOTE = re.compile(r"[#*※]|//|```|[-=:_ ]+$|(?:notes?|source|remarks?|주|출처|비고)\b", re.IGNORECASE)
 
 
@@ -103,7 +105,7 @@ def lay_out(grid: Grid) -> Layout:
         else:
             layout.settings += margin_settings(lines, record, layout.place, problems, header.index)
     for record in range(header.index + 1, len(lines)):
-        if _is_item(layout, lines, record, numeric, problems):
+        if _begins_with_digits(lines[record], numeric) or _is_item(layout, lines, record, numeric, problems):
             layout.records.append(record)
     if grid.delimiter and not header.transposed:
         problems += _overlong_rows(layout, fields[-1])
@@ -117,7 +119,23 @@ def lay_out(grid: Grid) -> Layout:
     layout.cells = list(zip_longest(*items, fillvalue=""))
     layout.cells += [("",) * len(items)] * (len(layout.titles) - len(layout.cells))
     layout.titles = [*layout.titles, *[""] * (len(layout.cells) - len(layout.titles))]
+    problems += _split_numbers(layout, numeric) if grid.delimiter == "," else []
+    # A setting may stand among the headers, with nothing under it.
+    bare = ["" if filled(cells) else title for title, cells in zip(layout.titles, layout.cells, strict=True)]
+    layout.settings += margin_settings(
+        [bare], 0, lambda _, position: layout.place(header.index, position), problems, aside=True
+    )
+    if problems:
+        raise InputError(listing(problems))
     return layout
+
+
+def _begins_with_digits(cells: Sequence[Any], numeric: list[int]) -> bool:
+    """Recognise most items at a fraction of the cost of `_is_item`."""
+    try:
+        return bool((cells[numeric[0]][0] + cells[numeric[1]][0] + cells[numeric[2]][0]).isdigit())
+    except (IndexError, TypeError):
+        return False
 
 
 def _is_item(
@@ -129,7 +147,7 @@ def _is_item(
     found = len(list(islice(filter(looks_numeric, values), 3)))
     if found == 3:
         return True
-    if not filled(cells) or list(cells) == list(layout.titles):  # Joined files repeat the headers.
+    if not filled(cells) or _repeats_headers(layout, cells, numeric):
         return False
     texts = list(filter(None, map(text_of, cells)))
     if len(texts) <= 4 and not TOTAL.match(texts[0]):
@@ -137,18 +155,19 @@ def _is_item(
         if settings:
             layout.settings += settings
             return False
-    if any(map(looks_numeric, cells)):
-        return True
     words = {position: text_of(cells[position]) for position in numeric if position < len(cells)}
-    label = next(
-        (text for position, cell in enumerate(cells) if position not in words and (text := text_of(cell))), ""
+    label = headers.squash(
+        next((text for at, cell in enumerate(cells) if at not in words and (text := text_of(cell))), "")
     )
-    annotation = (not label and not layout.records) or headers.NOTES.fullmatch(headers.squash(label))
-    if annotation and any(words.values()):
-        layout.units |= {
-            position: f"{layout.units.get(position, '')} {word}" for position, word in words.items()
-        }
-    elif not _FOOTNOTE.match(texts[0]) and not headers.NOTES.fullmatch(headers.squash(label)):
+    is_note = bool(headers.NOTES.fullmatch(label))
+    if any(map(looks_numeric, cells)):
+        if is_note:
+            remark(f"{layout.place(record)} ({quoted(texts[0])}) was taken for notes, and left out")
+        return not is_note
+    if is_note or (not label and not layout.records and any(words.values())):
+        if label in headers.UNITS:
+            layout.units |= {at: f"{layout.units.get(at, '')} {word}" for at, word in words.items()}
+    elif not _FOOTNOTE.match(texts[0]):
         if len(texts) > 1:
             return True
         problems.append(
@@ -158,6 +177,12 @@ def _is_item(
     elif not texts[0].startswith("#"):
         remark(f"{layout.place(record)} ({quoted(texts[0])}) holds no numbers and was left out")
     return False
+
+
+def _repeats_headers(layout: Layout, cells: Sequence[Cell], numeric: list[int]) -> bool:
+    """Joined files repeat the headers, and some tables give the symbols under the names."""
+    pairs = [(cells[at], layout.titles[at]) for at in numeric if at < len(cells) and text_of(cells[at])]
+    return len(pairs) >= _FEWEST_FIELDS and all(headers.field_of(a) == headers.field_of(b) for a, b in pairs)
 
 
 def _overlong_rows(layout: Layout, last: str | None) -> Iterator[str]:
@@ -172,6 +197,21 @@ def _overlong_rows(layout: Layout, last: str | None) -> Iterator[str]:
                 f"{layout.place(record)}: has {len(cells)} cells, but there are {width} headers; "
                 f"put quotes around any text or number that contains {layout.grid.delimiter!r}"
             )
+
+
+def _split_numbers(layout: Layout, numeric: list[int]) -> Iterator[str]:
+    """Find the 000 of an unquoted 20,000, where a row had room for one more cell or is an item's column."""
+    for position in numeric:
+        cells = layout.cells[position]
+        for item in sorted(cells.index(tail) for tail in _TAILS.intersection(cells)):
+            record = layout.records[item]
+            row, column = (position, record) if layout.header.transposed else (record, position)
+            before = text_of(layout.grid.rows[row][column - 1]) if column else ""
+            if re.fullmatch(r"\D{0,4}[1-9]\d{0,2}", before):
+                yield (
+                    f"{layout.place(record, position)}: {quoted(f'{before},{cells[item]}')} is split in two "
+                    "by its comma; put quotes around it, or leave the comma out"
+                )
 
 
 def _no_header(grid: Grid) -> InputError:

@@ -23,7 +23,7 @@ def margin_settings(
 ) -> list[Series]:
     """Return the settings whose labels are in one line. A value may lie in the next, if before ``end``.
 
-    ``aside`` is for another sheet, where much else may stand: only what is clearly a setting counts.
+    ``aside`` is for the headers and other sheets, where much else stands: only a clear setting counts.
     """
     cells = [(at, cell) for at, cell in enumerate(lines[index][:1000]) if text_of(cell) not in ("", "=", ":")]
     below = lines[index + 1] if index + 1 < end else ()
@@ -44,12 +44,17 @@ def margin_settings(
         is_value = looks_numeric(value) or text_of(value).lower() in ("yes", "true")
         if field in headers.SETTINGS and (is_value or not aside):
             found.append(_single(field, value, place(*where)))
+            problems += headers.scale_problem(place(index, at), field, headers.unit_of(label))
         elif is_value:
             near = field or headers.nearest(label, 0.75)
             if near in headers.SETTINGS:
                 problems.append(f"{place(index, at)}: {quoted(label)} is unknown (did you mean {near!r}?)")
             elif end and not aside and headers.is_item_field(near):
                 problems.append(f"{place(index, at)}: {near} belongs in the table, with a value per item")
+            elif end and headers.is_item_field(field):
+                remark(
+                    f"{place(index, at)}: {field} stands on another sheet than the items, and was left out"
+                )
             elif end and not aside:
                 remark(f"{place(index, at)}: {quoted(label)} is not a setting, so its value was left out")
     return found

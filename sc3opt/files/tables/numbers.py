@@ -5,16 +5,18 @@ A column's cells are joined into one text, a line per cell, so that each pattern
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sc3opt.errors import InputError
+from sc3opt.files.source import remark
 from sc3opt.files.tables.grid import Cell, Covered, Series, Unusable, text_of
 from sc3opt.text import quoted
 
 MARKS = {"point": ".", "comma": ","}
 _OPTION = "give --decimal point or --decimal comma"
 
-_ASCII = str.maketrans(
+_ASCII = (
     {chr(0xFF00 + offset): chr(0x20 + offset) for offset in range(1, 0x3B)}  # Full-width digits and signs
     | dict.fromkeys("\t\r\xa0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\0\u200b\u200e\u200f\ufeff", "")
@@ -32,7 +34,22 @@ _CURRENCIES = {
     "원": "₩",
     "\\": "₩",
 }
-_MONEY = r"US\$|R\$|USD|EUR|GBP|JPY|KRW|CHF|CNY|INR|CAD|AUD|[$€£¥₩₹₽원円元\\]"
+_SIGNS = (
+    "US$",
+    "R$",
+    "USD",
+    "EUR",
+    "GBP",
+    "JPY",
+    "KRW",
+    "CHF",
+    "CNY",
+    "INR",
+    "CAD",
+    "AUD",
+    *"$€£¥₩₹₽원円元\\",
+)
+_MONEY = "|".join(map(re.escape, _SIGNS))
 _NUMERIC = re.compile(
     rf"[-+(]? ?(?:{_MONEY})? *+-?[.,]?\d[\d.,' \xa0\u202f]*+(?:[eE][-+]?\d+)? ?(?:{_MONEY}|[%)])?|(?i:inf)|∞"
 )
@@ -42,8 +59,9 @@ def _number(mark: str) -> str:
     groups = "," if mark == "." else r"\."
     grouped = (rf"[1-9]\d{{0,2}}+(?:{between}\d{{3}})++" for between in (groups, " ", "'"))
     lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
-    whole = rf"(?:\d++|{'|'.join(grouped)}{lakhs})"
-    return rf"[-+]?(?:{whole}(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[eE][-+]?\d++)?"
+    # Nobody groups the digits before an exponent, so 2.025E+01 can only be 20.25.
+    ungrouped = rf"(?:\d++(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[eE][-+]?\d++)?"
+    return rf"[-+]?(?:{ungrouped}|(?:{'|'.join(grouped)}{lakhs})(?:[{mark}]\d*+)?)"
 
 
 def _line(pattern: str) -> re.Pattern[str]:
@@ -53,11 +71,18 @@ def _line(pattern: str) -> re.Pattern[str]:
 _EITHER = r"[-+]?[1-9]\d{0,2}[%s]\d{3}"
 _AMBIGUOUS = {mark: _line(_EITHER % mark) for mark in ".,"}
 _PROOF = {mark: _line(rf"(?=[^\n.,]*+[.,])(?!{_EITHER % '.,'}\n){_number(mark)}") for mark in ".,"}
+_REPEATED = {mark: re.compile(rf"\{mark}\d\d\d?\{mark}") for mark in ".,"}
 _INVALID = {mark: _line(rf"(?!(?:{_number(mark)}|\+?(?i:inf|infinity))\n)[^\n]++") for mark in ".,"}
 _ROUND = {mark: _line(rf"[1-9]\d{{0,2}}[{mark}]000") for mark in ".,"}
 _ROUNDISH_COMMA = _line(r"[1-9]\d{0,2},\d00")
 _SMALL_WHOLE = _line(r"[1-9]\d{0,2}")
 _UNGROUPED = _line(r"\d{4}[^\n]*+|0[.,]\d{3}")
+
+
+def currency_of(unit: str) -> str | None:
+    """Return the currency that a header's unit names."""
+    found = re.search(_MONEY, unit.replace("\\$", "$"))  # LaTeX escapes the dollar sign.
+    return _CURRENCIES.get(found[0], found[0]) if found else None
 
 
 def looks_numeric(cell: Cell) -> bool:
@@ -81,6 +106,8 @@ class _Column:
     text: str
     """A line break, then each cell without currency signs and ended by another. Other cells are empty."""
     currencies: dict[str, int]
+    bare: bool = False
+    """Whether the text was nothing but digits, marks, signs and exponents."""
 
     def describe(self, offset: int) -> str:
         """Name the cell that follows the line break at this offset."""
@@ -105,10 +132,12 @@ def _clean(series: Series) -> _Column:
         text = "\n".join(c.strip().replace("\n", "?") if isinstance(c, str) else "" for c in series.cells)
     text = f"\n{text}\n"
     currencies: dict[str, int] = {}
-    if not re.search(r"[^\n0-9.,eE+-]", text):
-        return _Column(series, text, currencies)
-    text = "\n".join(map(str.strip, text.translate(_ASCII).split("\n")))
-    for sign in set(re.findall(_MONEY, text)):
+    if not text.encode(errors="replace").translate(None, b"\n0123456789.,eE+-"):
+        return _Column(series, text, currencies, bare=True)
+    for character, plain in _ASCII.items():  # Far quicker than translate() on text that is not ASCII.
+        text = text.replace(character, plain)
+    text = "\n".join(map(str.strip, text.split("\n")))
+    for sign in (sign for sign in _SIGNS if sign in text):
         # A lone sign must stay, or the cell would pass for empty.
         before, after = rf"\n(-?){re.escape(sign)} *+(?=[-+.,]?\d)", rf"(?<=\d) ?{re.escape(sign)}(?=\n)"
         if found := re.search(before, text) or re.search(after, text):
@@ -135,7 +164,11 @@ def _find(columns: list[_Column], pattern: re.Pattern[str], needs: str = "") -> 
 def _settle_mark(columns: list[_Column], delimiter: str | None) -> str:
     """Return the decimal mark. docs/files.md lists the evidence; without enough, refuse."""
     marked = [column for column in columns if "." in column.text or "," in column.text]
-    point, comma = (_find(marked, _PROOF[mark]) for mark in ".,")
+    # A column can prove a mark only by using it, or by repeating the other one within a number.
+    point, comma = (
+        _find([c for c in marked if mark in c.text or _REPEATED[other].search(c.text)], _PROOF[mark])
+        for mark, other in (".,", ",.")
+    )
     if point and comma:
         raise InputError(f"the decimal marks are mixed: {point}, but {comma}; use one of them throughout")
     mark = "." if point else "," if comma else None
@@ -148,7 +181,11 @@ def _settle_mark(columns: list[_Column], delimiter: str | None) -> str:
         grouping = {
             s for s in ambiguous for c in marked if _ROUND[s].search(c.text) and _SMALL_WHOLE.search(c.text)
         }
-        mark = {frozenset(","): ".", frozenset("."): ","}.get(frozenset(grouping))
+        if grouping == {","} or (grouping == {"."} and delimiter != ","):
+            [sign] = grouping
+            mark = "." if sign == "," else ","
+            if sign != delimiter:
+                remark(f"{ambiguous[sign]}, whose mark was read as setting off thousands; if not, {_OPTION}")
     if mark is None and delimiter == ",":
         # Where commas part the cells, points mark decimals; but not if "1,125" stands beside 40000.
         doubtful = "," in ambiguous and ungrouped and not _find(marked, _ROUNDISH_COMMA)
@@ -163,15 +200,19 @@ def _settle_mark(columns: list[_Column], delimiter: str | None) -> str:
 def _convert(column: _Column, mark: str) -> Numbers:
     cells, text = column.series.cells, column.text
     faults: dict[int, str] = {}
-    item, offset = 0, 0
-    for found in _INVALID[mark].finditer(text):
-        item, offset = item + text.count("\n", offset, found.start()), found.start()
-        faults[item] = _why_not(text_of(cells[item]), found[1], mark)
-    if faults:
-        text = _INVALID[mark].sub("\n", text)
-    for separator in ("," if mark == "." else ".", " ", "'"):
-        text = text.replace(separator, "")
-    values = [float(line) if line else None for line in text.replace(",", ".").split("\n")[1:-1]]
+    grouping = "," if mark == "." else "."
+    values = None
+    if column.bare and grouping not in text:
+        with suppress(ValueError):  # Over these characters, float() accepts just what _number() does.
+            values = _floats(text)
+    if values is None:
+        item, offset = 0, 0
+        for found in _INVALID[mark].finditer(text):
+            item, offset = item + text.count("\n", offset, found.start()), found.start()
+            faults[item] = _why_not(text_of(cells[item]), found[1], mark)
+        if faults:
+            text = _INVALID[mark].sub("\n", text)
+        values = _floats(text.replace(grouping, "").replace(" ", "").replace("'", ""))
     if set(map(type, cells)) != {str}:
         for item, cell in enumerate(cells):
             if isinstance(cell, float):
@@ -183,6 +224,10 @@ def _convert(column: _Column, mark: str) -> Numbers:
             elif isinstance(cell, Covered):
                 faults[item] = MERGED
     return Numbers(values, faults)
+
+
+def _floats(text: str) -> list[float | None]:
+    return [float(line) if line else None for line in text.replace(",", ".").split("\n")[1:-1]]
 
 
 MERGED = "lies under a merged cell; unmerge it, and give each item its own value"

@@ -148,6 +148,10 @@ def _remark_on_items(layout: Layout, kept: list[int], names: list[str]) -> None:
     if hidden := [layout.records[item] for item in kept if layout.records[item] in out_of_sight]:
         first = layout.place(hidden[0])
         remark(f"{len(hidden):,} hidden item(s) were read with the others, the first in {first}")
+    marked = [item for item, name in zip(kept, names, strict=True) if name.startswith(("#", "//"))]
+    if 0 < len(marked) < len(names):
+        place = layout.place(layout.records[marked[0]])
+        remark(f"{place} begins like a comment, but holds numbers and was read as an item")
     if len(set(names)) < len(names):
         name = next(name for name, count in Counter(names).items() if count > 1)
         second = layout.records[kept[names.index(name, names.index(name) + 1)]]

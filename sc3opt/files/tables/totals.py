@@ -24,7 +24,13 @@ def find_totals(
         name = text_of(cell)
         if word := TOTAL.match(name):
             only_that = word.end() == len(name)
-            if _same(amount, overall) or _same(amount, section) or (only_that and amount is None):
+            adds_up = _same(amount, overall) or _same(amount, section)
+            if adds_up and not only_that and all(values[item] is not None for values in columns.values()):
+                problems.append(
+                    f"{place(item)}: {quoted(name)} may be an item or a total, since its demand is the sum of "
+                    "those before it; delete it or, if it is an item, rename it"
+                )
+            elif adds_up or (only_that and amount is None):
                 remark(f"{place(item)} ({quoted(name)}) is a total, not an item, and was left out")
             elif only_that:
                 problems.append(

@@ -1,6 +1,5 @@
 """The events as a table in order of time."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -43,16 +42,16 @@ def schedule(
     """
     scored = score(instance, policy, cost_model)
     check_size(instance, policy)
-    end = math.inf if horizon is None else positive_number("horizon", horizon)
+    # The small margin keeps an event that falls on the horizon out, however it is rounded.
+    end = None if horizon is None else positive_number("horizon", horizon) * (1 - 1e-12)
     _check_rows(scored, horizon)
     events = build_events(instance, scored.policy, cost_model, slice(None))
     parts = []
     for kind, name in enumerate(_NAMES):
         flows = getattr(events, name)
         period = events.period[flows.item]
-        # The small margin keeps an event that falls on the horizon out, however it is rounded.
-        times = np.ones(len(period)) if horizon is None else np.ceil((end - flows.start) / period - 1e-12)
-        times = np.maximum(times, flows.start < end).astype(np.int64)
+        times = np.ones(len(period)) if end is None else np.ceil((end - flows.start) / period)
+        times = np.maximum(times, 0).astype(np.int64)
         source = np.repeat(np.arange(len(period)), times)
         shift = (np.arange(len(source)) - (np.cumsum(times) - times)[source]) * period[source]
         item = flows.item[source]

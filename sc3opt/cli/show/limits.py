@@ -11,9 +11,9 @@ from sc3opt.problem.limits import TOLERANCE, Usage, usage
 from sc3opt.problem.scorer import Score
 
 _NOTES = {
-    "not proven": "not proven: the cost without the limit is only the best found, so the saving may be larger.",
+    "not proven": "not proven: the cost without the limit is only the best found; the saving may be more.",
     "ill-posed": "ill-posed: without the limit no policy is optimal, so it has no price.",
-    "not computed": "not computed: a price needs a proven optimum, and time to solve again without the limit.",
+    "not computed": "not computed: a price needs a proven optimum, and time to solve without the limit.",
 }
 
 

@@ -80,9 +80,7 @@ def print_trace(result: Result, everything: bool) -> None:
     line("The heuristic's iterations, in real numbers:")
     print_table(["no", "t", *_headers(score, items), "cost"], rows)
     if hidden:
-        line(
-            f"Of {len(trace):,} iterations, those that look like the one before are left out: --all prints all."
-        )
+        line(f"Of {len(trace):,} iterations, those with no visible change are left out: --all prints all.")
     _note_cut(score, items)
 
 

@@ -1,7 +1,8 @@
 """What all models share: the scale of the objective, and reading a policy back."""
 
 import math
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
@@ -25,6 +26,14 @@ def new_model(name: str, ranges: Ranges, power: int = 1) -> Model:
     model.reference = pyo.Param(initialize=float(F / start.t + abs(G) * start.t))
     model.power = pyo.Param(initialize=power)
     return model
+
+
+def add_each(model: Model, name: str, component: Any, ranges: Ranges, rule: Callable[[int], Any]) -> None:
+    """Add an indexed component and fill it. Unlike a Pyomo rule, this can be stopped without a logged error."""
+    model.add_component(name, component)
+    for item in component.index_set():
+        ranges.checkpoint()
+        component[item] = rule(item)
 
 
 def cost_of(model: Model, objective: float) -> float:

@@ -1,11 +1,13 @@
 """The formulation ``cycles``: the paper's integers, tied to five cycle times (models/cycles.md)."""
 
 import math
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sc3opt.formulations.common import SCALE, Model, add_cycle, new_model
+from sc3opt.formulations.common import SCALE, Model, add_cycle, add_each, new_model
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.limits import SLACK
 from sc3opt.problem.policy import INTEGERS
@@ -13,12 +15,19 @@ from sc3opt.problem.ranges import Ranges, Span
 
 # Rows near 1 are multiplied by this, which tightens the solver's tolerance on them as much.
 _ROW = 100.0
+_PRODUCTS = (
+    ("deliveries", "T", "k1", "t"),
+    ("components", "T", "m1", "q1"),
+    ("lots", "U", "k2", "T"),
+    ("materials", "U", "m2", "q2"),
+)
 
 
 def cycles_model(ranges: Ranges) -> Model:
     """Build the model over proven ranges, with the heuristic's policy as its initial values."""
     model = new_model("cycles", ranges)
     for name in INTEGERS:
+        ranges.checkpoint()
         _add_integer(model, name, getattr(ranges, name), getattr(ranges.start, name))
     add_cycle(model, ranges, ranges.t)
     _add_cycles(model, ranges)
@@ -40,23 +49,29 @@ def _add_cycles(model: Model, ranges: Ranges) -> None:
     start, T, U = ranges.start, ranges.T, ranges.U
     assert start.t is not None
     lot = start.t * start.k1.astype(np.float64)
-    _add_time(model, "T", T, lot)
-    _add_time(model, "U", U, lot * start.k2)
-    _add_time(model, "q1", Span(T.low / ranges.m1.high, T.high / ranges.m1.low), lot / start.m1)
-    _add_time(model, "q2", Span(U.low / ranges.m2.high, U.high / ranges.m2.low), lot * start.k2 / start.m2)
-    k1, m1, k2, m2 = ((_ROW / getattr(start, name)).tolist() for name in INTEGERS)
-    m = model
-    m.deliveries = pyo.Constraint(m.I, rule=lambda _, i: _ROW * m.T_scaled[i] == k1[i] * m.k1[i] * m.t_scaled)
-    m.components = pyo.Constraint(
-        m.I, rule=lambda _, i: _ROW * m.T_scaled[i] == m1[i] * m.m1[i] * m.q1_scaled[i]
+    _add_time(model, ranges, "T", T, lot)
+    _add_time(model, ranges, "U", U, lot * start.k2)
+    _add_time(model, ranges, "q1", Span(T.low / ranges.m1.high, T.high / ranges.m1.low), lot / start.m1)
+    _add_time(
+        model, ranges, "q2", Span(U.low / ranges.m2.high, U.high / ranges.m2.low), lot * start.k2 / start.m2
     )
-    m.lots = pyo.Constraint(m.I, rule=lambda _, i: _ROW * m.U_scaled[i] == k2[i] * m.k2[i] * m.T_scaled[i])
-    m.materials = pyo.Constraint(
-        m.I, rule=lambda _, i: _ROW * m.U_scaled[i] == m2[i] * m.m2[i] * m.q2_scaled[i]
-    )
+    for name, whole, integer, part in _PRODUCTS:
+        weights = (_ROW / getattr(start, integer)).tolist()
+        add_each(
+            model,
+            name,
+            pyo.Constraint(model.I),
+            ranges,
+            partial(_product, model, whole, integer, part, weights),
+        )
 
 
-def _add_time(model: Model, name: str, span: Span, start: Floats) -> None:
+def _product(model: Model, whole: str, integer: str, part: str, weights: list[float], i: int) -> Any:
+    piece = model.t_scaled if part == "t" else getattr(model, f"{part}_scaled")[i]
+    return _ROW * getattr(model, f"{whole}_scaled")[i] == weights[i] * getattr(model, integer)[i] * piece
+
+
+def _add_time(model: Model, ranges: Ranges, name: str, span: Span, start: Floats) -> None:
     """Add ``name[i]`` as its starting value times a variable, so that the solver sees no units."""
     low, high, unit = (
         np.minimum(span.low / start, 1).tolist(),
@@ -65,7 +80,7 @@ def _add_time(model: Model, name: str, span: Span, start: Floats) -> None:
     )
     variable = pyo.Var(model.I, bounds=lambda _, i: (low[i], high[i]), initialize=1)
     model.add_component(f"{name}_scaled", variable)
-    model.add_component(name, pyo.Expression(model.I, rule=lambda _, i: unit[i] * variable[i]))
+    add_each(model, name, pyo.Expression(model.I), ranges, lambda i: unit[i] * variable[i])
 
 
 def _add_limits(model: Model, ranges: Ranges) -> None:
@@ -108,9 +123,10 @@ def _add_objective(model: Model, ranges: Ranges) -> None:
         terms += [(float(fixed[i]), float(holding[i]), time[i], scaled[i]) for i in model.I]
     # Coefficients are multiplied out here: the solver drops any that is tiny only because of its units.
     share = SCALE / model.reference.value
-    total = pyo.quicksum(
-        share * fixed / pyo.value(time) * scaled**-1 + share * holding * pyo.value(time) * scaled
-        for fixed, holding, time, scaled in terms
-    )
+    total = 0
+    for per_cycle, per_time, time, scaled in terms:
+        ranges.checkpoint()
+        unit = pyo.value(time)
+        total += share * per_cycle / unit * scaled**-1 + share * per_time * unit * scaled
     model.objective = pyo.Objective(expr=total - SCALE)
     model.cost = pyo.Expression(expr=total / share)

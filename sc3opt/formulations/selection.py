@@ -1,13 +1,14 @@
 """The formulation ``selection``: a binary per proven option of each item (models/selection.md)."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.errors import UnsupportedError
-from sc3opt.formulations.common import SCALE, Model, add_cycle, new_model
+from sc3opt.formulations.common import SCALE, Model, add_cycle, add_each, new_model
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.limits import SLACK
 from sc3opt.problem.options import Options, proven_options
@@ -36,7 +37,7 @@ def selection_model(ranges: Ranges) -> Model:
 def hull_model(name: str, ranges: Ranges) -> Model:
     """Build the choice among hull points, with ``dF`` and ``dG`` but no objective yet."""
     options = proven_options(ranges)
-    model = _choice(new_model(name, ranges, power=2), options)
+    model = _choice(new_model(name, ranges, power=2), ranges, options)
     # At its best t a policy has F = cost t / 2 and G = cost / (2 t).
     (shortest, longest), least, most = options.t, ranges.lower_bound / 2, ranges.ceiling / 2
     F, G = _totals(ranges, options)
@@ -49,7 +50,7 @@ def _with_cycle(ranges: Ranges) -> Model:
     """Side limits can hold ``t`` away from its best value, so it becomes a variable."""
     options, limits, t = proven_options(ranges), ranges.relaxation.limits, ranges.start.t
     assert t is not None
-    model = _choice(new_model("selection", ranges), options)
+    model = _choice(new_model("selection", ranges), ranges, options)
     add_cycle(model, ranges, options.t)
     F, G = _totals(ranges, options)
     reference = model.reference.value
@@ -71,40 +72,35 @@ def _with_cycle(ranges: Ranges) -> Model:
     low, high = model.t_scaled.bounds
     shortest = np.maximum(limits.shortest[options.item] / (k1 * t) * (1 - SLACK), low)
     longest = np.minimum(limits.longest[options.item] / (k1 * t) * (1 + SLACK), high)
-    model.min_lot = pyo.Constraint(
-        np.unique(options.item[shortest > low]).tolist(),
-        rule=lambda m, i: _chosen(m, i, shortest, PERCENT) <= PERCENT * m.t_scaled,
-    )
-    model.max_lot = pyo.Constraint(
-        np.unique(options.item[longest < high]).tolist(),
-        rule=lambda m, i: _chosen(m, i, longest, PERCENT) >= PERCENT * m.t_scaled,
-    )
+    for name, ends, sign in (("min_lot", shortest, 1), ("max_lot", longest, -1)):
+        rows = pyo.Constraint(np.unique(options.item[ends != (low if sign > 0 else high)]).tolist())
+        add_each(model, name, rows, ranges, partial(_lot_row, model, (sign * PERCENT * ends).tolist(), sign))
     return model
 
 
-def _choice(model: Model, options: Options) -> Model:
+def _choice(model: Model, ranges: Ranges, options: Options) -> Model:
     if len(options) > MOST_OPTIONS:
         raise UnsupportedError(
             f"the model would have {len(options):,} binaries, above the limit of {MOST_OPTIONS:,}"
         )
-    first, start = (
-        np.searchsorted(options.item, np.arange(len(model.I) + 1)).tolist(),
-        set(options.start.tolist()),
-    )
-    model.options = pyo.Set(model.I, initialize=lambda _, i: range(first[i], first[i + 1]))
-    model.x = pyo.Var(
-        range(len(options)), domain=pyo.Binary, initialize=lambda _, option: int(option in start)
-    )
-    model.one_each = pyo.Constraint(
-        model.I, rule=lambda m, i: pyo.quicksum(m.x[o] for o in m.options[i]) == 1
-    )
-    for name, values in zip(INTEGERS, options.integers, strict=True):
-        model.add_component(name, pyo.Expression(model.I, rule=lambda m, i, *, v=values: _chosen(m, i, v)))
+    first = np.searchsorted(options.item, np.arange(len(model.I) + 1)).tolist()
+    add_each(model, "options", pyo.Set(model.I), ranges, lambda i: range(first[i], first[i + 1]))
+    model.x = pyo.Var(range(len(options)), domain=pyo.Binary, initialize=0)
+    for option in options.start.tolist():
+        model.x[option] = 1
+    ones = [1.0] * len(options)
+    add_each(model, "one_each", pyo.Constraint(model.I), ranges, lambda i: _chosen(model, ones, i) == 1)
+    for name, values in zip(INTEGERS, options.integers.tolist(), strict=True):
+        add_each(model, name, pyo.Expression(model.I), ranges, partial(_chosen, model, values))
     return model
 
 
-def _chosen(model: Model, item: int, values: Floats, factor: float = 1.0) -> Any:
-    return pyo.quicksum(factor * float(values[option]) * model.x[option] for option in model.options[item])
+def _chosen(model: Model, values: list[float], item: int) -> Any:
+    return pyo.quicksum(values[option] * model.x[option] for option in model.options[item])
+
+
+def _lot_row(model: Model, ends: list[float], sign: int, item: int) -> Any:
+    return _chosen(model, ends, item) <= sign * PERCENT * model.t_scaled
 
 
 def _totals(ranges: Ranges, options: Options) -> tuple[float, float]:

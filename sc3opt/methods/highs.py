@@ -1,6 +1,7 @@
 """The method ``highs``: a second solver's opinion, from a MILP that is refined until its bound closes."""
 
 import math
+from typing import Any
 
 import highspy  # noqa: F401  Pyomo would import it during the first solve, on the clock.
 import numpy as np
@@ -10,13 +11,14 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from sc3opt.formulations.chords import AXES, chord_cost, set_chords
 from sc3opt.formulations.common import SCALE, policy_of
 from sc3opt.formulations.selection import hull_model
-from sc3opt.methods.proof import Proof, Unfinished, prove
+from sc3opt.methods.proof import OUT_OF_TIME, Proof, Unfinished, prove
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import Outcome
 
 _OPTIONS = {"output_flag": False, "parallel": "off", "mip_feasibility_tolerance": 1e-7}
 # Around a solution, in percent. Good policies lie close together, and a chord's error is its length squared.
 _NEW_KNOTS = np.array([0, *(side * 0.1 * 2.0**step for step in range(9) for side in (-1, 1))])
+_BATCH = 500
 _TRUSTED = (TerminationCondition.convergenceCriteriaSatisfied, TerminationCondition.maxTimeLimit)
 
 
@@ -40,7 +42,8 @@ def _work(proof: Proof) -> None:
     while True:
         proof.check_time()
         set_chords(model, knots)
-        solver = Highs()
+        solver = _Highs()
+        solver.proof = proof
         solver.set_instance(model)  # Before the time that is left is read.
         results = solver.solve(
             model,
@@ -64,9 +67,20 @@ def _work(proof: Proof) -> None:
         if proof.closed:
             return
         if results.termination_condition == TerminationCondition.maxTimeLimit:
-            raise Unfinished("the time limit ended the search")
+            raise Unfinished(OUT_OF_TIME)
         places = {axis: round(getattr(model, axis).value, 5) for axis in AXES}
         if all(places[axis] in knots[axis] for axis in AXES):
             raise Unfinished("the tolerances of HiGHS keep the gap open")
         for axis in AXES:
             knots[axis].update((places[axis] + _NEW_KNOTS[:5]).tolist())
+
+
+class _Highs(Highs):
+    """Pyomo's interface, with a look at the time between constraints while it translates the model."""
+
+    proof: Proof  # Set from outside: Pyomo calls the constructor again, with its own arguments.
+
+    def add_constraints(self, cons: list[Any]) -> None:
+        for first in range(0, len(cons), _BATCH):
+            self.proof.check_time()
+            super().add_constraints(cons[first : first + _BATCH])

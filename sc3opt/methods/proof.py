@@ -1,5 +1,6 @@
 """What the two solver-based methods share: the best policy and bound so far, and the way to end early."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from sc3opt.problem.ranges import NoStart, Ranges, proven_ranges
 from sc3opt.problem.result import Outcome
 from sc3opt.problem.scorer import score
 
+OUT_OF_TIME = "the time limit ended the search"
 _NOISE = 1e-8  # How far a solver's bound may pass the scored cost before it is distrusted.
 
 
@@ -25,7 +27,8 @@ class Proof:
     def __init__(
         self, instance: Instance, cost_model: str, ranges: Ranges, deadline: Deadline, gap: float
     ) -> None:
-        self.instance, self.ranges, self.deadline, self.gap = instance, ranges, deadline, gap
+        self.instance, self.deadline, self.gap = instance, deadline, gap
+        self.ranges = dataclasses.replace(ranges, checkpoint=self.check_time)
         self.best = score(instance, ranges.start.with_cycle(None), cost_model)
         self.bound = ranges.lower_bound
         self.details: dict[str, Any] = {}
@@ -53,7 +56,7 @@ class Proof:
     def check_time(self) -> None:
         """Raise `Unfinished` once the time is up."""
         if self.deadline.passed:
-            raise Unfinished("the time limit ended the search")
+            raise Unfinished(OUT_OF_TIME)
 
 
 def prove(

@@ -66,13 +66,16 @@ def _power_of_two_conflict(instance: Instance, limits: CycleLimits) -> str | Non
 def _fit_in_powers(limits: CycleLimits, items: Ints, budget: float) -> bool:
     """Test the given items' lots. If any ``t`` fits, so does one that puts a lot at its minimum."""
     shortest, longest, weight = limits.shortest[items], limits.longest[items], limits.weight[items]
+    # Items with no smallest lot can be as small as they like, but need some of the budget.
+    others = limits.weight[limits.shortest == 0].any()
+    allowed = budget * (1 - SLACK if others else 1 + SLACK)
     for anchor in shortest:
         cycles = anchor * np.exp2(np.ceil(np.log2(shortest / anchor) - SLACK))
-        if (cycles <= longest * (1 + SLACK)).all() and (weight * cycles).sum() <= budget * (1 + SLACK):
+        if (cycles <= longest * (1 + SLACK)).all() and (weight * cycles).sum() <= allowed:
             return True
     return len(items) == 0
 
 
 def _labels(instance: Instance, items: Ints) -> str:
     shown = ", ".join(instance.label(item) for item in items[:10].tolist())
-    return shown if len(items) <= 10 else f"{shown} and {len(items) - 10:,} more items"
+    return shown if len(items) <= 10 else f"{shown} and {len(items) - 10:,} more"

@@ -146,7 +146,7 @@ class Instance:
         data: dict[str, Floats] = {}
         for field in FIELDS.values():
             if field.absent is not None and columns.get(field.name) is None:
-                data[field.name] = np.broadcast_to(np.float64(field.absent), count)
+                data[field.name] = np.broadcast_to(frozen(np.array([field.absent], dtype=np.float64)), count)
             else:
                 data[field.name] = frozen(to_column(field, columns.get(field.name), count, faults))
         faults += _relation_faults(data, limits, faults)

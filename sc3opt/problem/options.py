@@ -66,7 +66,9 @@ def proven_options(ranges: Ranges) -> Options:
     """List the options: hull points, or every ``k1`` that constraints on ``t`` and ``k1`` could call for."""
     limited = ranges.limited or ranges.complete
     c, relaxation, start = ranges.c, ranges.relaxation, ranges.start
-    pieces = segments(relaxation.c, relaxation.best_U, *ranges.T, relaxation.limits.power_of_two)
+    pieces = segments(
+        relaxation.c, relaxation.best_U, *ranges.T, relaxation.limits.power_of_two, ranges.checkpoint
+    )
     t = ranges.t
     for _ in range(3):
         t = _narrow_by_shapes(ranges, pieces, t)
@@ -77,6 +79,7 @@ def proven_options(ranges: Ranges) -> Options:
     else:
         found = _on_hull(ranges, found, t)
 
+    ranges.checkpoint()
     # The start joins, so that a solver can be given it.
     own = np.array([np.arange(len(c)), start.k1, start.m1, start.k2, start.m2], dtype=np.float64)
     listed = np.hstack([own, np.vstack([found.item, found.integers])])
@@ -107,6 +110,7 @@ def _narrow_by_shapes(ranges: Ranges, pieces: Segments, t: tuple[float, float]) 
     bounds = A_R / cheapest + slope * cheapest - relaxation.refund
     best_T = pieces.shapes.best_T.clip(pieces.shortest, pieces.longest)
     for cell, edge in enumerate(edges[:-1]):
+        ranges.checkpoint()
         costs = np.where(pieces.longest >= edge, pieces.shapes.cost(np.maximum(best_T, edge)), np.inf)
         bounds[cell] += np.minimum.reduceat(costs, first).sum()
     return _kept_span(edges, bounds <= ranges.ceiling + relaxation.margin(ranges.ceiling))
@@ -157,6 +161,7 @@ def _affordable(
     edges = np.geomspace(*t, _CELLS + 1)
     kept, open_cells = np.zeros(len(F), dtype=bool), np.zeros(_CELLS, dtype=bool)
     for cell, ends in enumerate(np.array([edges[:-1], edges[1:]]).T[:, :, None]):
+        ranges.checkpoint()
         live = np.flatnonzero((found.shortest_t <= ends[1]) & (found.longest_t >= ends[0]))
         inverse = 2 / ends.mean() - ends / ends.mean() ** 2
         for relaxation in priced:

@@ -39,6 +39,8 @@ class Ranges:
         Whether the ranges hold every policy up to ``ceiling``, and not just an optimal one.
     limited
         Whether the instance has side limits.
+    checkpoint
+        Called often while options and models are built from the ranges. It may raise, to end that work.
     """
 
     c: Coefficients
@@ -54,6 +56,7 @@ class Ranges:
     m1: Span
     k2: Span
     m2: Span
+    checkpoint: Callable[[], None] = lambda: None
 
     @property
     def lower_bound(self) -> float:

@@ -33,7 +33,7 @@ class Relaxation:
         self.slope = c.base - float(c.lot.sum())
         self.caps = limits.caps * (1 + SLACK)
         affordable = float(ratio(limits.budget, limits.weight.sum(), np.inf))
-        self.longest_t = min(limits.longest_t, affordable, float(self.caps.min())) * (1 + SLACK)
+        self.longest_t = min(limits.longest_t, affordable, float(limits.caps.min())) * (1 + SLACK)
 
         # In y = 1 / cycle**2 each slope is a maximum of minima of falling lines, and so is its root.
         supplier = np.minimum(_root(c.run, c.A_S), _root(c.run + c.material, c.A_S + c.a_S))
@@ -98,7 +98,8 @@ class Relaxation:
         c, y = self.c, 1 / (t * t)
         supplier = c.run - c.A_S * y + np.minimum(c.material - c.a_S * y, 0)
         slopes = c.lot - c.run - c.A_M * y + np.minimum(c.component - c.a_M * y, 0) + np.maximum(supplier, 0)
-        return t <= self.longest_t and self.slope + slopes[self.best_T < t].sum() < c.A_R * y
+        rise = np.maximum(slopes, 0)[self.best_T < t].sum()  # Past its best T, no item's bound falls.
+        return t <= self.longest_t and self.slope + rise < c.A_R * y
 
 
 def orders(order: Floats, holding: Floats, rate: Floats, cycle: Floats) -> Floats:

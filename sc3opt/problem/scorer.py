@@ -70,7 +70,8 @@ class Score:
             return ()
         worst = np.sort(short[np.argsort(-self.shortfall[short])[:5]])
         sizes = ", ".join(f"{_units(self.shortfall[i])} units of {self.instance.label(i)}" for i in worst)
-        more = f" and less of {len(short) - len(worst):,} more items" if len(short) > len(worst) else ""
+        others = len(short) - len(worst)
+        more = f" and less of {others:,} more item{'s' * (others > 1)}" if others else ""
         return (
             f"the supplier, being slower than the manufacturer, runs short by up to {sizes}{more}. "
             "The paper's cost counts that as a saving; the cost model no-shortage plans without it",

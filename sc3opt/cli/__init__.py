@@ -3,6 +3,7 @@
 Command modules import only Click and `sc3opt.cli.common` at their top, so that ``--help`` is quick.
 """
 
+import logging
 import os
 import sys
 from importlib import import_module
@@ -66,6 +67,7 @@ def main() -> None:
     """Run the ``sc3opt`` program."""
     # Nothing here gains from a threaded BLAS, whose idle threads spin on the cores that solvers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(name)s: %(message)s")  # Pyomo would log to standard output.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -29,7 +29,7 @@ def new_model(name: str, ranges: Ranges, power: int = 1) -> Model:
 
 
 def add_each(model: Model, name: str, component: Any, ranges: Ranges, rule: Callable[[int], Any]) -> None:
-    """Add an indexed component and fill it. Unlike a Pyomo rule, this can be stopped without a logged error."""
+    """Add an indexed component and fill it. Unlike a Pyomo rule, this logs no error if it is stopped."""
     model.add_component(name, component)
     for item in component.index_set():
         ranges.checkpoint()

@@ -1,6 +1,8 @@
 """The method ``highs``: a second solver's opinion, from a MILP that is refined until its bound closes."""
 
 import math
+import signal
+import threading
 from typing import Any
 
 import highspy  # noqa: F401  Pyomo would import it during the first solve, on the clock.
@@ -55,8 +57,6 @@ def _work(proof: Proof) -> None:
             solver_options=_OPTIONS,
         )
         proof.details["rounds"] += 1
-        if results.termination_condition == TerminationCondition.interrupted:
-            raise KeyboardInterrupt
         if results.termination_condition not in _TRUSTED:
             raise Unfinished(f"HiGHS ended ({results.termination_condition.name}) with the gap still open")
         if results.solution_status != SolutionStatus.noSolution:
@@ -76,11 +76,32 @@ def _work(proof: Proof) -> None:
 
 
 class _Highs(Highs):
-    """Pyomo's interface, with a look at the time between constraints while it translates the model."""
+    """Pyomo's interface, made to watch the time while it translates a model, and to pass Ctrl-C on."""
 
     proof: Proof  # Set from outside: Pyomo calls the constructor again, with its own arguments.
+    _cancelled = False
 
     def add_constraints(self, cons: list[Any]) -> None:
         for first in range(0, len(cons), _BATCH):
             self.proof.check_time()
             super().add_constraints(cons[first : first + _BATCH])
+
+    def _solve(self) -> Any:
+        main = threading.current_thread() is threading.main_thread()
+        if not (main and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
+            return super()._solve()
+        signal.signal(signal.SIGINT, self._cancel)
+        try:
+            return super()._solve()
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            if self._cancelled:
+                raise KeyboardInterrupt
+
+    def _cancel(self, *_: object) -> None:
+        """Handle Ctrl-C. An exception from here would end inside HiGHS, as a mere error status."""
+        self._cancelled = True
+        self._solver_model.cancelSolve()
+
+    def _postsolve(self, stream: Any) -> Any:
+        return None if self._cancelled else super()._postsolve(stream)

@@ -139,7 +139,7 @@ def relax(instance: Instance, cost_model: str = "paper") -> Relaxation:
     unit = (abs(free.bound) + c.A_R / free.best_t) / limits.budget
     price = turning_point(
         lambda price: (
-            price < 1e-9 * unit or (price < 100 * unit and overspends(Relaxation(c, limits, price)))
+            price < 1e-9 * unit or (price < 1e7 * unit and overspends(Relaxation(c, limits, price)))
         ),
         unit / 4,
         1e-3,

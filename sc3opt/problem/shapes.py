@@ -107,7 +107,7 @@ class _Supplier(NamedTuple):
         return self.A_S / U + self.run * (U - self.T) + orders(self.a_S, self.material, self.rate, U)
 
     def stride(self, k2: Floats, way: float) -> tuple[Floats, Floats]:
-        """Return the best ``k2`` for the ``m2`` that goes with this one, and the last that shares that ``m2``."""
+        """Return the best ``k2`` for this one's ``m2``, and the last ``k2`` that shares that ``m2``."""
         m2 = best_multiple(k2 * self.T * self.rate)
         best_U = np.sqrt(ratio(self.A_S + self.a_S * m2, self.run + self.material / m2))
         edge = ratio(np.sqrt(m2 * (m2 + way)), self.rate * self.T, np.inf if way > 0 else 0.0)

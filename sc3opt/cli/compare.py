@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@common.instance_argument
 @click.option(
     "--methods",
     metavar="A,B,C",
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
 @planning.threads_option
 @common.json_option
 @closed_pipes_ignored()
+@common.instance_argument
 def compare(
     instance: "Instance",
     methods: str | None,

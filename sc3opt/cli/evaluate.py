@@ -14,14 +14,14 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@common.instance_argument
-@click.argument("policy", type=common.PATH)
 @planning.saved_cost_model_option
 @planning.plan_option
 @planning.all_option
 @common.json_option
 @common.force_option
 @closed_pipes_ignored()
+@common.instance_argument
+@click.argument("policy", type=common.PATH)
 def evaluate(
     instance: "Instance",
     policy: Path,

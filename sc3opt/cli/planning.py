@@ -13,7 +13,6 @@ from sc3opt.errors import InputError, PolicyError, Sc3optError
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
-    from sc3opt.problem.policy import Policy
     from sc3opt.problem.scorer import Score
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -74,25 +73,14 @@ def check_outputs(outputs: Iterable[tuple[str, Path | None, tuple[str, ...]]], f
 
 def score_file(instance: "Instance", path: Path, cost_model: str | None) -> "Score":
     """Score the policy in a file. A saved result brings its own cost model, unless one is given."""
+    from sc3opt.files.policies import read_saved
     from sc3opt.problem.scorer import score
 
-    policy, saved_model = _read_saved(path)
+    policy, saved_model = read_saved(path)
     try:
         return score(instance, policy, cost_model or saved_model)
     except InputError as error:
         raise PolicyError(f"{path}: {error}") from error
-
-
-def _read_saved(path: Path) -> "tuple[Policy, Any]":
-    """Return a file's policy and cost model. It is read only once, since it may be a pipe."""
-    from sc3opt.files import decoding, documents, policies, source
-
-    if path.suffix.lower() in TABLE_SUFFIXES:
-        return policies.read_policy(path), "paper"
-    parse = documents.parse_toml if path.suffix.lower() == ".toml" else documents.parse_json
-    with source.reading(path):
-        data: Any = parse(decoding.decode(source.read_bytes(path), None))
-        return policies._policy(data), data.get("cost_model", "paper")
 
 
 def given_or_optimal(

@@ -21,8 +21,6 @@ _OTHER_IMAGES = (".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".gif", ".webp")
 
 
 @click.command()
-@common.instance_argument
-@click.argument("policy", type=common.PATH, required=False)
 @click.option(
     "--kind", "kinds", type=click.Choice(_KINDS), multiple=True, help="May be repeated.  [default: all four]"
 )
@@ -41,6 +39,8 @@ _OTHER_IMAGES = (".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".gif", ".webp")
 @common.time_limit_option
 @common.force_option
 @closed_pipes_ignored()
+@common.instance_argument
+@click.argument("policy", type=common.PATH, required=False)
 def plot(
     instance: "Instance",
     policy: Path | None,

@@ -35,7 +35,6 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 
 
 @click.command()
-@common.instance_argument
 @click.option(
     "--vary",
     "--parameter",
@@ -62,6 +61,7 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @common.json_option
 @common.force_option
 @closed_pipes_ignored()
+@common.instance_argument
 def sensitivity(
     instance: "Instance",
     parameter: str,

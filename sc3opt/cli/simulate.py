@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@common.instance_argument
-@click.argument("policy", type=common.PATH, required=False)
 @planning.saved_cost_model_option
 @common.time_limit_option
 @click.option(
@@ -35,6 +33,8 @@ if TYPE_CHECKING:
 @common.json_option
 @common.force_option
 @closed_pipes_ignored()
+@common.instance_argument
+@click.argument("policy", type=common.PATH, required=False)
 def simulate(
     instance: "Instance",
     policy: Path | None,

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@common.instance_argument
 @click.option(
     "--method",
     metavar="M",
@@ -58,6 +57,7 @@ if TYPE_CHECKING:
 @common.json_option
 @common.force_option
 @closed_pipes_ignored()
+@common.instance_argument
 def solve(
     instance: "Instance",
     method: str | None,

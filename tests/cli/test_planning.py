@@ -7,6 +7,7 @@ import re
 import pytest
 
 from tests.cli.running import run, run_json, run_process, strict
+from tests.support import ROOT
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -35,6 +36,29 @@ def test_json_is_strict_and_text_is_printable(command, file):
     text = run(f"{command} {file}").output
     assert text.replace("\n", "").isprintable()
     assert not re.search(r"\b(nan|inf|None)\b", text)
+
+
+@pytest.mark.parametrize(
+    ("command", "nested"),
+    [
+        ("solve budget.json --no-limit-costs", "limits"),
+        ("compare kim-1.json --methods iterative", "methods"),
+        ("evaluate kim-2.json published.json", None),
+        ("simulate kim-1.json", None),
+        ("sensitivity kim-1.json --vary D --factors 1", "points"),
+    ],
+)
+def test_json_keys_are_those_in_the_manual(command, nested):
+    section = (ROOT / "docs/planning.md").read_text("utf-8").partition("| Command | Keys |")[2]
+
+    def documented(row):
+        keys = re.search(rf"`{row}` \|([^|;]*)", section)[1]
+        return set(re.findall(r"`(\w+)`", re.sub(r"\(.*?\)", "", keys)))
+
+    data = run_json(command)
+    assert data.keys() == documented(command.split()[0])
+    if nested:
+        assert data[nested][0].keys() == documented(nested)
 
 
 def test_names_are_spelt_out_and_columns_stay_aligned():

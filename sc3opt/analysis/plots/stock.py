@@ -29,7 +29,7 @@ def stock_plot(score: Score, items: Sequence[str | int] | None = None) -> Figure
     chosen = chosen_items(instance, items)
     for item in chosen:
         check_size(instance, score.policy, slice(item, item + 1))
-    subject = f"stock in units, its average dotted{of_items(instance, chosen)}"
+    subject = f"stock in units at t = {score.t:.4g}, average dotted{of_items(instance, chosen)}"
     with drawing(instance, score.cost_model, subject, 7.5, chosen) as (figure, names):
         figure.set_figwidth(max(figure.get_figwidth(), 3.2 * len(chosen)))
         grid = figure.subplots(len(STOCKS), len(chosen), sharex="col", squeeze=False)
@@ -52,8 +52,8 @@ def _draw_item(column: Sequence[Axes], score: Score, item: int, name: str) -> No
     )
     column[0].set_title(f"{name}\n{integers}")
     column[-1].set_xlim(start, _PERIODS * period)
-    plain(column[-1].xaxis)
-    column[-1].set_xlabel(f"time from the first delivery (t = {score.t:.4g})")
+    plain(column[-1].xaxis, 5)
+    column[-1].set_xlabel("time from the first delivery")
 
 
 def _draw_curve(axes: Axes, curve: Curve, period: float, start: float) -> None:

@@ -52,9 +52,19 @@ class LimitCost:
         return self.usages[0] if len(self.usages) == 1 and self.name != _ALL else None
 
     @property
-    def binding(self) -> int:
+    def reached(self) -> int:
         """At how many of the group's limits the plan stands."""
         return sum(use.binding for use in self.usages)
+
+    @property
+    def binding(self) -> bool | None:
+        """Whether the plan stands at the limit or would be cheaper without it; None if that is not known.
+
+        Whole numbers can leave room under a limit that shapes the entire plan, so room alone says nothing.
+        """
+        if self.reached or self.saving or self.status == "ill-posed":
+            return True
+        return False if self.status == "proven" else None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the row as it stands in JSON."""
@@ -63,7 +73,7 @@ class LimitCost:
             "limit": self.name,
             "allowed": None if single is None else single.allowed,
             "used": None if single is None else single.used,
-            "binding": bool(self.binding) if self.usages else None,
+            "binding": self.binding,
             "cost_without": self.cost_without,
             "saving": self.saving,
             "status": self.status,

@@ -51,14 +51,15 @@ def test_lot_limits_and_powers_of_two_are_lifted_one_by_one():
     }
     rows = priced(instance)
     assert_prices(rows, lifted, instance)
-    assert [row.binding for row in rows.values()] == [1, 0, 1, 0, 2]
+    assert [row.reached for row in rows.values()] == [1, 0, 1, 0, 2]
+    assert [row.binding for row in rows.values()] == [True, False, True, True, True]
 
 
-def test_a_limit_with_room_left_can_cost_something():
+def test_a_limit_with_room_left_can_bind():
     # The free optimum needs 4,766. Other integers, which need well under 4,500, beat shortening its t.
     instance = example("kim-2").replace(unit_value=1, limits=Limits(lot_budget=4_500))
     (row,) = priced(instance).values()
-    assert not row.binding
+    assert (row.reached, row.binding) == (0, True)
     assert row.saving == pytest.approx(brute_force(instance) - 94_428.103, abs=0.01)
     assert row.saving > 10
 
@@ -83,7 +84,7 @@ def test_a_limit_that_keeps_the_cost_bounded_has_no_price():
 
 def test_a_heuristics_shortcoming_is_not_charged_to_the_limits():
     rows = priced(example("kim-2").replace(max_lot=[np.inf, 1e6]), method="equal-cycle")
-    assert [(row.status, row.saving, row.binding) for row in rows.values()] == [("not computed", None, 0)]
+    assert [(row.status, row.saving, row.binding) for row in rows.values()] == [("not computed", None, None)]
 
 
 def test_a_price_is_proven_only_if_the_second_solve_is(monkeypatch):
@@ -96,7 +97,9 @@ def test_a_price_is_proven_only_if_the_second_solve_is(monkeypatch):
 
 def test_without_time_the_plan_is_only_measured():
     rows = limit_costs(sc3opt.solve(with_lot_limits()), time_limit=0)
-    assert [(row.status, row.binding) for row in rows] == [("not computed", count) for count in (1, 0, 1, 2)]
+    assert [(row.status, row.binding) for row in rows] == [
+        ("not computed", b) for b in (True, None, True, True)
+    ]
 
 
 def test_nothing_to_price():

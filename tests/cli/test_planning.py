@@ -52,7 +52,7 @@ def test_json_keys_are_those_in_the_manual(command, nested):
     section = (ROOT / "docs/planning.md").read_text("utf-8").partition("| Command | Keys |")[2]
 
     def documented(row):
-        keys = re.search(rf"`{row}` \|([^|;]*)", section)[1]
+        keys = re.search(rf"\n\| (?:each of its )?`{row}` \|([^|;]*)", section)[1]
         return set(re.findall(r"`(\w+)`", re.sub(r"\(.*?\)", "", keys)))
 
     data = run_json(command)

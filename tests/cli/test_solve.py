@@ -88,12 +88,12 @@ def test_which_limits_bind_and_what_they_cost():
     assert {
         "delivery_capacity 377 372.0895 no 44,819.53 0.00 0.000% proven",
         "lot_budget 102,688 102,688 yes 44,588.27 231.27 0.516% proven",
-        "all limits - - 1 of 2 44,564.08 255.45 0.570% proven",
+        "all limits - 1 of 2 reached yes 44,564.08 255.45 0.570% proven",
     } <= set(rows(run("solve budget.json").stdout))
     data = run_json("solve budget.json --no-limit-costs")
     assert data["method"] == "scip"
     assert [(row["binding"], row["saving"]) for row in data["limits"]] == [
-        (False, None),
+        (None, None),
         (True, None),
         (True, None),
     ]

@@ -10,6 +10,7 @@ from sc3opt.errors import listing
 from sc3opt.problem.limits import TOLERANCE, Usage, usage
 from sc3opt.problem.scorer import Score
 
+_BINDS = {True: "yes", False: "no", None: "unknown"}
 _NOTES = {
     "not proven": "not proven: the cost without the limit is only the best found; the saving may be more.",
     "ill-posed": "ill-posed: without the limit no policy is optimal, so it has no price.",
@@ -21,13 +22,13 @@ def print_limit_costs(rows: Sequence[LimitCost], cost: float) -> None:
     """Print which limits bind and what each costs."""
     cells = []
     for row in rows:
-        single = row.single
+        reached = f"{row.reached:,} of {len(row.usages):,} reached" if row.usages else UNKNOWN
         share = None if row.saving is None or cost <= 0 else row.saving / cost
         cells.append(
             [
                 row.name,
-                *((UNKNOWN, UNKNOWN) if single is None else _amounts(single)),
-                _binds(row, single),
+                *((UNKNOWN, reached) if row.single is None else _amounts(row.single)),
+                _BINDS[row.binding],
                 number(row.cost_without, like=cost),
                 number(row.saving, like=cost),
                 percent(share),
@@ -36,8 +37,8 @@ def print_limit_costs(rows: Sequence[LimitCost], cost: float) -> None:
         )
     line()
     print_table(["limit", "allowed", "used", "binds", "cost without", "saving", "of cost", "status"], cells)
-    if any(row.usages and not row.binding and row.saving and row.status == "proven" for row in rows):
-        line("A limit with room left still costs something where it rules out better integers.")
+    if any(row.usages and not row.reached and row.saving for row in rows):
+        line("A limit with room left still binds where it rules out better integers.")
     for status, note in _NOTES.items():
         if any(row.status == status for row in rows):
             line(note)
@@ -45,12 +46,6 @@ def print_limit_costs(rows: Sequence[LimitCost], cost: float) -> None:
 
 def _amounts(use: Usage) -> tuple[str, str]:
     return given(use.allowed), given(float(f"{use.used:.7g}"))
-
-
-def _binds(row: LimitCost, single: Usage | None) -> str:
-    if single is not None:
-        return "yes" if single.binding else "no"
-    return f"{row.binding:,} of {len(row.usages):,}" if row.usages else UNKNOWN
 
 
 def print_usage(score: Score, everything: bool) -> None:
@@ -68,7 +63,7 @@ def print_usage(score: Score, everything: bool) -> None:
 
 
 def _standing(use: Usage) -> str:
-    return "BROKEN" if use.excess > TOLERANCE else "binds" if use.binding else "room left"
+    return "BROKEN" if use.excess > TOLERANCE else "reached" if use.binding else "room left"
 
 
 def say_violations(score: Score) -> None:

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_NOT_TEXT = "this is not a text file (it holds NUL bytes)"
 _SAMPLE = 200_000
 
 
@@ -32,12 +33,14 @@ def decode(data: bytes, encoding: str | None = None, *, has_option: bool = False
         line = _line(data, error.start)
         if encoding:
             raise InputError(f"line {line} is not valid {encoding}: {way_out}") from None
-        text = _legacy(data, error.start, way_out) if b"\0" not in data else "\0"
+        if b"\0" in data[:4096]:
+            raise InputError(_NOT_TEXT) from None
+        text = _legacy(data, error.start, way_out)
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {quoted(encoding)}: try utf-8, utf-16, cp949 or cp1252") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # Old Windows programs end a file with Ctrl-Z.
     if text.count("\0", 0, 4096) > len(text[:4096]) // 10:
-        raise InputError("this is not a text file (it holds NUL bytes)")
+        raise InputError(_NOT_TEXT)
     return text
 
 

@@ -6,8 +6,8 @@ from sc3opt.files.tables.grid import Cell, text_of
 from sc3opt.files.tables.writer import FORMULA
 
 TOTAL = re.compile(
-    r"(?:(?:grand|sub)[ -]?)?(?:totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe)?|average|avg|mean|median"
-    r"|합\s*계|총\s*계|소\s*계|총합계?|계|평균|合計|合计|итого|всего|Σ|∑)(?!\w)[\s:.]*",
+    r"(?:(?:grand|sub)[ -]?)?(?:totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe)?"
+    r"|average|avg|mean|median|합\s*계|총\s*계|소\s*계|총합계?|계|평균|合計|合计|итого|всего|Σ|∑)(?!\w)[\s:.]*",
     re.IGNORECASE,
 )
 """The start of a label that may mark a summary of other rows."""

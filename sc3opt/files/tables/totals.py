@@ -27,8 +27,8 @@ def find_totals(
             adds_up = _same(amount, overall) or _same(amount, section)
             if adds_up and not only_that and all(values[item] is not None for values in columns.values()):
                 problems.append(
-                    f"{place(item)}: {quoted(name)} may be an item or a total, since its demand is the sum of "
-                    "those before it; delete it or, if it is an item, rename it"
+                    f"{place(item)}: {quoted(name)} may be an item or a total, since its demand is the sum "
+                    "of those before it; delete it or, if it is an item, rename it"
                 )
             elif adds_up or (only_that and amount is None):
                 remark(f"{place(item)} ({quoted(name)}) is a total, not an item, and was left out")

@@ -19,7 +19,7 @@ from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP
 
-FAULTS = (*FAILURES, "wrong-bound")
+FAULTS = (*FAILURES, "wrong-bound", "wrong-reference")
 MOST_FAILURES_IN_A_ROW = 20
 
 _POPULATION = 30
@@ -116,6 +116,10 @@ class _Objective:
             self._in_a_row += 1
             return _NO_GAP
         self._in_a_row = 0
+        if verdict.cost < proof.cost * (1 - 2 * OPTIMALITY_GAP):
+            message = f"its policy costs {verdict.cost!r}, less than the proven optimum of {proof.cost!r}"
+            self._note("wrong-reference", Fault(instance, message, log))
+            return _NO_GAP
         here = Worst(instance, verdict.cost, proof.cost)
         if found.worst is None or here.gap > found.worst.gap:
             found.worst = here

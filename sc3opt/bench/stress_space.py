@@ -62,7 +62,13 @@ class Space:
         r, s, finished = data.pop("r"), data.pop("s"), data["manufacturer_holding_cost"]
         # A supplier so slow that h (s - r) reaches this makes the paper's cost unbounded.
         edge = np.minimum(finished * (1 - r), data["retailer_holding_cost"] + finished * r)
-        s = np.minimum(s, r + 0.9 * edge / data["component_holding_cost"])
-        data["manufacturer_rate"], data["supplier_rate"] = rounded(data["demand"] / np.array([r, s]))
+        room = edge / data["component_holding_cost"]
+        rates = rounded(data["demand"] / np.array([r, np.minimum(s, r + 0.9 * room)]))
+        r, s = data["demand"] / rates
+        # Where there is little room, rounding the rates can take it all.
+        data["manufacturer_rate"], data["supplier_rate"] = (
+            rates[0],
+            np.where(s - r < 0.93 * room, *rates[::-1]),
+        )
         cost = float(data.pop("joint_order_cost")[0])
         return Instance(name=name, joint_order_cost=cost, **data)  # type: ignore[arg-type]

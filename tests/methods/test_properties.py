@@ -1,0 +1,107 @@
+"""Seeded properties, and a few seeds of the sweep in benchmarks/agreement.py."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from benchmarks import agreement
+from sc3opt import solve
+from sc3opt.generate import generate
+from sc3opt.methods.registry import BUILT_IN
+from sc3opt.problem.relaxation import convex_bound
+from tests.random_instances import KINDS, LIMIT_KINDS, in_other_units, limited_instance, random_instance
+from tests.support import COST_MODELS, choices, example
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def alternating(values):
+    """Pair values with their position, and with the two cost models in turn."""
+    return [
+        pytest.param(place, value, COST_MODELS[place % 2], id=value) for place, value in enumerate(values)
+    ]
+
+
+@pytest.mark.parametrize("part", agreement.PARTS)
+def test_a_short_sweep(part):
+    draw, check, _ = agreement.PARTS[part]
+    tally = agreement.Tally()
+    for instance in draw([1, 2] if part == "small" else [1]):
+        for cost_model in COST_MODELS:
+            check(tally, instance, cost_model)
+    assert tally.counts["agreed: optimal"] >= 16
+
+
+@pytest.mark.parametrize(
+    ("changes", "factor"),
+    [
+        ({}, 1 + 1e-8),
+        ({"lower_bound": 1.0}, 1 - 2e-6),
+        ({"lower_bound": 80_392.0}, 1),
+        ({"status": "feasible"}, 1),
+        ({"status": "infeasible", "score": None}, 1),
+        ({}, None),
+    ],
+)
+def test_the_sweep_notices_each_kind_of_wrong_answer(changes, factor):
+    result = solve(example("kim-1"))
+    with pytest.raises(AssertionError, match="but the optimum is"):
+        agreement.Tally().compare([dataclasses.replace(result, **changes)], factor and result.cost * factor)
+
+
+@pytest.mark.parametrize(("seed", "kind", "cost_model"), alternating(KINDS))
+def test_all_methods_and_bounds_against_the_brute_force(seed, kind, cost_model):
+    instance = random_instance(kind, seed, items=1 if kind == "all-large" else 2)
+    optimum = agreement.true_optimum(instance, cost_model)
+    assert 0 < convex_bound(instance, cost_model) <= optimum
+    proofs = [solve(instance, name, cost_model=cost_model) for name in BUILT_IN if BUILT_IN[name].proves]
+    agreement.Tally().compare(proofs, optimum)
+    for method in ("iterative", "rand", "equal-cycle"):
+        assert solve(instance, method, cost_model=cost_model).cost >= optimum * (1 - 1e-9)
+    for method in ("exact", "scip", "highs"):
+        early = solve(instance, method, cost_model=cost_model, gap=0.01)
+        assert early.lower_bound <= optimum * (1 + 1e-9) <= early.cost * (1 + 2e-9)
+
+
+@pytest.mark.parametrize("cost_model", COST_MODELS)
+@pytest.mark.parametrize("limit", LIMIT_KINDS)
+def test_the_convex_bound_holds_under_limits(limit, cost_model):
+    instance = limited_instance(limit, 0, items=2)
+    assert convex_bound(instance, cost_model) <= agreement.true_optimum(instance, cost_model)
+
+
+UNITS = [{"money": 1_300, "time": 365, "quantity": 1 / 12}, {"money": 1e-9, "time": 3e7, "quantity": 1e9}]
+DRAW_NO_NUMBERS = [name for name in BUILT_IN if name != "genetic"]
+
+
+def check_invariance(instance, method, cost_model):
+    result = solve(instance, method, cost_model=cost_model)
+    for units in UNITS:
+        other = solve(in_other_units(instance, **units), method, cost_model=cost_model)
+        assert (other.status, choices(other.policy)) == (result.status, choices(result.policy))
+        assert other.cost * units["time"] / units["money"] == pytest.approx(result.cost, rel=1e-9)
+        assert other.policy.t / units["time"] == pytest.approx(result.policy.t, rel=1e-9)
+    order = np.roll(np.arange(len(instance)), 1)
+    other = solve(instance.select(order), method, cost_model=cost_model)
+    assert choices(other.policy) == [choices(result.policy)[item] for item in order]
+    assert (other.status, other.cost) == (result.status, pytest.approx(result.cost, rel=1e-9))
+
+
+@pytest.mark.parametrize("method", DRAW_NO_NUMBERS)
+@pytest.mark.parametrize(("seed", "family", "cost_model"), alternating(["typical", "slow-supplier", "wide"]))
+def test_units_and_the_order_of_items_change_nothing(method, seed, family, cost_model):
+    check_invariance(generate(family, 4, seed), method, cost_model)
+
+
+@pytest.mark.parametrize("method", ["scip", "rand"])
+@pytest.mark.parametrize("limit", ["budget", "lot-window", "everything"])
+def test_nor_do_they_under_limits(method, limit):
+    check_invariance(limited_instance(limit, 1, items=3), method, "paper")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_shortages_only_ever_look_cheaper(seed):
+    slow, fast = generate("slow-supplier", 30, seed), generate("typical", 30, seed)
+    assert solve(slow).cost < solve(slow, cost_model="no-shortage").cost
+    assert solve(fast).cost == solve(fast, cost_model="no-shortage").cost

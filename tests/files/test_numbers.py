@@ -97,7 +97,8 @@ def test_an_ambiguous_mark_is_settled_by_another_cell_or_the_option(read, cell, 
 
 
 @pytest.mark.parametrize(
-    ("mark", "delimiter", "warns"), [(",", ",", None), (",", "\t", "thousands"), (".", ";", "thousands")]
+    ("mark", "delimiter", "warns"),
+    [(",", ",", None), (",", "\t", "decimal mark"), (".", ";", "decimal mark")],
 )
 def test_thousands_are_recognised_beside_smaller_whole_numbers(read, mark, delimiter, warns):
     rows = [[f"{c:,}".replace(",", mark) if isinstance(c, int) else c for c in row] for row in (BOLT, NUT)]
@@ -109,6 +110,12 @@ def test_points_between_commas_are_never_taken_for_thousands(read):
     small = {"demand": 50, "manufacturer_rate": 90, "supplier_rate": 80}
     rows = [NAMES, changed(BOLT, **small, manufacturer_setup_cost="1.000"), changed(NUT, **small)]
     assert "'1.000', which is ambiguous" in read.error(rows)
+
+
+@pytest.mark.parametrize(("cell", "value"), [("1,125", 1125), ("1.125", 1.125)])
+def test_a_mark_that_only_the_delimiter_settles_gets_a_warning(read, cell, value):
+    row = changed(BOLT, demand=50, manufacturer_rate=90, supplier_rate=80, manufacturer_setup_cost=cell)
+    assert read([NAMES, row], warns=f"'{cell}', which was read with '.'").manufacturer_setup_cost[0] == value
 
 
 def test_mixed_marks_and_currencies_are_refused(read):

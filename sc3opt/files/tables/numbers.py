@@ -76,6 +76,7 @@ _INVALID = {mark: _line(rf"(?!(?:{_number(mark)}|\+?(?i:inf|infinity))\n)[^\n]++
 _ROUND = {mark: _line(rf"[1-9]\d{{0,2}}[{mark}]000") for mark in ".,"}
 _ROUNDISH_COMMA = _line(r"[1-9]\d{0,2},\d00")
 _SMALL_WHOLE = _line(r"[1-9]\d{0,2}")
+_GROUPED = {mark: _line(rf"[^\n{mark}]*?\d[^\d\n{mark}]\d{{3}}[{mark}]\d*+") for mark in ".,"}
 _UNGROUPED = _line(r"\d{4}[^\n]*+|0[.,]\d{3}")
 
 
@@ -176,24 +177,29 @@ def _settle_mark(columns: list[_Column], delimiter: str | None) -> str:
     if not ambiguous:
         return mark or "."
     ungrouped = _find(columns, _UNGROUPED)
+    cell = ambiguous.get(",") or ambiguous["."]
+    proven = mark is not None
     if mark is None and not ungrouped:
         # 1,000 beside 800: a format with three decimals would have made that 800,000.
         grouping = {
             s for s in ambiguous for c in marked if _ROUND[s].search(c.text) and _SMALL_WHOLE.search(c.text)
         }
-        if grouping == {","} or (grouping == {"."} and delimiter != ","):
-            [sign] = grouping
-            mark = "." if sign == "," else ","
-            if sign != delimiter:
-                remark(f"{ambiguous[sign]}, whose mark was read as setting off thousands; if not, {_OPTION}")
+        if grouping == {","}:
+            mark, proven = ".", delimiter == ","
+        elif grouping == {"."} and delimiter != ",":
+            mark = ","
     if mark is None and delimiter == ",":
         # Where commas part the cells, points mark decimals; but not if "1,125" stands beside 40000.
         doubtful = "," in ambiguous and ungrouped and not _find(marked, _ROUNDISH_COMMA)
-        mark = None if doubtful else "."
-    if mark is None:
-        cell = ambiguous.get(",") or ambiguous["."]
-    elif ungrouped or not (cell := _find(marked, _ROUND[mark], mark) or ""):
-        return mark  # Otherwise 40.000 would be 40, in a file with no sign of three decimals.
+        mark, proven = None if doubtful else ".", bool(ungrouped) and "," not in ambiguous
+    if mark is not None:
+        # 40.000 is 40 only in a file that shows how else it writes a thousand, or three decimals.
+        doubt = not (ungrouped or _find(marked, _GROUPED[mark])) and _find(marked, _ROUND[mark], mark)
+        if not doubt:
+            if not proven:
+                remark(f"{cell}, which was read with {mark!r} as the decimal mark; to be sure, {_OPTION}")
+            return mark
+        cell = doubt
     raise InputError(f"{cell}, which is ambiguous: its mark may set off decimals or thousands; {_OPTION}")
 
 

@@ -21,7 +21,7 @@ import numpy as np
 import sc3opt
 from sc3opt.files import write
 
-REPEATS = 3
+REPEATS, ENOUGH_SECONDS = 3, 5
 
 
 def made_up(items):
@@ -63,7 +63,7 @@ def measure(path):
     """Return the least processor seconds of a read, its peak bytes, and the digest of what was read."""
     warnings.simplefilter("ignore")
     seconds = []
-    for _ in range(REPEATS):
+    while len(seconds) < REPEATS and sum(seconds) < ENOUGH_SECONDS:
         started = time.process_time()
         digest = sc3opt.read(path).digest
         seconds.append(time.process_time() - started)

@@ -11,7 +11,7 @@ from sc3opt.files import caps
 from sc3opt.files.tables.grid import Cell, Grid
 from sc3opt.files.tables.layout import TOP_ROWS, find_header
 
-_LINE = re.compile(r"[^\r\n]*+(?:\r*+\n|\r)|[^\r\n]++")
+_LINE = re.compile(r"[^\r\n]*+(?:\r{0,2}\n|\r)|[^\r\n]++")
 _SAMPLE = 2_000  # Characters of each line that help to choose the delimiter.
 
 

@@ -49,7 +49,7 @@ UNITS = ("", "unit", "units", "단위")
 """Labels of a line that gives each field's unit."""
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_RETAILER = re.compile(r"\s*(?:(?i:demand)|D(?:_?i)?)\s*(\([^()]*\))?\s*: ?(.+)", re.DOTALL)
+_RETAILER = re.compile(r"\s*+(?:(?i:demand)|D(?:_?i)?)\s*+(\([^()]*\))?\s*+: ?(.+)", re.DOTALL)
 _SCALE = re.compile(
     r"000|%|percent|thousand|million|\b(?:[km]|mn|mio|tsd)\b\.? ?[$€£]|[$€£] ?[km]\b|^k$"
     r"|\bk ?(?:usd|eur|units)|10\^|[천만억] ?[원개]",

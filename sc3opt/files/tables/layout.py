@@ -105,7 +105,11 @@ def lay_out(grid: Grid) -> Layout:
         else:
             layout.settings += margin_settings(lines, record, layout.place, problems, header.index)
     for record in range(header.index + 1, len(lines)):
-        if _begins_with_digits(lines[record], numeric) or _is_item(layout, lines, record, numeric, problems):
+        cells = lines[record]
+        if _begins_with_digits(cells, numeric) or (
+            # A formatted sheet is saved with up to a million empty rows.
+            cells.count("") < len(cells) and _is_item(layout, lines, record, numeric, problems)
+        ):
             layout.records.append(record)
     if grid.delimiter and not header.transposed:
         problems += _overlong_rows(layout, fields[-1])
@@ -121,7 +125,7 @@ def lay_out(grid: Grid) -> Layout:
     layout.titles = [*layout.titles, *[""] * (len(layout.cells) - len(layout.titles))]
     problems += _split_numbers(layout, numeric) if grid.delimiter == "," else []
     # A setting may stand among the headers, with nothing under it.
-    bare = ["" if filled(cells) else title for title, cells in zip(layout.titles, layout.cells, strict=True)]
+    bare = ["" if filled(under) else title for title, under in zip(layout.titles, layout.cells, strict=True)]
     layout.settings += margin_settings(
         [bare], 0, lambda _, position: layout.place(header.index, position), problems, aside=True
     )

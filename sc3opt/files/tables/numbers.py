@@ -215,7 +215,8 @@ def _convert(column: _Column, mark: str) -> Numbers:
         item, offset = 0, 0
         for found in _INVALID[mark].finditer(text):
             item, offset = item + text.count("\n", offset, found.start()), found.start()
-            faults[item] = _why_not(text_of(cells[item]), found[1], mark)
+            shown = len(faults) < 1000  # The rest are only counted.
+            faults[item] = _why_not(text_of(cells[item]), found[1], mark) if shown else "must be a number"
         if faults:
             text = _INVALID[mark].sub("\n", text)
         values = _floats(text.replace(grouping, "").replace(" ", "").replace("'", ""))

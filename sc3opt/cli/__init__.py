@@ -3,6 +3,8 @@
 Command modules import only Click and `sc3opt.cli.common` at their top, so that ``--help`` is quick.
 """
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -67,6 +69,9 @@ def main() -> None:
     """Run the ``sc3opt`` program."""
     # Nothing here gains from a threaded BLAS, whose idle threads spin on the cores that solvers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting garbage among Numba's and Pyomo's modules, as they load and at exit, is slow.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     logging.basicConfig(format="%(name)s: %(message)s")  # Pyomo would log to standard output.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -42,6 +42,11 @@ def cost_of(model: Model, objective: float) -> float:
     return model.reference.value * (relative if model.power.value == 1 else math.sqrt(max(relative, 0.0)))
 
 
+def objective_of(model: Model, cost: float) -> float:
+    """Convert a cost to a value of the model's objective."""
+    return SCALE * ((cost / model.reference.value) ** model.power.value - 1)
+
+
 def policy_of(model: Model) -> Policy:
     """Return the integers of a solved model. ``t`` is left to the scorer, which is more exact."""
     for variable in model.component_data_objects(pyo.Var):

@@ -40,7 +40,7 @@ def highs(
 def _work(proof: Proof) -> None:
     model = hull_model("chords", proof.ranges)
     knots = {axis: set(_NEW_KNOTS.tolist()) for axis in AXES}
-    proof.details["rounds"] = 0
+    proof.details.setdefault("rounds", 0)
     while True:
         proof.check_time()
         set_chords(model, knots)
@@ -64,7 +64,7 @@ def _work(proof: Proof) -> None:
             proof.offer(policy_of(model))
         if results.objective_bound is not None:
             proof.raise_bound(chord_cost(model, results.objective_bound))
-        if proof.closed:
+        if proof.closed or proof.best.cost <= proof.worth_narrowing:
             return
         if results.termination_condition == TerminationCondition.maxTimeLimit:
             raise Unfinished(OUT_OF_TIME)

@@ -9,7 +9,7 @@ from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.methods.settings import Deadline, positive_number
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.ranges import NoStart, Ranges, proven_ranges
+from sc3opt.problem.ranges import NoStart, Ranges, proven_ranges, ranges_from
 from sc3opt.problem.result import Outcome
 from sc3opt.problem.scorer import score
 
@@ -45,6 +45,20 @@ class Proof:
             self.best = scored
         return scored.feasible
 
+    @property
+    def worth_narrowing(self) -> float:
+        """The cost below which a policy would give ranges so much narrower that a new model pays."""
+        ceiling = self.ranges.ceiling
+        return ceiling - max(0.1 * (ceiling - self.ranges.lower_bound), 1e-5 * abs(ceiling))
+
+    def narrow(self) -> bool:
+        """Derive the ranges again if the best policy has become that cheap; return whether it has."""
+        if self.best.cost > self.worth_narrowing:
+            return False
+        ranges = ranges_from(self.instance, self.best.cost_model, self.ranges.relaxation, self.best.policy)
+        self.ranges = dataclasses.replace(ranges, checkpoint=self.check_time)
+        return True
+
     def raise_bound(self, bound: float) -> None:
         """Take a solver's bound, less its noise, unless a known policy refutes it."""
         noise = _NOISE * abs(self.best.cost)
@@ -62,7 +76,10 @@ class Proof:
 def prove(
     instance: Instance, cost_model: str, time_limit: float | None, gap: float, work: Callable[[Proof], None]
 ) -> Outcome:
-    """Run ``work`` on a new proof, and report the policy and the valid bound that it reached."""
+    """Run ``work`` on a new proof, and report the policy and the valid bound that it reached.
+
+    ``work`` may return early with a policy that is `Proof.worth_narrowing`. It is then run again.
+    """
     if not 1e-8 <= positive_number("gap", gap) < 1:
         raise InputError(f"gap must be a fraction of at least 1e-8, not {gap!r}")
     deadline = Deadline(time_limit)
@@ -75,8 +92,11 @@ def prove(
     proof = Proof(instance, cost_model, ranges, deadline, gap)
     notes: tuple[str, ...] = ()
     try:
-        proof.check_time()
-        work(proof)
+        while True:
+            proof.check_time()
+            work(proof)
+            if proof.closed or not proof.narrow():
+                break
     except (Unfinished, UnsupportedError) as reason:
         notes = (f"no proof: {reason}",)
     return Outcome(

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from sc3opt.formulations.catalogue import builder
-from sc3opt.formulations.common import cost_of, policy_of
+from sc3opt.formulations.common import cost_of, objective_of, policy_of
 from sc3opt.methods.proof import OUT_OF_TIME, Proof, Unfinished, prove
 from sc3opt.methods.scip_link import run_scip, solve_model
 from sc3opt.methods.settings import flag
@@ -51,11 +51,13 @@ def _work(build: Any, log: bool, proof: Proof) -> None:
     for _ in range(_MOST_REJECTED):
         proof.check_time()
         gap = proof.gap * abs(proof.best.cost) / model.reference.value
-        results = run_scip(model, gap, log, proof.deadline, proof.check_time)
+        # SCIP stops at a policy that is worth a narrower model; a little lower, for its tolerances.
+        enough = objective_of(model, proof.worth_narrowing - OPTIMALITY_GAP * model.reference.value)
+        results = run_scip(model, gap, log, proof.deadline, proof.check_time, {"limits/primal": enough})
         proof.details["nodes"] = results.extra_info["NNodes"]
         feasible = results.solution_status == SolutionStatus.noSolution or proof.offer(policy_of(model))
         proof.raise_bound(cost_of(model, results.objective_bound))
-        if proof.closed:
+        if proof.closed or proof.best.cost <= proof.worth_narrowing:
             return
         if feasible or not hasattr(model, "option_k1"):
             break

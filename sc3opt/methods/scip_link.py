@@ -23,6 +23,11 @@ _OPTIONS = {
     "limits/gap": 0.0,
     # The gap lies in the products. By default SCIP branches on them only once no binary is fractional.
     "constraints/nonlinear/branching/mixfractional": 0.0,
+    # For the same reason these gain little, and on long rows of binaries they can take minutes.
+    "separating/aggregation/freq": -1,
+    "separating/maxroundsroot": 5,
+    "presolving/maxrestarts": 0,
+    "propagating/probing/maxprerounds": 0,
 }
 
 
@@ -34,10 +39,17 @@ def solve_model(
     The best solution, if any, is loaded into the model. Returns Pyomo's ``Results``.
     """
     deadline = Deadline(None if time_limit is None else positive_number("time_limit", time_limit))
-    return run_scip(model, positive_number("gap", gap), log, deadline, lambda: None)
+    return run_scip(model, positive_number("gap", gap), log, deadline, lambda: None, {})
 
 
-def run_scip(model: Model, gap: float, log: bool, deadline: Deadline, checkpoint: Callable[[], None]) -> Any:
+def run_scip(
+    model: Model,
+    gap: float,
+    log: bool,
+    deadline: Deadline,
+    checkpoint: Callable[[], None],
+    options: dict[str, Any],
+) -> Any:
     """Do the work of `solve_model`. ``checkpoint`` is called throughout the translation, and may raise."""
     integers = (v for v in model.component_data_objects(pyo.Var) if v.is_integer())
     results = _Scip(deadline, checkpoint).solve(
@@ -47,7 +59,7 @@ def run_scip(model: Model, gap: float, log: bool, deadline: Deadline, checkpoint
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
         tee=[sys.stderr] if log else [],
-        solver_options=_OPTIONS | {"display/verblevel": 4 if log else 0},
+        solver_options=_OPTIONS | options | {"display/verblevel": 4 if log else 0},
     )
     if results.termination_condition == TerminationCondition.interrupted:
         raise KeyboardInterrupt  # SCIP catches Ctrl-C itself.

@@ -96,6 +96,14 @@ def proven_ranges(
         )
     if ceiling is not None and not -np.inf < ceiling < np.inf:
         raise InputError(f"ceiling must be a finite cost, not {ceiling!r}")
+    return ranges_from(instance, cost_model, relaxation, start, ceiling)
+
+
+def ranges_from(
+    instance: Instance, cost_model: str, relaxation: Relaxation, start: Policy, ceiling: float | None = None
+) -> Ranges:
+    """Derive the ranges from a feasible policy that has its ``t``."""
+    c = coefficients(instance, cost_model)
     level = max(score(instance, start, cost_model).cost, -np.inf if ceiling is None else ceiling)
     t = relaxation.cycle_range(level)
 

@@ -36,7 +36,7 @@ def fingerprint(spec: str, imported: Iterable[str] = ()) -> Fingerprint:
     """
     if spec in BUILT_IN:
         module = "sc3opt.methods." + BUILT_IN[spec].target.partition(":")[0]
-        files = _closure([module], lambda name, path: _top(name) == "sc3opt" and name not in _DISPATCH)
+        files = _closure([module], _computes)
         return Fingerprint(_hash(spec, files), {})
     source, function = split_spec(spec)
 
@@ -52,6 +52,11 @@ def fingerprint(spec: str, imported: Iterable[str] = ()) -> Fingerprint:
         if _top(source) == "sc3opt" or any(map(_installed, files.values())):
             return Fingerprint(_hash(function, files), {})
     return Fingerprint(_hash(function, files), {place: str(path) for place, path in files.items()})
+
+
+def _computes(name: str, path: Path) -> bool:
+    """Say whether a module can change a built-in method's answer. A new file reader must not void proofs."""
+    return _top(name) == "sc3opt" and name not in _DISPATCH and name.split(".")[:2] != ["sc3opt", "files"]
 
 
 def _top(name: str) -> str:

@@ -35,6 +35,7 @@ def generate(
     """
     from sc3opt.files import write
     from sc3opt.files.atomic import check_writable
+    from sc3opt.files.caps import check_items
     from sc3opt.generate import families
     from sc3opt.methods.settings import whole_number
 
@@ -43,6 +44,7 @@ def generate(
         return
     if out is None:
         raise click.UsageError("Missing option '--out'.")
+    check_items(items)  # A larger file could not be read back.
     if whole_number("count", count) > _MOST_FILES:
         raise InputError(f"count must be at most {_MOST_FILES:,}, not {count:,}")
     if os.path.lexists(out) and not os.path.isdir(out):

@@ -49,6 +49,7 @@ def test_the_families_can_be_listed():
     [
         (["--family", "slow_supplier"], "did you mean 'slow-supplier'"),
         (["--items", 0], "items must be"),
+        (["--items", 3_000_000], "more items than the limit"),
         (["--count", 0], "count must be"),
         (["--count", 10**9], "count must be at most"),
         (["--seed", -1], "seed must be"),

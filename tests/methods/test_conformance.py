@@ -6,7 +6,7 @@ from sc3opt import IllPosedError, InputError, Limits, UnsupportedError, score, s
 from sc3opt.generate import generate
 from sc3opt.methods.registry import BUILT_IN
 from tests.brute_force import brute_force
-from tests.random_instances import random_instance
+from tests.random_instances import limited_instance, random_instance
 from tests.support import COST_MODELS, FREE_CASES, LIMITED_CASES, case_name, choices, example
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -149,6 +149,20 @@ def test_it_honours_a_limit_or_says_that_it_cannot(method, limit):
     else:
         with pytest.raises(UnsupportedError, match="cannot honour side limits; these can: scip"):
             run(instance, method)
+
+
+def test_scip_does_not_stall_where_a_budget_holds_up_a_negative_cost():
+    instance = limited_instance("capped-unbounded", 18, items=2, kind="extreme-units")
+    result = solve(instance, "scip", time_limit=100)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(brute_force(instance), rel=1e-6))
+
+
+def test_scip_returns_when_a_smallest_lot_takes_nearly_all_the_budget():
+    """The other item's lots are then tiny, and its k2 ranges into the billions."""
+    limits = {"min_lot": [2_000, 0], "unit_value": 1, "limits": Limits(lot_budget=2_000.002)}
+    result = solve(example("kim-2").replace(**limits), "scip", time_limit=1)
+    assert result.score.feasible
+    assert result.lower_bound <= result.cost
 
 
 @limit_methods

@@ -1,0 +1,79 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import sc3opt
+from sc3opt.problem.policy import INTEGERS
+from sc3opt.problem.ranges import NoStart, proven_ranges
+from tests.brute_force import best_policy
+from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
+from tests.support import COST_MODELS, example
+
+
+def assert_holds(ranges, policy):
+    T = policy.k1 * policy.t
+    assert ranges.t[0] <= policy.t <= ranges.t[1]
+    values = {"T": T, "U": T * policy.k2} | {name: getattr(policy, name) for name in INTEGERS}
+    for name, value in values.items():
+        span = getattr(ranges, name)
+        assert (span.low <= value).all(), name
+        assert (value <= span.high).all(), name
+
+
+def optimum(instance, cost_model="paper"):
+    found = best_policy(instance, cost_model)
+    return found and sc3opt.score(instance, sc3opt.Policy(*np.transpose(found[1])), cost_model).policy
+
+
+# Zeros leave integers that do not affect the cost, so that the brute force may pick other ones.
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("zeros", "infinite-rates")])
+@pytest.mark.parametrize("cost_model", COST_MODELS)
+def test_the_optimum_lies_within_the_ranges(kind, cost_model):
+    instance = random_instance(kind, seed=1)
+    best = optimum(instance, cost_model)
+    assert_holds(proven_ranges(instance, cost_model), best)
+    assert_holds(proven_ranges(instance, cost_model, stop=lambda: True), best)
+
+
+@pytest.mark.parametrize("limit", LIMIT_KINDS)
+def test_and_does_so_under_limits(limit):
+    instance, best = next(
+        (instance, best)
+        for instance in (limited_instance(limit, seed, items=2) for seed in range(10))
+        if (best := optimum(instance))
+    )
+    assert_holds(proven_ranges(instance), best)
+
+
+def test_with_a_ceiling_they_hold_every_policy_below_it():
+    instance = example("kim-1")
+    ranges = proven_ranges(instance, ceiling=86_000)
+    box = itertools.product(range(1, 16), range(1, 7), range(1, 4), range(1, 8))
+    scores = [sc3opt.score(instance, sc3opt.Policy(*([value] for value in choice))) for choice in box]
+    below = [scored.policy for scored in scores if scored.cost <= 86_000]
+    assert len(below) > 100
+    for policy in below:
+        assert_holds(ranges, policy)
+
+
+def test_they_are_narrow_on_the_papers_example():
+    ranges = proven_ranges(example("kim-2"))
+    assert ranges.t[1] < 1.5 * ranges.t[0]
+    assert ranges.k1.high.max() < 20
+
+
+def test_they_follow_k1_into_the_thousands():
+    ranges = proven_ranges(example("kim-2").replace(joint_order_cost=0.01))
+    assert ranges.k1.low[1] <= 1834 <= ranges.k1.high[1]
+
+
+def test_an_infeasible_instance_has_none():
+    with pytest.raises(NoStart, match="conflict"):
+        proven_ranges(example("kim-2").replace(min_lot=10, max_lot=5))
+
+
+@pytest.mark.parametrize("ceiling", [np.inf, np.nan])
+def test_a_ceiling_must_be_finite(ceiling):
+    with pytest.raises(sc3opt.InputError, match="ceiling"):
+        proven_ranges(example("kim-1"), ceiling=ceiling)

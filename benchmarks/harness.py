@@ -62,13 +62,13 @@ def overhead(folder: Path, runs: int) -> None:
 
 
 def speed_up(folder: Path, instances: int) -> None:
-    """Give one job and two the same SCIP solves."""
-    options = f"--family typical --items 50 --count {instances} --methods scip"
+    """Give one job and two the same SCIP solves, large enough that starting up is a small part."""
+    options = f"--family typical --items 1000 --count {instances} --methods scip"
     one, two = (bench(folder, f"jobs-{jobs}", f"{options} --jobs {jobs}") for jobs in (1, 2))
     serial, parallel = (load_results(folder / f"jobs-{jobs}") for jobs in (1, 2))
     assert serial["cost"].equals(parallel["cost"])
     print(
-        f"scip on {instances} instances of 50 items ({serial['seconds'].sum() / one:.0%} of the time in the "
+        f"scip on {instances} instances of 1,000 items ({serial['seconds'].sum() / one:.0%} of the time in the "
         f"solver): {one:.1f} s with one job, {two:.1f} s with two, "
         f"{one / two:.2f} times as fast (target: 1.7)"
     )

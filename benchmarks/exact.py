@@ -42,9 +42,8 @@ def against_the_heuristic():
             rows.append((heuristic, exact, exact / heuristic, alone / heuristic))
         heuristic, exact, ratio, alone = map(statistics.median, zip(*rows, strict=True))
         worst = max(row[2] for row in rows)
-        print(
-            f"{items:7,} {heuristic * 1e3:7.2f} ms {exact * 1e3:7.2f} ms {ratio:7.2f} {worst:12.2f} {alone:20.2f}"
-        )
+        times = f"{heuristic * 1e3:7.2f} ms {exact * 1e3:7.2f} ms"
+        print(f"{items:7,} {times} {ratio:7.2f} {worst:12.2f} {alone:20.2f}")
 
 
 def measure(items):
@@ -70,9 +69,8 @@ def growth():
         ratios = (
             "" if before is None else f"  time x{now[0] / before[0]:.1f}, memory x{now[1] / before[1]:.1f}"
         )
-        print(
-            f"{items:9,} {now[0]:7.3f} s  solve {now[1] / 1e6:4.0f} MB  process {now[2] / 1e6:4.0f} MB{ratios}"
-        )
+        memory = f"solve {now[1] / 1e6:4.0f} MB  process {now[2] / 1e6:4.0f} MB"
+        print(f"{items:9,} {now[0]:7.3f} s  {memory}{ratios}")
         before = now
 
 

@@ -36,9 +36,8 @@ def main():
         bare = bare or median
         print(f"{name:38} {median:5.2f} s  x{median / bare:.0f}")
     with tempfile.TemporaryDirectory() as empty:
-        print(
-            f"first solve, with compiling {timed(COMMANDS['sc3opt solve kim-2.json'], NUMBA_CACHE_DIR=empty):16.2f} s"
-        )
+        first = timed(COMMANDS["sc3opt solve kim-2.json"], NUMBA_CACHE_DIR=empty)
+    print(f"{'the first solve, which compiles':38} {first:5.2f} s  x{first / bare:.0f}")
 
 
 if __name__ == "__main__":

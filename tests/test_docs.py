@@ -1,6 +1,6 @@
 """Runs the shell and Python blocks of every page, in order, in a folder of the page's own.
 
-On the line before a block, ``<!-- file: NAME -->`` saves it instead, and ``<!-- not run: REASON -->`` skips it.
+Before a block, ``<!-- file: NAME -->`` saves it instead, and ``<!-- not run: REASON -->`` skips it.
 """
 
 import os

@@ -17,7 +17,18 @@ from sc3opt.methods.proof import OUT_OF_TIME, Proof, Unfinished, prove
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import Outcome
 
-_OPTIONS = {"output_flag": False, "parallel": "off", "mip_feasibility_tolerance": 1e-7}
+_OPTIONS = {
+    "output_flag": False,
+    "parallel": "off",
+    "mip_feasibility_tolerance": 1e-7,
+    # With presolve, HiGHS 1.16 has cut off optima that lie next to a knot, and reported too high a bound.
+    "presolve": "off",
+    # The start is already good, so these only take time.
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
+    },
+}
 # Around a solution, in percent. Good policies lie close together, and a chord's error is its length squared.
 _NEW_KNOTS = np.array([0, *(side * 0.1 * 2.0**step for step in range(9) for side in (-1, 1))])
 _BATCH = 500

@@ -108,6 +108,8 @@ def to_column(field: Field, values: Any, count: int, faults: list[Fault]) -> Flo
     numeric = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiu"
     if numeric or set(map(type, values)) == {float}:
         column = np.array(values, dtype=np.float64)
+        if count and column.min() >= SMALLEST and column.max() <= LARGEST:  # The usual case, quickly.
+            return column
     else:
         column = np.full(count, np.nan)
         for item, value in enumerate(values):

@@ -132,3 +132,12 @@ def test_ctrl_c_inside_the_solver_stops_it(inside, arguments):
 def test_bad_parameters_are_refused(bad):
     with pytest.raises(sc3opt.InputError, match=next(iter(bad))):
         sc3opt.solve(example("kim-1"), "scip", **bad)
+
+
+@pytest.mark.usefixtures("poor_start")
+def test_highs_keeps_an_optimum_that_lies_next_to_a_knot(monkeypatch):
+    monkeypatch.setattr(Proof, "worth_narrowing", 0.0)  # So that the second round has the first one's knots.
+    case = next(case for case in CASES if case_name(case) == "inverted-holding-1-1")
+    result = sc3opt.solve(case["instance"], "highs")
+    assert (result.status, result.details["rounds"]) == ("optimal", 2)
+    assert result.cost == pytest.approx(case["optimum"]["paper"], rel=1e-9)

@@ -17,6 +17,7 @@ from sc3opt.problem.shapes import best_shapes
 
 _PROBES = (1.0, 0.88, 1.14, 0.75, 1.33)  # Multiples of the relaxation's T whose shapes are tried.
 _PRICES = (1.0, 0.9, 1.1, 0.75, 1.4)  # Multiples of the budget's price.
+_DEARER = (1.02, 1.1, 1.4, 2.5, 10.0)
 _ROUNDS = 30
 _CELLS = 200_000  # Starts times items that are worked on at once.
 
@@ -48,8 +49,11 @@ def multistart(
     limits, best = relaxation.limits, Incumbent(c, relaxation.limits)
     _descend(best, relaxation, np.array([relaxation.best_t]), stop)
     if limits.shortest.any():
+        # Smallest lots fix t, so that a shorter t cannot mend an overspent budget: only a higher price can.
+        dearer = [Relaxation(c, limits, relaxation.price * factor) for factor in _DEARER if relaxation.price]
         for ts in _fitting_cycles(relaxation):
-            _descend(best, relaxation, ts, stop)
+            for priced in (relaxation, *dearer):
+                _descend(best, priced, ts, stop)
             best.offer(_integers(relaxation, ts, frugal=True))
             if best.policy is not None and (stop() or ts.max() < relaxation.cycle_range(best.cost)[0]):
                 break

@@ -68,8 +68,8 @@ def speed_up(folder: Path, instances: int) -> None:
     serial, parallel = (load_results(folder / f"jobs-{jobs}") for jobs in (1, 2))
     assert serial["cost"].equals(parallel["cost"])
     print(
-        f"scip on {instances} instances of 1,000 items ({serial['seconds'].sum() / one:.0%} of the time in the "
-        f"solver): {one:.1f} s with one job, {two:.1f} s with two, "
+        f"scip on {instances} instances of 1,000 items ({serial['seconds'].sum() / one:.0%} of the time "
+        f"in the solver): {one:.1f} s with one job, {two:.1f} s with two, "
         f"{one / two:.2f} times as fast (target: 1.7)"
     )
 

@@ -13,6 +13,8 @@ from sc3opt.bench import MethodSpec, Study, run_study
 
 PLUGINS = Path(__file__).with_name("plugins.py")
 SAME_IN_ANY_RUN = ["instance", "method", "repeat", "seed", "status", "cost", "reference", "gap", "run"]
+# Tests started in a shell's background inherit a SIGINT that is ignored.
+_MAIN = "import signal as s, sc3opt.cli; s.signal(s.SIGINT, s.default_int_handler); sc3opt.cli.main()"
 
 
 def plugin(function, label="", **parameters):
@@ -27,7 +29,7 @@ def bench(folder, instances, methods, *, jobs=1, retry_failed=False, rerun=(), s
 @contextmanager
 def started(folder, *arguments):
     """Run ``sc3opt bench`` as a process, which is killed at the end if it is still running."""
-    command = [sys.executable, "-m", "sc3opt", "bench", "--no-report", *map(str, arguments)]
+    command = [sys.executable, "-c", _MAIN, "bench", "--no-report", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, cwd=folder, text=True, **pipes) as process:
         try:

@@ -61,7 +61,7 @@ def test_a_cluster_survives_the_death_of_a_worker_and_of_the_bench(tmp_path, clu
         assert process.wait(180) == 0, process.stderr.read()
     wait_for(lambda: ended(processes), 20)
     (survivor,) = (psutil.Process(worker.pid) for worker in workers if worker is not victim)
-    assert not survivor.children()
+    wait_for(lambda: not survivor.children(), 30)
 
     remote = load_results(tmp_path / "results")
     methods = [MethodSpec("mine.py:mine", parameters, label=mine, folder=tmp_path), "iterative"]

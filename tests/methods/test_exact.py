@@ -19,7 +19,7 @@ FREE_FAMILIES = [family for family in FAMILIES if family != "limited"]
 @pytest.mark.parametrize("family", FREE_FAMILIES)
 @pytest.mark.parametrize("cost_model", COST_MODELS)
 def test_the_kernel_agrees_with_the_checkers_search(family, cost_model):
-    instance = generate(family, 150)  # More than two blocks of lanes, the last one not full.
+    instance = generate(family, 150)  # Enough to refill every lane.
     ts = sc3opt.solve(instance, cost_model=cost_model).policy.t * np.geomspace(1e-4, 30, 9)
     expected = least_cost(instance, cost_model, ts)
     assert cost_curve(instance, ts, cost_model) == pytest.approx(expected, rel=1e-12)

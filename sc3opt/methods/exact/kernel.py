@@ -19,16 +19,17 @@ from numba import types
 from sc3opt.methods.exact.compiling import helper, kernel
 from sc3opt.problem.arrays import Floats, Ints
 
-LANES = 64
+LANES = 32
 """Items searched in lockstep, in loops without branches that the compiler vectorises."""
-_LOCKSTEP = 24  # Steps of k1 each way, after which the remaining items are searched alone.
+_LOCKSTEP = 64  # Values of k1 after which an item leaves its lane and is searched alone.
 _STRIDE_FROM = 32.0  # From this k1 or k2 on, runs with the same other integers are skipped.
 _CLOSE = 1 - 1e-14  # A bound this near the best cost ends a search; ties would prolong it for nothing.
 _ITEM_STEPS = 50_000_000  # An item that needs more is given up.
 _CALL_STEPS = 2_000_000  # A call returns after this many, so that time limits and Ctrl-C are noticed.
 
-# The rows of a block's scratch array, after the twelve that hold an `Item`.
-_START, _COST, _K1, _M1, _K2, _M2, _DOUBT, _BELOW, _ABOVE, _END = range(12 * LANES, 22 * LANES, LANES)
+# The rows of the lanes' scratch array, after the twelve that hold an `Item`.
+_COST, _K1, _M1, _K2, _M2, _DOUBT = range(12 * LANES, 18 * LANES, LANES)
+_NEXT, _OTHER, _OTHER_BOUND, _AHEAD, _LEFT, _END = range(18 * LANES, 24 * LANES, LANES)
 
 _COLUMN = types.Array(types.float64, 1, "C", readonly=True)
 _COLUMNS = types.UniTuple(_COLUMN, 8)
@@ -174,11 +175,24 @@ def _lane(s: Floats, j: int) -> Item:
 
 
 @helper
-def _try_lanes(s: Floats, t: float, offset: float) -> None:
-    """Try one ``k1`` per lane with the two ``k2`` nearest the best; keep a bound on all other ``k2``."""
+def _load(s: Floats, j: int, c: Item, inverse_t: float) -> None:
+    """Start an item in lane ``j``, at the whole ``k1`` on either side of the bound's minimiser."""
+    for row in range(12):
+        s[row * LANES + j] = c[row]
+    below = np.floor(c.best_T * inverse_t)
+    s[_NEXT + j], s[_OTHER + j], s[_OTHER_BOUND + j] = below + 1, below, 0.0 if below >= 1 else math.inf
+    s[_COST + j] = s[_DOUBT + j] = math.inf
+    s[_LEFT + j] = _LOCKSTEP if below < 3 * _LOCKSTEP else 2  # A large k1 needs strides.
+
+
+@helper
+def _step(s: Floats, t: float) -> None:
+    """Try each lane's next ``k1`` with the two ``k2`` nearest the best, and move on.
+
+    ``_DOUBT`` keeps a bound on all other ``k2``, and ``_AHEAD`` gets one on every ``k1`` not yet tried.
+    """
     for j in range(LANES):
-        c = _lane(s, j)
-        k1 = _larger(s[_START + j] + offset, 1.0)
+        c, k1, other = _lane(s, j), s[_NEXT + j], s[_OTHER + j]
         T = k1 * t
         own, m1 = _manufacturer(c, T)
         k2 = _larger(np.floor(c.best_U * (1 / T)), 1.0)
@@ -193,31 +207,23 @@ def _try_lanes(s: Floats, t: float, offset: float) -> None:
             s[_K2 + j] = k2 + 1 if upper < lower else k2
             s[_M2 + j] = upper_m2 if upper < lower else lower_m2
 
-
-@helper
-def _open_lanes(s: Floats, t: float, offset: float) -> int:
-    """Bound each lane at the next ``k1`` to be tried, and count the lanes that may still gain there."""
-    count = 0
-    for j in range(LANES):
-        k1 = s[_START + j] + offset
-        bound = _bound(_lane(s, j), k1 * t)
-        s[_ABOVE + j] = bound = bound if k1 >= 1 else math.inf
-        count += bound < s[_COST + j] * _CLOSE
-    return count
+        # Of the two ends of the k1 tried so far, go on at the one with the lower bound.
+        k1 = k1 + 1 if k1 > other else k1 - 1
+        bound, other_bound = _bound(c, k1 * t), s[_OTHER_BOUND + j]
+        bound = bound if k1 >= 1 else math.inf
+        turn = other_bound < bound
+        s[_NEXT + j], s[_OTHER + j] = other if turn else k1, k1 if turn else other
+        s[_AHEAD + j], s[_OTHER_BOUND + j] = _smaller(other_bound, bound), _larger(other_bound, bound)
+        s[_LEFT + j] -= 1
 
 
 @helper
-def _search_lanes(s: Floats, t: float) -> None:
-    for j in range(LANES):
-        s[_START + j] = _larger(np.floor(_lane(s, j).best_T / t + 0.5), 1.0)
-        s[_COST + j] = s[_DOUBT + j] = math.inf
-    for way in (-1.0, 1.0):
-        offset = 0.0 if way < 0 else 1.0
-        while _open_lanes(s, t, offset) > 0 and abs(offset) < _LOCKSTEP:
-            _try_lanes(s, t, offset)
-            offset += way
-        for j in range(LANES):
-            s[_DOUBT + j] = _smaller(s[_DOUBT + j], s[_ABOVE + j])
+def _write(out: Floats, at: int, c: Item, k1: float, m1: float, k2: float, m2: float) -> None:
+    out[0, at] = ((c.A_M + c.a_M * m1) * k2 + c.A_S + c.a_S * m2) / (k1 * k2)
+    inputs = (c.component * m2 + c.material * k2 * m1) / (m1 * m2)
+    out[1, at] = c.lot * (k1 - 1) + k1 * (c.run * (k2 - 1) + inputs)
+    if len(out) > 2:
+        out[2, at], out[3, at], out[4, at], out[5, at] = k1, m1, k2, m2
 
 
 @kernel(_COLUMNS, _MATRIX, _INDICES, types.float64, _MATRIX, types.int64, types.int64)
@@ -225,34 +231,33 @@ def choose(columns: Any, derived: Floats, items: Ints, t: float, out: Floats, fi
     """Find the best choice at ``t`` for ``items[first:end]``; return how far it got, or -1 on giving up.
 
     The rows of ``out`` receive each item's part of ``F`` and of ``G`` and, if there are six, its
-    ``k1, m1, k2, m2``.
+    ``k1, m1, k2, m2``. A lane whose item is done takes the next one.
     """
-    s = np.empty(_END)
-    steps = 0
-    while first < end and steps < _CALL_STEPS:
-        used = min(LANES, end - first)
+    s, place, free = np.ones(_END), np.full(LANES, -1), np.arange(LANES + 1)
+    count, busy, steps = LANES, 0, 0
+    while True:
+        for n in range(count):
+            j = np.uint64(free[n])
+            if place[j] >= 0:
+                c, choice = _lane(s, j), (s[_K1 + j], s[_M1 + j], s[_K2 + j], s[_M2 + j])
+                if not _smaller(s[_DOUBT + j], s[_AHEAD + j]) >= s[_COST + j] * _CLOSE:
+                    k1, m1, k2, m2, taken = _best_choice(c, t)
+                    if taken >= _ITEM_STEPS:
+                        return -1
+                    choice, steps = (k1, m1, k2, m2), steps + taken
+                _write(out, np.uint64(place[j]), c, *choice)
+                place[j], busy = -1, busy - 1
+            if first < end and steps < _CALL_STEPS:
+                _load(s, j, _stored(columns, derived, np.uint64(items[np.uint64(first)])), 1 / t)
+                place[j], first, busy = first, first + 1, busy + 1
+        if busy == 0:
+            return first
+        _step(s, t)
+        count, steps = 0, steps + LANES
         for j in range(LANES):
-            c = _stored(columns, derived, np.uint64(items[first + min(j, used - 1)]))
-            for row in range(12):
-                s[row * LANES + j] = c[row]
-        _search_lanes(s, t)
-        for j in range(used):
-            if not s[_DOUBT + j] >= s[_COST + j] * _CLOSE:
-                s[_K1 + j], s[_M1 + j], s[_K2 + j], s[_M2 + j], taken = _best_choice(_lane(s, j), t)
-                if taken >= _ITEM_STEPS:
-                    return -1
-                steps += taken
-        for j in range(LANES):
-            c, k1, m1, k2, m2 = _lane(s, j), s[_K1 + j], s[_M1 + j], s[_K2 + j], s[_M2 + j]
-            s[_START + j] = (c.A_M + c.a_M * m1 + (c.A_S + c.a_S * m2) / k2) / k1
-            s[_COST + j] = c.lot * (k1 - 1) + k1 * (
-                c.component / m1 + c.run * (k2 - 1) + c.material * k2 / m2
-            )
-        for row in range(len(out)):
-            for j in range(used):
-                out[row, np.uint64(first + j)] = s[_START + row * LANES + j]
-        first, steps = first + used, steps + used
-    return first
+            going = (s[_AHEAD + j] < s[_COST + j] * _CLOSE) & (s[_LEFT + j] > 0)
+            free[np.uint64(count)] = j
+            count += (place[j] >= 0) & ~going
 
 
 @helper

@@ -104,6 +104,11 @@ def solve(
     ]
     planning.check_outputs(outputs, force)
     check_well_posed(instance, cost_model)
+    if method == "scip" and instance.has_limits and len(instance) > 100 and time_limit is None:
+        say(
+            f"a proof for {len(instance):,} items under side limits may take very long; "
+            "--time-limit S gives the best policy and bound after S seconds"
+        )
 
     with guarded_stdout(users_code=method not in BUILT_IN):
         loaded = resolve(method)

@@ -254,10 +254,10 @@ def choose(columns: Any, derived: Floats, items: Ints, t: float, out: Floats, fi
             return first
         _step(s, t)
         count, steps = 0, steps + LANES
-        for j in range(LANES):
-            going = (s[_AHEAD + j] < s[_COST + j] * _CLOSE) & (s[_LEFT + j] > 0)
-            free[np.uint64(count)] = j
-            count += (place[j] >= 0) & ~going
+        for lane in range(LANES):
+            going = (s[_AHEAD + lane] < s[_COST + lane] * _CLOSE) & (s[_LEFT + lane] > 0)
+            free[np.uint64(count)] = lane
+            count += (place[lane] >= 0) & ~going
 
 
 @helper

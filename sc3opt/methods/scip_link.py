@@ -26,8 +26,11 @@ _OPTIONS = {
     # For the same reason these gain little, and on long rows of binaries they can take minutes.
     "separating/aggregation/freq": -1,
     "separating/maxroundsroot": 5,
+    "branching/pscost/priority": 100_000,  # In place of strong branching.
+    **{f"heuristics/{name}/freq": -1 for name in ("clique", "locks", "vbounds")},
+    # After presolving, SCIP 10 has reported bounds above the optimum. The ranges are already tight.
+    "presolving/maxrounds": 0,
     "presolving/maxrestarts": 0,
-    "propagating/probing/maxprerounds": 0,
 }
 
 

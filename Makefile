@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/sc3opt bench benchmarks/demo.toml --jobs 2 --out results/demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

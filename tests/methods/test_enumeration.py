@@ -31,8 +31,8 @@ def test_dropping_dominated_sums_keeps_the_best_of_the_listing():
 def test_the_size_of_its_chunks_changes_nothing(monkeypatch):
     instance = generate("many-splits", 2)
     whole = sc3opt.solve(instance, "enumeration")
-    monkeypatch.setattr(enumeration, "_CHUNK", 37)
-    assert whole.details["combinations"] > 370
+    monkeypatch.setattr(enumeration, "_CHUNK", 7)
+    assert whole.details["combinations"] > 70
     assert sc3opt.solve(instance, "enumeration").policy == whole.policy
 
 

@@ -1,10 +1,11 @@
 """Hold the methods that claim proofs against a brute force, and against each other.
 
-    python benchmarks/agreement.py [--parts small,limited,families] [--seeds N] [--first-seed S] [--log FILE]
+    python benchmarks/agreement.py [--parts small,limited,...] [--seeds N] [--first-seed S] [--log FILE]
 
 small     exact, with its certificate checked, against tests/brute_force.py: awkward instances of 1 to 3 items
 limited   scip against the brute force on such instances with side limits, some of which conflict
 families  exact, scip and highs against each other, on the families and tests/data/cases.json without limits
+starts    scip, in both formulations, and highs against the brute force, from a start just short of the optimum
 
 Every instance is solved under both cost models. The exit code is 1 if any cost differs by more than a
 relative 1e-6, a bound passes a known cost, or a proof is missing. The tests run a few seeds of this sweep.
@@ -19,6 +20,7 @@ import sys
 import time
 from collections import Counter
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -27,7 +29,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 import sc3opt
 from sc3opt.certificate import verify
 from sc3opt.generate import FAMILIES, generate
-from tests.brute_force import TooLargeError, brute_force
+from tests.brute_force import TooLargeError, best_policy, brute_force
 from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
 from tests.support import COST_MODELS, FREE_CASES, choices
 
@@ -99,6 +101,40 @@ def check_families(tally, instance, cost_model):
     tally.compare(results, min(result.cost for result in results if result.cost is not None))
 
 
+def runner_up(instance, cost_model, optimum, best):
+    """Return the cheapest feasible policy that differs from ``best`` by 1 in one place, and is not optimal."""
+    steps = np.eye(np.size(best), dtype=int).reshape(-1, 4, len(instance))
+    near = [integers for integers in np.transpose(best) + np.vstack([steps, -steps]) if integers.min() > 0]
+    scores = [sc3opt.score(instance, sc3opt.Policy(*integers), cost_model) for integers in near]
+    worse = [s for s in scores if s.feasible and s.cost > optimum + 2 * AGREEMENT * abs(optimum)]
+    return min(worse, key=lambda scored: scored.cost).policy if worse else None
+
+
+def check_starts(tally, instance, cost_model):
+    """The usual start is mostly optimal, which would hide a solver that cuts the optimum off."""
+    found = best_policy(instance, cost_model)
+    if found is None or (start := runner_up(instance, cost_model, *found)) is None:
+        tally.counts["no such start"] += 1
+        return
+    runs = [{"method": "scip"}, {"method": "scip", "formulation": "cycles"}]
+    runs += [] if instance.has_limits else [{"method": "highs"}]
+    with mock.patch("sc3opt.problem.ranges.multistart", return_value=mock.Mock(policy=start)):
+        results = [
+            sc3opt.solve(instance, cost_model=cost_model, time_limit=TIME_LIMIT, **run) for run in runs
+        ]
+    tally.compare(results, found[0])
+
+
+def starts(seeds):
+    """Fixed lots count thrice: bounds that nearly meet are what solvers get wrong."""
+    kinds = [kind for kind in KINDS if kind not in ("large-k1", "all-large")]  # Too slow for cycles.
+    for seed, (place, limit) in itertools.product(
+        seeds, enumerate((*LIMIT_KINDS, "fixed-lot", "fixed-lot", None))
+    ):
+        kind, items = kinds[(seed + place) % len(kinds)], 1 + (seed % 3 == 0)
+        yield limited_instance(limit, seed, items, kind) if limit else random_instance(kind, seed, items)
+
+
 def small(seeds):
     return (random_instance(kind, seed) for seed in seeds for kind in KINDS)
 
@@ -122,6 +158,7 @@ PARTS = {
     "small": (small, check_small, 120),
     "limited": (limited, check_limited, 54),
     "families": (families, check_families, 10),
+    "starts": (starts, check_starts, 48),
 }
 """The instances of each part, their check, and its usual number of seeds."""
 

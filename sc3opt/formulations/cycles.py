@@ -15,6 +15,8 @@ from sc3opt.problem.ranges import Ranges, Span
 
 # Rows near 1 are multiplied by this, which tightens the solver's tolerance on them as much.
 _ROW = 100.0
+# Limits can pin a time to one value. Without this much room around it, SCIP's propagation cuts off optima.
+_PLAY = 1e-7
 _PRODUCTS = (
     ("deliveries", "T", "k1", "t"),
     ("components", "T", "m1", "q1"),
@@ -73,11 +75,9 @@ def _product(model: Model, whole: str, integer: str, part: str, weights: list[fl
 
 def _add_time(model: Model, ranges: Ranges, name: str, span: Span, start: Floats) -> None:
     """Add ``name[i]`` as its starting value times a variable, so that the solver sees no units."""
-    low, high, unit = (
-        np.minimum(span.low / start, 1).tolist(),
-        np.maximum(span.high / start, 1).tolist(),
-        start.tolist(),
-    )
+    low = (np.minimum(span.low / start, 1) * (1 - _PLAY)).tolist()
+    high = (np.maximum(span.high / start, 1) * (1 + _PLAY)).tolist()
+    unit = start.tolist()
     variable = pyo.Var(model.I, bounds=lambda _, i: (low[i], high[i]), initialize=1)
     model.add_component(f"{name}_scaled", variable)
     add_each(model, name, pyo.Expression(model.I), ranges, lambda i: unit[i] * variable[i])

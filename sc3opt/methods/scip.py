@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from sc3opt.formulations.catalogue import builder
-from sc3opt.formulations.common import cost_of, objective_of, policy_of
+from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
 from sc3opt.methods.proof import OUT_OF_TIME, Proof, Unfinished, prove
-from sc3opt.methods.scip_link import run_scip, solve_model
+from sc3opt.methods.scip_link import ScipError, run_scip, solve_model
 from sc3opt.methods.settings import flag
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
@@ -17,6 +17,7 @@ from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
 __all__ = ["scip", "solve_model"]
 
 _MOST_REJECTED = 50
+_SECOND_TRY = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
 
 
 def scip(
@@ -50,10 +51,7 @@ def _work(build: Any, log: bool, proof: Proof) -> None:
     model.rejected = pyo.ConstraintList()
     for _ in range(_MOST_REJECTED):
         proof.check_time()
-        gap = proof.gap * abs(proof.best.cost) / model.reference.value
-        # SCIP stops at a policy that is worth a narrower model; a little lower, for its tolerances.
-        enough = objective_of(model, proof.worth_narrowing - OPTIMALITY_GAP * model.reference.value)
-        results = run_scip(model, gap, log, proof.deadline, proof.check_time, {"limits/primal": enough})
+        results = _solve(model, log, proof)
         proof.details["nodes"] = results.extra_info["NNodes"]
         feasible = results.solution_status == SolutionStatus.noSolution or proof.offer(policy_of(model))
         proof.raise_bound(cost_of(model, results.objective_bound))
@@ -73,3 +71,14 @@ def _work(build: Any, log: bool, proof: Proof) -> None:
         raise Unfinished(OUT_OF_TIME)
     if proof.bound < proof.best.cost - OPTIMALITY_GAP * abs(proof.best.cost):
         raise Unfinished(f"SCIP ended ({results.termination_condition.name}) with the gap still open")
+
+
+def _solve(model: Model, log: bool, proof: Proof) -> Any:
+    gap = proof.gap * abs(proof.best.cost) / model.reference.value
+    # SCIP stops at a policy that is worth a narrower model; a little lower, for its tolerances.
+    enough = objective_of(model, proof.worth_narrowing - OPTIMALITY_GAP * model.reference.value)
+    run = partial(run_scip, model, gap, log, proof.deadline, proof.check_time)
+    try:
+        return run({"limits/primal": enough})
+    except ScipError:
+        return run({"limits/primal": enough} | _SECOND_TRY)

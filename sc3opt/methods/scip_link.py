@@ -20,9 +20,13 @@ _OPTIONS = {
     # SCIP's NLP solver has aborted the process on these models, and they do not need it.
     "nlp/disable": True,
     "numerics/feastol": 1e-7,
+    # Left to tighten the LP's tolerance, SCIP asks for more than its LP solver can give, and aborts.
+    "constraints/nonlinear/tightenlpfeastol": False,
     "limits/gap": 0.0,
+    "misc/usesymmetry": 0,
     # The gap lies in the products. By default SCIP branches on them only once no binary is fractional.
     "constraints/nonlinear/branching/mixfractional": 0.0,
+    "constraints/nonlinear/branching/fracweight": 0.0,
     # For the same reason these gain little, and on long rows of binaries they can take minutes.
     "separating/aggregation/freq": -1,
     "separating/maxroundsroot": 5,
@@ -32,6 +36,10 @@ _OPTIONS = {
     "presolving/maxrounds": 0,
     "presolving/maxrestarts": 0,
 }
+
+
+class ScipError(UnsupportedError):
+    """SCIP gave up, as a rule over numerical trouble in an LP."""
 
 
 def solve_model(
@@ -113,4 +121,4 @@ class _Guarded:
             # Pyomo drains SCIP's output in a thread. With the GIL held, a full pipe would block for ever.
             self._native.optimizeNogil()
         except Exception as error:  # PySCIPOpt raises nothing more specific.
-            raise UnsupportedError(f"SCIP failed: {error}") from error
+            raise ScipError(f"SCIP failed: {error}") from error

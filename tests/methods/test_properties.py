@@ -33,6 +33,13 @@ def test_a_short_sweep(part):
     assert tally.counts["agreed: optimal"] >= 16
 
 
+@pytest.mark.parametrize(("seed", "kind"), [(1239, "edge"), (1403, "infinite-rates"), (279, "slow-supplier")])
+def test_scip_does_not_cut_off_the_optimum_of_a_fixed_lot(seed, kind):
+    tally = agreement.Tally()
+    agreement.check_starts(tally, limited_instance("fixed-lot", seed, 1, kind), "no-shortage")
+    assert tally.counts["agreed: optimal"] == 1
+
+
 @pytest.mark.parametrize(
     ("changes", "factor"),
     [

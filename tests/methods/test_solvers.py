@@ -8,7 +8,7 @@ import pytest
 
 import sc3opt
 from sc3opt.generate import generate
-from sc3opt.methods import scip_link
+from sc3opt.methods import scip, scip_link
 from sc3opt.methods.proof import Proof, Unfinished
 from sc3opt.methods.settings import Deadline
 from sc3opt.problem.ranges import proven_ranges
@@ -46,8 +46,8 @@ def test_larger_instances(method, items):
 
 @pytest.mark.parametrize(("method", "parameters"), [("scip", {"formulation": "cycles"}), ("highs", {})])
 def test_at_a_time_limit_there_is_a_policy_and_a_valid_bound(method, parameters):
-    instance = generate("long-supplier-runs", 100)
-    result = sc3opt.solve(instance, method, time_limit=1.5, **parameters)
+    instance = generate("long-supplier-runs", 1_000)
+    result = sc3opt.solve(instance, method, time_limit=2, **parameters)
     assert result.status == "feasible"
     assert result.notes == ("no proof: the time limit ended the search",)
     assert result.lower_bound <= sc3opt.solve(instance, "exact").cost <= result.cost * (1 + 1e-9)
@@ -112,7 +112,7 @@ def press_inside(name):
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Thread(target=press_inside, args=[{inside!r}], daemon=True).start()
 try:
-    sc3opt.solve(generate("long-supplier-runs", 100), time_limit=120, **{arguments!r})
+    sc3opt.solve(generate("long-supplier-runs", 500), time_limit=120, **{arguments!r})
 except KeyboardInterrupt:
     print("interrupted")
 """
@@ -141,3 +141,21 @@ def test_highs_keeps_an_optimum_that_lies_next_to_a_knot(monkeypatch):
     result = sc3opt.solve(case["instance"], "highs")
     assert (result.status, result.details["rounds"]) == ("optimal", 2)
     assert result.cost == pytest.approx(case["optimum"]["paper"], rel=1e-9)
+
+
+def test_an_ordinary_budget_causes_no_trouble_in_the_lp(monkeypatch):
+    monkeypatch.setattr(scip, "_SECOND_TRY", {"limits/nodes": 0})
+    assert sc3opt.solve(generate("limited", 50, index=2)).status == "optimal"
+
+
+@pytest.mark.parametrize(("failures", "status"), [(1, "optimal"), (2, "feasible")])
+def test_scip_gets_a_second_try(failures, status, monkeypatch):
+    optimize, answers = scip_link._Guarded.optimize, iter([True] * failures)
+
+    def failing(self):
+        if next(answers, False):
+            raise scip_link.ScipError("SCIP failed")
+        optimize(self)
+
+    monkeypatch.setattr(scip_link._Guarded, "optimize", failing)
+    assert sc3opt.solve(example("kim-2"), "scip").status == status

@@ -5,7 +5,7 @@
 small     exact, with its certificate checked, against tests/brute_force.py: awkward instances of 1 to 3 items
 limited   scip against the brute force on such instances with side limits, some of which conflict
 families  exact, scip and highs against each other, on the families and tests/data/cases.json without limits
-starts    scip, in both formulations, and highs against the brute force, from a start just short of the optimum
+starts    scip, in both formulations, and highs against the brute force, starting just short of the optimum
 
 Every instance is solved under both cost models. The exit code is 1 if any cost differs by more than a
 relative 1e-6, a bound passes a known cost, or a proof is missing. The tests run a few seeds of this sweep.
@@ -102,7 +102,7 @@ def check_families(tally, instance, cost_model):
 
 
 def runner_up(instance, cost_model, optimum, best):
-    """Return the cheapest feasible policy that differs from ``best`` by 1 in one place, and is not optimal."""
+    """Return the cheapest feasible policy, not optimal, that differs from ``best`` by 1 in one place."""
     steps = np.eye(np.size(best), dtype=int).reshape(-1, 4, len(instance))
     near = [integers for integers in np.transpose(best) + np.vstack([steps, -steps]) if integers.min() > 0]
     scores = [sc3opt.score(instance, sc3opt.Policy(*integers), cost_model) for integers in near]

@@ -27,8 +27,8 @@ def entry_point_names() -> dict[str, str]:
 def split_spec(spec: str) -> tuple[str, str]:
     """Return the file or module, and the function, that a user's method names.
 
-    >>> split_spec("C:/work/mine.py:greedy")
-    ('C:/work/mine.py', 'greedy')
+    >>> split_spec("C:/code/mine.py:greedy")
+    ('C:/code/mine.py', 'greedy')
     """
     source, _, name = (spec if ":" in spec else entry_point_names()[spec]).rpartition(":")
     return source.strip(), name.partition("[")[0].strip()  # An entry point may end in [extras].

@@ -30,7 +30,7 @@ def test_it_is_the_default():
 
 
 def test_the_number_of_threads_changes_nothing():
-    instance = generate("wide", 13_000)
+    instance = generate("wide", 25_000)
     one, three = (sc3opt.solve(instance, "exact", threads=threads) for threads in (1, 3))
     assert one.status == "optimal"
     assert (one.policy, one.cost, one.lower_bound) == (three.policy, three.cost, three.lower_bound)

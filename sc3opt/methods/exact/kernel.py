@@ -22,6 +22,7 @@ from sc3opt.problem.arrays import Floats, Ints
 LANES = 32
 """Items searched in lockstep, in loops without branches that the compiler vectorises."""
 _LOCKSTEP = 64  # Values of k1 after which an item leaves its lane and is searched alone.
+_AT_ONCE = 128  # Items fetched from memory together.
 _STRIDE_FROM = 32.0  # From this k1 or k2 on, runs with the same other integers are skipped.
 _CLOSE = 1 - 1e-14  # A bound this near the best cost ends a search; ties would prolong it for nothing.
 _ITEM_STEPS = 50_000_000  # An item that needs more is given up.
@@ -162,9 +163,9 @@ def _best_choice(c: Item, t: float) -> tuple[float, float, float, float, int]:
 
 
 @helper
-def _stored(columns: Any, derived: Floats, i: int) -> Item:
-    a, b, c, d, e, f, g, h = columns
-    return Item(a[i], b[i], c[i], d[i], e[i], f[i], g[i], h[i], derived[0, i], derived[1, i], derived[2, i], derived[3, i])  # fmt: skip  # noqa: E501
+def _stored(table: Floats, i: Any) -> Item:
+    return Item(table[i, 0], table[i, 1], table[i, 2], table[i, 3], table[i, 4], table[i, 5],
+                table[i, 6], table[i, 7], table[i, 8], table[i, 9], table[i, 10], table[i, 11])  # fmt: skip
 
 
 @helper
@@ -218,6 +219,16 @@ def _step(s: Floats, t: float) -> None:
 
 
 @helper
+def _fetch(table: Floats, items: Ints, first: int, end: int) -> float:
+    """Read items' rows into the processor's cache: in a loop this short, the waits for memory overlap."""
+    total = 0.0
+    for at in range(first, end):
+        i = np.uint64(items[np.uint64(at)])
+        total += table[i, 0] + table[i, 6] + table[i, 11]
+    return total
+
+
+@helper
 def _write(out: Floats, at: int, c: Item, k1: float, m1: float, k2: float, m2: float) -> None:
     out[0, at] = ((c.A_M + c.a_M * m1) * k2 + c.A_S + c.a_S * m2) / (k1 * k2)
     inputs = (c.component * m2 + c.material * k2 * m1) / (m1 * m2)
@@ -226,16 +237,18 @@ def _write(out: Floats, at: int, c: Item, k1: float, m1: float, k2: float, m2: f
         out[2, at], out[3, at], out[4, at], out[5, at] = k1, m1, k2, m2
 
 
-@kernel(_COLUMNS, _MATRIX, _INDICES, types.float64, _MATRIX, types.int64, types.int64)
-def choose(columns: Any, derived: Floats, items: Ints, t: float, out: Floats, first: int, end: int) -> int:
+@kernel(_MATRIX, _INDICES, types.float64, _MATRIX, types.int64, types.int64)
+def choose(table: Floats, items: Ints, t: float, out: Floats, first: int, end: int) -> int:
     """Find the best choice at ``t`` for ``items[first:end]``; return how far it got, or -1 on giving up.
 
     The rows of ``out`` receive each item's part of ``F`` and of ``G`` and, if there are six, its
     ``k1, m1, k2, m2``. A lane whose item is done takes the next one.
     """
-    s, place, free = np.ones(_END), np.full(LANES, -1), np.arange(LANES + 1)
-    count, busy, steps = LANES, 0, 0
+    s, place, free = np.ones(_END + 1), np.full(LANES, -1), np.arange(LANES + 1)
+    count, busy, steps, fetched = LANES, 0, 0, first
     while True:
+        if fetched < first + LANES:
+            s[_END], fetched = _fetch(table, items, fetched, min(fetched + _AT_ONCE, end)), fetched + _AT_ONCE
         for n in range(count):
             j = np.uint64(free[n])
             if place[j] >= 0:
@@ -248,7 +261,7 @@ def choose(columns: Any, derived: Floats, items: Ints, t: float, out: Floats, fi
                 _write(out, np.uint64(place[j]), c, *choice)
                 place[j], busy = -1, busy - 1
             if first < end and steps < _CALL_STEPS:
-                _load(s, j, _stored(columns, derived, np.uint64(items[np.uint64(first)])), 1 / t)
+                _load(s, j, _stored(table, np.uint64(items[np.uint64(first)])), 1 / t)
                 place[j], first, busy = first, first + 1, busy + 1
         if busy == 0:
             return first
@@ -268,51 +281,60 @@ def _root(holding: float, fixed: float) -> float:
     return quotient if fixed > 0 else flat
 
 
+@helper
+def _derive(s: Floats) -> None:
+    """Complete the `Item` in each lane. A slope is a maximum of minima of falling lines; so is its root."""
+    for j in range(LANES):
+        A_M, a_M, A_S, a_S, lot, component, run, material = _lane(s, j)[:8]
+        s[8 * LANES + j] = math.sqrt(component / _larger(a_M, 1e-300))
+        s[9 * LANES + j] = math.sqrt(material / _larger(a_S, 1e-300))
+        own, both = lot - run, A_M + A_S
+        apart = _smaller(_root(own, A_M), _root(own + component, A_M + a_M))
+        y = _smaller(_root(lot, both), _root(lot + component, both + a_M))
+        y = _smaller(y, _root(lot + material, both + a_S))
+        y = _smaller(y, _root(lot + component + material, both + a_M + a_S))
+        s[10 * LANES + j] = 1 / math.sqrt(_larger(apart, y))
+        s[11 * LANES + j] = 1 / math.sqrt(_smaller(_root(run, A_S), _root(run + material, A_S + a_S)))
+
+
 @kernel(_COLUMNS, _MATRIX)
-def prepare(columns: Any, derived: Floats) -> None:
-    """Fill the four rows of ``derived``. A slope is a maximum of minima of falling lines; so is its root."""
-    A_M, a_M, A_S, a_S, lot, component, run, material = columns
-    m1_rate, m2_rate, best_T, best_U = derived[0], derived[1], derived[2], derived[3]
-    for i in range(len(lot)):
-        m1_rate[i] = math.sqrt(component[i] / _larger(a_M[i], 1e-300))
-    for i in range(len(lot)):
-        m2_rate[i] = math.sqrt(material[i] / _larger(a_S[i], 1e-300))
-    for i in range(len(lot)):
-        best_U[i] = 1 / math.sqrt(
-            _smaller(_root(run[i], A_S[i]), _root(run[i] + material[i], A_S[i] + a_S[i]))
-        )
-    for i in range(len(lot)):
-        own, both = lot[i] - run[i], A_M[i] + A_S[i]
-        apart = _smaller(_root(own, A_M[i]), _root(own + component[i], A_M[i] + a_M[i]))
-        y = _smaller(_root(lot[i], both), _root(lot[i] + component[i], both + a_M[i]))
-        y = _smaller(y, _root(lot[i] + material[i], both + a_S[i]))
-        y = _smaller(y, _root(lot[i] + component[i] + material[i], both + a_M[i] + a_S[i]))
-        best_T[i] = 1 / math.sqrt(_larger(apart, y))
+def prepare(columns: Any, table: Floats) -> None:
+    """Fill ``table`` with an `Item` per row: later searches read few items, and so few cache lines."""
+    s = np.ones(12 * LANES)
+    for first in range(0, len(table), LANES):
+        used = min(LANES, len(table) - first)
+        for row, column in enumerate(columns):
+            for j in range(used):
+                s[row * LANES + j] = column[np.uint64(first + j)]
+        _derive(s)
+        for j in range(used):
+            for row in range(12):
+                table[np.uint64(first + j), row] = s[row * LANES + j]
 
 
-@kernel(_COLUMNS, _MATRIX, types.float64, types.float64)
-def minorant(columns: Any, derived: Floats, A_R: float, base: float) -> tuple[float, float, float]:
+@kernel(_MATRIX, types.float64, types.float64)
+def minorant(table: Floats, A_R: float, base: float) -> tuple[float, float, float]:
     """Return a ``t`` near the convex relaxation's best, and ``K`` and ``C`` of a bound that is tight there.
 
     Every policy costs at least ``A_R / t + K + C t``: each item's bound is replaced by its tangent.
     """
-    count = derived.shape[1]
-    slope = base - columns[4].sum()
+    count, slope = len(table), base - table[:, 4].sum()
     stride = 1 + count // 512  # A sample is enough, since any t gives a valid bound.
     share = count / len(range(0, count, stride))
     t, low, high = math.sqrt(A_R / base), 0.0, math.inf
     for _ in range(400):
         rise = 0.0
         for i in range(0, count, stride):
-            if derived[2, i] < t:
-                rise += _bound_slope(_stored(columns, derived, i), t)
+            c = _stored(table, i)
+            if c.best_T < t:
+                rise += _bound_slope(c, t)
         low, high = (t, high) if slope + rise * share < A_R / (t * t) else (low, t)
         if high < 1.005 * low:
             break
         t = 2 * t if high == math.inf else t / 2 if low == 0 else math.sqrt(low * high)
     constant = 0.0
     for i in range(count):
-        c = _stored(columns, derived, i)
+        c = _stored(table, i)
         rise = _bound_slope(c, t) if c.best_T < t else 0.0
         constant += _bound(c, _larger(t, c.best_T)) - rise * t
         slope += rise

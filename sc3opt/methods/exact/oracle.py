@@ -13,7 +13,7 @@ from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.coefficients import Coefficients
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 
-_ITEMS_PER_THREAD = 4096  # Fewer take less time than waking a thread.
+_ITEMS_PER_THREAD = 8192  # Fewer take less time than waking a thread.
 _TOO_EXTREME = (
     "the costs differ by so many orders of magnitude that the best multipliers are beyond any search; "
     "check the units, and above all joint_order_cost"
@@ -31,14 +31,14 @@ class Oracle:
         self.c = c
         self.everything = np.arange(len(c))
         columns = (c.A_M, c.a_M, c.A_S, c.a_S, c.lot, c.component, c.run, c.material)
-        self._data = (tuple(_read_only(column) for column in columns), np.empty((4, len(c))))
+        self._table = np.empty((len(c), len(kernel.Item._fields)))
         self._threads = (
             min(threads or _cores(), len(c) // _ITEMS_PER_THREAD) if len(c) > _ITEMS_PER_THREAD else 1
         )
         # Plain threads, unlike Numba's own pools, are safe under fork and when users call from several.
         self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
         self._closed = False
-        kernel.prepare(*self._data)
+        kernel.prepare(tuple(map(_read_only, columns)), self._table)
 
     def __enter__(self) -> Self:
         return self
@@ -50,7 +50,7 @@ class Oracle:
 
     def minorant(self) -> tuple[float, float, float]:
         """Return a first ``t`` to try, and ``K`` and ``C`` of the lower bound ``A_R / t + K + C t``."""
-        return kernel.minorant(*self._data, self.c.A_R, self.c.base)
+        return kernel.minorant(self._table, self.c.A_R, self.c.base)
 
     def terms(self, items: Ints, t: float, deadline: Deadline | None = None, rows: int = 2) -> Floats:
         """Return two rows: these items' parts of ``F`` and of ``G`` under their best choices at ``t``."""
@@ -82,7 +82,7 @@ class Oracle:
         while first < end:
             if self._closed or (deadline is not None and deadline.passed):
                 raise OutOfTime
-            first = kernel.choose(*self._data, items, t, out, first, end)
+            first = kernel.choose(self._table, items, t, out, first, end)
             if first < 0:
                 raise UnsupportedError(_TOO_EXTREME)
 

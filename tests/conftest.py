@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from sc3opt.problem import ranges
-from sc3opt.problem.multistart import Incumbent, multistart
+from sc3opt.problem.multistart import Incumbent
+from sc3opt.problem.start import good_start
 
 
 @pytest.fixture
@@ -10,11 +11,10 @@ def poor_start(monkeypatch):
     """Spoil the heuristic from which proofs start. By finding the optimum it would hide their faults."""
 
     def spoiled(c, relaxation, stop):
-        good = multistart(c, relaxation, stop=stop)
-        if good.policy is None:
-            return good
-        poor, policy = Incumbent(c, relaxation.limits), good.policy
+        if (policy := good_start(c, relaxation, stop)) is None:
+            return None
+        poor = Incumbent(c, relaxation.limits)
         poor.offer(np.array([policy.k1, policy.m1 + 1, policy.k2, policy.m2 + 1], dtype=float)[:, None])
-        return poor
+        return poor.policy
 
-    monkeypatch.setattr(ranges, "multistart", spoiled)
+    monkeypatch.setattr(ranges, "good_start", spoiled)

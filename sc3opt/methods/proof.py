@@ -14,6 +14,7 @@ from sc3opt.problem.result import Outcome
 from sc3opt.problem.scorer import score
 
 OUT_OF_TIME = "the time limit ended the search"
+_MANY_BINARIES = 2_000  # From here on, even a slightly better policy can remove most of a model's options.
 _NOISE = 1e-8  # How far a solver's bound may pass the scored cost before it is distrusted.
 
 
@@ -49,7 +50,8 @@ class Proof:
     def worth_narrowing(self) -> float:
         """The cost below which a policy would give ranges so much narrower that a new model pays."""
         ceiling = self.ranges.ceiling
-        return ceiling - max(0.1 * (ceiling - self.ranges.lower_bound), 1e-5 * abs(ceiling))
+        share = 0.0 if self.details.get("binaries", 0) > _MANY_BINARIES else 0.1
+        return ceiling - max(share * (ceiling - self.ranges.lower_bound), 1e-5 * abs(ceiling))
 
     def narrow(self) -> bool:
         """Derive the ranges again if the best policy has become that cheap; return whether it has."""

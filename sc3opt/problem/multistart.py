@@ -1,6 +1,6 @@
 """A good policy without a proof: alternate between the integers and ``t``, from many values of ``t``.
 
-It is the method ``rand``, and the incumbent from which ranges are proven.
+It is the method ``rand``, and the first step of the start from which ranges are proven.
 """
 
 from collections.abc import Callable, Iterator

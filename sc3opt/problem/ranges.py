@@ -11,11 +11,11 @@ from sc3opt.problem.arrays import Floats, best_multiple, ratio
 from sc3opt.problem.coefficients import Coefficients, coefficients
 from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.multistart import multistart
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.relaxation import MARGIN, Relaxation, orders, relax
 from sc3opt.problem.scorer import score
 from sc3opt.problem.shapes import shaped
+from sc3opt.problem.start import good_start
 
 
 class Span(NamedTuple):
@@ -88,7 +88,7 @@ def proven_ranges(
     if instance.has_limits and (reason := conflict(instance)):
         raise NoStart(reason)
     c, relaxation = coefficients(instance, cost_model), relax(instance, cost_model)
-    start = multistart(c, relaxation, stop=stop).policy
+    start = good_start(c, relaxation, stop)
     if start is None:
         raise NoStart(
             "found no t at which every lot lies between min_lot and max_lot within the other limits: "

@@ -10,8 +10,8 @@ from sc3opt.problem.start import good_start
 def poor_start(monkeypatch):
     """Spoil the heuristic from which proofs start. By finding the optimum it would hide their faults."""
 
-    def spoiled(c, relaxation, stop):
-        if (policy := good_start(c, relaxation, stop)) is None:
+    def spoiled(c, relaxation, limited, stop):
+        if (policy := good_start(c, relaxation, limited, stop)) is None:
             return None
         poor = Incumbent(c, relaxation.limits)
         poor.offer(np.array([policy.k1, policy.m1 + 1, policy.k2, policy.m2 + 1], dtype=float)[:, None])

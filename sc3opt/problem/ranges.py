@@ -88,7 +88,7 @@ def proven_ranges(
     if instance.has_limits and (reason := conflict(instance)):
         raise NoStart(reason)
     c, relaxation = coefficients(instance, cost_model), relax(instance, cost_model)
-    start = good_start(c, relaxation, stop)
+    start = good_start(c, relaxation, instance.has_limits, stop)
     if start is None:
         raise NoStart(
             "found no t at which every lot lies between min_lot and max_lot within the other limits: "

@@ -15,10 +15,12 @@ _ROUNDS = 30
 _CELLS = 50_000  # Policies times items in each kind of move.
 
 
-def good_start(c: Coefficients, relaxation: Relaxation, stop: Callable[[], bool]) -> Policy | None:
-    """Return the policy of `multistart`, improved if there is a budget: a price alone seldom uses it up."""
+def good_start(
+    c: Coefficients, relaxation: Relaxation, limited: bool, stop: Callable[[], bool]
+) -> Policy | None:
+    """Return the policy of `multistart`, improved by local search under side limits, where it is weaker."""
     best = multistart(c, relaxation, stop=stop)
-    for _ in range(_ROUNDS if relaxation.limits.budget < np.inf else 0):
+    for _ in range(_ROUNDS if limited else 0):
         if (policy := best.policy) is None or stop():
             break
         _try_neighbours(best, policy, relaxation)

@@ -82,6 +82,6 @@ def test_a_ceiling_must_be_finite(ceiling):
 @pytest.mark.parametrize(
     "arguments", [("capped-unbounded", 31, 3, "all-large"), ("budget-and-min-lot", 48, 3, "large-k1")]
 )
-def test_under_a_budget_the_start_improves_on_rand(arguments):
+def test_under_limits_the_start_improves_on_rand(arguments):
     instance = limited_instance(*arguments)
     assert proven_ranges(instance).ceiling < sc3opt.solve(instance, "rand", starts=20).cost * (1 - 1e-4)

@@ -186,7 +186,7 @@ def writing(folder: Path) -> Iterator[Store]:
 def _connected(path: Path, timeout: float = 60) -> Iterator[sqlite3.Connection]:
     try:
         with closing(
-            sqlite3.connect(path, timeout, isolation_level=None, check_same_thread=False)
+            sqlite3.connect(path, timeout=timeout, isolation_level=None, check_same_thread=False)
         ) as database:
             yield database
     except sqlite3.DatabaseError as error:

@@ -22,3 +22,14 @@ def quoted(value: object, most: int = 60) -> str:
     except ValueError:  # Python refuses to print integers of thousands of digits.
         return "a huge number"
     return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """Put a number before its noun.
+
+    >>> counted(1, "run"), counted(1200, "run"), counted(2, "family", "families")
+    ('1 run', '1,200 runs', '2 families')
+    >>> counted(1, "item"), counted(1200, "item")
+    ('1 item', '1,200 items')
+    """
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

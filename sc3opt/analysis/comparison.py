@@ -210,8 +210,6 @@ def _convex_bound(instance: Instance, cost_model: str) -> list[float]:
     from sc3opt.problem.relaxation import convex_bound
 
     try:
-        free = instance.without_limits()
-        check_well_posed(free, cost_model)
+        return [convex_bound(instance.without_limits(), cost_model)]
     except IllPosedError:
         return []
-    return [convex_bound(free, cost_model)]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sc3opt.errors import InputError
-from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.problem.arrays import Floats, Ints, repeated
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 
@@ -92,7 +92,7 @@ def build_events(instance: Instance, policy: Policy, cost_model: str, items: sli
     each = np.arange(len(k1))
 
     load = instance.demand[items] * t
-    item, number = _repeat(k1 * k2)
+    item, number = repeated(k1 * k2)
     departure = number.astype(np.float64) * t
     deliveries = Flows(item, departure, departure, load)
     period = deliveries.counts.astype(np.float64) * t
@@ -114,15 +114,9 @@ def build_events(instance: Instance, policy: Policy, cost_model: str, items: sli
     )
 
 
-def _repeat(counts: Ints) -> tuple[Ints, Ints]:
-    """Repeat each position as often as its count says, and number its repeats from 0."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-
-
 def _feed(runs: Flows, orders_per_run: Ints) -> Flows:
     """Split each run's input into equal orders, each arriving as the one before it is used up."""
-    run, number = _repeat(orders_per_run[runs.item])
+    run, number = repeated(orders_per_run[runs.item])
     item = runs.item[run]
     arrival = runs.start[run] + (runs.end - runs.start)[run] * (number / orders_per_run[item])
     return Flows(item, arrival, arrival, runs.quantity / orders_per_run)
@@ -130,7 +124,7 @@ def _feed(runs: Flows, orders_per_run: Ints) -> Flows:
 
 def _supplier_start(shipments: Flows, rate: Floats, cost_model: str) -> Floats:
     """Start in time for the first shipment, as the paper does, or in time for every one."""
-    item, number = _repeat(shipments.counts)
+    item, number = repeated(shipments.counts)
     latest = shipments.start - (number + 1) * (shipments.quantity / rate)[item]
     first = np.flatnonzero(number == 0)
     return {"paper": latest[first], "no-shortage": np.minimum.reduceat(latest, first)}[cost_model]

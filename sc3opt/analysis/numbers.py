@@ -48,12 +48,3 @@ def percent(fraction: float | None, sign: str = "") -> str:
     ('0.396%', '+10.000%')
     """
     return UNKNOWN if fraction is None else f"{fraction:{sign}z,.3%}"
-
-
-def count(amount: int, noun: str) -> str:
-    """Count things.
-
-    >>> count(1, "item"), count(1200, "item")
-    ('1 item', '1,200 items')
-    """
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sc3opt.analysis.events import build_events, check_size, event_counts
 from sc3opt.errors import InputError
 from sc3opt.methods.settings import positive_number
+from sc3opt.problem.arrays import repeated
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score, score
@@ -52,8 +53,8 @@ def schedule(
         period = events.period[flows.item]
         times = np.ones(len(period)) if end is None else np.ceil((end - flows.start) / period)
         times = np.maximum(times, 0).astype(np.int64)
-        source = np.repeat(np.arange(len(period)), times)
-        shift = (np.arange(len(source)) - (np.cumsum(times) - times)[source]) * period[source]
+        source, number = repeated(times)
+        shift = number * period[source]
         item = flows.item[source]
         kinds = np.full(len(item), kind)
         parts.append(

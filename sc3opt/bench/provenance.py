@@ -1,6 +1,5 @@
 """What a paper must say about how its numbers were made."""
 
-import os
 import platform
 import shlex
 import sys
@@ -12,6 +11,7 @@ from typing import Any
 import psutil
 
 from sc3opt import __version__
+from sc3opt.methods.settings import cores
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "pyscipopt", "highspy", "pymoo", "pandas")
 
@@ -30,11 +30,6 @@ def versions() -> dict[str, str]:
         with suppress(PackageNotFoundError):
             found[library] = version(library)
     return found
-
-
-def cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def hardware() -> dict[str, Any]:

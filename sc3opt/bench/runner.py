@@ -15,7 +15,7 @@ from sc3opt.bench.store import Store, check_folder, sole_use, writing
 from sc3opt.bench.study import Study
 from sc3opt.bench.verdict import FAILURES, judge
 from sc3opt.errors import InputError, Sc3optError, suggestion
-from sc3opt.methods.settings import whole_number
+from sc3opt.methods.settings import cores, whole_number
 from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
 
@@ -194,8 +194,8 @@ def _check_options(study: Study, jobs: int, scheduler: str | None, rerun: Collec
         raise InputError(f"expected a Study (read_study makes one from a file), not {quoted(study)}")
     if whole_number("jobs", jobs) > 1 and scheduler is not None:
         raise InputError("give --jobs or --scheduler, not both: a cluster runs one job per worker thread")
-    if jobs > (most := max(4 * provenance.cores(), 32)):
-        raise InputError(f"jobs must be at most {most} on this machine of {provenance.cores()} core(s)")
+    if jobs > (most := max(4 * cores(), 32)):
+        raise InputError(f"jobs must be at most {most} on this machine of {cores()} core(s)")
     labels = [spec.label for spec in study.methods]
     for label in rerun:
         if label not in labels:

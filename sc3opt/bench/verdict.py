@@ -15,7 +15,6 @@ from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.problem.scorer import score
 from sc3opt.text import printable
 
-SUCCESSES = ("optimal", "feasible")
 FAILURES = ("no-solution", "unsupported", "invalid", "error", "crash", "timeout", "memory")
 
 _LONGEST_MESSAGE = 1_000

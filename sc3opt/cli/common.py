@@ -19,7 +19,8 @@ EXIT_NO_POLICY, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 PATH = click.Path(path_type=Path)
 
 
-def _positive(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
+def positive_seconds(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
+    """Check the value of ``--time-limit``."""
     if value is not None and not value > 0:
         raise click.BadParameter(f"{value:g} is not a positive number of seconds")
     return value
@@ -32,7 +33,7 @@ cost_model_option = click.option(
     help="The paper's cost, or the one in which a slow supplier starts early enough.",
 )
 time_limit_option = click.option(
-    "--time-limit", type=float, callback=_positive, metavar="S", help="Seconds allowed for each solve."
+    "--time-limit", type=float, callback=positive_seconds, metavar="S", help="Seconds allowed for each solve."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 force_option = click.option("--force", is_flag=True, help="Replace output files that already exist.")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli.common import PATH, force_option, instance_argument, say
+from sc3opt.text import counted
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
@@ -25,4 +26,4 @@ def convert(instance: "Instance", out: Path, transposed: bool, force: bool) -> N
     from sc3opt.files import write
 
     write(instance, out, overwrite=force, transposed=transposed)
-    say(f"wrote {out} with {len(instance):,} item{'s' * (len(instance) != 1)}")
+    say(f"wrote {out} with {counted(len(instance), 'item')}")

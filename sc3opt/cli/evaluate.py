@@ -69,12 +69,13 @@ def evaluate(
 
 
 def _print_text(score: "Score", everything: bool) -> None:
-    from sc3opt.analysis.numbers import count, number
+    from sc3opt.analysis.numbers import number
     from sc3opt.analysis.retune import retuned
     from sc3opt.cli.show.limits import print_usage
     from sc3opt.cli.show.plan import cycle_text, print_facts, print_plan, print_title
+    from sc3opt.text import counted
 
-    broken = count(len(score.violations), "side limit")
+    broken = counted(len(score.violations), "side limit")
     facts = {
         "Status": "feasible" if score.feasible else f"infeasible (the policy breaks {broken})",
         "Cost": f"{number(score.cost)} per unit of time",

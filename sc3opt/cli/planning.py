@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sc3opt.cli.common import PATH, say
+from sc3opt.cli.common import PATH, positive_seconds, say
 from sc3opt.errors import InputError, PolicyError, Sc3optError
 
 if TYPE_CHECKING:
@@ -37,12 +37,9 @@ saved_cost_model_option = click.option(
 def bounded_time_option(default: float, help_text: str) -> Callable[..., Any]:
     """Make ``--time-limit`` for a command that solves many times, and must end even if none is given."""
 
-    def positive(context: click.Context, option: click.Parameter, value: float) -> float:
-        if not value > 0:
-            raise click.BadParameter(f"{value:g} is not a positive number of seconds")
-        return value
-
-    return click.option("--time-limit", default=default, callback=positive, metavar="S", help=help_text)
+    return click.option(
+        "--time-limit", default=default, callback=positive_seconds, metavar="S", help=help_text
+    )
 
 
 def progress(step: str) -> None:

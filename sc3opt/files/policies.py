@@ -8,6 +8,7 @@ from sc3opt.files import caps
 from sc3opt.files.decoding import decode
 from sc3opt.files.documents import parse_json, parse_toml
 from sc3opt.files.source import read_bytes, reading
+from sc3opt.files.tables.writer import TABLE_SUFFIXES
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.text import quoted
 
@@ -24,7 +25,7 @@ def read_saved(path: str | Path, *, encoding: str | None = None) -> tuple[Policy
     """Return a file's policy and the cost model that it names, which is ``paper`` if it names none."""
     with reading(path):
         suffix = Path(path).suffix.lower()
-        if suffix in (".csv", ".tsv", ".xlsx"):
+        if suffix in TABLE_SUFFIXES:
             raise PolicyError(f"a policy is read from JSON, such as {_EXAMPLE}, not from a table")
         text = decode(read_bytes(path), encoding)
         data = parse_toml(text) if suffix == ".toml" else parse_json(text)

@@ -24,7 +24,7 @@ from pymoo.core.survival import Survival
 from pymoo.core.termination import NoTermination
 
 from sc3opt.errors import InputError
-from sc3opt.methods.settings import Deadline, whole_number
+from sc3opt.methods.settings import OUT_OF_TIME, Deadline, whole_number
 from sc3opt.problem.arrays import Floats, Ints, best_multiple, best_power_of_two, ratio
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.feasibility import SLACK, least_k1
@@ -232,7 +232,7 @@ def genetic(
         if deadline.remaining < time.perf_counter() - began:
             break
 
-    notes = [] if used == evaluations else [f"the time limit ended the search after {used:,} evaluations"]
+    notes = [] if used == evaluations else [f"{OUT_OF_TIME} after {used:,} evaluations"]
     if integers is None:
         notes.append("the genetic algorithm found no policy that meets every side limit")
     policy = None if integers is None else Policy(*integers)

@@ -8,9 +8,9 @@ from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondi
 
 from sc3opt.formulations.catalogue import builder
 from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
-from sc3opt.methods.proof import OUT_OF_TIME, Proof, Unfinished, prove
+from sc3opt.methods.proof import Proof, Unfinished, prove
 from sc3opt.methods.scip_link import ScipError, run_scip, solve_model
-from sc3opt.methods.settings import flag
+from sc3opt.methods.settings import OUT_OF_TIME, flag
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
 

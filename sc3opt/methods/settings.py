@@ -1,11 +1,14 @@
 """Checks on the settings and parameters that methods are given."""
 
 import math
+import os
 import time
 from numbers import Integral, Real
 
 from sc3opt.errors import InputError
 from sc3opt.text import quoted
+
+OUT_OF_TIME = "the time limit ended the search"
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
@@ -27,6 +30,11 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {quoted(value)}")
     return value
+
+
+def cores() -> int:
+    """Return the number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Deadline:

@@ -37,3 +37,9 @@ def best_multiple(real: Floats) -> Floats:
 def best_power_of_two(real: Floats) -> Floats:
     """Return the power of two ``m >= 1`` that minimises ``m / real + real / m``."""
     return np.exp2(np.round(np.log2(np.maximum(real, 1.0))))
+
+
+def repeated(counts: Ints) -> tuple[Ints, Ints]:
+    """Repeat each position as often as its count says, and number its repeats from 0."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from sc3opt.errors import UnsupportedError
-from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple
+from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple, repeated
 from sc3opt.problem.hull import lower_hull, turning_cycles
 from sc3opt.problem.ranges import Ranges
 from sc3opt.problem.relaxation import MARGIN, Relaxation
@@ -130,8 +130,8 @@ def _candidates(pieces: Segments, t: tuple[float, float], limited: bool, power_o
         raise UnsupportedError(
             f"the items have {counts.sum():.2g} options, above the limit of {MOST_CANDIDATES:,}"
         )
-    piece = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
-    k1 = low[piece] + np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
+    piece, number = repeated(counts.astype(np.int64))
+    k1 = low[piece] + number
     k1 = np.exp2(k1) if power_of_two else k1
     integers = np.array([k1, *pieces.shapes.take(piece)[:3]])
     return _Candidates(pieces.item[piece], integers, shortest[piece] / k1, longest[piece] / k1)

@@ -13,7 +13,7 @@ from sc3opt.problem.cost_models import shares
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import cycle_limits, violations
 from sc3opt.problem.policy import Policy
-from sc3opt.text import quoted
+from sc3opt.text import counted, quoted
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Score:
         worst = np.sort(short[np.argsort(-self.shortfall[short])[:5]])
         sizes = ", ".join(f"{_units(self.shortfall[i])} units of {self.instance.label(i)}" for i in worst)
         others = len(short) - len(worst)
-        more = f" and less of {others:,} more item{'s' * (others > 1)}" if others else ""
+        more = f" and less of {counted(others, 'more item')}" if others else ""
         return (
             f"the supplier, being slower than the manufacturer, runs short by up to {sizes}{more}. "
             "The paper's cost counts that as a saving; the cost model no-shortage plans without it",

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from sc3opt.bench.report.observations import PROBLEM
-from sc3opt.bench.report.wording import amount, counted, listed, shortened
+from sc3opt.bench.report.wording import amount, listed, shortened
 from sc3opt.problem.result import OPTIMALITY_GAP
+from sc3opt.text import counted
 
 
 def alarms(runs: pd.DataFrame) -> list[str]:

@@ -6,7 +6,8 @@ import pandas as pd
 
 from sc3opt.bench.report.statistics import CONFIDENCE
 from sc3opt.bench.report.summary import summarise_observations
-from sc3opt.bench.report.wording import counted, duration, listed, p_value, percent, share, shortened
+from sc3opt.bench.report.wording import duration, listed, p_value, percent, share, shortened
+from sc3opt.text import counted
 
 _MOST_METHODS = 6
 

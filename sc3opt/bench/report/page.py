@@ -11,8 +11,8 @@ import pandas as pd
 
 from sc3opt import __version__
 from sc3opt.bench.report.contents import Chapter
-from sc3opt.bench.report.wording import counted, shortened
-from sc3opt.text import printable
+from sc3opt.bench.report.wording import shortened
+from sc3opt.text import counted, printable
 
 _MOST_ROWS = 500
 _MOST_SESSIONS = 20

@@ -57,15 +57,6 @@ def amount(cost: float) -> str:
     return UNKNOWN if math.isnan(cost) else f"{cost:,.9g}"
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    """Put a number before its noun.
-
-    >>> counted(1, "run"), counted(1200, "run"), counted(2, "family", "families")
-    ('1 run', '1,200 runs', '2 families')
-    """
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def listed(names: Sequence[str], most: int = 6) -> str:
     """Join names for a sentence, counting those that do not fit.
 

@@ -2,10 +2,10 @@
 
 import textwrap
 
-from sc3opt.analysis.numbers import count
 from sc3opt.analysis.paper.table import Column, Table, Values
 from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import line
+from sc3opt.text import counted
 
 
 def print_paper_table(table: Table) -> None:
@@ -15,7 +15,7 @@ def print_paper_table(table: Table) -> None:
         rows.append([row.label, "printed", *_cells(table.columns, row.printed, [])])
         rows.append(["", "recomputed", *_cells(table.columns, row.recomputed, table.differences(row))])
     differences = sum(len(table.differences(row)) for row in table.rows)
-    verdict = f"{count(differences, 'difference')}, marked *" if differences else "every value reproduces"
+    verdict = f"{counted(differences, 'difference')}, marked *" if differences else "every value reproduces"
     line(f"Table {table.number}, {table.title}: {verdict}")
     line()
     print_table(["", "", *(f"{column.name} " for column in table.columns)], rows, left=2)

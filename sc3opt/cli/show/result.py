@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sc3opt.analysis.numbers import column, count, number, percent
+from sc3opt.analysis.numbers import column, number, percent
 from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import cycle_text, line, print_facts
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.policy import INTEGERS
 from sc3opt.problem.result import Result
 from sc3opt.problem.scorer import Score
+from sc3opt.text import counted
 
 _MOST_ITEM_COLUMNS = 3
 _MEANINGS = {
@@ -102,7 +103,7 @@ def print_listing(result: Result, everything: bool) -> None:
         for index, row in enumerate(listing)
     ]
     line()
-    line(f"The {count(len(listing), 'combination')} enumerated, each with its best t:")
+    line(f"The {counted(len(listing), 'combination')} enumerated, each with its best t:")
     print_table(["no", *_headers(result.score, items), "t", "cost", ""], rows)
     _note_cut(result.score, items)
 

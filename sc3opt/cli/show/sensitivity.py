@@ -2,12 +2,12 @@
 
 from rich.cells import cell_len
 
-from sc3opt.analysis.numbers import UNKNOWN, column, count, given, number, percent
+from sc3opt.analysis.numbers import UNKNOWN, column, given, number, percent
 from sc3opt.analysis.sweep import Edge, Point, Sensitivity
 from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import line, print_facts, print_title
 from sc3opt.problem.policy import INTEGERS
-from sc3opt.text import printable
+from sc3opt.text import counted, printable
 
 _MOST_NAMED = 2
 _MOST_NOTES = 10
@@ -71,7 +71,7 @@ def _regret(sweep: Sensitivity, point: Point, regret: float | None, scale: float
 
 def _change(sweep: Sensitivity, point: Point) -> str:
     if len(point.changed) > _MOST_NAMED:
-        return count(len(point.changed), "item")
+        return counted(len(point.changed), "item")
     names = sweep.parameter.instance.item_names
     return "; ".join(
         f"{printable(names[item])}: {','.join(str(getattr(point.policy, name)[item]) for name in INTEGERS)}"

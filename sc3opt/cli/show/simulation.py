@@ -1,10 +1,11 @@
 """A simulation beside the formula."""
 
-from sc3opt.analysis.numbers import column, count, number
+from sc3opt.analysis.numbers import column, number
 from sc3opt.analysis.simulation import Simulation
 from sc3opt.analysis.stocks import STOCKS
 from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import cycle_text, line, print_facts, print_title, shown
+from sc3opt.text import counted
 
 
 def print_simulation(simulation: Simulation, origin: str, everything: bool) -> None:
@@ -12,7 +13,7 @@ def print_simulation(simulation: Simulation, origin: str, everything: bool) -> N
     score, shortages = simulation.score, simulation.shortages()
     verdict = "the two agree" if simulation.agrees else "THE TWO DISAGREE"
     verdict += f": relative difference {simulation.difference:.1e}"
-    short_items = count(len({item for item, _, _ in shortages}), "item")
+    short_items = counted(len({item for item, _, _ in shortages}), "item")
     print_title(score.instance, score.cost_model)
     print_facts(
         {

@@ -34,7 +34,7 @@ _NEXT, _OTHER, _OTHER_BOUND, _AHEAD, _LEFT, _END = range(18 * LANES, 24 * LANES,
 
 _COLUMN = types.Array(types.float64, 1, "C", readonly=True)
 _COLUMNS = types.UniTuple(_COLUMN, 8)
-_VECTOR, _MATRIX, _INDICES = types.float64[::1], types.float64[:, ::1], types.int64[::1]
+_MATRIX, _INDICES = types.float64[:, ::1], types.int64[::1]
 
 
 class Item(NamedTuple):

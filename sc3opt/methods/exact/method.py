@@ -7,7 +7,7 @@ from sc3opt.certificate.checker import cycle_range
 from sc3opt.errors import InputError
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.methods.exact.search import Point, Search, chord_bound
-from sc3opt.methods.settings import Deadline, flag, positive_number
+from sc3opt.methods.settings import OUT_OF_TIME, Deadline, flag, positive_number
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
@@ -49,7 +49,7 @@ def exact(
         details["certificate"] = Certificate(
             instance.digest, cost_model, scored.cost, scored.policy, intervals
         )
-    notes = () if search.finished else ("the time limit ended the search",)
+    notes = () if search.finished else (OUT_OF_TIME,)
     return Outcome(policy, search.bound, details, notes)
 
 

@@ -1,6 +1,5 @@
 """The kernel behind a Python face: memory, threads and time limits."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from sc3opt.errors import UnsupportedError
 from sc3opt.methods.exact import kernel
-from sc3opt.methods.settings import Deadline
-from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.methods.settings import Deadline, cores
+from sc3opt.problem.arrays import Floats, Ints, frozen
 from sc3opt.problem.coefficients import Coefficients
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 
@@ -33,12 +32,12 @@ class Oracle:
         columns = (c.A_M, c.a_M, c.A_S, c.a_S, c.lot, c.component, c.run, c.material)
         self._table = np.empty((len(c), len(kernel.Item._fields)))
         self._threads = (
-            min(threads or _cores(), len(c) // _ITEMS_PER_THREAD) if len(c) > _ITEMS_PER_THREAD else 1
+            min(threads or cores(), len(c) // _ITEMS_PER_THREAD) if len(c) > _ITEMS_PER_THREAD else 1
         )
         # Plain threads, unlike Numba's own pools, are safe under fork and when users call from several.
         self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
         self._closed = False
-        kernel.prepare(tuple(map(_read_only, columns)), self._table)
+        kernel.prepare(tuple(frozen(column.view()) for column in columns), self._table)
 
     def __enter__(self) -> Self:
         return self
@@ -59,7 +58,7 @@ class Oracle:
         if self._pool is None or threads < 2:
             self._fill(items, t, out, 0, len(items), deadline)
             return out
-        size = -(-len(items) // (threads * kernel.LANES)) * kernel.LANES
+        size = -(-len(items) // threads)
         others = [
             self._pool.submit(self._fill, items, t, out, first, min(first + size, len(items)), deadline)
             for first in range(size, len(items), size)
@@ -85,13 +84,3 @@ class Oracle:
             first = kernel.choose(self._table, items, t, out, first, end)
             if first < 0:
                 raise UnsupportedError(_TOO_EXTREME)
-
-
-def _read_only(column: Floats) -> Floats:
-    view = column.view()
-    view.flags.writeable = False
-    return view
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -118,7 +118,7 @@ def check_starts(tally, instance, cost_model):
         return
     runs = [{"method": "scip"}, {"method": "scip", "formulation": "cycles"}]
     runs += [] if instance.has_limits else [{"method": "highs"}]
-    with mock.patch("sc3opt.problem.ranges.good_start", return_value=start):
+    with mock.patch("sc3opt.bounds.ranges.good_start", return_value=start):
         results = [
             sc3opt.solve(instance, cost_model=cost_model, time_limit=TIME_LIMIT, **run) for run in runs
         ]

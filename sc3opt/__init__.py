@@ -4,8 +4,9 @@ The names in ``__all__`` and those documented in docs/python.md are the public i
 imported on first use, so that the command line starts without NumPy.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sc3opt.lazy import lazy_names
 
 if TYPE_CHECKING:
     from sc3opt.errors import IllPosedError, InputError, PolicyError, Sc3optError, UnsupportedError
@@ -45,13 +46,7 @@ _HOMES = {
     "problem.scorer": ("Score", "score"),
 }
 
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            globals()[name] = getattr(import_module(f"sc3opt.{home}"), name)
-            return globals()[name]
-    raise AttributeError(f"module 'sc3opt' has no attribute {name!r}")
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from sc3opt.problem import ranges
-from sc3opt.problem.multistart import Incumbent
-from sc3opt.problem.start import good_start
+from sc3opt.bounds import ranges
+from sc3opt.bounds.multistart import Incumbent
+from sc3opt.bounds.start import good_start
 
 
 @pytest.fixture

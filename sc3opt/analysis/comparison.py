@@ -207,7 +207,7 @@ def _reference(
 
 
 def _convex_bound(instance: Instance, cost_model: str) -> list[float]:
-    from sc3opt.problem.relaxation import convex_bound
+    from sc3opt.bounds.relaxation import convex_bound
 
     try:
         return [convex_bound(instance.without_limits(), cost_model)]

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from sc3opt.errors import IllPosedError, UnsupportedError
 from sc3opt.methods import solve
-from sc3opt.methods.settings import Deadline, positive_number
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import Result, Status
+from sc3opt.settings import Deadline, positive_number
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from sc3opt.analysis.events import build_events, check_size, event_counts
 from sc3opt.errors import InputError
-from sc3opt.methods.settings import positive_number
 from sc3opt.problem.arrays import repeated
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score, score
+from sc3opt.settings import positive_number
 
 MOST_ROWS = 1_000_000  # A worksheet ends a little above this.
 

@@ -11,7 +11,7 @@ from typing import Any
 import psutil
 
 from sc3opt import __version__
-from sc3opt.methods.settings import cores
+from sc3opt.settings import cores
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "pyscipopt", "highspy", "pymoo", "pandas")
 

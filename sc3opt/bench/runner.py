@@ -15,8 +15,8 @@ from sc3opt.bench.store import Store, check_folder, sole_use, writing
 from sc3opt.bench.study import Study
 from sc3opt.bench.verdict import FAILURES, judge
 from sc3opt.errors import InputError, Sc3optError, suggestion
-from sc3opt.methods.settings import cores, whole_number
 from sc3opt.problem.instance import Instance
+from sc3opt.settings import cores, whole_number
 from sc3opt.text import quoted
 
 if TYPE_CHECKING:
@@ -247,7 +247,7 @@ def _fall_back_on_convex_bounds(
         )
     lacking = set(runs.loc[runs["convex_bound"].isna(), "digest"])
     for case in (case for case in plan.cases if case.digest in lacking):
-        from sc3opt.problem.relaxation import convex_bound
+        from sc3opt.bounds.relaxation import convex_bound
 
         with suppress(InputError):  # Without its side limits, an instance may have no bound.
             if math.isfinite(bound := convex_bound(case.instance(), study.cost_model)):

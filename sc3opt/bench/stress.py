@@ -14,10 +14,10 @@ from sc3opt.bench.study import Study
 from sc3opt.bench.verdict import FAILURES, Verdict, judge
 from sc3opt.errors import InputError
 from sc3opt.generate import generate
-from sc3opt.methods.settings import Deadline, positive_number, whole_number
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP
+from sc3opt.settings import Deadline, positive_number, whole_number
 
 FAULTS = (*FAILURES, "wrong-bound", "wrong-reference")
 MOST_FAILURES_IN_A_ROW = 20

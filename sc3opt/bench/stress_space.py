@@ -6,9 +6,9 @@ import numpy as np
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.generate.families import rounded
-from sc3opt.methods.settings import whole_number
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
+from sc3opt.settings import whole_number
 from sc3opt.text import quoted
 
 MOST_ITEMS = 1_000

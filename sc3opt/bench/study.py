@@ -13,9 +13,9 @@ from typing import Any
 from sc3opt.errors import InputError, listing
 from sc3opt.generate import FAMILIES
 from sc3opt.generate.families import MOST_ITEMS, check_family
-from sc3opt.methods.settings import flag, positive_number, whole_number
 from sc3opt.problem.cost_models import check_cost_model
 from sc3opt.problem.instance import Instance
+from sc3opt.settings import flag, positive_number, whole_number
 from sc3opt.text import quoted
 
 MEMORY_LIMIT = 4_000.0

@@ -37,7 +37,7 @@ def generate(
     from sc3opt.files.atomic import check_writable
     from sc3opt.files.caps import check_items
     from sc3opt.generate import families
-    from sc3opt.methods.settings import whole_number
+    from sc3opt.settings import whole_number
 
     if list_families:
         print_table(["family", "character"], [(k, v.summary) for k, v in families.FAMILIES.items()], left=2)

@@ -58,7 +58,7 @@ def simulate(
     from sc3opt.cli.show.simulation import print_simulation
     from sc3opt.errors import Sc3optError
     from sc3opt.files import write_table
-    from sc3opt.methods.settings import positive_number
+    from sc3opt.settings import positive_number
 
     if horizon is not None:
         if out is None:

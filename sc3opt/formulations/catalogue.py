@@ -6,13 +6,13 @@ from pathlib import Path
 
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from sc3opt.bounds.ranges import Ranges, proven_ranges
 from sc3opt.errors import InputError, suggestion
 from sc3opt.files.atomic import atomic_write, check_writable
 from sc3opt.formulations.common import Model
 from sc3opt.formulations.cycles import cycles_model
 from sc3opt.formulations.selection import selection_model
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.ranges import Ranges, proven_ranges
 from sc3opt.text import quoted
 
 FORMULATIONS: dict[str, Callable[[Ranges], Model]] = {"selection": selection_model, "cycles": cycles_model}

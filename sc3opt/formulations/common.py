@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
+from sc3opt.bounds.ranges import Ranges
 from sc3opt.problem.policy import INTEGERS, Policy
-from sc3opt.problem.ranges import Ranges
 
 SCALE = 1e4
 """Objectives are in these parts of the starting cost, which puts absolute tolerances far below 1e-6."""

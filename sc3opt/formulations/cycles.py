@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from sc3opt.bounds.ranges import Ranges, Span
 from sc3opt.formulations.common import SCALE, Model, add_cycle, add_each, new_model
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.limits import SLACK
 from sc3opt.problem.policy import INTEGERS
-from sc3opt.problem.ranges import Ranges, Span
 
 # Rows near 1 are multiplied by this, which tightens the solver's tolerance on them as much.
 _ROW = 100.0

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from sc3opt.bounds.options import Options, proven_options
+from sc3opt.bounds.ranges import Ranges
 from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, Model, add_cycle, add_each, new_model
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.limits import SLACK
-from sc3opt.problem.options import Options, proven_options
 from sc3opt.problem.policy import INTEGERS
-from sc3opt.problem.ranges import Ranges
 
 MOST_OPTIONS = 500_000
 PERCENT = 100.0

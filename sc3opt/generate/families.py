@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sc3opt.errors import InputError, suggestion
-from sc3opt.methods.settings import whole_number
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance, Limits
+from sc3opt.settings import whole_number
 from sc3opt.text import quoted
 
 MOST_ITEMS = 5_000_000

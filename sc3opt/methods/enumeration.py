@@ -10,17 +10,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sc3opt.bounds.hull import lower_hull, turning_cycles
+from sc3opt.bounds.ranges import Ranges, proven_ranges
+from sc3opt.bounds.relaxation import MARGIN
 from sc3opt.errors import InputError, UnsupportedError, suggestion
-from sc3opt.methods.settings import Deadline, flag, positive_number, whole_number
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.coefficients import Coefficients
-from sc3opt.problem.hull import lower_hull, turning_cycles
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS, LARGEST_INTEGER, Policy
-from sc3opt.problem.ranges import Ranges, proven_ranges
-from sc3opt.problem.relaxation import MARGIN
 from sc3opt.problem.result import Outcome
 from sc3opt.problem.scorer import Score, score
+from sc3opt.settings import Deadline, flag, positive_number, whole_number
 from sc3opt.text import quoted
 
 MOST_LISTED = 100_000

@@ -24,7 +24,6 @@ from pymoo.core.survival import Survival
 from pymoo.core.termination import NoTermination
 
 from sc3opt.errors import InputError
-from sc3opt.methods.settings import OUT_OF_TIME, Deadline, whole_number
 from sc3opt.problem.arrays import Floats, Ints, best_multiple, best_power_of_two, ratio
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.feasibility import SLACK, least_k1
@@ -32,6 +31,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import cycle_limits
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 from sc3opt.problem.result import Outcome
+from sc3opt.settings import OUT_OF_TIME, Deadline, whole_number
 
 # Without its compiled modules, none of which is used here, pymoo prints advice on standard output.
 Config.warnings["not_compiled"] = False

@@ -14,9 +14,9 @@ from sc3opt.formulations.chords import AXES, chord_cost, set_chords
 from sc3opt.formulations.common import SCALE, policy_of
 from sc3opt.formulations.selection import hull_model
 from sc3opt.methods.proof import Proof, Unfinished, prove
-from sc3opt.methods.settings import OUT_OF_TIME
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import Outcome
+from sc3opt.settings import OUT_OF_TIME
 
 _OPTIONS = {
     "output_flag": False,

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sc3opt.methods.settings import Deadline, flag, positive_number, whole_number
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.coefficients import Coefficients, coefficients
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import Outcome
+from sc3opt.settings import Deadline, flag, positive_number, whole_number
 
 
 class Iterate(NamedTuple):

@@ -5,13 +5,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from sc3opt.bounds.ranges import NoStart, Ranges, proven_ranges, ranges_from
 from sc3opt.errors import InputError, UnsupportedError
-from sc3opt.methods.settings import OUT_OF_TIME, Deadline, positive_number
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.ranges import NoStart, Ranges, proven_ranges, ranges_from
 from sc3opt.problem.result import Outcome
 from sc3opt.problem.scorer import score
+from sc3opt.settings import OUT_OF_TIME, Deadline, positive_number
 
 _MANY_BINARIES = 2_000  # From here on, even a slightly better policy can remove most of a model's options.
 _NOISE = 1e-8  # How far a solver's bound may pass the scored cost before it is distrusted.

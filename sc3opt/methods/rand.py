@@ -1,11 +1,11 @@
 """A multi-start integer heuristic, in the style of RAND for the joint replenishment problem."""
 
-from sc3opt.methods.settings import Deadline, whole_number
+from sc3opt.bounds.multistart import multistart
+from sc3opt.bounds.relaxation import relax
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.multistart import multistart
-from sc3opt.problem.relaxation import relax
 from sc3opt.problem.result import Outcome
+from sc3opt.settings import Deadline, whole_number
 
 
 def rand(

@@ -8,13 +8,13 @@ from typing import Any
 
 from sc3opt.errors import InputError, PolicyError, UnsupportedError, listing
 from sc3opt.methods.registry import BUILT_IN, Method, default_method, resolve
-from sc3opt.methods.settings import positive_number, whole_number
 from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome, Result, Status
 from sc3opt.problem.scorer import score
+from sc3opt.settings import positive_number, whole_number
 from sc3opt.text import quoted
 
 

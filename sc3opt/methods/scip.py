@@ -10,9 +10,9 @@ from sc3opt.formulations.catalogue import builder
 from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
 from sc3opt.methods.proof import Proof, Unfinished, prove
 from sc3opt.methods.scip_link import ScipError, run_scip, solve_model
-from sc3opt.methods.settings import OUT_OF_TIME, flag
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
+from sc3opt.settings import OUT_OF_TIME, flag
 
 __all__ = ["scip", "solve_model"]
 

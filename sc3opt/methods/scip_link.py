@@ -14,7 +14,7 @@ from pyomo.core.expr import SumExpression
 
 from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, Model
-from sc3opt.methods.settings import Deadline, positive_number
+from sc3opt.settings import Deadline, positive_number
 
 _OPTIONS = {
     # SCIP's NLP solver has aborted the process on these models, and they do not need it.

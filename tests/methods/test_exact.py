@@ -10,7 +10,7 @@ from sc3opt.certificate.checker import least_cost
 from sc3opt.generate import FAMILIES, generate
 from sc3opt.methods.exact import compiling
 from sc3opt.methods.exact.curve import cost_curve
-from sc3opt.methods.settings import Deadline
+from sc3opt.settings import Deadline
 from tests.support import COST_MODELS, example
 
 FREE_FAMILIES = [family for family in FAMILIES if family != "limited"]

@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks import agreement
 from sc3opt import solve
+from sc3opt.bounds.relaxation import convex_bound
 from sc3opt.generate import generate
 from sc3opt.methods.registry import BUILT_IN
-from sc3opt.problem.relaxation import convex_bound
 from tests.random_instances import KINDS, LIMIT_KINDS, in_other_units, limited_instance, random_instance
 from tests.support import COST_MODELS, choices, example
 

@@ -7,11 +7,11 @@ import sys
 import pytest
 
 import sc3opt
+from sc3opt.bounds.ranges import proven_ranges
 from sc3opt.generate import generate
 from sc3opt.methods import scip, scip_link
 from sc3opt.methods.proof import Proof, Unfinished
-from sc3opt.methods.settings import Deadline
-from sc3opt.problem.ranges import proven_ranges
+from sc3opt.settings import Deadline
 from tests.support import CASES, COST_MODELS, case_name, example
 
 SMALL = [case for case in CASES if len(case["instance"]) <= 2]

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from sc3opt.methods.exact.oracle import Oracle
-from sc3opt.methods.settings import positive_number
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.scorer import score
+from sc3opt.settings import positive_number
 
 
 def cost_curve(instance: Instance, ts: Iterable[float], cost_model: str = "paper") -> Floats:

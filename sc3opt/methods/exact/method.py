@@ -7,11 +7,11 @@ from sc3opt.certificate.checker import cycle_range
 from sc3opt.errors import InputError
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.methods.exact.search import Point, Search, chord_bound
-from sc3opt.methods.settings import OUT_OF_TIME, Deadline, flag, positive_number
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
 from sc3opt.problem.scorer import score
+from sc3opt.settings import OUT_OF_TIME, Deadline, flag, positive_number
 
 
 def exact(

@@ -7,10 +7,10 @@ import numpy as np
 
 from sc3opt.errors import UnsupportedError
 from sc3opt.methods.exact import kernel
-from sc3opt.methods.settings import Deadline, cores
 from sc3opt.problem.arrays import Floats, Ints, frozen
 from sc3opt.problem.coefficients import Coefficients
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
+from sc3opt.settings import Deadline, cores
 
 _ITEMS_PER_THREAD = 8192  # Fewer take less time than waking a thread.
 _TOO_EXTREME = (

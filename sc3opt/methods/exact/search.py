@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from sc3opt.methods.exact import kernel
 from sc3opt.methods.exact.oracle import Oracle, OutOfTime
-from sc3opt.methods.settings import Deadline
 from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.settings import Deadline
 
 ROUNDING = 1e-11
 """Bounds are lowered by this fraction, which is far more than their sums can lose."""

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sc3opt
+from sc3opt.bounds.ranges import NoStart, proven_ranges
 from sc3opt.problem.policy import INTEGERS
-from sc3opt.problem.ranges import NoStart, proven_ranges
 from tests.brute_force import best_policy
 from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
 from tests.support import COST_MODELS, example

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from sc3opt.bounds.relaxation import orders
 from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Floats, Ints, best_multiple, ratio
 from sc3opt.problem.coefficients import Coefficients
-from sc3opt.problem.relaxation import orders
 
 MOST_SHAPES = 1_000_000
 _MOST_STEPS = 30_000_000  # Of all searches in one call; a round of them counts as 1,000 more.

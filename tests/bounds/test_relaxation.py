@@ -3,9 +3,9 @@ import pytest
 from scipy.optimize import minimize
 
 import sc3opt
+from sc3opt.bounds.relaxation import convex_bound, relax
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.feasibility import conflict
-from sc3opt.problem.relaxation import convex_bound, relax
 from tests.random_instances import LIMIT_KINDS, limited_instance, random_instance
 from tests.support import example
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import sc3opt
+from sc3opt.bounds.hull import lower_hull
+from sc3opt.bounds.options import proven_options
+from sc3opt.bounds.ranges import proven_ranges
+from sc3opt.bounds.relaxation import relax
+from sc3opt.bounds.shapes import best_shapes, shaped
 from sc3opt.problem.coefficients import coefficients
-from sc3opt.problem.hull import lower_hull
-from sc3opt.problem.options import proven_options
-from sc3opt.problem.ranges import proven_ranges
-from sc3opt.problem.relaxation import relax
-from sc3opt.problem.shapes import best_shapes, shaped
 from tests.brute_force import best_policy
 from tests.random_instances import LIMIT_KINDS, limited_instance, random_instance
 from tests.support import example

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sc3opt.bounds.multistart import Incumbent, multistart
+from sc3opt.bounds.relaxation import Relaxation
+from sc3opt.bounds.shapes import best_shapes
 from sc3opt.problem.arrays import best_multiple, best_power_of_two
 from sc3opt.problem.coefficients import Coefficients
-from sc3opt.problem.multistart import Incumbent, multistart
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
-from sc3opt.problem.relaxation import Relaxation
-from sc3opt.problem.shapes import best_shapes
 
 _ROUNDS = 30
 _CELLS = 50_000  # Policies times items in each kind of move.

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from sc3opt.bounds.relaxation import Relaxation
+from sc3opt.bounds.shapes import best_shapes
 from sc3opt.problem.arrays import Floats, best_multiple, best_power_of_two, ratio
 from sc3opt.problem.coefficients import Coefficients
 from sc3opt.problem.feasibility import least_k1, most_k1
 from sc3opt.problem.limits import SLACK, CycleLimits
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.relaxation import Relaxation
-from sc3opt.problem.shapes import best_shapes
 
 _PROBES = (1.0, 0.88, 1.14, 0.75, 1.33)  # Multiples of the relaxation's T whose shapes are tried.
 _PRICES = (1.0, 0.9, 1.1, 0.75, 1.4)  # Multiples of the budget's price.

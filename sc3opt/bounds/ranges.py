@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sc3opt.bounds.relaxation import MARGIN, Relaxation, orders, relax
+from sc3opt.bounds.shapes import shaped
+from sc3opt.bounds.start import good_start
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.problem.arrays import Floats, best_multiple, ratio
 from sc3opt.problem.coefficients import Coefficients, coefficients
 from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.relaxation import MARGIN, Relaxation, orders, relax
 from sc3opt.problem.scorer import score
-from sc3opt.problem.shapes import shaped
-from sc3opt.problem.start import good_start
 
 
 class Span(NamedTuple):

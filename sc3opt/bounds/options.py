@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from sc3opt.bounds.hull import lower_hull, turning_cycles
+from sc3opt.bounds.ranges import Ranges
+from sc3opt.bounds.relaxation import MARGIN, Relaxation
+from sc3opt.bounds.shapes import Segments, segments
 from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple, repeated
-from sc3opt.problem.hull import lower_hull, turning_cycles
-from sc3opt.problem.ranges import Ranges
-from sc3opt.problem.relaxation import MARGIN, Relaxation
-from sc3opt.problem.shapes import Segments, segments
 
 MOST_CANDIDATES = 3_000_000
 _CELLS = 48

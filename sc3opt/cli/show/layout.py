@@ -1,0 +1,120 @@
+"""Fitting text and tables into a given number of terminal columns. Nothing is ever cut off."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import zip_longest
+
+_GAP = 2
+_NARROWEST_TEXT = 14
+"""Rather than wrap a column of text more tightly than this, a table is split."""
+
+
+def cells(text: str) -> int:
+    """Return how many terminal columns a printable text takes.
+
+    >>> cells("pump"), cells("완제품")
+    (4, 6)
+    """
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """Break a text at its spaces, and within a word only if that is wider than a line.
+
+    >>> wrapped("a centrifugal pump", 8)
+    ['a', 'centrifu', 'gal pump']
+    """
+    if cells(text) <= width:
+        return [text]
+    lines: list[str] = []
+    for word in text.split(" "):
+        if lines and cells(lines[-1]) + 1 + cells(word) <= width:
+            lines[-1] += f" {word}"
+        elif word:
+            lines += _chopped(word, width)
+    return lines or [""]
+
+
+def _chopped(word: str, width: int) -> list[str]:
+    if word.isascii():
+        return [word[start : start + width] for start in range(0, len(word), width)]
+    parts = [""]
+    for character in word:
+        if parts[-1] and cells(parts[-1] + character) > width:
+            parts.append("")
+        parts[-1] += character
+    return parts
+
+
+def table_lines(rows: Sequence[Sequence[str]], text: Collection[int], keys: int, width: int) -> Iterator[str]:
+    """Lay out a table whose first row holds the headers.
+
+    One that is too wide first has its headers wrapped, then its ``text`` columns. If that is not
+    enough, it continues in further tables below, each of which repeats the first ``keys`` columns.
+    """
+    headers, *body = rows
+    whole = [max(map(cells, column)) for column in zip(*rows, strict=True)]
+    bodies = [max(map(cells, column)) for column in zip(*body, strict=True)] or [0] * len(headers)
+    # A header may be a user's name of any length, so a long word in it may be broken too.
+    words = [min(max(map(cells, header.split(" "))), _NARROWEST_TEXT) for header in headers]
+    snug = [max(pair) for pair in zip(bodies, words, strict=True)]
+    least = [min(size, _NARROWEST_TEXT) if column in text else size for column, size in enumerate(snug)]
+    for number, columns in enumerate(_panels(least, snug, keys, width)):
+        sizes = _sizes(*([kind[column] for column in columns] for kind in (least, snug, whole)), width=width)
+        left = [column in text for column in columns]
+        if number:
+            yield ""
+        yield from _row([headers[column] for column in columns], sizes, left, at_bottom=True)
+        yield (" " * _GAP).join("-" * size for size in sizes)
+        for row in body:
+            yield from _row([row[column] for column in columns], sizes, left)
+
+
+def _total(sizes: Sequence[int]) -> int:
+    return sum(sizes) + _GAP * (len(sizes) - 1)
+
+
+def _panels(least: list[int], snug: list[int], keys: int, width: int) -> list[list[int]]:
+    """Deal the columns into as few tables as fit, of about equal width."""
+    if _total(least) <= width or len(least) <= keys:
+        return [list(range(len(least)))]
+    # Once a table is split anyway, its keys may as well be easy to read.
+    sizes = [max(small, min(size, width // (3 * keys or 1))) for small, size in zip(least, snug, strict=True)]
+
+    def deal(room: int) -> list[list[int]]:
+        panels = [list(range(keys + 1))]
+        for column in range(keys + 1, len(sizes)):
+            if _total([sizes[taken] for taken in (*panels[-1], column)]) > room:
+                panels.append(list(range(keys)))
+            panels[-1].append(column)
+        return panels
+
+    fewest = len(deal(width))
+    return next(panels for room in range(width // 2, width + 1) if len(panels := deal(room)) == fewest)
+
+
+def _sizes(least: list[int], snug: list[int], whole: list[int], *, width: int) -> list[int]:
+    """Give spare room to wrapped cells, then to wrapped headers."""
+    sizes = list(least)
+    while _total(sizes) > width and max(sizes) > 2:  # Only for a window narrower than a single number.
+        sizes[sizes.index(max(sizes))] -= 1
+    while _total(sizes) < width and (short := [c for c, size in enumerate(sizes) if size < snug[c]]):
+        sizes[min(short, key=sizes.__getitem__)] += 1
+    return whole if _total(whole) <= width else sizes
+
+
+def _row(row: list[str], sizes: list[int], left: list[bool], *, at_bottom: bool = False) -> list[str]:
+    step = -1 if at_bottom else 1
+    parts = [wrapped(cell, size)[::step] for cell, size in zip(row, sizes, strict=True)]
+    return [
+        (" " * _GAP).join(map(_padded, line, sizes, left)).rstrip()
+        for line in zip_longest(*parts, fillvalue="")
+    ][::step]
+
+
+def _padded(cell: str, size: int, left: bool) -> str:
+    gap = " " * (size - cells(cell))
+    return cell + gap if left else gap + cell

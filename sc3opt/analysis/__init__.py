@@ -4,17 +4,18 @@ The names in ``__all__``, and those of `sc3opt.analysis.plots`, are the public i
 They are imported on first use, so that ``sc3opt solve`` does not wait for them.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sc3opt.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from sc3opt.analysis.comparison import Comparison, compare
-    from sc3opt.analysis.independent import Independent, independent_ordering
-    from sc3opt.analysis.pricing import LimitCost, limit_costs
-    from sc3opt.analysis.simulation import Simulation, simulate
-    from sc3opt.analysis.sweep import Sensitivity
-    from sc3opt.analysis.timetable import schedule
-    from sc3opt.analysis.varying import sensitivity
+    from sc3opt.analysis.comparison.independent import Independent, independent_ordering
+    from sc3opt.analysis.comparison.methods import Comparison, compare
+    from sc3opt.analysis.limits.savings import LimitCost, limit_costs
+    from sc3opt.analysis.sensitivities.result import Sensitivity
+    from sc3opt.analysis.sensitivities.sweep import sensitivity
+    from sc3opt.analysis.simulation.cross_check import Simulation, simulate
+    from sc3opt.analysis.simulation.schedule import schedule
 
 __all__ = [
     "Comparison",
@@ -31,17 +32,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "comparison": ("Comparison", "compare"),
-    "independent": ("Independent", "independent_ordering"),
-    "pricing": ("LimitCost", "limit_costs"),
-    "simulation": ("Simulation", "simulate"),
-    "sweep": ("Sensitivity",),
-    "timetable": ("schedule",),
-    "varying": ("sensitivity",),
+    "comparison.independent": ("Independent", "independent_ordering"),
+    "comparison.methods": ("Comparison", "compare"),
+    "limits.savings": ("LimitCost", "limit_costs"),
+    "sensitivities.result": ("Sensitivity",),
+    "sensitivities.sweep": ("sensitivity",),
+    "simulation.cross_check": ("Simulation", "simulate"),
+    "simulation.schedule": ("schedule",),
 }
 
-
-def __getattr__(name: str) -> Any:
-    if homes := [home for home, names in _HOMES.items() if name in names]:
-        return getattr(import_module(f"{__name__}.{homes[0]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -37,7 +37,7 @@ def compare(
 
     The last two rows are the paper's other policies: equal cycles and independent ordering.
     """
-    from sc3opt.analysis.comparison import compare as run_all
+    from sc3opt.analysis.comparison.methods import compare as run_all
     from sc3opt.cli.show.comparison import print_comparison, say_disagreements
     from sc3opt.cli.show.plan import print_title, warn
     from sc3opt.errors import Sc3optError

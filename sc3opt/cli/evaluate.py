@@ -69,11 +69,11 @@ def evaluate(
 
 
 def _print_text(score: "Score", everything: bool) -> None:
-    from sc3opt.analysis.numbers import number
-    from sc3opt.analysis.retune import retuned
+    from sc3opt.analysis.sensitivities.best_cycle import retuned
     from sc3opt.cli.show.limits import print_usage
     from sc3opt.cli.show.plan import cycle_text, print_facts, print_plan, print_title
     from sc3opt.text import counted
+    from sc3opt.views.numbers import number
 
     broken = counted(len(score.violations), "side limit")
     facts = {

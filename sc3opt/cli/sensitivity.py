@@ -82,7 +82,7 @@ def sensitivity(
 
     Shows the cost, where the policy changes, and the regret of keeping today's policy.
     """
-    from sc3opt.analysis.varying import sensitivity as vary
+    from sc3opt.analysis.sensitivities.sweep import sensitivity as vary
     from sc3opt.cli.show.plan import warn
     from sc3opt.cli.show.sensitivity import print_sensitivity
     from sc3opt.errors import Sc3optError

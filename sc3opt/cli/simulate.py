@@ -51,8 +51,8 @@ def simulate(
     POLICY is a policy object or a saved solve result; without one, the instance is solved first. The
     exit code is 1 if the policy breaks a side limit.
     """
-    from sc3opt.analysis.simulation import simulate as carry_out
-    from sc3opt.analysis.timetable import schedule
+    from sc3opt.analysis.simulation.cross_check import simulate as carry_out
+    from sc3opt.analysis.simulation.schedule import schedule
     from sc3opt.cli.show.limits import say_violations
     from sc3opt.cli.show.plan import warn
     from sc3opt.cli.show.simulation import print_simulation

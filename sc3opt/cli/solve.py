@@ -12,7 +12,7 @@ from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
 from sc3opt.cli.solve_request import choose_method, parse_box, parse_settings
 
 if TYPE_CHECKING:
-    from sc3opt.analysis.pricing import LimitCost
+    from sc3opt.analysis.limits.savings import LimitCost
     from sc3opt.problem.instance import Instance
     from sc3opt.problem.result import Result
 
@@ -82,7 +82,7 @@ def solve(
 
     FILE is an instance: JSON, TOML, CSV, TSV or xlsx. The exit code is 1 if no policy is found.
     """
-    from sc3opt.analysis.attempt import MethodError, attempt
+    from sc3opt.analysis.comparison.guarded_solve import MethodError, attempt
     from sc3opt.methods.registry import BUILT_IN, default_method, resolve
     from sc3opt.problem.posedness import check_well_posed
     from sc3opt.problem.result import Result
@@ -145,7 +145,7 @@ def _export(instance: "Instance", path: Path, formulation: str, cost_model: str,
 def _limit_costs(result: "Result", time_limit: float | None, threads: int | None) -> "tuple[LimitCost, ...]":
     if result.score is None or not result.score.instance.has_limits:
         return ()
-    from sc3opt.analysis.pricing import DEFAULT_SECONDS, limit_costs
+    from sc3opt.analysis.limits.savings import DEFAULT_SECONDS, limit_costs
 
     seconds = DEFAULT_SECONDS if time_limit is None else max(time_limit - result.seconds, 0.0)
     if seconds and result.status == "optimal" and result.seconds > 2:

@@ -7,7 +7,8 @@ import pytest
 
 import sc3opt
 from sc3opt import InputError, Policy
-from sc3opt.analysis import events, simulate
+from sc3opt.analysis import simulate
+from sc3opt.analysis.simulation import events
 from sc3opt.generate import generate
 from sc3opt.problem import scorer
 from tests.analysis.samples import PUBLISHED, UNBOUNDED, ones
@@ -95,11 +96,15 @@ def test_agreement_means_within_1e_9(error, agrees):
 
 
 def test_the_simulator_imports_no_cost_formula():
-    code = "import sys, sc3opt.analysis.ledger; print(*(m for m in sys.modules if m.startswith('sc3opt.')))"
+    code = "import sys, sc3opt.analysis.simulation.costs; print(*(m for m in sys.modules if 'sc3opt.' in m))"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     data = {"problem", "problem.arrays", "problem.fields", "problem.instance", "problem.policy"}
-    simulator = {"analysis", "analysis.events", "analysis.ledger", "analysis.stocks"}
-    assert set(loaded.replace("sc3opt.", "").split()) == data | simulator | {"errors", "text"}
+    simulator = {
+        "analysis",
+        "analysis.simulation",
+        *(f"analysis.simulation.{m}" for m in ("events", "costs", "stocks")),
+    }
+    assert set(loaded.replace("sc3opt.", "").split()) == data | simulator | {"errors", "lazy", "text"}
 
 
 def test_batches_change_nothing(monkeypatch):

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from sc3opt.analysis import simulation
+from sc3opt.analysis.simulation import cross_check
 from tests.cli.running import rows, run, run_json
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -43,7 +43,7 @@ def test_long_tables_are_cut():
 
 
 def test_a_disagreement_is_a_failure(monkeypatch):
-    monkeypatch.setattr(simulation, "AGREEMENT", -1)
+    monkeypatch.setattr(cross_check, "AGREEMENT", -1)
     assert "THE TWO DISAGREE" in run("simulate kim-1.json", 1).stdout
 
 

@@ -1,6 +1,6 @@
 """Tables 2, 5 and 6: whole policies."""
 
-from sc3opt.analysis.independent import independent_ordering
+from sc3opt.analysis.comparison.independent import independent_ordering
 from sc3opt.analysis.paper import printed
 from sc3opt.analysis.paper.table import Column, Row, Table, as_policy, as_row, columns, described
 from sc3opt.methods import solve

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from sc3opt.analysis.numbers import number
 from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREY, ORANGE, RED, SKY, drawing, plain
 from sc3opt.problem.scorer import Score
+from sc3opt.views.numbers import number
 
 _KINDS = {
     "setup": ("setups", RED),

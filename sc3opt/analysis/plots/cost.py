@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sc3opt.analysis.numbers import number
 from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREEN, GREY, PURPLE, RED, drawing, plain
 from sc3opt.methods import solve
 from sc3opt.methods.exact.curve import cost_curve
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.scorer import Score, score
+from sc3opt.views.numbers import number
 
 
 class _Mark(NamedTuple):

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from sc3opt.analysis.parameters import find_item
+from sc3opt.analysis.sensitivities.parameters import find_item
 from sc3opt.bench.report.style import Look, canvas
 from sc3opt.errors import InputError
 from sc3opt.files.atomic import atomic_write

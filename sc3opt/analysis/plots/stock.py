@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sc3opt.analysis.events import build_events, check_size
-from sc3opt.analysis.numbers import number
 from sc3opt.analysis.plots.drawing import BLUE, GREY, RED, chosen_items, drawing, of_items, plain
-from sc3opt.analysis.stocks import STOCKS, Curve, stock_curve
+from sc3opt.analysis.simulation.events import build_events, check_size
+from sc3opt.analysis.simulation.stocks import STOCKS, Curve, stock_curve
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.scorer import Score
+from sc3opt.views.numbers import number
 
 _PERIODS = 2
 _MOST_POINTS = 20_000

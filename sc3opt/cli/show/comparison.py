@@ -2,10 +2,10 @@
 
 import textwrap
 
-from sc3opt.analysis.comparison import Comparison
-from sc3opt.analysis.numbers import UNKNOWN, number, percent
+from sc3opt.analysis.comparison.methods import Comparison
 from sc3opt.cli.common import print_table, say
 from sc3opt.cli.show.plan import line
+from sc3opt.views.numbers import UNKNOWN, number, percent
 
 _GAP_HEADERS = {"optimum": "gap to optimum", "bound": "gap to bound", None: "gap"}
 

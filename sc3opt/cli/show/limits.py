@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from sc3opt.analysis.numbers import UNKNOWN, given, number, percent
-from sc3opt.analysis.pricing import LimitCost
+from sc3opt.analysis.limits.savings import LimitCost
 from sc3opt.cli.common import print_table, say
 from sc3opt.cli.show.plan import line, shown
 from sc3opt.errors import listing
 from sc3opt.problem.limits import TOLERANCE, Usage, usage
 from sc3opt.problem.scorer import Score
+from sc3opt.views.numbers import UNKNOWN, given, number, percent
 
 _BINDS = {True: "yes", False: "no", None: "unknown"}
 _NOTES = {

@@ -3,13 +3,13 @@
 import click
 import numpy as np
 
-from sc3opt.analysis.numbers import UNKNOWN, column, number
 from sc3opt.cli.common import print_table, say
 from sc3opt.files import plan_columns
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS
 from sc3opt.problem.scorer import Score
 from sc3opt.text import counted, printable
+from sc3opt.views.numbers import UNKNOWN, column, number
 
 MOST_ROWS = 40
 """A longer table is cut to its first `FIRST_ROWS`, so that what stands above it stays on the screen."""

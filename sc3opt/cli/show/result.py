@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sc3opt.analysis.numbers import column, number, percent
 from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import cycle_text, line, print_facts
 from sc3opt.problem.coefficients import coefficients
@@ -11,6 +10,7 @@ from sc3opt.problem.policy import INTEGERS
 from sc3opt.problem.result import Result
 from sc3opt.problem.scorer import Score
 from sc3opt.text import counted
+from sc3opt.views.numbers import column, number, percent
 
 _MOST_ITEM_COLUMNS = 3
 _MEANINGS = {

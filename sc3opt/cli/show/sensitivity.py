@@ -2,12 +2,12 @@
 
 from rich.cells import cell_len
 
-from sc3opt.analysis.numbers import UNKNOWN, column, given, number, percent
-from sc3opt.analysis.sweep import Edge, Point, Sensitivity
+from sc3opt.analysis.sensitivities.result import Edge, Point, Sensitivity
 from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import line, print_facts, print_title
 from sc3opt.problem.policy import INTEGERS
 from sc3opt.text import counted, printable
+from sc3opt.views.numbers import UNKNOWN, column, given, number, percent
 
 _MOST_NAMED = 2
 _MOST_NOTES = 10

@@ -1,11 +1,11 @@
 """A simulation beside the formula."""
 
-from sc3opt.analysis.numbers import column, number
-from sc3opt.analysis.simulation import Simulation
-from sc3opt.analysis.stocks import STOCKS
+from sc3opt.analysis.simulation.cross_check import Simulation
+from sc3opt.analysis.simulation.stocks import STOCKS
 from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import cycle_text, line, print_facts, print_title, shown
 from sc3opt.text import counted
+from sc3opt.views.numbers import column, number
 
 
 def print_simulation(simulation: Simulation, origin: str, everything: bool) -> None:

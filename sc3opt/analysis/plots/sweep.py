@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREEN, GREY, ORANGE, RED, drawing, plain
-from sc3opt.analysis.sweep import Sensitivity
+from sc3opt.analysis.sensitivities.result import Sensitivity
 
 
 def sensitivity_plot(sweep: Sensitivity) -> Figure:

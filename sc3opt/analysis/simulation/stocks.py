@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sc3opt.analysis.events import Events, Flows
+from sc3opt.analysis.simulation.events import Events, Flows
 from sc3opt.problem.arrays import Floats, Ints, ratio
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sc3opt.analysis.events import build_events, check_size, event_counts
+from sc3opt.analysis.simulation.events import build_events, check_size, event_counts
 from sc3opt.errors import InputError
 from sc3opt.problem.arrays import repeated
 from sc3opt.problem.instance import Instance

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.analysis.ledger import keep_ledger
-from sc3opt.analysis.stocks import STOCKS
+from sc3opt.analysis.simulation.costs import keep_ledger
+from sc3opt.analysis.simulation.stocks import STOCKS
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sc3opt.analysis.parameters import Parameter, find_parameter
-from sc3opt.analysis.retune import retuned
-from sc3opt.analysis.sweep import Edge, Point, Sensitivity
+from sc3opt.analysis.sensitivities.best_cycle import retuned
+from sc3opt.analysis.sensitivities.parameters import Parameter, find_parameter
+from sc3opt.analysis.sensitivities.result import Edge, Point, Sensitivity
 from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.problem.fields import InstanceError, to_number

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sc3opt.analysis.parameters import Parameter
+from sc3opt.analysis.sensitivities.parameters import Parameter
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sc3opt.analysis.events import batches, build_events, check_size
-from sc3opt.analysis.stocks import STOCKS, stock_curve
+from sc3opt.analysis.simulation.events import batches, build_events, check_size
+from sc3opt.analysis.simulation.stocks import STOCKS, stock_curve
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy

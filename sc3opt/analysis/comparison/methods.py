@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from sc3opt.analysis.attempt import MethodError, attempt
-from sc3opt.analysis.independent import independent_ordering
+from sc3opt.analysis.comparison.guarded_solve import MethodError, attempt
+from sc3opt.analysis.comparison.independent import independent_ordering
 from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.methods.registry import BUILT_IN, Method, resolve
 from sc3opt.problem.instance import Instance

@@ -5,7 +5,8 @@ import pytest
 
 import sc3opt
 from sc3opt import InputError, Limits
-from sc3opt.analysis import limit_costs, pricing
+from sc3opt.analysis import limit_costs
+from sc3opt.analysis.limits import savings
 from sc3opt.generate import generate
 from tests.analysis.samples import UNBOUNDED, infeasible, with_lot_limits
 from tests.brute_force import brute_force
@@ -71,7 +72,7 @@ def test_the_last_row_is_never_taken_for_a_single_limit():
 
 
 def test_many_lot_limits_are_lifted_together():
-    free = generate("typical", pricing.MOST_SINGLE + 1)
+    free = generate("typical", savings.MOST_SINGLE + 1)
     best = sc3opt.solve(free)
     (row,) = priced(free.replace(max_lot=0.9 * free.demand * best.policy.k1 * best.policy.t)).values()
     assert (row.name, row.cost_without) == ("max_lot of 7 items", pytest.approx(best.cost))
@@ -90,7 +91,7 @@ def test_a_heuristics_shortcoming_is_not_charged_to_the_limits():
 def test_a_price_is_proven_only_if_the_second_solve_is(monkeypatch):
     result = sc3opt.solve(with_lot_limits())
     monkeypatch.setattr(
-        pricing, "solve", lambda *a, **k: dataclasses.replace(sc3opt.solve(*a, **k), status="feasible")
+        savings, "solve", lambda *a, **k: dataclasses.replace(sc3opt.solve(*a, **k), status="feasible")
     )
     assert {row.status for row in limit_costs(result)} == {"not proven"}
 

@@ -1,0 +1,1 @@
+"""How do the methods, and the paper's other policies, do on one instance?"""

@@ -1,0 +1,1 @@
+"""Which limits bind, and what do they cost?"""

@@ -1,0 +1,1 @@
+"""Does the plan work when it is carried out?"""

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from sc3opt.errors import IllPosedError, UnsupportedError
-from sc3opt.text import printable
+from sc3opt.text import printable, quoted
 
 EXIT_NO_POLICY, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 
@@ -39,6 +39,29 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 force_option = click.option("--force", is_flag=True, help="Replace output files that already exist.")
 
 
+def _pairs(context: click.Context, option: click.Parameter, values: Sequence[str]) -> dict[str, str]:
+    """Split each ``KEY=VALUE`` at its last sign, since a header may hold one."""
+    pairs: dict[str, str] = {}
+    for text in values:
+        key, _, value = map(str.strip, text.rpartition("="))
+        if not key or not value:
+            raise click.BadParameter(f"{quoted(text)} is not of the form {option.metavar}")
+        if pairs.setdefault(key, value) != value:
+            raise click.BadParameter(f"{quoted(key)} is given twice")
+    return pairs
+
+
+def _amounts(context: click.Context, option: click.Parameter, values: Sequence[str]) -> dict[str, float]:
+    pairs = _pairs(context, option, values)
+    return {name: click.FLOAT.convert(value, option, context) for name, value in pairs.items()}
+
+
+extend_option = click.option(
+    "--extend",
+    multiple=True,
+    metavar="FILE.py:FUNCTION",
+    help="Add your own Pyomo constraints and cost; may be repeated.",
+)
 _READING = {
     "joint_order_cost": click.option(
         "--joint-order-cost", type=float, metavar="A_R", help="Set or replace the cost of a delivery."
@@ -55,6 +78,22 @@ _READING = {
         metavar="HEADER",
         help="Leave out this column of a table; may be repeated.",
     ),
+    "columns": click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        callback=_pairs,
+        metavar="HEADER=FIELD",
+        help="Read this column of a table as that field; may be repeated.",
+    ),
+    "resource_limits": click.option(
+        "--resource-limit",
+        "resource_limits",
+        multiple=True,
+        callback=_amounts,
+        metavar="NAME=LIMIT",
+        help="Set or replace a resource's limit; may be repeated.",
+    ),
 }
 _LIMITS = {
     "delivery_capacity": click.option(
@@ -69,26 +108,40 @@ _LIMITS = {
 }
 
 
+def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the options for reading files; it receives ``reading``, the arguments for `read`."""
+
+    @wraps(command)
+    def with_reading(**options: Any) -> Any:
+        given = {name: options.pop(name) for name in _READING}
+        return command(reading={k: v for k, v in given.items() if v not in (None, (), {})}, **options)
+
+    decorated: Callable[..., Any] = with_reading
+    for option in reversed(_READING.values()):
+        decorated = option(decorated)
+    return decorated
+
+
 def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command the argument FILE and the options for reading it; it receives ``instance``."""
 
     @wraps(command)
-    def with_instance(file: Path, **options: Any) -> Any:
+    def with_instance(file: Path, reading: dict[str, Any], **options: Any) -> Any:
         from sc3opt.files import read
         from sc3opt.files.source import naming_file
 
         given = {name: options.pop(name) for name in _LIMITS}
         limits = {name: value for name, value in given.items() if value is not None and value is not False}
         with saying_file_warnings():
-            instance = read(file, **{name: options.pop(name) for name in _READING})
+            instance = read(file, **reading)
             if limits:
                 with naming_file(file):
                     instance = instance.replace(limits=dataclasses.replace(instance.limits, **limits))
             with naming(file):
                 return command(instance=instance, **options)
 
-    decorated: Callable[..., Any] = with_instance
-    for option in reversed((_LIMITS | _READING).values()):
+    decorated = reading_options(with_instance)
+    for option in reversed(_LIMITS.values()):
         decorated = option(decorated)
     return click.argument("file", type=PATH)(decorated)
 

@@ -1,7 +1,7 @@
 """Reading and writing instances, policies and plans. docs/files.md describes the formats."""
 
 from sc3opt.files.documents import read_toml
-from sc3opt.files.instances import INSTANCE_SUFFIXES, read, write
+from sc3opt.files.instances import INSTANCE_SUFFIXES, READING_OPTIONS, read, write
 from sc3opt.files.plans import plan_columns, write_plan
 from sc3opt.files.policies import read_policy
 from sc3opt.files.records import instance_from_dict, instance_to_dict
@@ -11,6 +11,7 @@ from sc3opt.files.templates import write_template
 
 __all__ = [
     "INSTANCE_SUFFIXES",
+    "READING_OPTIONS",
     "FileWarning",
     "check_table_path",
     "instance_from_dict",

@@ -19,6 +19,16 @@ from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
 
 INSTANCE_SUFFIXES = (".json", ".toml", *TABLE_SUFFIXES)
+READING_OPTIONS = (
+    "joint_order_cost",
+    "sheet",
+    "encoding",
+    "decimal",
+    "ignore_columns",
+    "columns",
+    "resource_limits",
+)
+"""The keywords of `read`."""
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save it as .xlsx without one, or as CSV",

@@ -11,6 +11,7 @@ from sc3opt.errors import InputError
 from sc3opt.files import caps
 
 Attributes = dict[str, str]
+_Event = tuple[str, Attributes | str]
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError, RuntimeError, OverflowError)
 _SMALL_PART = 2**25
@@ -45,8 +46,35 @@ class Archive:
         start: Callable[[str, Attributes], None],
         end: Callable[[str, str], None] = lambda tag, text: None,
     ) -> None:
-        """Call ``start(tag, attributes)`` and ``end(tag, text)`` for each element. Tags have no prefix."""
+        """Call ``start(tag, attributes)`` and ``end(tag, text)`` for each element. Tags have no prefix.
+
+        Of ``mc:AlternateContent`` one branch counts: the fallback, since each choice needs some program's
+        own additions, or else the first choice.
+        """
         depth, pieces = 0, list[str]()
+        alternates: list[dict[str, list[_Event]]] = []  # For each that is open, its branches by kind.
+        branches: list[list[_Event]] = []
+
+        def divert(tag: str, content: Attributes | str) -> None:
+            """Hold back what lies within alternate content, until the branch that counts is known."""
+            opening = not isinstance(content, str)
+            if tag == "AlternateContent" and opening:
+                alternates.append({})
+            elif tag == "AlternateContent":
+                found = alternates.pop()
+                for event in found.get("Fallback", found.get("Choice", [])):
+                    divert(*event)
+            elif tag in ("Choice", "Fallback") and alternates and opening:
+                branches.append([])
+                alternates[-1].setdefault(tag, branches[-1])
+            elif tag in ("Choice", "Fallback") and alternates:
+                branches.pop()
+            elif branches:
+                branches[-1].append((tag, content))
+            elif isinstance(content, str):
+                end(tag, content)
+            else:
+                start(tag, content)
 
         def opened(tag: str, attributes: Attributes) -> None:
             nonlocal depth
@@ -54,12 +82,14 @@ class Archive:
             if depth > caps.MOST_NESTING:
                 raise caps.too_deep()
             pieces.clear()
-            start(tag.rpartition(":")[2] if ":" in tag else tag, attributes)
+            if ":" in tag:
+                tag = tag.rpartition(":")[2]
+            (divert if alternates or tag == "AlternateContent" else start)(tag, attributes)
 
         def closed(tag: str) -> None:
             nonlocal depth
             depth -= 1
-            end(tag.rpartition(":")[2] if ":" in tag else tag, "".join(pieces))
+            (divert if alternates else end)(tag.rpartition(":")[2] if ":" in tag else tag, "".join(pieces))
 
         def refuse_entities(*declaration: object) -> None:
             raise damaged("it declares a document type, which could expand without limit")

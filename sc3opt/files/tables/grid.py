@@ -1,10 +1,15 @@
 """The cells of one sheet, whatever file they came from."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sc3opt.text import quoted
 
+MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
+"""Of a worksheet."""
+FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+"""Text that a spreadsheet would run if a CSV cell began with it."""
 # Besides white space: what copying from a web page or a fixed-width export leaves at the ends of a cell.
 _PADDING = " \t\r\n\0\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
@@ -15,6 +20,8 @@ class Unusable:
 
     cause: str
     text: str | None = None
+    fraction: float | None = None
+    """The value of a percentage, for the fields that are shares."""
 
 
 class Covered(str):
@@ -24,7 +31,9 @@ class Covered(str):
 
 
 Cell = str | float | bool | Unusable
-"""An empty cell is the empty string."""
+"""As read. An empty cell is the empty string."""
+Value = str | float | bool | None
+"""A cell to be written."""
 
 
 @dataclass
@@ -36,6 +45,10 @@ class Grid:
     delimiter: str | None = None
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
+    indents: Callable[[], Mapping[tuple[int, int], int]] = dict
+    """Return, by row and column, the indents that the cells' texts do not show."""
+    captions: dict[tuple[int, str], int] = field(default_factory=dict)
+    """The first row in which a column's number format shows a text, such as a currency, beside a number."""
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         """Name a cell, a row or a column as a spreadsheet shows it."""

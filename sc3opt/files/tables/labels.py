@@ -2,8 +2,7 @@
 
 import re
 
-from sc3opt.files.tables.grid import Cell, text_of
-from sc3opt.files.tables.writer import FORMULA
+from sc3opt.files.tables.grid import FORMULA, Cell, text_of
 
 TOTAL = re.compile(
     r"(?:(?:grand|sub)[ -]?)?(?:totals?|totale|totaal|sum|summe|somme|suma|gesamt(?:summe)?"

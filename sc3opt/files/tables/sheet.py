@@ -13,8 +13,8 @@ from functools import cache
 
 from sc3opt.files import caps
 from sc3opt.files.tables.archive import Archive, Attributes, Enough, damaged
-from sc3opt.files.tables.grid import Cell, Covered, Grid, Unusable
-from sc3opt.files.tables.xlsx_writer import MOST_COLUMNS, MOST_ROWS
+from sc3opt.files.tables.grid import MOST_COLUMNS, MOST_ROWS, Cell, Covered, Grid, Unusable
+from sc3opt.files.tables.styles import Style
 
 _UNCALCULATED = Unusable("is a formula with no saved value; open the workbook in a spreadsheet and save it")
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
@@ -28,20 +28,26 @@ class Context:
 
     Attributes
     ----------
-    formats
-        ``date``, ``percent`` or a run of zeros, for each style whose number format changes a cell's sense.
+    styles
+        Those that change a cell's sense, by their number.
     uncalculated
         Whether the program that wrote the workbook left the formulas to the next one that opens it.
+    epoch
+        The day that dates count from.
     """
 
     strings: Sequence[str]
-    formats: Mapping[str, str]
+    styles: Mapping[str, Style]
     uncalculated: bool
+    epoch: date
 
 
 def unescape(text: str) -> str:
     """Restore the characters that a workbook spells ``_xHHHH_``."""
-    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)  # Of UTF-16: a pair is one character.
+    return units.encode("utf-16-le", "surrogatepass").decode("utf-16-le", "surrogatepass")
 
 
 class Texts:
@@ -87,6 +93,8 @@ class _SheetReader:
         self.value: str | None = None
         self.formula = False
         self.texts = Texts()
+        self.indents: dict[tuple[int, int], int] = {}
+        grid.indents = self.indents.copy
 
     def start(self, tag: str, attributes: Attributes) -> None:
         if tag == "c":
@@ -151,10 +159,16 @@ class _SheetReader:
             return _UNCALCULATED
         if not value:
             return ""
+        style = self.context.styles.get(self.attributes.get("s", "0"))
+        if style is not None and style.indent:
+            self.indents[self.row, self.column] = style.indent
         if kind == "n":
             number = float(value)
-            style = self.context.formats.get(self.attributes.get("s", "0"))
-            return number if style is None and number == number else _formatted(number, style)
+            if style is None:
+                return number if number == number else Unusable("must be a number, not nan")
+            if style.caption:
+                self.grid.captions.setdefault((self.column, style.caption), self.row)
+            return _formatted(number, style.kind, self.context.epoch)
         if kind == "s":
             return self.context.strings[int(value)]
         if kind == "b":
@@ -180,12 +194,14 @@ class _SheetReader:
             rows[row] = cells
 
 
-def _formatted(number: float, style: str | None) -> Cell:
-    if style is None or not math.isfinite(number):
+def _formatted(number: float, kind: str | None, epoch: date) -> Cell:
+    if not math.isfinite(number):
         return Unusable(f"must be a number, not {number}")
-    if style == "percent":
-        return Unusable(f"is {number * 100:g}%; give an amount, not a percentage", f"{number * 100:g}%")
-    if style == "date":
-        day = date(1899, 12, 30) + timedelta(min(max(number, 0), 2_000_000))
+    if kind == "percent":
+        shown = f"{number * 100:g}%"
+        return Unusable(f"is {shown}; give an amount, not a percentage", shown, number)
+    if kind == "date":
+        # The calendar that begins in 1900 has a 29 February in that year.
+        day = epoch + timedelta(min(max(number, 0), 2_000_000) + (epoch.year < 1900 and number < 60))
         return Unusable("is a date; format the cell as a number, and type it again", day.isoformat())
-    return f"{number:0{len(style)}.0f}" if number.is_integer() else number  # A code such as 007.
+    return f"{number:0{len(kind)}.0f}" if kind and number.is_integer() else number  # A code such as 007.

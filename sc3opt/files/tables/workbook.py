@@ -1,7 +1,7 @@
 """An xlsx workbook, and the choice of its sheet."""
 
-import re
 from dataclasses import dataclass
+from datetime import date
 
 from sc3opt.errors import InputError, listing, suggestion
 from sc3opt.files import caps
@@ -12,11 +12,8 @@ from sc3opt.files.tables.layout import TOP_ROWS, find_header
 from sc3opt.files.tables.margins import margin_settings
 from sc3opt.files.tables.numbers import looks_numeric
 from sc3opt.files.tables.sheet import TRUE, Context, Texts, read_sheet, unescape
+from sc3opt.files.tables.styles import read_styles
 from sc3opt.text import quoted
-
-# Number formats that are built in. Those from 27 to 36 and 50 to 58 are East Asian dates.
-_DATES = (*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59))
-_BUILT_IN = dict.fromkeys(map(str, _DATES), "date") | {"9": "percent", "10": "percent"}
 
 
 @dataclass(frozen=True)
@@ -51,11 +48,13 @@ def read_workbook(data: bytes, sheet: str | None) -> tuple[Grid, list[Series]]:
 def _open(archive: Archive) -> tuple[list[_Tab], Context]:
     roots = dict(archive.relations("").values()) if "_rels/.rels" in archive else {}
     root = roots.get("officeDocument", "")
-    if not root.endswith(".xml") or "workbook" not in root.lower():
+    # The main part may have any name. Those of other documents have another first element.
+    elements = archive.elements(root) if root and not root.lower().endswith(".bin") else []
+    if not elements or elements[0][0] != "workbook":
         raise InputError("this zip archive is not an xlsx workbook; save the table as .xlsx or CSV")
     links = archive.relations(root)
-    tabs, uncalculated = [], False
-    for tag, attributes in archive.elements(root):
+    tabs, uncalculated, epoch = [], False, date(1899, 12, 30)
+    for tag, attributes in elements:
         if tag == "sheet":
             link = next((value for key, value in attributes.items() if key.endswith(":id")), "")
             kind, part = links.get(link, ("", ""))
@@ -64,15 +63,16 @@ def _open(archive: Archive) -> tuple[list[_Tab], Context]:
                 tabs.append(_Tab(unescape(attributes.get("name", "")), part, visible))
         elif tag == "calcPr":
             uncalculated = attributes.get("fullCalcOnLoad") in TRUE
+        elif tag == "workbookPr" and attributes.get("date1904") in TRUE:
+            epoch = date(1904, 1, 1)
     if not tabs:
         raise damaged("it has no worksheet")
     if len({tab.part.lower() for tab in tabs}) < len(tabs):
         raise damaged("two sheets share their cells")
     parts = {kind: part for kind, part in links.values() if part in archive}
     strings = _strings(archive, parts["sharedStrings"]) if "sharedStrings" in parts else []
-    return tabs, Context(
-        strings, _formats(archive, parts["styles"]) if "styles" in parts else {}, uncalculated
-    )
+    styles = read_styles(archive, parts["styles"]) if "styles" in parts else {}
+    return tabs, Context(strings, styles, uncalculated, epoch)
 
 
 def _strings(archive: Archive, part: str) -> list[str]:
@@ -88,33 +88,6 @@ def _strings(archive: Archive, part: str) -> list[str]:
 
     archive.walk(part, lambda tag, attributes: None, end)
     return strings
-
-
-def _formats(archive: Archive, part: str) -> dict[str, str]:
-    kinds: dict[str, str | None] = dict(_BUILT_IN)
-    styles: list[str | None] = []
-    section = ""
-    for tag, attributes in archive.elements(part):
-        if tag in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
-            section = tag
-        elif (section, tag) == ("numFmts", "numFmt"):
-            kinds[attributes.get("numFmtId", "")] = _kind(attributes.get("formatCode", "")[:255])
-        elif (section, tag) == ("cellXfs", "xf"):
-            styles.append(kinds.get(attributes.get("numFmtId", "")))
-    return {str(index): kind for index, kind in enumerate(styles) if kind}
-
-
-def _kind(code: str) -> str | None:
-    """Classify a number format by what is left without its literal text, colours and locale."""
-    bare = re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", code).split(";")[0]
-    if "%" in bare:
-        return "percent"
-    if re.fullmatch("00+", code):
-        return code
-    is_date = re.search("[dmyhs]", bare, re.IGNORECASE) and not re.search(
-        "[#?]|(?<![.0])0|standard", bare, re.IGNORECASE
-    )
-    return "date" if is_date else None
 
 
 def _named(tabs: list[_Tab], sheet: str) -> _Tab:

@@ -13,14 +13,11 @@ from typing import Any, BinaryIO
 from sc3opt.errors import InputError
 from sc3opt.files.atomic import atomic_write, check_writable
 from sc3opt.files.source import naming_file
+from sc3opt.files.tables.grid import FORMULA, Value
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
-FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
-"""Text that a spreadsheet would run if a CSV cell began with it."""
 _NUMBER = re.compile(r"[+-]\d[\d,]*\.?\d*(?:e[+-]?\d+)?%?")
-
-Value = str | float | bool | None
 
 
 def check_table_path(path: str | Path, *, overwrite: bool = False) -> None:

@@ -12,10 +12,9 @@ from itertools import chain, islice
 from typing import BinaryIO
 
 from sc3opt.errors import InputError
-from sc3opt.files.tables.grid import column_letters
-from sc3opt.files.tables.writer import FORMULA, Value
+from sc3opt.files.tables.grid import FORMULA, MOST_COLUMNS, MOST_ROWS, Value, column_letters
 
-MOST_ROWS, MOST_COLUMNS, LONGEST_TEXT = 1_048_576, 16_384, 32_767
+LONGEST_TEXT = 32_767
 
 _XML = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 _SCHEMAS = "http://schemas.openxmlformats.org"

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
 from sc3opt.analysis.sensitivities.parameters import find_item
-from sc3opt.bench.report.style import Look, canvas
 from sc3opt.errors import InputError
 from sc3opt.files.atomic import atomic_write
 from sc3opt.problem.instance import Instance
+from sc3opt.style import Look, canvas
 
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, GREY = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666",

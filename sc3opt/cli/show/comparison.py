@@ -3,8 +3,9 @@
 import textwrap
 
 from sc3opt.analysis.comparison.methods import Comparison
-from sc3opt.cli.common import print_table, say
+from sc3opt.cli.common import say
 from sc3opt.cli.show.plan import line
+from sc3opt.cli.show.terminal import print_table
 from sc3opt.views.numbers import UNKNOWN, number, percent
 
 _GAP_HEADERS = {"optimum": "gap to optimum", "bound": "gap to bound", None: "gap"}

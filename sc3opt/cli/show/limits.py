@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from sc3opt.analysis.limits.savings import LimitCost
-from sc3opt.cli.common import print_table, say
+from sc3opt.cli.common import say
 from sc3opt.cli.show.plan import line, shown
+from sc3opt.cli.show.terminal import print_table
 from sc3opt.errors import listing
 from sc3opt.problem.limits import TOLERANCE, Usage, usage
 from sc3opt.problem.scorer import Score

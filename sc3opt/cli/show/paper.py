@@ -3,8 +3,8 @@
 import textwrap
 
 from sc3opt.analysis.paper.table import Column, Table, Values
-from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import line
+from sc3opt.cli.show.terminal import print_table
 from sc3opt.text import counted
 
 

@@ -3,7 +3,8 @@
 import click
 import numpy as np
 
-from sc3opt.cli.common import print_table, say
+from sc3opt.cli.common import say
+from sc3opt.cli.show.terminal import print_table
 from sc3opt.files import plan_columns
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import cycle_text, line, print_facts
+from sc3opt.cli.show.terminal import print_table
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.policy import INTEGERS
 from sc3opt.problem.result import Result

@@ -3,8 +3,8 @@
 from rich.cells import cell_len
 
 from sc3opt.analysis.sensitivities.result import Edge, Point, Sensitivity
-from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import line, print_facts, print_title
+from sc3opt.cli.show.terminal import print_table
 from sc3opt.problem.policy import INTEGERS
 from sc3opt.text import counted, printable
 from sc3opt.views.numbers import UNKNOWN, column, given, number, percent

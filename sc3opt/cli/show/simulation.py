@@ -2,8 +2,8 @@
 
 from sc3opt.analysis.simulation.cross_check import Simulation
 from sc3opt.analysis.simulation.stocks import STOCKS
-from sc3opt.cli.common import print_table
 from sc3opt.cli.show.plan import cycle_text, line, print_facts, print_title, shown
+from sc3opt.cli.show.terminal import print_table
 from sc3opt.text import counted
 from sc3opt.views.numbers import column, number
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from sc3opt.cli.common import PATH, print_table, say
+from sc3opt.cli.common import PATH, say
+from sc3opt.cli.show.terminal import print_table
 from sc3opt.text import printable
 
 

@@ -3,9 +3,12 @@
 import pandas as pd
 
 from sc3opt.bench.report.observations import PROBLEM
-from sc3opt.bench.report.wording import amount, listed, shortened
+from sc3opt.bench.report.wording import amount, duration, listed
+from sc3opt.labels import shortened
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import counted
+
+_SLOWER, _NOTICED_SECONDS = 2.0, 0.005  # From here on, a first call stands out from the clock's noise.
 
 
 def alarms(runs: pd.DataFrame) -> list[str]:
@@ -35,12 +38,17 @@ def wrong_bounds(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(cost=known)[runs["bound_violation"]]
 
 
-def unfinished(frame: pd.DataFrame) -> list[str]:
-    """Say so if the results, as `load_results` returned them, are those of an incomplete study."""
-    count = frame.attrs.get("unfinished")
+def unfinished(runs: pd.DataFrame) -> list[str]:
+    """Say so if the runs are those of an incomplete study."""
+    count = runs.attrs.get("unfinished")
     return (
         [f"INCOMPLETE: {counted(count, 'run')} still to be made. Run the same bench again."] if count else []
     )
+
+
+def notes(runs: pd.DataFrame) -> list[str]:
+    """Return every caveat on one cost model's `tidy` runs."""
+    return [line for part in (references, failures, lateness, first_calls, budgets) for line in part(runs)]
 
 
 def references(runs: pd.DataFrame) -> list[str]:
@@ -81,3 +89,57 @@ def failures(runs: pd.DataFrame) -> list[str]:
     if behind:
         lines.append(f"Not run on all {total:,} instances, so not comparable by means: {listed(behind)}.")
     return lines
+
+
+def lateness(runs: pd.DataFrame) -> list[str]:
+    """Count the runs that broke a limit: those without a policy in time, and those that had one."""
+    lines = []
+    for method, own in runs.groupby("method", sort=False):
+        total = counted(len(own), "run")
+        if len(late := own[own["late"]]):
+            lines.append(
+                f"{method} was late in {len(late):,} of {total}, taking up to "
+                f"{duration(late['seconds'].max())}. A late run has no gap and wins nothing."
+            )
+        for cause, limit in (("overrun", "time"), ("memory", "memory")):
+            if count := (own["stopped"] == cause).sum():
+                lines.append(
+                    f"{method} broke its {limit} limit in {count:,} of {total}; the best policy from before "
+                    "that counts."
+                )
+    return lines
+
+
+def first_calls(runs: pd.DataFrame) -> list[str]:
+    """Name the methods whose times are those of starting up, or cannot be told from them."""
+    lines = []
+    timed = runs[runs["seconds"].notna()]
+    for method, own in timed[timed["method"].isin(timed.loc[timed["first_call"], "method"])].groupby(
+        "method", sort=False
+    ):
+        first, later = own[own["first_call"]], own[~own["first_call"]]
+        usual = first["items"].map(later.groupby("items")["seconds"].median())
+        usual = usual.fillna(later["seconds"].median())
+        slow = first[first["seconds"] > _SLOWER * usual.fillna(0) + _NOTICED_SECONDS]
+        if len(slow):
+            worst = slow["seconds"].idxmax()
+            others = f"against {duration(usual[worst])} later" if len(later) else "and it made no other kind"
+            lines.append(
+                f"The first call of {method} in a process took {duration(slow['seconds'][worst])}, {others}: "
+                "its time may include importing or compiling, which --warm-up leaves out."
+            )
+    return lines
+
+
+def budgets(runs: pd.DataFrame) -> list[str]:
+    """Name the methods that a budget of evaluations did not bind as it bound the others."""
+    limited = runs[runs["max_evaluations"].notna() & ~runs["failed"]]
+    causes = {
+        "": "Not held to the budget of evaluations, since they count none",
+        "policies": "Only the policies that these handed in count as evaluations, not their own scoring",
+    }
+    return [
+        f"{cause}: {listed(list(methods))}."
+        for counting, cause in causes.items()
+        if len(methods := limited.loc[limited["counting"] == counting, "method"].unique())
+    ]

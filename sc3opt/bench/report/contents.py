@@ -9,9 +9,9 @@ from sc3opt.bench.report.comparisons import compare_observations
 from sc3opt.bench.report.figures import Picture, pictures
 from sc3opt.bench.report.findings import findings
 from sc3opt.bench.report.observations import observe
-from sc3opt.bench.report.style import Look
 from sc3opt.bench.report.summary import summarise_observations
 from sc3opt.bench.report.tables import Table
+from sc3opt.style import Look
 
 _GROUPINGS = (["family"], ["items"], ["family", "items"])
 _MOST_TESTS = 10_000
@@ -47,7 +47,7 @@ def chapters(runs: pd.DataFrame) -> list[Chapter]:
 def _chapter(cost_model: str, runs: pd.DataFrame, look: Look) -> Chapter:
     observations = observe(runs)
     summary, tests = summarise_observations(observations, []), compare_observations(observations, [])
-    notes = [*caveats.references(runs), *caveats.failures(runs)]
+    notes = caveats.notes(runs)
     summaries, tested = [tables.summary(summary, [])], [tables.tests(tests, [])]
     for by in _GROUPINGS:
         summaries.append(tables.summary(summarise_observations(observations, by), by))

@@ -10,10 +10,10 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
 from sc3opt.bench.report.statistics import TIME_SHIFT, profile, shifted_geometric_mean
-from sc3opt.bench.report.style import Look, canvas, gap_axis, plain_log, render
 from sc3opt.bench.report.wording import duration, percent
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
+from sc3opt.style import Look, canvas, gap_axis, plain_log, render
 
 _MOST_DOTS = 250
 _MOST_STEPS = 1_000
@@ -44,8 +44,8 @@ def gaps(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figure |
     for axes, (title, panel) in zip(grid[:, 0], panels.items(), strict=True):
         labels = []
         for row, (method, own) in enumerate(_by_method(panel, look)):
-            failed = own["failed"].sum()
-            labels.append(look.labels[method] + (f"\n({failed:,} failed)" if failed else ""))
+            missing = [f"{own[kind].sum():,} {kind}" for kind in ("failed", "late") if own[kind].any()]
+            labels.append(look.labels[method] + (f"\n({', '.join(missing)})" if missing else ""))
             _box(axes, row, np.sort(own["gap"].dropna().clip(lower=0)), look.line(method)["color"])
         axes.set_yticks(range(len(labels)), labels)
         axes.set(ylim=(len(labels) - 0.4, -0.6), title=title)
@@ -74,9 +74,9 @@ def families(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figu
     proven = observations[(observations["reference_kind"] == "optimum") & (observations["family"] != "")]
     if not 1 < proven["family"].nunique() <= _MOST_FAMILIES:
         return None
-    cells = proven.groupby(["method", "family"]).agg(gap=("gap", "mean"), failed=("failed", "sum"))
+    cells = proven.groupby(["method", "family"]).agg(gap=("gap", "mean"), missed=("missed", "sum"))
     means = 100 * cells["gap"].clip(lower=0).unstack().reindex([m for m, _ in _by_method(proven, look)])
-    stars = cells["failed"].unstack().reindex(means.index).to_numpy() > 0
+    stars = cells["missed"].unstack().reindex(means.index).to_numpy() > 0
     values = means.to_numpy(dtype=np.float64)
     norm = SymLogNorm(0.01, vmin=0, vmax=np.nanmax(values, initial=0.1))
     longest = max(len(look.labels[name]) for name in means.columns)
@@ -118,19 +118,19 @@ def profile_values(runs: pd.DataFrame) -> pd.DataFrame:
 
 def profiles(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figure | None:
     """Draw performance profiles of cost and of time."""
-    if runs["failed"].all():
+    if runs["cost"].isna().all():
         return None
     runs = profile_values(runs)
     figure = canvas(2.9)
     cost, time = figure.subplots(1, 2, sharey=True)
-    proven = (runs.loc[~runs["failed"], "reference_kind"] == "optimum").all()
+    proven = (runs.loc[runs["cost"].notna(), "reference_kind"] == "optimum").all()
     best = "the optimum" if proven else "the best known cost"
     cost.set(
         title="Cost", xlabel=f"at most this far above {best}", ylabel="share of instances", ylim=(-0.03, 1.03)
     )
     cost.set_yticks(np.linspace(0, 1, 5), ["0%", "25%", "50%", "75%", "100%"])
     gap_axis(cost, runs["excess"].max(), most_ticks=4)
-    time.set(title=f"Time to reach {best}", xlabel="at most this many times the fastest")
+    time.set(title=f"Time of whole runs that end at {best}", xlabel="at most this many times the fastest")
     time.set(xscale="log", xlim=(0.9, 1.5 * np.fmax(runs["ratio"].max(), 2)))
     plain_log(time.xaxis, "{:,.0f}".format)
     methods = _by_method(runs, look)
@@ -156,8 +156,8 @@ def times(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figure 
         sizes = own.groupby("items")["seconds"]
         seconds = sizes.agg(lambda values: shifted_geometric_mean(values.to_numpy())).clip(lower=_TICK)
         axes.plot(seconds.index, seconds, **look.line(method))
-        failed = observations.loc[(observations["method"] == method) & (observations["failed"] > 0), "items"]
-        ringed = seconds[seconds.index.isin(failed)]
+        missed = observations.loc[(observations["method"] == method) & (observations["missed"] > 0), "items"]
+        ringed = seconds[seconds.index.isin(missed)]
         axes.plot(
             ringed.index, ringed, "o", color=look.line(method)["color"], fillstyle="none", markersize=10
         )
@@ -187,19 +187,20 @@ FIGURES: dict[str, tuple[Callable[[pd.DataFrame, pd.DataFrame, Look], Figure | N
     "families": (
         families,
         "Gaps by family",
-        "Only instances with a proven optimum. A star marks a cell that leaves out failed runs.",
+        "Only instances with a proven optimum. A star marks a cell that leaves out failed or late runs.",
     ),
     "profiles": (
         profiles,
         "Performance profiles",
         "Higher is better. The share is of the instances that the method was run on, so a curve ends below "
-        "100% where runs failed or, on the right, missed the best cost.",
+        "100% where runs failed, came late or, on the right, missed the best cost. A run's time is all "
+        "of it, however early it found its best policy.",
     ),
     "times": (
         times,
         "Time against size",
         f"Geometric mean over the instances, shifted by {duration(TIME_SHIFT)}. "
-        "A ring marks a size with failed runs.",
+        "A ring marks a size with failed or late runs.",
     ),
 }
 

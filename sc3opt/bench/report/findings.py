@@ -6,23 +6,25 @@ import pandas as pd
 
 from sc3opt.bench.report.statistics import CONFIDENCE
 from sc3opt.bench.report.summary import summarise_observations
-from sc3opt.bench.report.wording import duration, listed, p_value, percent, share, shortened
+from sc3opt.bench.report.wording import duration, listed, p_value, percent, share
+from sc3opt.labels import short_labels, shortened
 from sc3opt.text import counted
 
 _MOST_METHODS = 6
+_LONGEST_NAME = 60
 
 
 def findings(observations: pd.DataFrame, summary: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
     """Describe the methods, given their overall summary and paired tests."""
     scored = summary[summary["mean_gap"].notna()]
     if not summary["solved"].any():
-        return ["No run gave a policy."]
-    lines = []
+        return ["No run gave a policy in time." if summary["late"].any() else "No run gave a policy."]
+    lines, names = [], short_labels(summary["method"], _LONGEST_NAME)
     proven = scored[scored["reference_kind"] == "optimum"]
     perfect = proven[proven["share_optimal"] == 1].sort_values("seconds", kind="stable")
     for count in perfect["instances"].unique():
         group = perfect[perfect["instances"] == count]
-        timed = [f"{_name(row['method'])} ({duration(row['seconds'])})" for _, row in group.iterrows()]
+        timed = [f"{names[row['method']]} ({duration(row['seconds'])})" for _, row in group.iterrows()]
         lines.append(
             f"Optimal in every run on {counted(count, 'instance')} with a proven optimum: {listed(timed)}."
         )
@@ -34,31 +36,31 @@ def findings(observations: pd.DataFrame, summary: pd.DataFrame, tests: pd.DataFr
             (observations["method"] == row["method"])
             & (observations["reference_kind"] == row["reference_kind"])
         ]
-        lines.append(_describe(row, own))
+        lines.append(_describe(names[row["method"]], row, own))
     if len(others) > _MOST_METHODS:
         rest = others["method"].iloc[_MOST_METHODS:].unique()
-        lines.append(f"The table below has the other gaps, of {listed([_name(name) for name in rest])}.")
+        lines.append(f"The table below has the other gaps, of {listed([names[name] for name in rest])}.")
     if scored.empty:
         lines.append("No gap is known. Add a method that proves optimality, such as exact.")
-    return lines + _comparisons(tests, set(perfect["method"]))
+    return lines + _comparisons(tests, set(perfect["method"]), names)
 
 
 def _name(text: str) -> str:
-    return shortened(text, 60)
+    return shortened(text, _LONGEST_NAME)
 
 
-def _describe(row: pd.Series, own: pd.DataFrame) -> str:
+def _describe(name: str, row: pd.Series, own: pd.DataFrame) -> str:
     proven = row["reference_kind"] == "optimum"
     text = (
-        f"{_name(row['method'])} is on average {percent(row['mean_gap'])} above "
+        f"{name} is on average {percent(row['mean_gap'])} above "
         f"{'the optimum' if proven else 'the lower bound'} on {counted(row['solved'], 'instance')}"
     )
     if not math.isnan(row["mean_gap_low"]):
         text += (
             f" ({CONFIDENCE:.0%} interval {percent(row['mean_gap_low'])} to {percent(row['mean_gap_high'])})"
         )
-    if row["failed"]:
-        text += f", not counting {counted(row['failed'], 'failed run')}"
+    if missed := [counted(row[kind], f"{kind} run") for kind in ("failed", "late") if row[kind]]:
+        text += f", not counting {listed(missed)}"
     text += f". It is optimal in {share(row['share_optimal'])} of runs." if proven else "."
     if percent(row["worst_gap"]) == percent(0):
         return text
@@ -73,7 +75,7 @@ def _describe(row: pd.Series, own: pd.DataFrame) -> str:
     return text
 
 
-def _comparisons(tests: pd.DataFrame, perfect: set[str]) -> list[str]:
+def _comparisons(tests: pd.DataFrame, perfect: set[str], names: dict[str, str]) -> list[str]:
     tests = tests[tests["pairs"] > 0]
     # That a method which is always optimal beats one which is not is no news.
     rivals = tests[~tests["first"].isin(perfect) & ~tests["second"].isin(perfect)]
@@ -88,9 +90,9 @@ def _comparisons(tests: pd.DataFrame, perfect: set[str]) -> list[str]:
         verdict = "{} beats {}" if test["better"] else "No significant difference between {} and {}"
         left_out = test["only_first"] + test["only_second"]
         lines.append(
-            f"{verdict.format(_name(first), _name(second))}: {_name(first)} is cheaper on {wins:,} and "
+            f"{verdict.format(names[first], names[second])}: {names[first]} is cheaper on {wins:,} and "
             f"dearer on {losses:,} of {counted(test['pairs'], 'instance')} "
             f"(corrected p: {p_value(test['p_holm'])})."
-            + (f" This leaves out {left_out:,} for which only one gave a policy." if left_out else "")
+            + (f" This leaves out {left_out:,} for which only one had a policy in time." if left_out else "")
         )
     return lines

@@ -21,24 +21,29 @@ PROBLEM = ["cost_model", "digest"]
 _TIMED = (*SUCCESSES, "timeout", "no-solution")
 _TEXT = (*PROBLEM, "instance", "family", "method", "status", "reference_kind", "message", "log")
 _NUMBERS = ("cost", "lower_bound", "reference", "seconds")
+_FLAGS = ("bound_violation", "late", "first_call")
+_OPTIONAL = {"late": False, "first_call": False, "stopped": "", "counting": "", "max_evaluations": np.nan}
 
 
 def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the runs of `load_results` with plain types, and with what the statistics need to know.
 
-    The added columns are ``failed``, ``best`` (the proven optimum, or else the least cost that any run
-    found) and ``hit`` (1 or 0 for whether the run reached the proven optimum; NaN where there is none).
+    A failed or late run has no ``cost`` here, so it can win nothing. The added columns are ``failed``,
+    ``best`` (the proven optimum, or else the least cost that any run found in time) and ``hit`` (1 or 0
+    for whether the run reached the proven optimum; NaN where there is none).
     """
     if missing := [name for name in (*_TEXT, *_NUMBERS, "items", "bound_violation") if name not in frame]:
         raise InputError(f"the results lack the column(s) {', '.join(missing)}: use load_results")
-    frame = frame.reset_index(drop=True)
-    runs = pd.DataFrame({name: frame[name].astype(object).fillna("").astype(str) for name in _TEXT})
+    runs = frame.reset_index(drop=True).assign(**{k: v for k, v in _OPTIONAL.items() if k not in frame})
+    for name in (*_TEXT, "stopped", "counting"):
+        runs[name] = runs[name].astype(object).fillna("").astype(str)
     for name in _NUMBERS:
-        runs[name] = frame[name].to_numpy(dtype=np.float64, na_value=np.nan)
-    runs["items"] = frame["items"].astype(np.int64)
-    runs["bound_violation"] = frame["bound_violation"].eq(True).fillna(False).astype(bool)
+        runs[name] = runs[name].to_numpy(dtype=np.float64, na_value=np.nan)
+    runs["items"] = runs["items"].astype(np.int64)
+    for name in _FLAGS:
+        runs[name] = runs[name].eq(True).fillna(False).astype(bool)
     runs["failed"] = ~runs["status"].isin(SUCCESSES)
-    runs.loc[runs["failed"], "cost"] = np.nan
+    runs.loc[runs["failed"] | runs["late"], "cost"] = np.nan
     runs.loc[~runs["status"].isin(_TIMED), "seconds"] = np.nan
 
     problems = runs.groupby(PROBLEM, sort=False).ngroup()
@@ -70,9 +75,11 @@ def observe(runs: pd.DataFrame) -> pd.DataFrame:
             **{name: (name, "mean") for name in ("cost", "gap", "hit", "seconds")},
             runs=("failed", "size"),
             failed=("failed", "sum"),
+            late=("late", "sum"),
             worst_gap=("gap", "max"),
             worst_cost=("cost", "max"),
         )
+        .assign(missed=lambda rows: rows["failed"] + rows["late"])
         .reset_index()
     )
 

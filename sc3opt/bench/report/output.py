@@ -19,13 +19,17 @@ from sc3opt.files.atomic import atomic_write
 
 def write_report(folder: Path, frame: pd.DataFrame, sessions: Sequence[Mapping[str, Any]] = ()) -> Path:
     """Write ``report.html``, ``figures/`` and ``tables/`` for these runs; return the page's path."""
-    runs = tidy(frame)
+    return write_tidy(folder, tidy(frame), sessions)
+
+
+def write_tidy(folder: Path, runs: pd.DataFrame, sessions: Sequence[Mapping[str, Any]]) -> Path:
+    """Do the work of `write_report` on `tidy` runs."""
     parts = chapters(runs)
     for chapter in parts:
         _write_chapter(folder, chapter)
     listed = [(part.stem(name), table) for part in parts for name, table in part.tables.items() if table.rows]
     _write(folder / "tables" / "all.tex", latex_document(listed))
-    alarms = caveats.alarms(runs) + caveats.unfinished(frame)
+    alarms = caveats.alarms(runs) + caveats.unfinished(runs)
     _write(folder / "report.html", page(folder.resolve().name, runs, alarms, parts, sessions))
     return folder / "report.html"
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sc3opt import __version__
 from sc3opt.bench.report.contents import Chapter
-from sc3opt.bench.report.wording import shortened
+from sc3opt.labels import shortened
 from sc3opt.text import counted, printable
 
 _MOST_ROWS = 500
@@ -60,7 +60,8 @@ def _scope(runs: pd.DataFrame) -> str:
     return (
         f"{counted(len(runs), 'run')} of {counted(runs['method'].nunique(), 'method')} on "
         f"{counted(runs['digest'].nunique(), 'instance')} with {sizes}; "
-        f"{runs['failed'].sum():,} gave no policy."
+        f"{runs['failed'].sum():,} gave no policy"
+        + (f", and {runs['late'].sum():,} came late." if runs["late"].any() else ".")
     )
 
 

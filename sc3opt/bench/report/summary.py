@@ -47,6 +47,7 @@ def summarise_observations(
         instances=("runs", "size"),
         runs=("runs", "sum"),
         failed=("failed", "sum"),
+        late=("late", "sum"),
         solved=("cost", "count"),
         **{name: (source, statistic) for name, source, statistic in _GAPS},
         share_optimal=("hit", "mean"),

@@ -10,7 +10,8 @@ import pandas as pd
 
 from sc3opt.bench.report.comparisons import SIGNIFICANCE
 from sc3opt.bench.report.statistics import CONFIDENCE, TIME_SHIFT
-from sc3opt.bench.report.wording import UNKNOWN, amount, duration, p_value, percent, share, shortened
+from sc3opt.bench.report.wording import UNKNOWN, amount, duration, p_value, percent, share
+from sc3opt.labels import shortened
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import printable
 
@@ -72,7 +73,8 @@ def summary(data: pd.DataFrame, by: Sequence[str]) -> Table:
     name, title = _suffixes(by)
     caption = (
         "The gap is the cost over the reference, less one; the reference is a proven optimum or only a lower "
-        "bound. Repeats on an instance are averaged first. Failed runs have no gap and count as not optimal. "
+        "bound. Repeats on an instance are averaged first. Failed and late runs have no gap and count as "
+        "not optimal. "
         "CI: percentile bootstrap interval over the instances, in percent. "
         f"Time: geometric mean, shifted by {duration(TIME_SHIFT)}."
     )
@@ -81,6 +83,7 @@ def summary(data: pd.DataFrame, by: Sequence[str]) -> Table:
         *_groups(by),
         _text("reference_kind", "reference"),
         *map(_number, ("instances", "runs", "failed")),
+        *([_number("late")] if data["late"].any() else []),
         _number("mean_gap", "mean gap", percent),
         _interval("mean_gap"),
         _number("median_gap", "median gap", percent),
@@ -104,9 +107,9 @@ def tests(data: pd.DataFrame, by: Sequence[str]) -> Table:
     name, title = _suffixes(by)
     caption = (
         "Two-sided Wilcoxon signed-rank tests on the relative difference in cost, first less second, over "
-        "the instances for which both gave a policy; left out are those for which only one did. A win is a "
-        f"lower cost for the first, by more than {OPTIMALITY_GAP:.4%}. Better: at {SIGNIFICANCE:.0%} "
-        "after Holm's correction over this table."
+        "the instances for which both gave a policy in time; left out are those for which only one did. "
+        f"A win is a lower cost for the first, by more than {OPTIMALITY_GAP:.4%}. "
+        f"Better: at {SIGNIFICANCE:.0%} after Holm's correction over this table."
     )
     columns = [
         *_groups(by),

@@ -14,11 +14,21 @@ def summary_table(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     A size has a row for each kind of reference that its instances have. The cost model gets a column
     only if the runs have several.
     """
-    summary = summarise_observations(observe(tidy(frame)), ["items"], intervals=False)
+    return table_of(tidy(frame))
+
+
+def summary_notes(frame: pd.DataFrame) -> list[str]:
+    """Return the lines to print under `summary_table`: wrong bounds first, then the other caveats."""
+    return notes_on(tidy(frame))
+
+
+def table_of(runs: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+    """Do the work of `summary_table` on `tidy` runs."""
+    summary = summarise_observations(observe(runs), ["items"], intervals=False)
     columns = {
         "method": summary["method"],
         "cost model": summary["cost_model"],
-        **{name: summary[name].map("{:,}".format) for name in ("items", "runs", "failed")},
+        **{name: summary[name].map("{:,}".format) for name in ("items", "runs", "failed", "late")},
         "mean gap": summary["mean_gap"].map(percent),
         "worst gap": summary["worst_gap"].map(percent),
         "optimal": summary["share_optimal"].map(share),
@@ -27,15 +37,16 @@ def summary_table(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     }
     if summary["cost_model"].nunique() < 2:
         del columns["cost model"]
+    if not summary["late"].any():
+        del columns["late"]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
-def summary_notes(frame: pd.DataFrame) -> list[str]:
-    """Return the lines to print under `summary_table`: wrong bounds, the references, the failures."""
-    runs = tidy(frame)
-    lines = caveats.alarms(runs) + caveats.unfinished(frame)
+def notes_on(runs: pd.DataFrame) -> list[str]:
+    """Do the work of `summary_notes` on `tidy` runs."""
+    lines = caveats.alarms(runs) + caveats.unfinished(runs)
     models = runs.groupby("cost_model")
     for model, own in models:
         prefix = f"[{model}] " if len(models) > 1 else ""
-        lines += [prefix + line for line in (*caveats.references(own), *caveats.failures(own))]
+        lines += [prefix + line for line in caveats.notes(own)]
     return lines

@@ -65,15 +65,3 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     """
     parts = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def shortened(text: str, most: int) -> str:
-    """Cut the middle out of a long text: a path or a message says most at its ends.
-
-    >>> shortened("/home/someone/heuristics.py:mine", 20)
-    '/home/so...s.py:mine'
-    """
-    if len(text) <= most:
-        return text
-    head = (most - 3) // 2
-    return f"{text[:head]}...{text[len(text) - (most - 3 - head) :]}"

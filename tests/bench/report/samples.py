@@ -47,7 +47,7 @@ def run(method, instance, gap=0.0, **changes):
 
 
 def results(*rows):
-    return pd.DataFrame(rows, columns=list(run("", "")))
+    return pd.DataFrame(rows, columns=None if rows else list(run("", "")))
 
 
 def study(methods=("exact", "good", "poor"), instances=24):

@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from sc3opt.errors import IllPosedError, InputError, PolicyError, Sc3optError, UnsupportedError
     from sc3opt.files import read
     from sc3opt.methods import solve
-    from sc3opt.problem.instance import Instance, Limits
+    from sc3opt.problem.instance import Instance
     from sc3opt.problem.policy import Policy
+    from sc3opt.problem.resources import Limits, Resource
     from sc3opt.problem.result import Outcome, Result
     from sc3opt.problem.scorer import Score, score
 
@@ -27,6 +28,7 @@ __all__ = [
     "Outcome",
     "Policy",
     "PolicyError",
+    "Resource",
     "Result",
     "Sc3optError",
     "Score",
@@ -40,7 +42,8 @@ _HOMES = {
     "errors": ("IllPosedError", "InputError", "PolicyError", "Sc3optError", "UnsupportedError"),
     "files": ("read",),
     "methods": ("solve",),
-    "problem.instance": ("Instance", "Limits"),
+    "problem.instance": ("Instance",),
+    "problem.resources": ("Limits", "Resource"),
     "problem.policy": ("Policy",),
     "problem.result": ("Outcome", "Result"),
     "problem.scorer": ("Score", "score"),

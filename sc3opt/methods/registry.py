@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.methods.plugins import entry_point_names, load_plugin
-from sc3opt.problem.instance import Instance
+from sc3opt.problem.instance import FEATURES, Instance
 from sc3opt.text import quoted
 
 SETTINGS = ("cost_model", "time_limit", "seed", "threads")
@@ -25,18 +25,28 @@ class Entry(NamedTuple):
     target: str
     summary: str
     proves: bool = False
-    honours_limits: bool = False
+    takes: frozenset[str] = frozenset()
 
 
+def _takes(*but: str) -> frozenset[str]:
+    return frozenset(FEATURES).difference(but)
+
+
+_FREE = frozenset({"bills", "classical"})
 BUILT_IN = {
-    "exact": Entry("exact.method:exact", "branch and bound on t", proves=True),
-    "scip": Entry("scip:scip", "Pyomo MINLP solved by SCIP", proves=True, honours_limits=True),
-    "highs": Entry("highs:highs", "Pyomo MILP solved by HiGHS", proves=True),
-    "enumeration": Entry("enumeration:enumeration", "the paper's enumeration", proves=True),
-    "iterative": Entry("iterative:iterative", "the paper's heuristic"),
-    "rand": Entry("rand:rand", "multi-start integer heuristic", honours_limits=True),
-    "genetic": Entry("genetic:genetic", "genetic algorithm", honours_limits=True),
-    "equal-cycle": Entry("equal_cycle:equal_cycle", "every integer at 1", honours_limits=True),
+    "exact": Entry(
+        "exact.method:exact",
+        "branch and bound on t",
+        proves=True,
+        takes=_takes("limits", "resources", "extension"),
+    ),
+    "scip": Entry("scip:scip", "Pyomo MINLP solved by SCIP", proves=True, takes=_takes()),
+    "highs": Entry("highs:highs", "Pyomo MILP solved by HiGHS", proves=True, takes=_FREE),
+    "enumeration": Entry("enumeration:enumeration", "the paper's enumeration", proves=True, takes=_FREE),
+    "iterative": Entry("iterative:iterative", "the paper's heuristic", takes=_FREE),
+    "rand": Entry("rand:rand", "multi-start integer heuristic", takes=_takes("extension")),
+    "genetic": Entry("genetic:genetic", "genetic algorithm", takes=_takes()),
+    "equal-cycle": Entry("equal_cycle:equal_cycle", "every integer at 1", takes=_takes()),
 }
 
 
@@ -48,15 +58,15 @@ class Method:
     ----------
     proves
         Whether its bounds are trusted as proofs. Those of a user's method never are.
-    honours_limits
-        Whether it is given instances with side limits. A user's method is, and the scorer checks it.
+    takes
+        The `FEATURES` that its instances may have. A user's method is given all, and the scorer checks it.
     """
 
     name: str
     function: Callable[..., Any]
     built_in: bool = False
     proves: bool = False
-    honours_limits: bool = True
+    takes: frozenset[str] = frozenset(FEATURES)
 
     @cached_property
     def signature(self) -> inspect.Signature:
@@ -101,7 +111,7 @@ class Method:
 
 def default_method(instance: Instance) -> str:
     """Name the fastest method that proves optimality for this instance."""
-    return "scip" if instance.has_limits else "exact"
+    return "exact" if instance.features <= BUILT_IN["exact"].takes else "scip"
 
 
 def resolve(method: str | Callable[..., Any] | Method) -> Method:
@@ -128,4 +138,4 @@ def _built_in(name: str) -> Method:
     entry = BUILT_IN[name]
     module, function = entry.target.split(":")
     loaded = getattr(import_module(f"sc3opt.methods.{module}"), function)
-    return Method(name, loaded, built_in=True, proves=entry.proves, honours_limits=entry.honours_limits)
+    return Method(name, loaded, built_in=True, proves=entry.proves, takes=entry.takes)

@@ -9,7 +9,7 @@ from typing import Any
 from sc3opt.errors import InputError, PolicyError, UnsupportedError, listing
 from sc3opt.methods.registry import BUILT_IN, Method, default_method, resolve
 from sc3opt.problem.feasibility import conflict
-from sc3opt.problem.instance import Instance
+from sc3opt.problem.instance import FEATURES, Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome, Result, Status
@@ -71,13 +71,16 @@ def solve(
     loaded.check_parameters(parameters)
     started += time.perf_counter() - loading
 
-    if instance.has_limits:
-        if not loaded.honours_limits:
-            able = ", ".join(name for name, entry in BUILT_IN.items() if entry.honours_limits)
-            raise UnsupportedError(f"method {loaded.name} cannot honour side limits; these can: {able}")
-        if (reason := conflict(instance)) is not None:
-            seconds = time.perf_counter() - started
-            return Result(loaded.name, cost_model, "infeasible", None, None, seconds, notes=(reason,))
+    if lacking := [
+        words for feature, words in FEATURES.items() if feature in instance.features - loaded.takes
+    ]:
+        able = ", ".join(name for name, entry in BUILT_IN.items() if instance.features <= entry.takes)
+        raise UnsupportedError(
+            f"method {loaded.name} cannot honour {' or '.join(lacking)}; these can: {able}"
+        )
+    if (reason := conflict(instance)) is not None:
+        seconds = time.perf_counter() - started
+        return Result(loaded.name, cost_model, "infeasible", None, None, seconds, notes=(reason,))
     answer = loaded.function(instance, **{name: settings[name] for name in loaded.settings}, **parameters)
     return _judge(instance, loaded, cost_model, _outcome(loaded, answer), started)
 
@@ -100,7 +103,7 @@ def _outcome(method: Method, answer: object) -> Outcome:
 def _judge(instance: Instance, method: Method, cost_model: str, outcome: Outcome, started: float) -> Result:
     bound = None if outcome.lower_bound is None else float(outcome.lower_bound)
     notes = tuple(map(str, outcome.notes))
-    status: Status = "no-solution"
+    status: Status = "infeasible" if outcome.infeasible and method.proves else "no-solution"
     scored = None
     if outcome.policy is not None:
         scored, status = score(instance, outcome.policy, cost_model), "feasible"

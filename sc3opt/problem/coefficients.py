@@ -14,8 +14,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Floats, ratio
-from sc3opt.problem.cost_models import shares
+from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 
 
@@ -64,26 +65,16 @@ class Coefficients:
 
 
 def coefficients(instance: Instance, cost_model: str = "paper") -> Coefficients:
-    """Return the coefficients, computed once per instance and cost model."""
-    r, s, x = shares(instance, cost_model)
-    key = ("coefficients", cost_model)
-    if key not in instance._derived:
-        half = instance.demand / 2
-        finished, component = (
-            half * instance.manufacturer_holding_cost,
-            half * instance.component_holding_cost,
-        )
-        waiting = component * (r - s + 2 * x)
-        instance._derived[key] = Coefficients(
-            A_R=instance.joint_order_cost,
-            base=float((half * instance.retailer_holding_cost + finished * r + waiting).sum()),
-            A_M=instance.manufacturer_setup_cost,
-            a_M=instance.manufacturer_order_cost,
-            A_S=instance.supplier_setup_cost,
-            a_S=instance.supplier_order_cost,
-            lot=finished * (1 - r) + waiting,
-            component=2 * component * np.where(x > 0, r, s),  # s - x, without the subtraction's rounding
-            run=component * (1 - s),
-            material=half * instance.material_holding_cost * s,
-        )
-    return instance._derived[key]
+    """Return the coefficients of a flat instance without safety stock, resources or extensions."""
+    form = cost_form(instance, cost_model)
+    if (
+        not form.tree.flat
+        or instance.features & {"safety", "resources", "extension"}
+        or (form.q1.g < 0).any()
+    ):
+        raise UnsupportedError("this method takes flat items with steady demand only")
+    nodes = (form.T, form.q1, form.U, form.q2)
+    return instance.cached(
+        ("coefficients", cost_model),
+        lambda: Coefficients(*form.t, *(n.f for n in nodes), *(n.g for n in nodes)),
+    )

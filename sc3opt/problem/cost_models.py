@@ -17,12 +17,12 @@ COST_MODELS: dict[str, Callable[[Floats, Floats], Floats]] = {
 
 
 class Shares(NamedTuple):
-    """Fractions of time, per item."""
+    """Fractions of time, per component; ``r`` is that of its item."""
 
     r: Floats
     """``D / P_M``: the manufacturer is producing."""
     s: Floats
-    """``D / P_S``: the supplier is producing."""
+    """``D u / P_S``: the supplier is producing."""
     x: Floats
     """The supplier starts ``x (1 - 1/m1)`` manufacturer cycles earlier than in the paper."""
 
@@ -34,11 +34,21 @@ def check_cost_model(name: str) -> None:
         raise InputError(f"unknown cost model {quoted(name)}{hint}: choose {' or '.join(COST_MODELS)}")
 
 
+def flows(instance: Instance) -> tuple[Floats, Floats]:
+    """Return the demand for each component, and for each material."""
+    if "bills" not in instance.features:
+        return instance.demand, instance.demand
+    components = instance.tree.to_components(instance.demand) * instance.component_usage
+    return components, instance.tree.to_materials(components) * instance.material_usage
+
+
 def shares(instance: Instance, cost_model: str) -> Shares:
-    """Return ``r``, ``s`` and the cost model's ``x``."""
+    """Return ``r``, ``s`` and the cost model's ``x``, for an instance of the three-layer model."""
     check_cost_model(cost_model)
-    key = ("shares", cost_model)
-    if key not in instance._derived:
-        r, s = instance.demand / instance.manufacturer_rate, instance.demand / instance.supplier_rate
-        instance._derived[key] = Shares(r, s, COST_MODELS[cost_model](r, s))
-    return instance._derived[key]
+
+    def build() -> Shares:
+        r = instance.tree.to_components(instance.demand / instance.manufacturer_rate)
+        s = flows(instance)[0] / instance.supplier_rate
+        return Shares(r, s, COST_MODELS[cost_model](r, s))
+
+    return instance.cached(("shares", cost_model), build)

@@ -1,14 +1,16 @@
-"""Whether the side limits leave any policy, and which of them conflict if not.
+"""Whether the limits on lots leave any policy, and which of them conflict if not.
 
 Only ``t`` and ``k1`` matter. Halving ``t`` and doubling every ``k1`` keeps all lots, so the delivery
-capacity can always be met and is never part of a conflict.
+capacity can always be met here. Conflicts that involve resources take a search, by a proving method.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import SLACK, CycleLimits, cycle_limits
+from sc3opt.problem.limits import FORGIVEN, SLACK, CycleLimits
 
 
 def least_k1(limits: CycleLimits, t: Floats) -> Floats:
@@ -24,54 +26,100 @@ def most_k1(limits: CycleLimits, t: Floats) -> Floats:
 
 
 def conflict(instance: Instance) -> str | None:
-    """Say which side limits cannot hold together; None unless that is proven."""
-    limits = cycle_limits(instance)
-    crossed = np.flatnonzero(limits.shortest > limits.longest * (1 + SLACK))
+    """Say which limits on lots cannot hold together, even within the scorer's tolerance; None otherwise."""
+    if "limits" not in instance.features:
+        return None
+    return instance.cached("conflict", lambda: _conflict(instance))
+
+
+def starvation(instance: Instance) -> str | None:
+    """Say so if the smallest lots take the whole budget while an item without one needs some of it.
+
+    Such an item could live on the tolerance alone, in lots of a billionth of the budget. The tolerance is
+    for rounding, so the scorer accepts no policy then.
+    """
+    if instance.limits.lot_budget is None:
+        return None
+    return instance.cached("starvation", lambda: _starvation(instance))
+
+
+class _Lots(NamedTuple):
+    """``shortest <= T <= longest`` and ``sum(weight * T) <= budget``."""
+
+    shortest: Floats
+    longest: Floats
+    weight: Floats
+    budget: float
+
+
+def _lots(p: Instance, stretch: float) -> _Lots:
+    budget = p.limits.lot_budget
+    weight = np.zeros(len(p)) if budget is None else p.unit_value * p.demand
+    shortest, longest = p.min_lot / p.demand * (1 - stretch), p.max_lot / p.demand * (1 + stretch)
+    return _Lots(shortest, longest, weight, np.inf if budget is None else budget * (1 + stretch))
+
+
+def _conflict(instance: Instance) -> str | None:
+    lots = _lots(instance, FORGIVEN)
+    crossed = np.flatnonzero(lots.shortest > lots.longest)
     if len(crossed):
         item = int(crossed[0])
         return (
             f"the limits conflict: min_lot of {instance.label(item)} is {instance.min_lot[item]:,.10g}, "
             f"above its max_lot of {instance.max_lot[item]:,.10g}"
         )
-    needed = float((limits.weight * limits.shortest).sum())
-    # An item with no smallest lot still needs some of the budget.
-    starved = needed >= limits.budget and bool(limits.weight[limits.shortest == 0].any())
-    if starved or needed > limits.budget * (1 + SLACK):
-        items = _labels(instance, np.flatnonzero(limits.weight * limits.shortest))
-        rest = ", which leaves nothing for the other items" if needed == limits.budget else ""
-        return (
-            f"the limits conflict: lot_budget is {limits.budget:,.10g}, but min_lot of {items} "
-            f"needs {needed:,.10g}{rest}"
-        )
-    return _power_of_two_conflict(instance, limits) if limits.power_of_two else None
+    if (lots.weight * lots.shortest).sum() > lots.budget:
+        return _overspent(instance)
+    if instance.limits.power_of_two and (reason := _power_of_two_conflict(instance, lots)):
+        return reason
+    return starvation(instance)
 
 
-def _power_of_two_conflict(instance: Instance, limits: CycleLimits) -> str | None:
-    items = np.flatnonzero(limits.shortest)
-    if _fit_in_powers(limits, items, limits.budget):
+def _overspent(instance: Instance, rest: str = "") -> str:
+    needs = instance.unit_value * instance.min_lot
+    return (
+        f"the limits conflict: lot_budget is {instance.limits.lot_budget:,.10g}, but min_lot of "
+        f"{_labels(instance, np.flatnonzero(needs))} needs {needs.sum():,.10g}{rest}"
+    )
+
+
+def _starvation(instance: Instance) -> str | None:
+    lots = _lots(instance, 0.0)
+    if not (lots.shortest.any() and lots.weight[lots.shortest == 0].any()):
         return None
-    budget = limits.budget if _fit_in_powers(limits, items, np.inf) else np.inf
+    lots = lots._replace(longest=lots.longest * (1 + 3 * FORGIVEN), budget=lots.budget * (1 - 1e-14))
+    if (lots.weight * lots.shortest).sum() > lots.budget:
+        return _overspent(instance, ", which leaves nothing for the other items")
+    if instance.limits.power_of_two:
+        # A cycle may be a doubling of another within the tolerance.
+        return _power_of_two_conflict(instance, lots, play=2 * FORGIVEN)
+    return None
+
+
+def _power_of_two_conflict(instance: Instance, lots: _Lots, play: float = 1e-14) -> str | None:
+    items = np.flatnonzero(lots.shortest)
+    if _fit_in_powers(lots, items, play):
+        return None
+    if not _fit_in_powers(lots._replace(budget=np.inf), items, play):
+        lots = lots._replace(budget=np.inf)
     if len(items) <= 200:  # Shrinking the conflict takes cubic time.
         for item in items.tolist():
-            if not _fit_in_powers(limits, items[items != item], budget):
+            if not _fit_in_powers(lots, items[items != item], play):
                 items = items[items != item]
-    named = "min_lot and max_lot" if np.isfinite(limits.longest[items]).any() else "min_lot"
-    also = " and lot_budget" if budget < np.inf else ""
+    named = "min_lot and max_lot" if np.isfinite(lots.longest[items]).any() else "min_lot"
+    also = " and lot_budget" if lots.budget < np.inf else ""
     return (
         f"the limits conflict: with power_of_two, no t meets {named} of {_labels(instance, items)}{also}, "
         "since all manufacturer cycles must be doublings of one another"
     )
 
 
-def _fit_in_powers(limits: CycleLimits, items: Ints, budget: float) -> bool:
+def _fit_in_powers(lots: _Lots, items: Ints, play: float) -> bool:
     """Test the given items' lots. If any ``t`` fits, so does one that puts a lot at its minimum."""
-    shortest, longest, weight = limits.shortest[items], limits.longest[items], limits.weight[items]
-    # Items with no smallest lot can be as small as they like, but need some of the budget.
-    others = limits.weight[limits.shortest == 0].any()
-    allowed = budget * (1 - SLACK if others else 1 + SLACK)
-    for anchor in shortest:
-        cycles = anchor * np.exp2(np.ceil(np.log2(shortest / anchor) - SLACK))
-        if (cycles <= longest * (1 + SLACK)).all() and (weight * cycles).sum() <= allowed:
+    shortest, longest, weight = lots.shortest[items], lots.longest[items], lots.weight[items]
+    for anchor in np.unique(shortest):
+        cycles = np.maximum(anchor * np.exp2(np.ceil(np.log2(shortest / anchor * (1 - play)))), shortest)
+        if (cycles <= longest).all() and (weight * cycles).sum() <= lots.budget:
             return True
     return len(items) == 0
 

@@ -1,82 +1,75 @@
 """The data of one problem."""
 
+import copyreg
+import dataclasses
 import hashlib
 from collections import namedtuple
-from collections.abc import Iterator, Mapping, Sequence, Sized
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cache, cached_property, partial
+from itertools import pairwise
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sc3opt.errors import suggestion
-from sc3opt.problem.arrays import Floats, frozen
+from sc3opt.errors import InputError, suggestion
+from sc3opt.problem import validation
+from sc3opt.problem.arrays import Floats, Ints, frozen, repeated
 from sc3opt.problem.fields import (
-    FIELDS,
+    JOINT_ORDER_COST,
+    MODELS,
     OPTIONAL,
-    REQUIRED,
+    THREE_LAYER,
     Fault,
     Field,
     InstanceError,
-    item_label,
     to_column,
     to_scalar,
 )
+from sc3opt.problem.resources import WEIGHTS, Limits, Resource, checked_resources
+from sc3opt.problem.tree import LEVELS, Labels, Level, Tree
 from sc3opt.text import quoted
 
-_JOINT_ORDER_COST = Field("joint_order_cost", "A_R", "cost of one delivery to the retailers")
-_WEIGHTS = {"delivery_capacity": "unit_size", "lot_budget": "unit_value"}
+FEATURES = {
+    "bills": "bills of materials",
+    "safety": "random demand",
+    "classical": "the models jrp and jrd",
+    "limits": "side limits",
+    "resources": "resources",
+    "extension": "extensions",
+}
+"""What an instance may have beyond the paper's model, with the words for a message."""
 
-
-@dataclass(frozen=True)
-class Limits:
-    """Side limits on the whole plan. Those on one item's lot are the instance's ``min_lot``, ``max_lot``.
-
-    Parameters
-    ----------
-    delivery_capacity
-        Most room in one delivery: ``sum(unit_size * demand) * t``.
-    lot_budget
-        Most money in one lot of every item: ``sum(unit_value * demand * k1) * t``.
-    power_of_two
-        Whether every ``k1`` and ``k2`` must be one of 1, 2, 4, 8, ...
-    """
-
-    delivery_capacity: float | None = None
-    lot_budget: float | None = None
-    power_of_two: bool = False
-
-    def __post_init__(self) -> None:
-        faults: list[Fault] = []
-        for name in _WEIGHTS:
-            if (value := getattr(self, name)) is not None:
-                number = to_scalar(Field(name, None, "", positive=True, infinite=True), value, faults)
-                object.__setattr__(self, name, None if number == np.inf else number)
-        if not isinstance(self.power_of_two, bool):
-            cause = f"must be true or false, not {quoted(self.power_of_two)}"
-            faults.append(Fault(None, "power_of_two", cause))
-        if faults:
-            raise InstanceError(faults)
+_Value = TypeVar("_Value")
 
 
 class Instance:
-    """An immutable, validated instance. Each item field is a read-only array with an entry per item.
+    """An immutable, validated instance. Each field is a read-only array with an entry per part of its level.
 
     Parameters
     ----------
     joint_order_cost
         ``A_R``, paid for every delivery to the retailers.
-    name, item_names
+    model
+        ``three-layer``, ``jrp`` or ``jrd``. It decides which fields there are.
+    name, item_names, component_names, material_names
         Labels. Items are otherwise called ``item-1``, ``item-2``, ...
-    limits
-        Side limits on the whole plan.
-    retailer_demand
-        Each retailer's demand per item. It takes the place of ``demand``, which is then the sum.
+    component_item, material_component
+        A bill of materials: each part's parent, by its position from 0 and in order. Left out, every
+        parent has one child.
+    limits, resources
+        Limits on the whole plan: a `Limits`, and a `Resource` by name.
+    retailer_demand, retailer_demand_sd
+        Each retailer's demand per item, and its deviation. They take the place of ``demand`` and
+        ``demand_sd``, which are then the sums.
+    tags
+        Values by name, such as the levels of an experiment's factors, to group results by.
+    extensions
+        What `extend` has added.
     **columns
-        The item fields, each a value per item or one for all. ``unit_size`` and ``unit_value``
-        hold NaN where they are not given, ``min_lot`` 0 and ``max_lot`` infinity.
+        The model's fields, each a value per part or one for all. Where they are not given, ``unit_size``,
+        ``unit_value`` and service levels hold NaN, ``max_lot`` infinity, usages 1 and the others 0.
 
     Examples
     --------
@@ -87,12 +80,21 @@ class Instance:
     ...     supplier_setup_cost=200, supplier_order_cost=150, material_holding_cost=10)
     >>> len(instance), instance.replace(demand=[30_000]).demand
     (1, array([30000.]))
+    >>> Instance(model="jrp", joint_order_cost=200, demand=[900, 50], setup_cost=45, holding_cost=1).integers
+    ('k1',)
     """
 
     name: str | None
+    model: str
+    tree: Tree
+    labels: Labels
     joint_order_cost: float
     limits: Limits
+    resources: Mapping[str, Resource]
     retailer_demand: Mapping[str, Floats]
+    retailer_demand_sd: Mapping[str, Floats]
+    tags: Mapping[str, str | float | bool]
+    extensions: tuple[Any, ...]
     demand: Floats
     retailer_holding_cost: Floats
     manufacturer_rate: Floats
@@ -108,52 +110,74 @@ class Instance:
     unit_value: Floats
     min_lot: Floats
     max_lot: Floats
-    _names: tuple[str, ...] | None
-    _derived: dict[Any, Any]
+    component_usage: Floats
+    material_usage: Floats
+    demand_sd: Floats
+    retailer_service_level: Floats
+    retailer_lead_time: Floats
+    manufacturer_service_level: Floats
+    manufacturer_lead_time: Floats
+    supplier_service_level: Floats
+    supplier_lead_time: Floats
+    setup_cost: Floats
+    holding_cost: Floats
+    delivery_cost: Floats
+    service_level: Floats
+    lead_time: Floats
+    _given: tuple[str, ...]
+    _derived: dict[Hashable, Any]
 
     def __init__(
         self,
         *,
         joint_order_cost: float,
+        model: str = THREE_LAYER,
         name: str | None = None,
         item_names: Sequence[str] | None = None,
+        component_names: Sequence[str] | None = None,
+        material_names: Sequence[str] | None = None,
+        component_item: ArrayLike | None = None,
+        material_component: ArrayLike | None = None,
         limits: Limits | None = None,
+        resources: Mapping[str, Resource] | None = None,
         retailer_demand: Mapping[str, ArrayLike] | None = None,
+        retailer_demand_sd: Mapping[str, ArrayLike] | None = None,
+        tags: Mapping[str, str | float | bool] | None = None,
+        extensions: Sequence[Any] = (),
         **columns: Any,
     ) -> None:
-        retailer_demand = retailer_demand or {}
-        names = None if item_names is None else tuple(item_names)
-        limits = Limits() if limits is None else limits
-        count = _count([columns.get("demand"), *retailer_demand.values(), *columns.values()])
-        faults = _label_faults(name, names, limits, count)
-        faults += [
-            Fault(None, key, f"is unknown{suggestion(key, FIELDS)}") for key in columns.keys() - FIELDS
-        ]
+        kind, limits = validation.checked_model(model), Limits() if limits is None else limits
+        split = {"demand": retailer_demand or {}, "demand_sd": retailer_demand_sd or {}}
+        sized = [key for key, field in kind.fields.items() if field.level == "item" or component_item is None]
+        count = validation.item_count([*split["demand"].values(), *map(columns.get, sized)])
+        tree = validation.checked_tree(kind, count, component_item, material_component)
+        names = (item_names, component_names, material_names)
+        labels = Labels(tree, *(None if given is None else tuple(given) for given in names))
+        faults = list(validation.label_faults(name, labels, limits, {} if tags is None else tags))
+        faults += validation.unknown_fields(kind, columns | {key: None for key in split if split[key]})
         if faults:
-            raise InstanceError(faults)
+            raise InstanceError(faults, Labels(tree))
 
-        cost = to_scalar(_JOINT_ORDER_COST, joint_order_cost, faults)
-        shares = {
-            retailer: frozen(to_column(Field(f"demand[{retailer}]", None, ""), share, count, faults))
-            for retailer, share in retailer_demand.items()
-        }
-        if shares:
-            if faults:
-                raise InstanceError(faults, names)
-            if columns.get("demand") is not None:
-                faults.append(Fault(None, "demand", "is the sum of retailer_demand: give only one of them"))
-            columns["demand"] = sum(shares.values())
-        data: dict[str, Floats] = {}
-        for field in FIELDS.values():
-            if field.absent is not None and columns.get(field.name) is None:
-                data[field.name] = np.broadcast_to(frozen(np.array([field.absent], dtype=np.float64)), count)
-            else:
-                data[field.name] = frozen(to_column(field, columns.get(field.name), count, faults))
-        faults += _relation_faults(data, limits, faults)
+        cost = to_scalar(JOINT_ORDER_COST, joint_order_cost, faults)
+        shares = {key: validation.per_retailer(key, split[key], count, faults) for key in split}
+        if shares["demand_sd"] and shares["demand_sd"].keys() != shares["demand"].keys():
+            faults.append(Fault(None, "retailer_demand_sd", "must name the same retailers as the demand"))
+        if faults and any(shares.values()):
+            raise InstanceError(faults, labels)
+        for key in filter(shares.get, shares):
+            if columns.get(key) is not None:
+                faults.append(Fault(None, key, f"is the sum of retailer_{key}: give only one of them"))
+            columns[key] = sum(shares[key].values())
+        data, given = _converted(kind.fields, columns, tree, faults)
+        faults += validation.relation_faults(data, tree, limits, faults)
+        resources = checked_resources({} if resources is None else resources, kind, tree, limits, faults)
         if faults:
-            raise InstanceError(sorted(faults, key=lambda f: -1 if f.item is None else f.item), names)
-        vars(self).update(data, name=name, joint_order_cost=cost, limits=limits)
-        vars(self).update(retailer_demand=MappingProxyType(shares), _names=names, _derived={})
+            raise InstanceError(sorted(faults, key=partial(_item_of, tree)), labels)
+        plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in (tags or {}).items()}
+        vars(self).update(data, name=name, model=model, tree=tree, labels=labels, joint_order_cost=cost)
+        vars(self).update(limits=limits, resources=resources, tags=MappingProxyType(plain))
+        vars(self).update({f"retailer_{key}": MappingProxyType(shares[key]) for key in shares})
+        vars(self).update(extensions=tuple(extensions), _given=given, _derived={})
 
     def __setattr__(self, name: str, value: object = None) -> None:
         raise AttributeError("an Instance cannot be changed: make another with replace()")
@@ -161,19 +185,18 @@ class Instance:
     __delattr__ = __setattr__
 
     def __len__(self) -> int:
-        return len(self.demand)
+        return self.tree.items
 
     def __repr__(self) -> str:
-        return f"Instance(name={self.name!r}, items={len(self)})"
+        model = "" if self.model == THREE_LAYER else f", model={self.model!r}"
+        tree = self.tree
+        parts = "" if tree.flat else f", components={tree.components}, materials={tree.materials}"
+        return f"Instance(name={self.name!r}{model}, items={len(self)}{parts})"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Instance):
             return NotImplemented
-        return (
-            (self.digest, self.name, self.item_names) == (other.digest, other.name, other.item_names)
-            and self.retailer_demand.keys() == other.retailer_demand.keys()
-            and all(np.array_equal(v, other.retailer_demand[k]) for k, v in self.retailer_demand.items())
-        )
+        return self.digest == other.digest and self._words() == other._words()
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -181,120 +204,227 @@ class Instance:
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), **self._arguments()), ()
 
+    @property
+    def integers(self) -> tuple[str, ...]:
+        """Those of ``k1``, ``m1``, ``k2`` and ``m2`` that the model has."""
+        return MODELS[self.model].integers
+
     @cached_property
     def item_names(self) -> tuple[str, ...]:
         """The items' names."""
-        return self._names or tuple(f"item-{number}" for number in range(1, len(self) + 1))
+        return tuple(self.labels.item or (f"item-{number}" for number in range(1, len(self) + 1)))
+
+    @cached_property
+    def component_names(self) -> tuple[str, ...]:
+        """The components' names; by default they are numbered within each item."""
+        return tuple(self.labels.component or _numbered("component", self.tree.first_component))
+
+    @cached_property
+    def material_names(self) -> tuple[str, ...]:
+        """The materials' names; by default they are numbered within each component."""
+        return tuple(self.labels.material or _numbered("material", self.tree.first_material))
 
     @cached_property
     def items(self) -> tuple[Any, ...]:
-        """A named tuple per item, with its ``name`` and fields, for code that prefers loops to arrays."""
-        return tuple(map(_Item, self.item_names, *(getattr(self, name).tolist() for name in FIELDS)))
+        """A named tuple per item, with its ``name`` and fields, for code that prefers loops to arrays.
+
+        In a bill of materials an item has ``components``, and each of those ``materials``.
+        """
+        fields = [f for f in MODELS[self.model].fields.values() if f.name in self._given or f in OPTIONAL]
+        if "bills" not in self.features:
+            return self._rows("item", {f.name: getattr(self, f.name).tolist() for f in fields})
+        rows: tuple[Any, ...] = ()
+        firsts = {"item": self.tree.first_component, "component": self.tree.first_material}
+        for level, below in zip(LEVELS[::-1], (None, "materials", "components"), strict=True):
+            columns = {f.name: getattr(self, f.name).tolist() for f in fields if f.level == level}
+            if level != "item":
+                columns.pop(f"{level}_usage", None)
+                columns["usage"] = getattr(self, f"{level}_usage").tolist()
+            if below:
+                columns[below] = [rows[a:b] for a, b in pairwise(firsts[level].tolist())]
+            rows = self._rows(level, columns)
+        return rows
 
     @cached_property
+    def features(self) -> frozenset[str]:
+        """Those of `FEATURES` that this instance has."""
+        given = set(self._given)
+        found = {
+            "bills": not self.tree.flat or given & {"component_usage", "material_usage"},
+            "safety": "demand_sd" in given and any(name.endswith("service_level") for name in given),
+            "classical": self.model != THREE_LAYER,
+            "limits": self.limits != Limits() or given & {"min_lot", "max_lot"},
+            "resources": any(resource.limit < np.inf for resource in self.resources.values()),
+            "extension": self.extensions,
+        }
+        return frozenset(feature for feature in FEATURES if found[feature])
+
+    @property
     def has_limits(self) -> bool:
-        """Whether any side limit is set."""
-        return bool(self.limits != Limits() or self.min_lot.any() or np.isfinite(self.max_lot).any())
+        """Whether any side limit is set, or a resource has one."""
+        return "limits" in self.features or "resources" in self.features
+
+    @cached_property
+    def pooled_demand_sd(self) -> Floats:
+        """The deviation of each item's demand upstream, where the retailers' swings partly cancel."""
+        if not self.retailer_demand_sd:
+            return self.demand_sd
+        return frozen(np.sqrt(np.sum([sd**2 for _, sd in sorted(self.retailer_demand_sd.items())], axis=0)))
 
     @cached_property
     def digest(self) -> str:
-        """SHA-256 of the numbers, without any names. Stored results are keyed by it: it must not change."""
-        limits = self.limits
+        """SHA-256 of the numbers, without the parts' names. Results are keyed by it: it must not change."""
+        limits, tree = self.limits, self.tree
         head = [len(self), self.joint_order_cost, limits.delivery_capacity or 0, limits.lot_budget or 0]
         digest = hashlib.sha256(np.array([*head, limits.power_of_two], dtype="<f8").tobytes())
-        for name, column in self.columns().items():
+        blocks: dict[str, Any] = self.columns()  # Their names tell the models apart.
+        if not tree.flat:
+            blocks |= {"component_item": tree.component_item, "material_component": tree.material_component}
+        if self.retailer_demand_sd:
+            blocks["pooled_demand_sd"] = self.pooled_demand_sd
+        for name, resource in sorted(self.resources.items()):
+            blocks[f"resource {name!a}"] = np.array([resource.limit, resource.joint_order])
+            blocks |= {f"resource {name!a} {key}": column for key, column in resource.uses.items()}
+        for name, column in blocks.items():
             digest.update(name.encode())
             digest.update(np.where(np.isnan(column), -1.0, column).astype("<f8").tobytes())
+        for extension in self.extensions:
+            digest.update(f"extension {extension.digest}".encode())
         return digest.hexdigest()
 
-    def columns(self) -> dict[str, Floats]:
-        """Return the required item fields, and the optional ones that some item gives."""
-        given = [f for f in OPTIONAL if not _all_absent(f, getattr(self, f.name))]
-        return {field.name: getattr(self, field.name) for field in (*REQUIRED, *given)}
+    def cached(self, key: Hashable, build: Callable[[], _Value]) -> _Value:
+        """Return what ``build`` derives from this instance, calling it once for each key."""
+        if key not in self._derived:
+            self._derived[key] = build()
+        return self._derived[key]
 
-    def label(self, item: int) -> str:
-        """Name the item at this position, counted from 0, for a message."""
-        return item_label(item, self._names)
+    def columns(self) -> dict[str, Floats]:
+        """Return the required fields, and the optional ones that some part gives."""
+        return {name: getattr(self, name) for name in self._given}
+
+    def label(self, item: int, level: Level = "item") -> str:
+        """Name the part at this position of a level, counted from 0, for a message."""
+        return self.labels(item, level)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other values for some of the constructor's arguments."""
         arguments = self._arguments()
-        if "demand" in changes:
-            arguments["retailer_demand"] = None
-        elif changes.get("retailer_demand"):
-            arguments["demand"] = None
-        elif "retailer_demand" in changes:
-            arguments["demand"] = self.demand
+        for key in ("demand", "demand_sd"):
+            if key in changes:
+                arguments[f"retailer_{key}"] = None
+            elif changes.get(f"retailer_{key}"):
+                arguments[key] = None
+            elif f"retailer_{key}" in changes and key in self._given:
+                arguments[key] = getattr(self, key)
         return type(self)(**arguments | changes)
 
     def select(self, items: Sequence[int]) -> Self:
         """Return the instance made of the items at these positions, in this order."""
-        chosen = list(items)
-        arguments = {k: v[chosen] if k in FIELDS else v for k, v in self._arguments().items()}
-        arguments["item_names"] = [self.item_names[item] for item in chosen]
-        arguments["retailer_demand"] = {name: share[chosen] for name, share in self.retailer_demand.items()}
+        chosen = np.arange(len(self))[list(items)]
+        tree, *below = self.tree.select(chosen)
+        places, model = dict(zip(LEVELS, (chosen, *below), strict=True)), MODELS[self.model]
+        arguments = self._arguments() | _parents(tree)
+        for key in arguments.keys() & model.fields:
+            arguments[key] = arguments[key][places[model.fields[key].level]]
+        for level in LEVELS:
+            if level == "item" or getattr(self.labels, level):
+                names = getattr(self, f"{level}_names")
+                arguments[f"{level}_names"] = [names[place] for place in places[level].tolist()]
+        for key in ("retailer_demand", "retailer_demand_sd"):
+            arguments[key] = {retailer: share[chosen] for retailer, share in arguments[key].items()}
+        for name, resource in self.resources.items():
+            uses = {key: column[places[model.uses[key]]] for key, column in resource.uses.items()}
+            arguments["resources"][name] = dataclasses.replace(resource, uses=uses)
         return type(self)(**arguments)
 
+    def with_limit(self, name: str, limit: float | None) -> Self:
+        """Return a copy with another limit on a resource, the capacity or the budget; None lifts it."""
+        if name in self.resources:
+            resource = dataclasses.replace(self.resources[name], limit=np.inf if limit is None else limit)
+            return self.replace(resources={**self.resources, name: resource})
+        if name not in WEIGHTS:
+            raise InputError(
+                f"there is no limit {quoted(name)}{suggestion(name, [*self.resources, *WEIGHTS])}"
+            )
+        changes: dict[str, Any] = {name: limit}
+        return self.replace(limits=dataclasses.replace(self.limits, **changes))
+
     def without_limits(self) -> Self:
-        """Return the same instance with no side limit."""
-        return self.replace(limits=None, min_lot=None, max_lot=None)
+        """Return the same instance with no side limit and no resource."""
+        return self.replace(limits=None, resources=None, min_lot=None, max_lot=None)
+
+    def _rows(self, level: Level, columns: dict[str, Any]) -> tuple[Any, ...]:
+        return tuple(
+            map(_row_type(level, tuple(columns)), getattr(self, f"{level}_names"), *columns.values())
+        )
+
+    def _words(self) -> tuple[Any, ...]:
+        """Return what the digest leaves out."""
+        splits = (self.retailer_demand, self.retailer_demand_sd)
+        shares = [{retailer: share.tobytes() for retailer, share in split.items()} for split in splits]
+        return self.name, self.item_names, self.component_names, self.material_names, self.tags, shares
 
     def _arguments(self) -> dict[str, Any]:
-        columns = self.columns()
-        if self.retailer_demand:
-            del columns["demand"]
+        split = {"demand": self.retailer_demand, "demand_sd": self.retailer_demand_sd}
         return {
             "joint_order_cost": self.joint_order_cost,
+            "model": self.model,
             "name": self.name,
-            "item_names": self._names,
+            **{f"{level}_names": getattr(self.labels, level) for level in LEVELS},
+            **_parents(self.tree),
             "limits": self.limits,
+            "resources": dict(self.resources),
             "retailer_demand": dict(self.retailer_demand),
-            **columns,
+            "retailer_demand_sd": dict(self.retailer_demand_sd),
+            "tags": dict(self.tags),
+            "extensions": self.extensions,
+            **{key: value for key, value in self.columns().items() if not split.get(key)},
         }
 
 
-_Item = namedtuple("_Item", ["name", *FIELDS])  # type: ignore[misc]
+def _converted(
+    fields: Mapping[str, Field], columns: Mapping[str, Any], tree: Tree, faults: list[Fault]
+) -> tuple[dict[str, Floats], tuple[str, ...]]:
+    """Return every field's array, and the names of those that are required or given for some part."""
+    data, given = {}, []
+    for name, field in fields.items():
+        count, absent = tree.size(field.level), field.absent
+        if absent is not None and columns.get(name) is None:
+            data[name] = _constant(absent, count)
+            continue
+        data[name] = column = frozen(to_column(field, columns.get(name), count, faults))
+        if absent is None or not (np.isnan(column) if np.isnan(absent) else column == absent).all():
+            given.append(name)
+    return data, tuple(given)
 
 
-def _count(columns: list[Any]) -> int:
-    sized = (
-        len(c)
-        for c in columns
-        if isinstance(c, Sized) and np.iterable(c) and not isinstance(c, str | Mapping)
-    )
-    return next(sized, 1)
+def _constant(value: float, count: int) -> Floats:
+    """Return a read-only array that takes no memory per entry."""
+    return np.ndarray(count, np.float64, np.float64(value).tobytes(), strides=(0,))
 
 
-def _all_absent(field: Field, column: Floats) -> bool:
-    assert field.absent is not None
-    return bool((np.isnan(column) if np.isnan(field.absent) else column == field.absent).all())
+def _parents(tree: Tree) -> dict[str, Any]:
+    return {
+        key: None if tree.flat else getattr(tree, key) for key in ("component_item", "material_component")
+    }
 
 
-def _label_faults(name: object, names: tuple[str, ...] | None, limits: object, count: int) -> list[Fault]:
-    faults = []
-    if count == 0:
-        faults.append(Fault(None, "items", "is empty: an instance needs at least one item"))
-    if name is not None and not isinstance(name, str):
-        faults.append(Fault(None, "name", f"must be text, not {quoted(name)}"))
-    if not isinstance(limits, Limits):
-        faults.append(Fault(None, "limits", f"must be a sc3opt.Limits, not {quoted(limits)}"))
-    if names is not None and len(names) != count:
-        faults.append(Fault(None, "item_names", f"has {len(names)} names for {count} items"))
-    for item, label in enumerate(names or ()):
-        if not isinstance(label, str):
-            faults.append(Fault(item, "name", f"must be text, not {quoted(label)}"))
-    return faults
+def _item_of(tree: Tree, fault: Fault) -> int:
+    if fault.item is None or fault.level == "item":
+        return -1 if fault.item is None else fault.item
+    return int(getattr(tree, f"{fault.level}_item")[fault.item])
 
 
-def _relation_faults(data: dict[str, Floats], limits: Limits, known: list[Fault]) -> Iterator[Fault]:
-    reported = {(fault.item, fault.field) for fault in known}
-    demand = data["demand"]
-    for rate in ("manufacturer_rate", "supplier_rate"):
-        for item in np.flatnonzero(data[rate] <= demand).tolist():
-            cause = f"must be above the demand of {demand[item]:.15g}, not {data[rate][item]:.15g}"
-            yield Fault(item, rate, cause)
-    for limit, weight in _WEIGHTS.items():
-        if getattr(limits, limit) is not None and (None, weight) not in reported:
-            for item in np.flatnonzero(np.isnan(data[weight])).tolist():
-                if (item, weight) not in reported:
-                    yield Fault(item, weight, f"is missing, and the limit {limit} needs it")
+def _numbered(level: Level, first: Ints) -> list[str]:
+    return [f"{level}-{number + 1}" for number in repeated(np.diff(first))[1].tolist()]
+
+
+@cache
+def _row_type(level: Level, fields: tuple[str, ...]) -> Any:
+    row = namedtuple(level.title(), ["name", *fields])  # type: ignore[misc]
+    copyreg.pickle(row, lambda values: (_row, (level, fields, tuple(values))))
+    return row
+
+
+def _row(level: Level, fields: tuple[str, ...], values: tuple[Any, ...]) -> Any:
+    return _row_type(level, fields)(*values)

@@ -1,33 +1,84 @@
-"""Side limits as bounds on cycles, and how much of each a policy uses."""
+"""Limits as methods see them: bounds on the cycles ``T``, and forms with an allowance."""
 
+import dataclasses
+import math
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sc3opt.problem.arrays import Floats, ratio
+from sc3opt.problem.forms import Form, form_of
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.policy import Policy
+from sc3opt.problem.price_lists import allowances
 
 TOLERANCE = 1e-9
-"""A policy may pass a limit by this fraction, which forgives rounding in a saved ``t``."""
+"""A policy is feasible if it passes no limit by more than this fraction. That forgives a rounded ``t``."""
+FORGIVEN = TOLERANCE + 1e-14
+"""Proofs loosen every limit by this fraction, so that they cover all that the scorer accepts."""
 SLACK = TOLERANCE / 100
-"""Searches forgive rounding of this size, so that what they find passes the scorer."""
+"""Heuristics forgive rounding of this size, so that what they find passes the scorer."""
+
+
+class Limit(NamedTuple):
+    """A limit that all items share: the value of ``form`` may not pass ``allowed``."""
+
+    name: str
+    form: Form
+    allowed: float
 
 
 @dataclass(frozen=True)
 class CycleLimits:
-    """The side limits in terms of ``t`` and the manufacturer's cycles ``T = k1 t``.
+    """All limits of an instance: ``shortest <= T <= longest`` per item, and the ``shared`` ones."""
 
-    They read ``t <= longest_t``, ``shortest <= T <= longest`` and ``sum(weight * T) <= budget``.
-    """
-
-    longest_t: float
     shortest: Floats
     longest: Floats
-    weight: Floats
-    budget: float
     power_of_two: bool
+    shared: tuple[Limit, ...]
+
+    def loosened(self, fraction: float = FORGIVEN) -> Self:
+        """Return the limits with this much more room. A proof must work with `FORGIVEN`."""
+        return dataclasses.replace(
+            self,
+            shortest=self.shortest * (1 - fraction),
+            longest=self.longest * (1 + fraction),
+            shared=tuple(limit._replace(allowed=limit.allowed * (1 + fraction)) for limit in self.shared),
+        )
+
+    @cached_property
+    def _growing(self) -> list[tuple[float, Floats, float]]:
+        """The floors and allowances of the shared limits whose use no longer cycle can lower."""
+        floors = [(*limit.form.floor, limit.allowed) for limit in self.shared]
+        return [(base, lot, allowed) for base, lot, allowed in floors if base >= 0 and lot.min() >= 0]
+
+    @cached_property
+    def longest_t(self) -> float:
+        """The longest ``t`` that the shared limits leave."""
+        return min((allowed / base for base, _, allowed in self._growing if base > 0), default=math.inf)
+
+    @cached_property
+    def caps(self) -> Floats:
+        """The longest ``T`` of each item that its own limit and the shared ones leave."""
+        caps, t = self.longest, min(self.longest_t, float(self.longest.min()))
+        for base, lot, allowed in self._growing:
+            # From base t + lot (T - t) <= allowed.
+            rest = (lot - base) * np.where(lot > base, t, 0.0)
+            caps = np.minimum(caps, ratio(allowed + rest, lot, np.inf))
+        return caps
+
+    @cached_property
+    def _budget(self) -> Limit | None:
+        return next((limit for limit in self.shared if limit.name == "lot_budget"), None)
+
+    @property
+    def budget(self) -> float:
+        return math.inf if self._budget is None else self._budget.allowed
+
+    @property
+    def weight(self) -> Floats:
+        return np.zeros(len(self.shortest)) if self._budget is None else self._budget.form.T.g
 
     def window(self, k1: Any) -> tuple[Any, Any]:
         """Return the least and greatest ``t`` allowed for ``k1``, whose last axis runs over the items."""
@@ -35,77 +86,17 @@ class CycleLimits:
         affordable = ratio(self.budget, (self.weight * k1).sum(axis=-1), np.inf)
         return (self.shortest / k1).max(axis=-1), np.minimum(upper, affordable)
 
-    @property
-    def caps(self) -> Floats:
-        """The longest ``T`` of each item that its own limit and the budget leave."""
-        return np.minimum(self.longest, ratio(self.budget, self.weight, np.inf))
 
+def cycle_limits(instance: Instance, cost_model: str = "paper") -> CycleLimits:
+    """Restate the instance's limits; lots without one get 0 or infinity."""
 
-def cycle_limits(instance: Instance) -> CycleLimits:
-    """Restate the instance's side limits; those that are not set become 0 or infinity."""
-    limits, demand = instance.limits, instance.demand
-    longest_t = np.inf
-    if limits.delivery_capacity is not None:
-        longest_t = float(ratio(limits.delivery_capacity, (instance.unit_size * demand).sum(), np.inf))
-    return CycleLimits(
-        longest_t=longest_t,
-        shortest=instance.min_lot / demand,
-        longest=instance.max_lot / demand,
-        weight=np.zeros(len(instance)) if limits.lot_budget is None else instance.unit_value * demand,
-        budget=np.inf if limits.lot_budget is None else limits.lot_budget,
-        power_of_two=limits.power_of_two,
-    )
+    def build() -> CycleLimits:
+        shared = tuple(
+            Limit(name, form_of(instance, prices, cost_model), allowed)
+            for name, prices, allowed in allowances(instance)
+            if allowed < math.inf
+        )
+        shortest, longest = instance.min_lot / instance.demand, instance.max_lot / instance.demand
+        return CycleLimits(shortest, longest, instance.limits.power_of_two, shared)
 
-
-@dataclass(frozen=True)
-class Usage:
-    """How a policy stands to one numeric limit. ``item`` counts from 0, and is None for a shared limit."""
-
-    limit: str
-    item: int | None
-    used: float
-    allowed: float
-
-    @property
-    def excess(self) -> float:
-        """The fraction by which the limit is passed; negative where there is room left."""
-        return (self.used / self.allowed - 1) * (-1 if self.limit == "min_lot" else 1)
-
-    @property
-    def binding(self) -> bool:
-        """Whether the policy stands at the limit."""
-        return abs(self.excess) <= 1e-6
-
-    def name(self, instance: Instance) -> str:
-        """Name the limit for a message."""
-        return self.limit if self.item is None else f"{self.limit} of {instance.label(self.item)}"
-
-
-def usage(instance: Instance, policy: Policy) -> list[Usage]:
-    """Measure a policy, whose ``t`` is set, against every numeric limit of the instance."""
-    assert policy.t is not None
-    delivery = instance.demand * policy.t
-    lot = delivery * policy.k1
-    found = []
-    if (capacity := instance.limits.delivery_capacity) is not None:
-        found.append(Usage("delivery_capacity", None, float((instance.unit_size * delivery).sum()), capacity))
-    if (budget := instance.limits.lot_budget) is not None:
-        found.append(Usage("lot_budget", None, float((instance.unit_value * lot).sum()), budget))
-    for limit, bounds in (("min_lot", instance.min_lot), ("max_lot", instance.max_lot)):
-        for item in np.flatnonzero((bounds > 0) & (bounds < np.inf)).tolist():
-            found.append(Usage(limit, item, float(lot[item]), float(bounds[item])))
-    return found
-
-
-def violations(instance: Instance, policy: Policy) -> list[str]:
-    """Describe each side limit that a policy, whose ``t`` is set, breaks."""
-    found = [
-        f"{use.name(instance)} is {use.allowed:,.10g}, but the policy has {use.used:,.10g}"
-        for use in usage(instance, policy)
-        if use.excess > TOLERANCE
-    ]
-    if instance.limits.power_of_two:
-        for name, values in (("k1", policy.k1), ("k2", policy.k2)):
-            for item in np.flatnonzero(values & (values - 1)).tolist():
-                found.append(f"{name} of {instance.label(item)} is {values[item]}, not a power of two")
-    return found
+    return instance.cached(("limits", cost_model), build)

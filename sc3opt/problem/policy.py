@@ -1,7 +1,7 @@
-"""The decisions: a delivery cycle, and four positive integers per item."""
+"""The decisions: a delivery cycle, and positive integers for every part."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -11,49 +11,73 @@ from numpy.typing import ArrayLike
 from sc3opt.errors import PolicyError
 from sc3opt.problem.arrays import Ints, frozen
 from sc3opt.problem.fields import to_number
+from sc3opt.problem.tree import Level
 from sc3opt.text import quoted
 
 INTEGERS = ("k1", "m1", "k2", "m2")
+INTEGER_LEVELS: tuple[Level, ...] = ("item", "component", "component", "material")
 LARGEST_INTEGER = 10**15  # Doubles hold every integer up to here exactly.
 
 
 class Policy:
-    """An immutable policy. The integers are read-only arrays with an entry per item.
+    """An immutable policy. The integers are read-only arrays, with the parts in the instance's order.
+
+    Integers that the instance's model lacks may be left out. They then hold ones, and are listed in
+    ``omitted``.
 
     Parameters
     ----------
     k1
-        Deliveries per manufacturer lot.
+        Deliveries per manufacturer lot, per item.
     m1
-        Component orders per manufacturer lot.
+        Component orders per manufacturer lot, per component.
     k2
-        Manufacturer lots per supplier lot.
+        Manufacturer lots per supplier lot, per component.
     m2
-        Material orders per supplier lot.
+        Material orders per supplier lot, per material.
     t
         Time between deliveries. Left out, the scorer takes the best one that the side limits allow.
     """
 
-    __slots__ = ("k1", "k2", "m1", "m2", "t")
+    __slots__ = ("k1", "k2", "m1", "m2", "omitted", "t")
     k1: Ints
     m1: Ints
     k2: Ints
     m2: Ints
     t: float | None
+    omitted: tuple[str, ...]
 
     def __init__(
-        self, k1: ArrayLike, m1: ArrayLike, k2: ArrayLike, m2: ArrayLike, t: float | None = None
+        self,
+        k1: ArrayLike,
+        m1: ArrayLike | None = None,
+        k2: ArrayLike | None = None,
+        m2: ArrayLike | None = None,
+        t: float | None = None,
     ) -> None:
-        columns = [_integers(name, values) for name, values in zip(INTEGERS, (k1, m1, k2, m2), strict=True)]
-        if len(set(map(len, columns))) != 1:
+        columns, omitted = [_integers("k1", k1)], []
+        for name, values in zip(INTEGERS[1:], (m1, k2, m2), strict=True):
+            if values is None:
+                omitted.append(name)
+            columns.append(frozen(np.ones_like(columns[-1])) if values is None else _integers(name, values))
+        if not len(columns[0]) <= len(columns[1]) == len(columns[2]) <= len(columns[3]):
             lengths = ", ".join(f"{name} has {len(c)}" for name, c in zip(INTEGERS, columns, strict=True))
-            raise PolicyError(f"the policy needs one entry per item in each list, but {lengths}")
-        self._set(columns, t)
+            raise PolicyError(
+                "the policy needs one entry per item in each list (in a bill of materials, per component in "
+                f"m1 and k2, and per material in m2), but {lengths}"
+            )
+        self._set(columns, t, tuple(omitted))
 
-    def _set(self, columns: list[Ints], t: float | None) -> None:
+    def _set(self, columns: Sequence[Ints], t: float | None, omitted: tuple[str, ...]) -> None:
         for name, column in zip(INTEGERS, columns, strict=True):
             object.__setattr__(self, name, column)
         object.__setattr__(self, "t", None if t is None else _cycle(t))
+        object.__setattr__(self, "omitted", omitted)
+
+    @property
+    def integers(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """``k1, m1, k2, m2``."""
+        return self.k1, self.m1, self.k2, self.m2
 
     def __setattr__(self, name: str, value: object = None) -> None:
         raise AttributeError("a Policy cannot be changed: make another")
@@ -78,12 +102,13 @@ class Policy:
         return f"Policy({', '.join(lists)}, t={self.t!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), t=self.t), (self.k1, self.m1, self.k2, self.m2)
+        given = (None if name in self.omitted else getattr(self, name) for name in INTEGERS)
+        return partial(type(self), t=self.t), tuple(given)
 
     def with_cycle(self, t: float | None) -> Self:
         """Return the same integers with another ``t``."""
         policy = object.__new__(type(self))
-        policy._set([self.k1, self.m1, self.k2, self.m2], t)
+        policy._set(self.integers, t, self.omitted)
         return policy
 
     def to_dict(self) -> dict[str, Any]:

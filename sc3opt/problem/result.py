@@ -27,12 +27,16 @@ class Outcome:
         Anything else worth keeping, such as a trace.
     notes
         Sentences for the user, such as why the method stopped early.
+    infeasible
+        Whether it is proven that no policy meets the limits; the notes then name those in conflict. Only
+        the built-in proving methods are believed.
     """
 
     policy: Policy | None
     lower_bound: float | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    infeasible: bool = False
 
 
 @dataclass(frozen=True)

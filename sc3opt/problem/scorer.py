@@ -9,10 +9,14 @@ import numpy as np
 
 from sc3opt.errors import IllPosedError, PolicyError
 from sc3opt.problem.arrays import Floats, ratio
-from sc3opt.problem.cost_models import shares
+from sc3opt.problem.cost_models import check_cost_model, flows, shares
+from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import cycle_limits, violations
-from sc3opt.problem.policy import Policy
+from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, Policy
+from sc3opt.problem.price_lists import cost_prices
+from sc3opt.problem.quantities import Quantities, total
+from sc3opt.problem.safety import idle_fields
+from sc3opt.problem.usage import Standing, Usage, usage
 from sc3opt.text import counted, quoted
 
 
@@ -26,7 +30,8 @@ class Score:
         The policy, with ``t`` filled in.
     breakdown
         The cost by layer (``retailers``, ``manufacturer``, ``supplier``) and then by kind
-        (``ordering``, ``setup``, ``holding`` of the layer's product, ``input_holding`` of what it buys).
+        (``ordering``, ``setup``, ``holding`` of the layer's product, ``input_holding`` of what it buys, and
+        ``safety_stock``). The classical models have a ``warehouse``, and ``jrd`` its ``retailers`` too.
     violations
         A sentence for each side limit that the policy breaks.
     """
@@ -38,6 +43,7 @@ class Score:
     cost: float
     breakdown: Mapping[str, Mapping[str, float]]
     violations: tuple[str, ...]
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def feasible(self) -> bool:
@@ -52,26 +58,49 @@ class Score:
     @property
     def by_kind(self) -> dict[str, float]:
         """The cost of each kind, over all layers."""
-        kinds = self.breakdown["supplier"]
+        kinds = dict.fromkeys(kind for layer in reversed([*self.breakdown.values()]) for kind in layer)
         return {kind: sum(layer.get(kind, 0.0) for layer in self.breakdown.values()) for kind in kinds}
 
     @cached_property
+    def usage(self) -> tuple[Usage, ...]:
+        """How much the policy uses of each numeric limit and resource."""
+        return tuple(usage(self.instance, self.policy, self.cost_model))
+
+    @cached_property
+    def safety_stock(self) -> dict[str, Floats]:
+        """By layer, the units held against random demand: per item, and per component at the supplier."""
+        q = Quantities(self.instance, self.policy, self.cost_model)
+        return {b.layer: b.scale * np.sqrt(q.multiples[b.node] * self.t + b.lead) for b in q.buffers}
+
+    @cached_property
+    def order_up_to(self) -> dict[str, Floats]:
+        """By layer, the mean demand of a cycle and its lead time, plus the safety stock."""
+        q, held = Quantities(self.instance, self.policy, self.cost_model), self.safety_stock
+        return {b.layer: b.flow * (q.multiples[b.node] * self.t + b.lead) + held[b.layer] for b in q.buffers}
+
+    @cached_property
     def shortfall(self) -> Floats:
-        """Per item, the most units that the supplier has not yet made when they are due."""
+        """Per component, the most units that the supplier has not yet made when they are due."""
+        if self.instance.model != THREE_LAYER:
+            return np.zeros(len(self.instance))
         r, s, x = shares(self.instance, self.cost_model)
-        lot = self.instance.demand * self.policy.k1 * self.t
+        lot = flows(self.instance)[0] * self.instance.tree.to_components(self.policy.k1) * self.t
         return lot * (1 - 1 / self.policy.m1) * ratio(np.maximum(s - r, 0.0) - x, s)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What a planner must know before acting on the policy."""
+        return self._shortage() + idle_fields(self.instance) + self.notes
+
+    def _shortage(self) -> tuple[str, ...]:
         short = np.flatnonzero(self.shortfall)
         if not len(short):
             return ()
         worst = np.sort(short[np.argsort(-self.shortfall[short])[:5]])
-        sizes = ", ".join(f"{_units(self.shortfall[i])} units of {self.instance.label(i)}" for i in worst)
-        others = len(short) - len(worst)
-        more = f" and less of {counted(others, 'more item')}" if others else ""
+        label = self.instance.label
+        sizes = ", ".join(f"{_units(self.shortfall[i])} units of {label(i, 'component')}" for i in worst)
+        others, noun = len(short) - len(worst), "more item" if self.instance.tree.flat else "more component"
+        more = f" and less of {counted(others, noun)}" if others else ""
         return (
             f"the supplier, being slower than the manufacturer, runs short by up to {sizes}{more}. "
             "The paper's cost counts that as a saving; the cost model no-shortage plans without it",
@@ -83,70 +112,45 @@ def _units(amount: float) -> str:
 
 
 def score(instance: Instance, policy: Policy, cost_model: str = "paper") -> Score:
-    """Compute a policy's joint total cost (equation 6 of the paper) and check its side limits.
+    """Compute a policy's joint total cost (equation 6 of the paper) and check its limits.
 
-    Without a ``t`` in the policy, the best one is used: equation 7, moved to the nearest value that
-    the side limits allow.
+    Without a ``t`` in the policy, the cheapest one that the limits allow is used. Without limits and
+    safety stock, that is equation 7.
     """
-    if not isinstance(policy, Policy):
-        raise PolicyError(f"expected a sc3opt.Policy, not {quoted(policy)}")
-    if len(policy) != len(instance):
-        raise PolicyError(f"the policy is for {len(policy)} item(s), but the instance has {len(instance)}")
-    fixed, holding = _parts(instance, policy, cost_model)
-    t = policy.t or _best_cycle(instance, policy, sum(fixed.values()), sum(holding.values()))
-    policy = policy.with_cycle(t)
-    breakdown: dict[str, dict[str, float]] = {}
-    for factor, parts in ((1 / t, fixed), (t, holding)):
-        for (layer, kind), amount in parts.items():
-            breakdown.setdefault(layer, {})[kind] = amount * factor
-    cost = sum(fixed.values()) / t + sum(holding.values()) * t
-    broken = tuple(violations(instance, policy)) if instance.has_limits else ()
-    return Score(instance, cost_model, policy, t, cost, breakdown, broken)
-
-
-_Parts = dict[tuple[str, str], float]
-
-
-def _parts(instance: Instance, policy: Policy, cost_model: str) -> tuple[_Parts, _Parts]:
-    """Return the coefficients of ``1 / t`` and of ``t``: equations 1 to 5, term by term."""
-    r, s, x = shares(instance, cost_model)
-    k1, m1, k2, m2 = (values.astype(np.float64) for values in (policy.k1, policy.m1, policy.k2, policy.m2))
-    per_lot, per_order = 1 / k1, 1 / m1
-    per_run = per_lot / k2
-    half = instance.demand / 2
-    components = half * instance.component_holding_cost * k1
-    I_M = (k1 - 1) * (1 - r) + r
-    I_S = (k2 - 1) * (1 - s) + s * per_order + (1 - per_order) * (r - s + 2 * x)
-    fixed = {
-        ("retailers", "ordering"): instance.joint_order_cost,
-        ("manufacturer", "setup"): _dot(instance.manufacturer_setup_cost, per_lot),
-        ("manufacturer", "ordering"): _dot(instance.manufacturer_order_cost, m1 * per_lot),
-        ("supplier", "setup"): _dot(instance.supplier_setup_cost, per_run),
-        ("supplier", "ordering"): _dot(instance.supplier_order_cost, m2 * per_run),
-    }
-    holding = {
-        ("retailers", "holding"): _dot(instance.retailer_holding_cost, half),
-        ("manufacturer", "holding"): _dot(instance.manufacturer_holding_cost, half * I_M),
-        ("manufacturer", "input_holding"): _dot(components, r * per_order),
-        ("supplier", "holding"): _dot(components, I_S),
-        ("supplier", "input_holding"): _dot(instance.material_holding_cost, half * s * k1 * k2 / m2),
-    }
-    return fixed, holding
-
-
-def _dot(left: Floats, right: Floats) -> float:
-    # Not BLAS, whose sums depend on its number of threads.
-    return float(np.add.reduce(left * right))
-
-
-def _best_cycle(instance: Instance, policy: Policy, F: float, G: float) -> float:
-    t = math.sqrt(F / G) if G > 0 else math.inf
-    if instance.has_limits:
-        lower, upper = cycle_limits(instance).window(policy.k1)
-        t = float(min(max(t, lower), upper))
+    check_cost_model(cost_model)
+    policy, notes = _fitted(instance, policy)
+    quantities = Quantities(instance, policy, cost_model)
+    terms = quantities.priced(cost_prices(instance))
+    cost = total(terms)
+    standing = Standing(instance, policy, quantities) if instance.has_limits else None
+    t = policy.t or (cost.best() if standing is None else standing.best_cycle(cost))
     if not 0 < t < math.inf:
         longer = "shorter" if t == 0 else "longer"
         raise IllPosedError(
             f"this policy has no best t: a {longer} cycle never costs more. Give t in the policy"
         )
-    return t
+    breakdown: dict[str, dict[str, float]] = {}
+    for (layer, kind), term in terms.items():
+        breakdown.setdefault(layer, {})[kind] = term.at(t)
+    broken = () if standing is None else tuple(standing.violations(t))
+    return Score(instance, cost_model, policy.with_cycle(t), t, cost.at(t), breakdown, broken, notes)
+
+
+def _fitted(instance: Instance, policy: Policy) -> tuple[Policy, tuple[str, ...]]:
+    """Check a policy against its instance. Integers that the model lacks are set to 1, with a note."""
+    if not isinstance(policy, Policy):
+        raise PolicyError(f"expected a sc3opt.Policy, not {quoted(policy)}")
+    if len(policy) != len(instance):
+        raise PolicyError(f"the policy is for {len(policy)} item(s), but the instance has {len(instance)}")
+    if missing := [name for name in policy.omitted if name in instance.integers]:
+        raise PolicyError(f"the policy has no {' or '.join(missing)}, which the model {instance.model} needs")
+    for name, values, level in zip(INTEGERS, policy.integers, INTEGER_LEVELS, strict=True):
+        if len(values) != (size := instance.tree.size(level)):
+            raise PolicyError(
+                f"{name} needs an integer per {level}, in the instance's order: "
+                f"it has {len(values)}, but the instance has {counted(size, level)}"
+            )
+    if unused := [n for n in INTEGERS if n not in instance.integers and getattr(policy, n).max() > 1]:
+        note = f"the model {instance.model} has no {' or '.join(unused)}: the policy's values have no effect"
+        return Policy(**{name: getattr(policy, name) for name in instance.integers}, t=policy.t), (note,)
+    return policy, ()

@@ -3,8 +3,8 @@ import pytest
 
 from sc3opt import InputError, solve
 from sc3opt.generate import FAMILIES, generate
-from sc3opt.problem.limits import usage
 from sc3opt.problem.posedness import check_well_posed
+from sc3opt.problem.usage import usage
 from tests.support import COST_MODELS
 
 # Published results name their instances by family, size and seed. These must never change.

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 every_method = pytest.mark.parametrize("method", BUILT_IN)
 proving_methods = pytest.mark.parametrize("method", [name for name in BUILT_IN if BUILT_IN[name].proves])
 limit_methods = pytest.mark.parametrize(
-    "method", [name for name in BUILT_IN if BUILT_IN[name].honours_limits]
+    "method", [name for name in BUILT_IN if "limits" in BUILT_IN[name].takes]
 )
 
 
@@ -144,7 +144,7 @@ def test_bad_requests_are_refused(method):
 )
 def test_it_honours_a_limit_or_says_that_it_cannot(method, limit):
     instance = example("kim-2").replace(unit_size=1, unit_value=1, **limit)
-    if BUILT_IN[method].honours_limits:
+    if "limits" in BUILT_IN[method].takes:
         assert score(instance, run(instance, method).policy).feasible
     else:
         with pytest.raises(UnsupportedError, match="cannot honour side limits; these can: scip"):

@@ -19,7 +19,7 @@ def test_the_default_proves_what_it_is_given():
 def test_settings_and_parameters_come_from_the_signature():
     method = resolve(mine)
     assert (method.name, method.settings, method.parameters) == ("mine", ("seed",), ("depth", "width"))
-    assert (method.proves, method.honours_limits) == (False, True)
+    assert (method.proves, "limits" in method.takes) == (False, True)
     assert resolve(method) is method
     assert resolve(functools.partial(mine, depth=1)).settings == ("seed",)
 

@@ -60,7 +60,7 @@ def test_a_bad_value_is_named_with_its_item(field, value, cause):
         ({"demand": [1, 1e-40]}, "use other units"),
         ({"demand": []}, "at least one item"),
         ({"demnad": [1, 1]}, "demnad is unknown .did you mean 'demand'"),
-        ({"supplier_order_cost": [1, 2, 3]}, "has 3 values for 2 items"),
+        ({"supplier_order_cost": [1, 2, 3]}, "has 3 values for 2 materials"),
         ({"supplier_order_cost": "inf"}, "must be finite"),
         ({"supplier_rate": [30_000, 10_000]}, "item 2.*supplier_rate must be above the demand of 10000"),
         ({"manufacturer_rate": [5, 20_000]}, "item 1.*manufacturer_rate must be above the demand"),

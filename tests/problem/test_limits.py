@@ -1,7 +1,7 @@
 import pytest
 
 from sc3opt import Limits, Policy, score
-from sc3opt.problem.limits import usage
+from sc3opt.problem.usage import usage
 from tests.support import example
 
 KIM = example("kim-2").replace(unit_size=[1, 3], unit_value=[2, 5])

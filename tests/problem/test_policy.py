@@ -24,7 +24,7 @@ def test_other_values_are_named_with_their_item(value):
 
 @pytest.mark.parametrize(
     ("k1", "message"),
-    [(1, "must be a list"), ("11", "must be a list"), ([], "is empty"), ([1], "k1 has 1, m1 has 2")],
+    [(1, "must be a list"), ("11", "must be a list"), ([], "is empty"), ([1, 1, 1], "k1 has 3, m1 has 2")],
 )
 def test_a_list_of_the_wrong_shape_is_refused(k1, message):
     with pytest.raises(PolicyError, match=message):

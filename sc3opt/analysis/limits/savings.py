@@ -11,9 +11,9 @@ from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.problem.fields import FIELDS
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import Usage, usage
 from sc3opt.problem.result import OPTIMALITY_GAP, Result
 from sc3opt.problem.scorer import Score, score
+from sc3opt.problem.usage import Usage, usage
 from sc3opt.settings import Deadline, positive_number
 
 DEFAULT_SECONDS = 30.0

@@ -7,8 +7,9 @@ from sc3opt.cli.common import say
 from sc3opt.cli.show.plan import line, shown
 from sc3opt.cli.show.terminal import print_table
 from sc3opt.errors import listing
-from sc3opt.problem.limits import TOLERANCE, Usage, usage
+from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.scorer import Score
+from sc3opt.problem.usage import Usage, usage
 from sc3opt.views.numbers import UNKNOWN, given, number, percent
 
 _BINDS = {True: "yes", False: "no", None: "unknown"}

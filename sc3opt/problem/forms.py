@@ -1,0 +1,229 @@
+"""Forms: a price list, regrouped onto the tree of cycles. Methods, bounds and models see only these.
+
+The cycles are ``t``; ``T = k1 t`` per item; ``q1 = T / m1`` and ``U = k2 T`` per component; and
+``q2 = U / m2`` per material. Each has a price ``f`` per cycle and a price ``g`` per length:
+
+    value = sum of f / cycle  +  t.g t + T.g (T - t) + q1.g q1 + U.g (U - T) + q2.g q2  +  safety stock
+
+``T.g`` and ``U.g`` price only what a cycle adds to its parent's length. Every term is then non-negative
+in a well-posed instance without limits, so sums lose no digits. The exception is ``q1.g`` in ``jrd``.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sc3opt.problem.arrays import Floats, Ints, ratio
+from sc3opt.problem.cost_models import check_cost_model, flows, shares
+from sc3opt.problem.curve import Curve
+from sc3opt.problem.fields import THREE_LAYER
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.price_lists import SHIPPED, PriceList, cost_prices
+from sc3opt.problem.safety import buffers
+from sc3opt.problem.tree import Tree
+
+NODES = ("t", "T", "q1", "U", "q2")
+
+
+class Prices(NamedTuple):
+    """A node's price per cycle and per length: numbers for ``t``, arrays per part for the others."""
+
+    f: Any
+    g: Any
+
+
+class Root(NamedTuple):
+    """Adds ``price * sqrt(cycle + lead)`` for each part. All forms of an instance have the same leads."""
+
+    price: Floats
+    lead: Floats
+
+    def at(self, cycle: Any) -> Floats:
+        """Return each part's term."""
+        return self.price * np.sqrt(cycle + self.lead)
+
+
+class Safety(NamedTuple):
+    """The terms for safety stock: per item in ``t`` and ``T``, per component in ``U``."""
+
+    t: Root
+    T: Root
+    U: Root
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """A cost or a resource's use. Integers are arrays whose last axis runs over the parts."""
+
+    tree: Tree
+    t: Prices
+    T: Prices
+    q1: Prices
+    U: Prices
+    q2: Prices
+    safety: Safety | None = None
+
+    def __len__(self) -> int:
+        return self.tree.items
+
+    @cached_property
+    def m1_rate(self) -> Floats:
+        """The best real ``m1`` is this times ``T``."""
+        return np.sqrt(ratio(np.maximum(self.q1.g, 0), self.q1.f))
+
+    @cached_property
+    def m2_rate(self) -> Floats:
+        """The best real ``m2`` is this times ``U``."""
+        return np.sqrt(ratio(self.q2.g, self.q2.f))
+
+    @cached_property
+    def floor(self) -> tuple[float, Floats]:
+        """``t.g`` and ``T.g``, lowered by any negative ``q1.g``.
+
+        The terms in the lengths are then at least ``floor[0] t + sum(floor[1] (T - t))``.
+        """
+        if self.q1.g.min() >= 0:
+            return self.t.g, self.T.g
+        saved = self.tree.per_item(np.minimum(self.q1.g, 0))
+        return self.t.g + float(saved.sum()), self.T.g + saved
+
+    def terms(self, k1: Any, m1: Any, k2: Any, m2: Any) -> tuple[Floats, Floats]:
+        """Return each item's part of ``F`` and of ``G``; the value is ``F / t + G t`` and safety stock."""
+        tree = self.tree
+        supplier = self.U.f + tree.per_component(self.q2.f * m2)
+        upstream = self.q1.g / m1 + self.U.g * (k2 - 1) + k2 * tree.per_component(self.q2.g / m2)
+        fixed = (self.T.f + tree.per_item(self.q1.f * m1 + supplier / k2)) / k1
+        return fixed, self.T.g * (k1 - 1) + k1 * tree.per_item(upstream)
+
+    def totals(self, k1: Any, m1: Any, k2: Any, m2: Any) -> tuple[Any, Any]:
+        """Return ``F`` and ``G``."""
+        fixed, holding = self.terms(k1, m1, k2, m2)
+        return self.t.f + fixed.sum(axis=-1), self.t.g + holding.sum(axis=-1)
+
+    def item_values(self, t: Any, k1: Any, m1: Any, k2: Any, m2: Any) -> Floats:
+        """Return each item's part of the value, without `root_value`. Several ``t`` come as a column."""
+        fixed, holding = self.terms(k1, m1, k2, m2)
+        values = fixed / t + holding * t
+        if self.safety is not None:
+            T = k1 * t
+            values += self.safety.T.at(T) + self.tree.per_item(
+                self.safety.U.at(self.tree.to_components(T) * k2)
+            )
+        return values
+
+    def root_value(self, t: Any) -> Any:
+        """Return the terms that depend on ``t`` alone."""
+        value = self.t.f / t + self.t.g * t
+        return value if self.safety is None else value + self.safety.t.at(np.expand_dims(t, -1)).sum(axis=-1)
+
+    def value(self, t: Any, k1: Any, m1: Any, k2: Any, m2: Any) -> Any:
+        """Return the whole value, for one ``t`` or one per policy."""
+        return self.root_value(t) + self.item_values(np.expand_dims(t, -1), k1, m1, k2, m2).sum(axis=-1)
+
+    def curve(self, k1: Any, m1: Any, k2: Any, m2: Any) -> Curve:
+        """Return the value of one policy's integers as a function of ``t``."""
+        k1, m1, k2, m2 = (np.asarray(values, dtype=np.float64) for values in (k1, m1, k2, m2))
+        F, G = map(float, self.totals(k1, m1, k2, m2))
+        if self.safety is None:
+            return Curve(F, G)
+        price, lead = (np.concatenate(column) for column in zip(*self.safety, strict=True))
+        return Curve(
+            F, G, price, np.concatenate([np.ones(len(k1)), k1, self.tree.to_components(k1) * k2]), lead
+        )
+
+    def select(self, items: Ints) -> "Form":
+        """Return the form of these items, which may repeat. The prices ``t`` stay those of the whole."""
+        tree, components, materials = self.tree.select(items)
+        nodes = zip(
+            (self.T, self.q1, self.U, self.q2), (items, components, components, materials), strict=True
+        )
+        T, q1, U, q2 = (Prices(node.f[places], node.g[places]) for node, places in nodes)
+        if self.safety is None:
+            return Form(tree, self.t, T, q1, U, q2)
+        roots = zip(self.safety, (items, items, components), strict=True)
+        return Form(tree, self.t, T, q1, U, q2, Safety(*(Root(r.price[at], r.lead[at]) for r, at in roots)))
+
+
+def priced(form: Form, others: Iterable[tuple[float, Form]]) -> Form:
+    """Return ``form`` plus each of the others times its price."""
+    for price, other in others:
+        if not price:
+            continue
+        pairs = ((getattr(form, node), getattr(other, node)) for node in NODES)
+        t, T, q1, U, q2 = (Prices(a.f + price * b.f, a.g + price * b.g) for a, b in pairs)
+        safety = form.safety
+        if other.safety is not None:
+            own: list[Any] = [0.0] * 3 if safety is None else [root.price for root in safety]
+            safety = Safety(
+                *(Root(a + price * b.price, b.lead) for a, b in zip(own, other.safety, strict=True))
+            )
+        form = Form(form.tree, t, T, q1, U, q2, safety)
+    return form
+
+
+def cost_form(instance: Instance, cost_model: str = "paper") -> Form:
+    """Return the cost as a form, built once per instance and cost model."""
+    check_cost_model(cost_model)
+    return instance.cached(("form", cost_model), lambda: form_of(instance, cost_prices(instance), cost_model))
+
+
+def form_of(instance: Instance, prices: PriceList, cost_model: str) -> Form:
+    """Regroup a price list. This is the one place that knows how each model's stocks follow its cycles."""
+    build = _three_layer if instance.model == THREE_LAYER else _classical
+    base, T, q1, U, q2 = build(instance, prices, cost_model)
+    if SHIPPED in prices:
+        base = base + prices[SHIPPED] * instance.demand
+    if "lot" in prices:
+        lots = prices["lot"] * instance.demand
+        base, T = base + lots, Prices(T.f, T.g + lots)
+    t = Prices(float(prices.get("joint_order", 0.0)), float(base.sum()))
+    return Form(instance.tree, t, T, q1, U, q2, _safety(instance, prices))
+
+
+_Nodes = tuple[Floats, Prices, Prices, Prices, Prices]
+"""Each item's part of ``t.g``, then the prices ``T``, ``q1``, ``U`` and ``q2``."""
+
+
+def _listed(prices: PriceList, count: int, *keys: str) -> list[Floats]:
+    return [prices[key] if key in prices else np.zeros(count) for key in keys]
+
+
+def _three_layer(instance: Instance, prices: PriceList, cost_model: str) -> _Nodes:
+    tree, (r, s, x), (components, materials) = instance.tree, shares(instance, cost_model), flows(instance)
+    H, A_M, H_M = _listed(
+        prices, tree.items, "retailer_holding", "manufacturer_setup", "manufacturer_holding"
+    )
+    a_M, h, A_S = _listed(
+        prices, tree.components, "manufacturer_order", "component_holding", "supplier_setup"
+    )
+    a_S, h_S = _listed(prices, tree.materials, "supplier_order", "material_holding")
+    half = instance.demand / 2
+    busy = r if tree.flat else instance.demand / instance.manufacturer_rate
+    finished, component = half * H_M, (half if components is instance.demand else components / 2) * h
+    waiting = tree.per_item(component * (r - s + 2 * x))
+    return (
+        half * H + finished * busy + waiting,
+        Prices(A_M, finished * (1 - busy) + waiting),
+        Prices(a_M, 2 * component * np.where(x > 0, r, s)),  # s - x, without the subtraction's rounding
+        Prices(A_S, component * (1 - s)),
+        Prices(a_S, materials / 2 * h_S * tree.to_materials(s)),
+    )
+
+
+def _classical(instance: Instance, prices: PriceList, cost_model: str) -> _Nodes:
+    half, zeros = instance.demand / 2, np.zeros(len(instance))
+    setup, h, delivery, H = _listed(prices, len(instance), "setup", "holding", "delivery", "retailer_holding")
+    absent = Prices(zeros, zeros)
+    q1 = Prices(delivery, half * (H - h)) if "m1" in instance.integers else absent
+    return half * h, Prices(setup, half * h), q1, absent, absent
+
+
+def _safety(instance: Instance, prices: PriceList) -> Safety | None:
+    roots = {b.node: Root(prices.get(b.key, 0.0) * b.scale, b.lead) for b in buffers(instance)}
+    if not any(root.price.any() for root in roots.values()):
+        return None
+    zeros = np.zeros(len(instance))  # Only the classical models lack a layer, and their trees are flat.
+    return Safety(*(roots.get(node, Root(zeros, zeros)) for node in Safety._fields))

@@ -1,0 +1,119 @@
+"""What a policy does: its events and its average stocks, term by term as in the paper's equations 1 to 5.
+
+The scorer prices these. It does not use forms, so that it checks the methods that do.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sc3opt.problem.arrays import Floats
+from sc3opt.problem.cost_models import flows, shares
+from sc3opt.problem.curve import Curve
+from sc3opt.problem.fields import THREE_LAYER
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
+from sc3opt.problem.price_lists import SHIPPED, PriceList
+from sc3opt.problem.safety import buffers
+
+
+class Quantity(NamedTuple):
+    """Events per ``t``, or stock over ``t``, for each part; ``key`` names its price."""
+
+    layer: str
+    kind: str
+    key: str
+    amount: Any
+
+
+class Quantities:
+    """The events and stocks of one policy's integers, for any ``t``."""
+
+    def __init__(self, instance: Instance, policy: Policy, cost_model: str) -> None:
+        k1, m1, k2, m2 = (values.astype(np.float64) for values in policy.integers)
+        if instance.model == THREE_LAYER:
+            self.events, self.stocks = _three_layer(instance, cost_model, k1, m1, k2, m2)
+        else:
+            self.events, self.stocks = _classical(instance, k1, m1)
+        self.demand, self.k1, self.buffers = instance.demand, k1, buffers(instance)
+        self.multiples: dict[str, Floats] = {}
+        """How many times ``t`` each cycle is in which safety stock is reviewed."""
+        if self.buffers:
+            self.multiples = {"t": np.ones(len(k1)), "T": k1, "U": instance.tree.to_components(k1) * k2}
+
+    def priced(self, prices: PriceList) -> dict[tuple[str, str], Curve]:
+        """Return each term that the list has a price for, by layer and kind."""
+        events = (q for q in self.events if q.key in prices)
+        terms = {(q.layer, q.kind): Curve(_dot(prices[q.key], q.amount), 0.0) for q in events}
+        stocks = [q for q in self.stocks if q.key in prices]
+        if SHIPPED in prices:
+            stocks.append(Quantity("", SHIPPED, SHIPPED, self.demand))
+        if "lot" in prices:
+            stocks.append(Quantity("", "lot", "lot", self.demand * self.k1))
+        terms |= {(q.layer, q.kind): Curve(0.0, _dot(prices[q.key], q.amount)) for q in stocks}
+        for b in self.buffers:
+            if b.key in prices:
+                price = prices[b.key] * b.scale
+                terms[b.layer, "safety_stock"] = Curve(0.0, 0.0, price, self.multiples[b.node], b.lead)
+        return terms
+
+    def curve(self, prices: PriceList) -> Curve:
+        """Return the list's total."""
+        return total(self.priced(prices))
+
+
+def total(terms: dict[tuple[str, str], Curve]) -> Curve:
+    """Add up the terms of `Quantities.priced`."""
+    curves = terms.values()
+    roots = [curve[2:] for curve in curves if len(curve.price)]
+    F, G = sum(curve.F for curve in curves), sum(curve.G for curve in curves)
+    return Curve(F, G, *map(np.concatenate, zip(*roots, strict=True)))
+
+
+def _dot(left: Any, right: Any) -> float:
+    # Not BLAS, whose sums depend on its number of threads.
+    return float(np.add.reduce(left * right, axis=None))
+
+
+_Lists = tuple[list[Quantity], list[Quantity]]
+
+
+def _three_layer(p: Instance, cost_model: str, k1: Floats, m1: Floats, k2: Floats, m2: Floats) -> _Lists:
+    tree, (r, s, x), (components, materials) = p.tree, shares(p, cost_model), flows(p)
+    per_lot, per_order, half = 1 / k1, 1 / m1, p.demand / 2
+    per_run = tree.to_components(per_lot) / k2
+    busy = r if tree.flat else p.demand / p.manufacturer_rate
+    lot = tree.to_components(k1)
+    half_lot = components / 2 * lot
+    I_M = (k1 - 1) * (1 - busy) + busy
+    I_S = (k2 - 1) * (1 - s) + s * per_order + (1 - per_order) * (r - s + 2 * x)
+    raw = materials / 2 * tree.to_materials(s * lot * k2) / m2
+    events = [
+        Quantity("retailers", "ordering", "joint_order", 1.0),
+        Quantity("manufacturer", "setup", "manufacturer_setup", per_lot),
+        Quantity("manufacturer", "ordering", "manufacturer_order", m1 * tree.to_components(per_lot)),
+        Quantity("supplier", "setup", "supplier_setup", per_run),
+        Quantity("supplier", "ordering", "supplier_order", m2 * tree.to_materials(per_run)),
+    ]
+    stocks = [
+        Quantity("retailers", "holding", "retailer_holding", half),
+        Quantity("manufacturer", "holding", "manufacturer_holding", half * I_M),
+        Quantity("manufacturer", "input_holding", "component_holding", half_lot * r * per_order),
+        Quantity("supplier", "holding", "component_holding", half_lot * I_S),
+        Quantity("supplier", "input_holding", "material_holding", raw),
+    ]
+    return events, stocks
+
+
+def _classical(p: Instance, k1: Floats, m1: Floats) -> _Lists:
+    half_lot = p.demand / 2 * k1
+    events = [
+        Quantity("warehouse", "ordering", "joint_order", 1.0),
+        Quantity("warehouse", "setup", "setup", 1 / k1),
+    ]
+    if "m1" not in p.integers:
+        return events, [Quantity("warehouse", "holding", "holding", half_lot)]
+    return [*events, Quantity("retailers", "delivery", "delivery", m1 / k1)], [
+        Quantity("warehouse", "holding", "holding", half_lot * (m1 - 1) / m1),
+        Quantity("retailers", "holding", "retailer_holding", half_lot / m1),
+    ]

@@ -1,0 +1,148 @@
+"""Checks on the arguments of `Instance` that concern more than one value."""
+
+import math
+from collections.abc import Iterator, Mapping, Sized
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sc3opt.errors import suggestion
+from sc3opt.problem.arrays import Floats, Ints, frozen
+from sc3opt.problem.fields import (
+    LARGEST,
+    MODELS,
+    SMALLEST,
+    THREE_LAYER,
+    Fault,
+    Field,
+    InstanceError,
+    Model,
+    to_column,
+)
+from sc3opt.problem.resources import WEIGHTS, Limits
+from sc3opt.problem.tree import LEVELS, Labels, Level, Tree
+from sc3opt.text import quoted
+
+
+def checked_model(name: object) -> Model:
+    """Look a model up, or raise `InstanceError`."""
+    if not isinstance(name, str) or name not in MODELS:
+        cause = f"must be one of {', '.join(MODELS)}, not {quoted(name)}{suggestion(name, MODELS)}"
+        raise InstanceError([Fault(None, "model", cause)])
+    return MODELS[name]
+
+
+def item_count(columns: list[Any]) -> int:
+    """Return the length of the first column that has one; 1 if all are single values."""
+    sized = (
+        len(c)
+        for c in columns
+        if isinstance(c, Sized) and np.iterable(c) and not isinstance(c, str | Mapping)
+    )
+    return next(sized, 1)
+
+
+def checked_tree(model: Model, items: int, component_item: Any, material_component: Any) -> Tree:
+    """Build the tree from each part's parent, or raise `InstanceError`."""
+    if items == 0:
+        raise InstanceError([Fault(None, "items", "is empty: an instance needs at least one item")])
+    above = _parents("component_item", component_item, items, "item")
+    components = items if above is None else len(above)
+    tree = Tree(items, above, _parents("material_component", material_component, components, "component"))
+    if model.name != THREE_LAYER and not tree.flat:
+        raise InstanceError([Fault(None, "components", f"are not part of the model {model.name}")])
+    return tree
+
+
+def _parents(name: str, values: Any, count: int, level: Level) -> Ints | None:
+    if values is None:
+        return None
+    try:
+        parents = np.array(values)
+    except ValueError:
+        parents = np.array(None)
+    child = LEVELS[LEVELS.index(level) + 1]
+    if parents.ndim != 1 or parents.dtype.kind not in "iu":
+        cause = f"must list each {child}'s {level} by its position from 0, not {quoted(values)}"
+    elif ((parents < 0) | (parents >= count)).any():
+        cause = f"must hold positions from 0 to {count - 1}"
+    elif (parents[1:] < parents[:-1]).any():
+        cause = f"must be in order, so that each {level}'s {child}s stand together"
+    elif len(missing := np.setdiff1d(np.arange(count), parents)):
+        cause = f"gives no {child} to the {level} at position {missing[0]}: each needs at least one"
+    else:
+        return parents.astype(np.int64)
+    raise InstanceError([Fault(None, name, cause)])
+
+
+def label_faults(name: object, labels: Labels, limits: object, tags: object) -> Iterator[Fault]:
+    """Check the arguments that are not numbers."""
+    if name is not None and not isinstance(name, str):
+        yield Fault(None, "name", f"must be text, not {quoted(name)}")
+    if not isinstance(limits, Limits):
+        yield Fault(None, "limits", f"must be a sc3opt.Limits, not {quoted(limits)}")
+    for level in LEVELS:
+        names, count = getattr(labels, level), labels.tree.size(level)
+        if names is not None and len(names) != count:
+            yield Fault(None, f"{level}_names", f"has {len(names)} names for {count} {level}s")
+            continue
+        for index, label in enumerate(names or ()):
+            if not isinstance(label, str):
+                yield Fault(index, "name", f"must be text, not {quoted(label)}", level)
+    if not isinstance(tags, Mapping):
+        yield Fault(None, "tags", f"must give a value by name, not {quoted(tags)}")
+        return
+    for key, value in tags.items():
+        if not isinstance(key, str) or not key:
+            yield Fault(None, "tags", f"must have text as names, not {quoted(key)}")
+        elif not isinstance(value, str | int | np.bool_) and not (
+            isinstance(value, Real) and math.isfinite(value)
+        ):
+            cause = f"must be text, a finite number, true or false, not {quoted(value)}"
+            yield Fault(None, f"tag {quoted(key)}", cause)
+
+
+def unknown_fields(model: Model, columns: Mapping[str, Any]) -> Iterator[Fault]:
+    """Name the fields that the model lacks, with the model that has them or the nearest name."""
+    for key in columns:
+        if key not in model.fields:
+            if homes := [other.name for other in MODELS.values() if key in other.fields]:
+                yield Fault(None, key, f"belongs to the model {' or '.join(homes)}, not to {model.name}")
+            else:
+                yield Fault(None, key, f"is unknown{suggestion(key, model.fields)}")
+
+
+def per_retailer(name: str, shares: Mapping[str, Any], count: int, faults: list[Fault]) -> dict[str, Floats]:
+    """Convert a field that is given for each retailer."""
+    return {
+        retailer: frozen(to_column(Field(f"{name}[{retailer}]", None, ""), share, count, faults))
+        for retailer, share in shares.items()
+    }
+
+
+def relation_faults(data: dict[str, Floats], tree: Tree, limits: Limits, known: list[Fault]) -> list[Fault]:
+    """Check the values against each other, leaving out those already ``known`` to be wrong."""
+    reported = {(fault.item, fault.field) for fault in known}
+    faults = list(_rate_faults(data, tree)) if "supplier_rate" in data else []
+    for limit, weight in WEIGHTS.items():
+        if getattr(limits, limit) is not None and (None, weight) not in reported:
+            for item in np.flatnonzero(np.isnan(data[weight])).tolist():
+                if (item, weight) not in reported:
+                    faults.append(Fault(item, weight, f"is missing, and the limit {limit} needs it"))
+    return faults
+
+
+def _rate_faults(data: dict[str, Floats], tree: Tree) -> Iterator[Fault]:
+    components = tree.to_components(data["demand"]) * data["component_usage"]
+    flows: dict[Level, Floats] = {"item": data["demand"], "component": components}
+    for (level, flow), rate in zip(flows.items(), ("manufacturer_rate", "supplier_rate"), strict=True):
+        for part in np.flatnonzero(data[rate] <= flow).tolist():
+            cause = f"must be above the demand of {flow[part]:.15g}, not {data[rate][part]:.15g}"
+            yield Fault(part, rate, cause, level)
+    flows["material"] = tree.to_materials(components) * data["material_usage"]
+    for level in LEVELS[1:]:
+        extreme = ((flows[level] < SMALLEST) | (flows[level] > LARGEST)) & (data[f"{level}_usage"] != 1)
+        for part in np.flatnonzero(extreme).tolist():
+            cause = f"makes the demand {flows[level][part]:g}, outside {SMALLEST:g} to {LARGEST:g}"
+            yield Fault(part, f"{level}_usage", cause, level)

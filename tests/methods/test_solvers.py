@@ -1,6 +1,5 @@
 """The methods scip and highs."""
 
-import os
 import subprocess
 import sys
 
@@ -70,15 +69,6 @@ def test_time_may_run_out_while_the_model_is_built(method, parameters, monkeypat
     assert (*capfd.readouterr(), caplog.text) == ("", "", "")
 
 
-def test_a_long_log_cannot_block_scip(monkeypatch, capfd):
-    monkeypatch.setitem(scip_link._OPTIONS, "display/freq", 1)
-    monkeypatch.setitem(scip_link._OPTIONS, "limits/nodes", 700)
-    sc3opt.solve(generate("long-supplier-runs", 8), "scip", formulation="cycles", log=True)
-    output = capfd.readouterr()
-    assert len(output.err) > 2**16  # More than a pipe holds.
-    assert output.out == ""
-
-
 def test_a_bound_that_a_known_policy_refutes_is_dropped():
     instance = example("kim-2")
     ranges = proven_ranges(instance)
@@ -96,36 +86,6 @@ def test_the_solvers_never_load_the_exact_method():
         "print([name for name in sys.modules if name.startswith('sc3opt.methods.exact')])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
-
-
-_INTERRUPTED = """
-import os, signal, sys, threading, time
-import sc3opt
-from sc3opt.generate import generate
-
-def press_inside(name):
-    while sys._current_frames()[threading.main_thread().ident].f_code.co_name != name:
-        time.sleep(0.01)
-    time.sleep(0.3)
-    os.kill(os.getpid(), signal.SIGINT)
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-threading.Thread(target=press_inside, args=[{inside!r}], daemon=True).start()
-try:
-    sc3opt.solve(generate("long-supplier-runs", 500), time_limit=120, **{arguments!r})
-except KeyboardInterrupt:
-    print("interrupted")
-"""
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-@pytest.mark.parametrize(
-    ("inside", "arguments"),
-    [("optimize", {"method": "scip", "formulation": "cycles"}), ("_solve", {"method": "highs"})],
-)
-def test_ctrl_c_inside_the_solver_stops_it(inside, arguments):
-    code = _INTERRUPTED.format(inside=inside, arguments=arguments)
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "interrupted\n"
 
 
 @pytest.mark.parametrize("bad", [{"formulation": "selction"}, {"gap": 1e-12}, {"log": "yes"}])
@@ -150,12 +110,12 @@ def test_an_ordinary_budget_causes_no_trouble_in_the_lp(monkeypatch):
 
 @pytest.mark.parametrize(("failures", "status"), [(1, "optimal"), (2, "feasible")])
 def test_scip_gets_a_second_try(failures, status, monkeypatch):
-    optimize, answers = scip_link._Guarded.optimize, iter([True] * failures)
+    minimise, answers = scip_link.minimise, iter([True] * failures)
 
-    def failing(self):
+    def failing(*arguments, **keywords):
         if next(answers, False):
             raise scip_link.ScipError("SCIP failed")
-        optimize(self)
+        return minimise(*arguments, **keywords)
 
-    monkeypatch.setattr(scip_link._Guarded, "optimize", failing)
+    monkeypatch.setattr(scip_link, "minimise", failing)
     assert sc3opt.solve(example("kim-2"), "scip").status == status

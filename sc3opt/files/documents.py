@@ -118,7 +118,7 @@ def _too_long(text: str) -> InputError:
 
 
 def _check_volume(text: str) -> None:
-    """Refuse, before parsing, what would fill the memory. An item has a few brackets at most."""
+    """Refuse, before parsing, what would fill the memory. A part has a few brackets at most."""
     if len(text) > caps.MOST_ITEMS:
         caps.check_items((text.count("{") + text.count("[")) // 4)
         caps.check_cells(text.count(","))
@@ -145,7 +145,8 @@ def _repeats(data: Any, place: str) -> list[str]:
             if type(child) in _CONTAINERS:
                 found += _repeats(child, f"{place}{key[:60]}: ")
     elif isinstance(data, list):
-        entry = "item" if place == "items: " else f"{place}entry"
+        entry = re.sub(r"\b(item|component|material)s: $", r"\1", place)
+        entry += "entry" * (entry == place)
         for number, child in enumerate(data, 1):
             found += _repeats(child, f"{entry} {number}: ")
     return found

@@ -1,7 +1,7 @@
 """Reading and writing an instance in any format."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -45,6 +45,7 @@ def read(
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
     ignore_columns: Collection[str] = (),
+    resource_limits: Mapping[str, float] | None = None,
 ) -> Instance:
     """Read an instance from JSON, TOML, CSV, TSV or xlsx. One without a name takes the file's.
 
@@ -79,7 +80,7 @@ def read(
         if isinstance(content, str) and (parse := _parser(Path(path).suffix.lower(), content)):
             data = parse(content)
             del content  # The text of a large instance takes as much memory as its data.
-            return _from_document(data, stem, joint_order_cost)
+            return instance_from_dict(_completed(data, stem, joint_order_cost), resource_limits=resource_limits)
 
         # Imported late, so that a command given JSON does not pay for compiling their patterns.
         from sc3opt.files.tables.delimited import read_delimited
@@ -122,7 +123,7 @@ def _parser(suffix: str, text: str) -> Callable[[str], Any] | None:
     return {".json": parse_json, ".toml": parse_toml}.get(suffix)
 
 
-def _from_document(data: Any, stem: str, joint_order_cost: float | None) -> Instance:
+def _completed(data: Any, stem: str, joint_order_cost: float | None) -> Any:
     if isinstance(data, dict):
         if data.get("name") is None:
             data["name"] = stem
@@ -130,7 +131,7 @@ def _from_document(data: Any, stem: str, joint_order_cost: float | None) -> Inst
             if data.get("joint_order_cost") not in (None, joint_order_cost):
                 remark("--joint-order-cost replaces the file's value")
             data["joint_order_cost"] = joint_order_cost
-    return instance_from_dict(data)
+    return data
 
 
 def check_instance_path(path: str | Path, *, overwrite: bool = False, transposed: bool = False) -> str:
@@ -153,7 +154,7 @@ def write(instance: Instance, path: str | Path, *, overwrite: bool = False, tran
     suffix = check_instance_path(path, overwrite=overwrite, transposed=transposed)
     with atomic_write(path, overwrite=overwrite) as file, naming_file(path):
         # What is written must be readable, so the limits on reading hold here too.
-        caps.check_items(len(instance))
+        caps.check_items(instance.tree.materials)
         caps.check_retailers(len(instance.retailer_demand))
         if suffix in TABLE_SUFFIXES:
             columns = table_columns(instance)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sc3opt.files.records import plain_values
+from sc3opt.files.plain import plain_values
 from sc3opt.files.tables.writer import write_sheets
 from sc3opt.problem.scorer import Score
 

@@ -45,7 +45,10 @@ def _policy(data: Any) -> Policy:
         raise PolicyError(f"a policy is an object such as {_EXAMPLE}, not {quoted(data)}")
     unknown = [key for key in data if key not in _KEYS][:100]
     faults = [f"{quoted(key)} is an unknown field{suggestion(key, _KEYS)}" for key in unknown]
-    faults += [f"{name} is missing" for name in INTEGERS if name not in data]
+    # Each model has the first so many of the integers.
+    last = max((at for at, name in enumerate(INTEGERS) if data.get(name) is not None), default=0)
+    needed = INTEGERS if last >= 2 else INTEGERS[: last + 1]
+    faults += [f"{name} is missing" for name in needed if data.get(name) is None]
     if faults:
         raise PolicyError(listing(faults))
-    return Policy(t=data.get("t"), **{name: data[name] for name in INTEGERS})
+    return Policy(t=data.get("t"), **{name: data[name] for name in INTEGERS if name in data})

@@ -1,96 +1,50 @@
-"""Instances as the plain data that JSON and TOML hold."""
+"""An instance from the plain data that JSON and TOML hold."""
 
-import dataclasses
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, repeat
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.files import caps
-from sc3opt.problem.fields import FIELDS, Fault, InstanceError
-from sc3opt.problem.instance import Instance, Limits
+from sc3opt.files.draft import LIMITS, PER_RETAILER, RESOURCE_KEYS, Draft, rates_of
+from sc3opt.files.keys import key_faults, top_faults
+from sc3opt.files.nesting import Parts, Record, held_levels, take_apart
+from sc3opt.problem.fields import MODELS, THREE_LAYER, Fault, InstanceError
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.tree import LEVELS, Level
+from sc3opt.problem.validation import checked_model
 from sc3opt.text import quoted
 
-LIMITS = tuple(field.name for field in dataclasses.fields(Limits))
-_TOP = ("format_version", "name", "joint_order_cost", "limits", "items")
-_ITEM = ("name", *FIELDS)
-_HOMES = (
-    dict.fromkeys(_TOP, "at the top level")
-    | dict.fromkeys(LIMITS, "under 'limits'")
-    | dict.fromkeys(FIELDS, "in each item")
-)
-SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol} | {"A_R": "joint_order_cost"}
-_BLOCK = 10_000
 
-
-def instance_from_dict(data: Mapping[str, Any]) -> Instance:
+def instance_from_dict(data: Mapping[str, Any], *, resource_limits: Mapping[str, float] | None = None) -> Instance:
     """Build an instance from its JSON form, reporting every mistake at once."""
     items = _items(data)
-    faults = _unknown_keys(data, _TOP, None)
     keys = set(chain.from_iterable(items))
-    if keys.difference(_ITEM):
-        for index, item in enumerate(items):
-            faults += _unknown_keys(item, _ITEM, index) if len(faults) < 1000 else []
-    limits = {} if data.get("limits") is None else data["limits"]
-    if not isinstance(limits, Mapping):
-        faults.append(Fault(None, "limits", f"must be an object, not {quoted(limits)}"))
-        limits = {}
-    faults += _unknown_keys(limits, LIMITS, None)
-
-    columns = {
-        name: [item.get(name) for item in items]
-        for name, field in FIELDS.items()
-        if field.absent is None or name in keys
-    }
-    for name in keys & {"unit_size", "unit_value"}:  # An Instance would take NaN here for "not given".
-        nan = (
-            index for index, value in enumerate(columns[name]) if isinstance(value, float) and value != value
-        )
-        faults += [Fault(index, name, "must be a number, not nan") for index in nan]
-    shares = _retailer_demand(columns["demand"], faults)
-    return assemble(
-        faults,
-        limits={name: limits[name] for name in LIMITS if limits.get(name) is not None},
-        name=data.get("name"),
-        joint_order_cost=data.get("joint_order_cost"),
-        item_names=_names(items, faults) if "name" in keys else None,
-        retailer_demand=shares,
-        **{name: _packed(values) for name, values in columns.items()} | ({"demand": None} if shares else {}),
-    )
+    model = _model(data, keys)
+    parts = take_apart(items, model == THREE_LAYER and bool(keys & {"components", "materials"}))
+    if parts.records["material"] is not items:
+        keys.update(*parts.records["component"], *parts.records["material"])
+    draft = Draft(model, parts.tree, faults=[*top_faults(data, model), *key_faults(parts, model, keys)])
+    draft.whole = {key: data.get(key) for key in ("name", "joint_order_cost", "tags")}
+    limits = _object(data.get("limits"), "limits", draft.faults)
+    draft.faults += top_faults(limits, model, LIMITS)
+    draft.limits = {name: limits[name] for name in LIMITS if limits.get(name) is not None}
+    for level in LEVELS if "name" in keys else ():
+        _read_names(draft, parts, level)
+    _read_columns(draft, parts, keys)
+    _read_rates(draft, data, items, keys)
+    _read_resources(draft, _object(data.get("resources"), "resources", draft.faults))
+    if "uses" in keys:
+        _read_uses(draft, parts)
+    draft.set_resource_limits(resource_limits or {})
+    return draft.build()
 
 
-def _packed(values: list[Any]) -> Any:
-    """Turn plain numbers into an array, which spares `Instance` a look at each of them."""
-    if set(map(type, values)) <= {int, float}:
-        with suppress(OverflowError):
-            return np.array(values, dtype=np.float64)
-    return values
-
-
-def assemble(faults: list[Fault], *, limits: Mapping[str, Any], **arguments: Any) -> Instance:
-    """Build an instance, or raise the reader's ``faults`` together with those of validation."""
-    found: Sequence[Fault] = ()
-    try:
-        side_limits = Limits(**limits)
-    except InstanceError as error:
-        side_limits, found = Limits(), error.faults
-    try:
-        instance = Instance(limits=side_limits, **arguments)
-    except InstanceError as error:
-        found = [*found, *error.faults]
-    if faults or found:
-        known = {(fault.item, fault.field) for fault in faults}
-        faults = faults + [fault for fault in found if (fault.item, fault.field) not in known]
-        faults.sort(key=lambda fault: -1 if fault.item is None else fault.item)
-        raise InstanceError(faults, arguments.get("item_names"))
-    return instance
-
-
-def _items(data: object) -> Sequence[Mapping[str, Any]]:
+def _items(data: object) -> Sequence[Record]:
     if not isinstance(data, Mapping):
         raise InputError(f"an instance is an object with joint_order_cost and items, not {quoted(data)}")
     caps.check_version(data.get("format_version", caps.FORMAT_VERSION))
@@ -98,7 +52,7 @@ def _items(data: object) -> Sequence[Mapping[str, Any]]:
     if items is None and ("policy" in data or "k1" in data):
         raise InputError("this is a policy or a result, not an instance: it has no items")
     if items is None:
-        raise InstanceError([*_unknown_keys(data, _TOP, None), Fault(None, "items", "is missing")])
+        raise InstanceError([*top_faults(data, THREE_LAYER), Fault(None, "items", "is missing")])
     if not isinstance(items, list | tuple):
         raise InputError(f"items must be a list with an object per item, not {quoted(items)}")
     if not items:
@@ -110,95 +64,146 @@ def _items(data: object) -> Sequence[Mapping[str, Any]]:
     return items
 
 
-def _unknown_keys(data: Mapping[str, Any], known: Sequence[str], item: int | None) -> list[Fault]:
-    faults = []
-    for key in [key for key in data if key not in known][:100]:
-        if key in _HOMES:
-            faults.append(Fault(item, key, f"belongs {_HOMES[key]}"))
-        else:
-            hint = f" (did you mean {SYMBOLS[key]!r}?)" if key in SYMBOLS else suggestion(key, known)
-            faults.append(Fault(item, quoted(key), f"is an unknown field{hint}"))
-    return faults
+def _model(data: Record, keys: Collection[str]) -> str:
+    if data.get("model") is not None:
+        return checked_model(data["model"]).name
+    if "setup_cost" in keys and "manufacturer_setup_cost" not in keys and "components" not in keys:
+        model = "jrd" if "delivery_cost" in keys else "jrp"
+        if "supplier_rate" not in keys:
+            raise InputError(f'the items have the fields of the model {model}: add "model": "{model}" at the top')
+    return THREE_LAYER
 
 
-def _names(items: Sequence[Mapping[str, Any]], faults: list[Fault]) -> list[str]:
-    names: list[Any] = [item.get("name") for item in items]
-    for index, name in enumerate(names):
-        if not isinstance(name, str):
-            names[index] = f"item-{index + 1}"
-            if name is not None:
-                faults.append(Fault(index, "name", f"must be text, not {quoted(name)}"))
-    return names
+def _object(value: object, name: str, faults: list[Fault], at: int | None = None, level: Level = "item") -> Record:
+    if value is not None and not isinstance(value, Mapping):
+        faults.append(Fault(at, name, f"must be an object, not {quoted(value)}", level))
+    return value if isinstance(value, Mapping) else {}
 
 
-def _retailer_demand(demands: list[Any], faults: list[Fault]) -> dict[str, list[Any]]:
-    """Return each retailer's demand per item, or nothing if demands are plain numbers."""
-    if not any(issubclass(kind, list | tuple | Mapping) for kind in set(map(type, demands))):
+def _read_names(draft: Draft, parts: Parts, level: Level) -> None:
+    records = parts.records[level]
+    names: list[Any] = [None] * len(records)
+    for index in parts.written_out(level):
+        names[index] = name = records[index].get("name")
+        if name is not None and not isinstance(name, str):
+            draft.faults.append(Fault(index, "name", f"must be text, not {quoted(name)}", level))
+            names[index] = None
+    draft.name_parts(level, names)
+
+
+def _read_columns(draft: Draft, parts: Parts, keys: Collection[str]) -> None:
+    for name, field in MODELS[draft.model].fields.items():
+        is_usage = name.endswith("_usage")
+        if field.absent is not None and name not in keys and not (is_usage and "usage" in keys):
+            continue
+        records = parts.records[field.level]
+        values = [record.get(name) for record in records]
+        for index in parts.written_out(field.level) if is_usage else ():
+            if "usage" in records[index]:
+                if values[index] is not None:
+                    draft.faults.append(Fault(index, name, "is given beside usage; keep only one", field.level))
+                values[index] = records[index]["usage"]
+        if field.absent != field.absent:  # An Instance would take NaN here for "not given".
+            draft.faults += _nans(name, values, field.level)
+        if name in PER_RETAILER:
+            draft.shares[name] = _per_retailer(name, values, draft)
+        draft.columns[name] = _packed(values)
+
+
+def _nans(name: str, values: list[Any], level: Level) -> Iterator[Fault]:
+    found = (index for index, value in enumerate(values) if isinstance(value, float) and value != value)
+    return (Fault(index, name, "must be a number, not nan", level) for index in found)
+
+
+def _packed(values: list[Any]) -> Any:
+    """Turn plain numbers into an array, which spares `Instance` a look at each of them."""
+    if set(map(type, values)) <= {int, float}:
+        with suppress(OverflowError):
+            return np.array(values, dtype=np.float64)
+    return values
+
+
+def _per_retailer(name: str, values: list[Any], draft: Draft) -> dict[str, list[Any]]:
+    """Return each retailer's value per item, or nothing if the values are plain numbers."""
+    if not any(issubclass(kind, list | tuple | Mapping) for kind in set(map(type, values))):
         return {}
-    rows: list[Mapping[str, Any]] = []
-    length = None
-    for index, demand in enumerate(demands):
-        if isinstance(demand, list | tuple):
-            length = len(demand) if length is None else length
-            if len(demand) != length:
-                cause = f"lists {len(demand)} retailer(s), but an earlier item lists {length}"
-                faults.append(Fault(index, "demand", cause))
-            demand = {f"retailer-{number}": share for number, share in enumerate(demand, 1)}
-        elif not isinstance(demand, Mapping):
-            cause = "is missing" if demand is None else "must be given per retailer, as it is for other items"
-            faults.append(Fault(index, "demand", cause))
-            demand = {}
-        rows.append(demand)
-    retailers = dict.fromkeys(chain.from_iterable(rows))
+    buyers = draft.shares.get("demand", {})
+    rows: list[Record] = []
+    length = len(buyers) or None
+    for index, value in enumerate(values):
+        cause = None
+        if isinstance(value, list | tuple):
+            length = len(value) if length is None else length
+            if len(value) != length:
+                cause = f"lists {len(value)} retailer(s), but {'demand' if buyers else 'an earlier item'} lists {length}"
+            value = {f"retailer-{number}": share for number, share in enumerate(value, 1)}
+        elif not isinstance(value, Mapping):
+            if value is not None or name == "demand":
+                cause = "is missing" if value is None else "must be given per retailer, as it is for other items"
+            value = {}
+        if name != "demand" and not cause and (strangers := [key for key in value if key not in buyers]):
+            cause = f"names the retailer {quoted(strangers[0])}, but demand does not; give both in one shape"
+        if cause:
+            draft.faults.append(Fault(index, name, cause))
+        rows.append(value)
+    retailers = dict.fromkeys(chain.from_iterable(rows)) if name == "demand" else buyers
     caps.check_retailers(len(retailers))
     caps.check_cells(len(retailers) * len(rows))
+    if not retailers and name != "demand":
+        values[:] = [None] * len(values)
     # A retailer that an item does not name buys none of it. A misspelt name shows up in the plan.
     return {retailer: [row.get(retailer, 0.0) for row in rows] for retailer in retailers}
 
 
-def instance_to_dict(instance: Instance) -> dict[str, Any]:
-    """Return an instance's JSON form. An infinite rate is the text ``"inf"``."""
-    return head_record(instance) | {"items": list(item_records(instance))}
+def _read_rates(draft: Draft, data: Record, items: Sequence[Record], keys: Collection[str]) -> None:
+    """A rate at the top level serves the items that give neither a rate nor the cost."""
+    for rate, cost in rates_of(draft.model).items():
+        if rate in keys or rate in data:
+            usual = data.get(rate)
+            rates = [item.get(rate, usual if item.get(cost) is None else None) for item in items]
+            draft.faults += _nans(rate, rates, "item")
+            for index, value in enumerate(rates):
+                if isinstance(value, int | float) and value > 1:
+                    cause = f"must be a fraction, such as 0.25 for 25%, not {quoted(value)}"
+                    draft.faults.append(Fault(index, rate, cause))
+            draft.columns[rate] = rates
 
 
-def head_record(instance: Instance) -> dict[str, Any]:
-    """Return the JSON form of everything but the items."""
-    limits = {name: plain(value) for name in LIMITS if (value := getattr(instance.limits, name))}
-    head = {
-        "format_version": caps.FORMAT_VERSION,
-        "name": instance.name,
-        "joint_order_cost": plain(instance.joint_order_cost),
-        "limits": limits or None,
-    }
-    return {key: value for key, value in head.items() if value is not None}
+def _read_resources(draft: Draft, resources: Record) -> None:
+    for name, value in resources.items():
+        place = f"resources.{name}"[:80]
+        if not isinstance(value, Mapping):
+            draft.faults.append(Fault(None, place, f'must be an object such as {{"limit": 500}}, not {quoted(value)}'))
+            value = {"limit": 1}
+        faults = top_faults(value, draft.model, RESOURCE_KEYS)
+        draft.faults += [replace(fault, field=f"{place}: {fault.field}") for fault in faults]
+        draft.resources[name] = {key: value.get(key) for key in RESOURCE_KEYS}
 
 
-def item_records(instance: Instance) -> Iterator[dict[str, Any]]:
-    """Yield each item's JSON form, without the optional fields that it does not give."""
-    keys, retailers = ("name", *instance.columns()), list(instance.retailer_demand)
-    shares = (
-        zip(*map(plain_values, instance.retailer_demand.values()), strict=True) if retailers else repeat(())
-    )
-    for row, share in zip(zip(*item_columns(instance).values(), strict=True), shares, strict=False):
-        record = {key: value for key, value in zip(keys, row, strict=True) if value is not None}
-        yield record | {"demand": dict(zip(retailers, share, strict=True))} if retailers else record
-
-
-def item_columns(instance: Instance) -> dict[str, Iterator[Any]]:
-    """Return the items' names and fields as plain values, None where an optional field is not given."""
-    columns = {name: plain_values(column, FIELDS[name].absent) for name, column in instance.columns().items()}
-    return {"name": iter(instance.item_names)} | columns
-
-
-def plain_values(column: Any, absent: float | None = None) -> Iterator[Any]:
-    """Yield `plain` of an array's values, and None for NaN and ``absent``, a block in memory at a time."""
-    for start in range(0, len(column), _BLOCK):
-        block = column[start : start + _BLOCK].tolist()
-        yield from [None if value != value or value == absent else plain(value) for value in block]
-
-
-def plain(value: float) -> float | str:
-    """Return a number as a person would type it: 40 for 40.0, and ``"inf"``."""
-    if type(value) is float and value.is_integer() and abs(value) < 1e15:
-        return int(value)
-    return "inf" if value == math.inf else value
+def _read_uses(draft: Draft, parts: Parts) -> None:
+    levels = MODELS[draft.model].uses
+    for level in LEVELS:
+        records = parts.records[level]
+        owners = set(parts.written_out(level))
+        for index, record in enumerate(records):
+            if "uses" not in record:
+                continue
+            faults = draft.faults if index in owners else []  # A flat part's object has been checked above.
+            for name, uses in _object(record["uses"], "uses", faults, index, level).items():
+                if name not in draft.resources:
+                    cause = f"names {quoted(name)}, which is not under 'resources'{suggestion(name, map(str, draft.resources))}"
+                    faults.append(Fault(index, "uses", cause, level))
+                    continue
+                for key, value in _object(uses, f"uses.{name}", faults, index, level).items():
+                    if levels.get(key) == level:
+                        columns = draft.uses.setdefault(name, {})
+                        if key not in columns:
+                            caps.check_cells(len(records) * len(draft.uses) * len(levels))
+                            columns[key] = [0.0] * len(records)
+                        columns[key][index] = value
+                    elif key not in levels:
+                        cause = f"has the unknown key {quoted(key)}{suggestion(key, levels)}"
+                        faults.append(Fault(index, f"uses.{name}", cause, level))
+                    elif index in owners and levels[key] not in held_levels(record, level):
+                        faults.append(Fault(index, f"uses.{name}.{key}", f"belongs in each {levels[key]}", level))
+    draft.uses = {name: {key: _packed(v) for key, v in uses.items()} for name, uses in draft.uses.items()}

@@ -6,7 +6,7 @@ from typing import Any
 
 from sc3opt.errors import InputError
 from sc3opt.files.instances import check_instance_path, write
-from sc3opt.files.records import LIMITS
+from sc3opt.files.draft import LIMITS
 from sc3opt.files.tables.instance_writer import table_columns, table_rows
 from sc3opt.files.tables.writer import TABLE_SUFFIXES, write_sheets
 from sc3opt.problem.fields import FIELDS, OPTIONAL, REQUIRED
@@ -71,7 +71,7 @@ def _example(retailers: Sequence[str]) -> Instance:
 def _guide() -> Iterator[Sequence[str | None]]:
     yield "field", "symbol", "to fill in", "meaning (use one currency and one unit of time throughout)"
     yield "name", None, "optional", "what the plan calls the item"
-    for field in FIELDS.values():
+    for field in REQUIRED + OPTIONAL:
         also = "; inf if there is no limit" if field.infinite and field.absent is None else ""
         yield (
             field.name,

@@ -101,7 +101,7 @@ def test_a_policy_alone_or_in_a_result(read, content, suffix):
     ("data", "message"),
     [
         (POLICY | {"T": 1}, r"'T' is an unknown field \(did you mean 't'"),
-        ({"k1": [1]}, "m1 is missing"),
+        ({"k1": [1], "k2": [1]}, "m1 is missing"),
         (POLICY | {"k1": [1.5]}, "k1 of item 1 must be a whole number"),
         ({"status": "infeasible", "policy": None}, "holds no policy"),
         (instance_to_dict(KIM), "this is an instance"),

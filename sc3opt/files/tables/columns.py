@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import islice
 
-from sc3opt.files.records import SYMBOLS
+from sc3opt.problem.fields import SYMBOLS
 from sc3opt.files.source import remark
 from sc3opt.files.tables import headers
 from sc3opt.files.tables.grid import filled, text_of

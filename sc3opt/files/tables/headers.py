@@ -6,12 +6,13 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import lru_cache
 
-from sc3opt.files.records import LIMITS, SYMBOLS
+from sc3opt.files.draft import LIMITS
 from sc3opt.files.tables.grid import Cell, Covered, text_of
 from sc3opt.files.tables.labels import TOTAL, label_of
-from sc3opt.problem.fields import FIELDS
+from sc3opt.problem.fields import OPTIONAL, REQUIRED, SYMBOLS
 from sc3opt.text import quoted
 
+FIELDS = {field.name: field for field in REQUIRED + OPTIONAL}
 SETTINGS = ("joint_order_cost", *LIMITS, "instance_name", "format_version")
 """Fields of the whole instance."""
 

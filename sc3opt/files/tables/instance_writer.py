@@ -5,15 +5,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, repeat
 from typing import Any
 
-from sc3opt.files.records import head_record, item_columns, plain_values
+from sc3opt.errors import InputError
+from sc3opt.files.plain import head_record, part_columns, plain_values
 from sc3opt.files.tables.labels import escape
 from sc3opt.problem.instance import Instance
 
 
 def table_columns(instance: Instance) -> dict[str, Iterable[Any]]:
     """Return each header's cells. A field of the whole instance is filled in once, for the first item."""
+    if instance.features - {"limits"} or instance.resources or instance.tags:
+        raise InputError("a table cannot hold this instance; write JSON or TOML")
     columns: dict[str, Iterable[Any]] = {}
-    for field, values in item_columns(instance).items():
+    for field, values in part_columns(instance, ("item", "component", "material")).items():
         if field == "demand" and instance.retailer_demand:
             columns |= {f"demand: {escape(r)}": plain_values(s) for r, s in instance.retailer_demand.items()}
         else:

@@ -7,7 +7,7 @@ from typing import Any
 
 from sc3opt.errors import MOST_LISTED, InputError, listing
 from sc3opt.files import caps
-from sc3opt.files.records import LIMITS, assemble
+from sc3opt.files.draft import LIMITS, Draft
 from sc3opt.files.source import remark
 from sc3opt.files.tables import headers
 from sc3opt.files.tables.columns import assign_columns
@@ -19,6 +19,7 @@ from sc3opt.files.tables.settings import WORDS, Setting, read_settings
 from sc3opt.files.tables.totals import find_totals
 from sc3opt.problem.fields import FIELDS, OPTIONAL, Fault, InstanceError
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.tree import Tree
 from sc3opt.text import quoted
 
 
@@ -58,14 +59,15 @@ def instance_from_grid(
     arguments = _item_arguments(columns, kept, faults)
     names = _names([labels[item] for item in kept], faults)
     try:
-        instance = assemble(
-            faults,
+        instance = Draft(
+            tree=Tree(len(kept)),
+            names={"item": names},
+            whole={"name": values.get("instance_name", name), "joint_order_cost": values.get("joint_order_cost")},
             limits={limit: values[limit] for limit in LIMITS if limit in values},
-            name=values.get("instance_name", name),
-            joint_order_cost=values.get("joint_order_cost"),
-            item_names=names,
-            **arguments,
-        )
+            shares={"demand": arguments.pop("retailer_demand")},
+            columns=arguments,
+            faults=faults,
+        ).build()
     except InstanceError as error:
         lines, count = _located(error.faults, layout, positions, kept, found)
         raise InputError(listing(problems + lines, len(problems) + count)) from None

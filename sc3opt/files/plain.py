@@ -1,0 +1,132 @@
+"""An instance as plain data, which the writers of every format start from."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice, repeat
+from typing import Any
+
+import numpy as np
+
+from sc3opt.errors import InputError
+from sc3opt.files import caps
+from sc3opt.files.draft import LIMITS, PER_RETAILER
+from sc3opt.files.nesting import CHILDREN
+from sc3opt.problem.fields import MODELS, THREE_LAYER
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.tree import LEVELS, Level
+
+_BLOCK = 10_000
+
+
+def instance_to_dict(instance: Instance) -> dict[str, Any]:
+    """Return an instance's JSON form. An infinite rate is the text ``"inf"``.
+
+    Raises
+    ------
+    InputError
+        If the instance has an extension, which no file can hold.
+    """
+    return head_record(instance) | {"items": list(item_records(instance))}
+
+
+def head_record(instance: Instance) -> dict[str, Any]:
+    """Return the JSON form of everything but the items."""
+    if instance.extensions:
+        raise InputError(
+            "an extension is code, which a file cannot hold; write the instance without it, "
+            "and add it with --extend when reading"
+        )
+    limits = {name: plain(value) for name in LIMITS if (value := getattr(instance.limits, name))}
+    resources = {
+        name: {"limit": plain(r.limit)} | ({"joint_order": plain(r.joint_order)} if r.joint_order else {})
+        for name, r in instance.resources.items()
+    }
+    head = {
+        "format_version": caps.FORMAT_VERSION,
+        "name": instance.name,
+        "model": None if instance.model == THREE_LAYER else instance.model,
+        "joint_order_cost": plain(instance.joint_order_cost),
+        "limits": limits or None,
+        "resources": resources or None,
+        "tags": dict(instance.tags) or None,
+    }
+    return {key: value for key, value in head.items() if value is not None}
+
+
+def is_nested(instance: Instance) -> bool:
+    """Whether the parts must be written one by one: in a bill of materials, or if they have names."""
+    labels = instance.labels
+    named = {*(labels.component or ())} - {"component-1"} or {*(labels.material or ())} - {"material-1"}
+    return instance.model == THREE_LAYER and ("bills" in instance.features or bool(named))
+
+
+def item_records(instance: Instance) -> Iterator[dict[str, Any]]:
+    """Yield each item's JSON form, without the optional fields that it does not give."""
+    if not is_nested(instance):
+        return _records(instance, LEVELS)
+    tree, records = instance.tree, _records(instance, ("material",))
+    firsts: dict[Level, Any] = {"component": tree.first_material, "item": tree.first_component}
+    for level, first in firsts.items():
+        records = _with_children(_records(instance, (level,)), CHILDREN[level], records, np.diff(first).tolist())
+    return records
+
+
+def _with_children(
+    parents: Iterator[dict[str, Any]], key: str, children: Iterator[dict[str, Any]], counts: list[int]
+) -> Iterator[dict[str, Any]]:
+    for parent, count in zip(parents, counts, strict=True):
+        yield parent | {key: list(islice(children, count))}
+
+
+def _records(instance: Instance, levels: tuple[Level, ...]) -> Iterator[dict[str, Any]]:
+    columns = part_columns(instance, levels)
+    for name in columns.keys() & PER_RETAILER:
+        if shares := getattr(instance, f"retailer_{name}"):
+            columns[name] = _objects({retailer: plain_values(share) for retailer, share in shares.items()})
+    if uses := use_columns(instance, levels):
+        columns["uses"] = _objects({name: _objects(keys) for name, keys in uses.items()})
+    return _objects(columns)
+
+
+def _objects(columns: dict[str, Iterator[Any]]) -> Iterator[Any]:
+    """Yield an object per row without its empty values, or None if all are empty."""
+    for keys, row in zip(repeat(tuple(columns)), zip(*columns.values(), strict=True), strict=False):
+        yield {key: value for key, value in zip(keys, row, strict=True) if value is not None} or None
+
+
+def part_columns(instance: Instance, levels: tuple[Level, ...]) -> dict[str, Iterator[Any]]:
+    """Return the names of the first level, and the fields of all, None where one is not given."""
+    fields = MODELS[instance.model].fields
+    columns = {"name": iter(getattr(instance, f"{levels[0]}_names"))}
+    if levels[0] != "item":
+        columns["usage"] = plain_values(getattr(instance, f"{levels[0]}_usage"))
+    given = instance.columns()
+    for name, field in fields.items():
+        split = name in PER_RETAILER and getattr(instance, f"retailer_{name}")
+        if field.level in levels and (name in given or split) and not name.endswith("_usage"):
+            columns[name] = plain_values(getattr(instance, name), field.absent)
+    return columns
+
+
+def use_columns(instance: Instance, levels: tuple[Level, ...]) -> dict[str, dict[str, Iterator[Any]]]:
+    """Return, by resource and key, what the parts of these levels use; None for 0."""
+    homes = MODELS[instance.model].uses
+    uses = {
+        name: {key: plain_values(column, 0.0) for key, column in resource.uses.items() if homes[key] in levels}
+        for name, resource in instance.resources.items()
+    }
+    return {name: columns for name, columns in uses.items() if columns}
+
+
+def plain_values(column: Any, absent: float | None = None) -> Iterator[Any]:
+    """Yield `plain` of an array's values, and None for NaN and ``absent``, a block in memory at a time."""
+    for start in range(0, len(column), _BLOCK):
+        block = column[start : start + _BLOCK].tolist()
+        yield from [None if value != value or value == absent else plain(value) for value in block]
+
+
+def plain(value: float) -> float | str:
+    """Return a number as a person would type it: 40 for 40.0, and ``"inf"``."""
+    if type(value) is float and value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return "inf" if value == math.inf else value

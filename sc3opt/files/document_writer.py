@@ -21,7 +21,9 @@ def json_pieces(instance: Instance) -> Iterator[str]:
     nested = instance.retailer_demand or instance.resources or is_nested(instance)
     opening = '  "items": [\n'
     for record in item_records(instance):
-        yield opening + (_json_part(record, "    ") if nested else f"    {{\n      {fields(record)[1:-1]}\n    }}")
+        yield opening + (
+            _json_part(record, "    ") if nested else f"    {{\n      {fields(record)[1:-1]}\n    }}"
+        )
         opening = ",\n"
     yield "\n  ]\n}\n"
 

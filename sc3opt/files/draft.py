@@ -72,14 +72,18 @@ class Draft:
             self.names[level] = names  # type: ignore[assignment]
         elif missing < len(names):
             numbers = sibling_numbers(self.tree, level)
-            self.names[level] = [f"{level}-{n}" if name is None else name for n, name in zip(numbers, names, strict=True)]
+            self.names[level] = [
+                f"{level}-{n}" if name is None else name for n, name in zip(numbers, names, strict=True)
+            ]
 
     def set_resource_limits(self, limits: Mapping[str, float]) -> None:
         """Apply ``--resource-limit``."""
         known = [*self.resources, *self.uses]
         for name, limit in limits.items():
             if name not in known:
-                raise InputError(f"--resource-limit: there is no resource {quoted(name)}{suggestion(name, known)}")
+                raise InputError(
+                    f"--resource-limit: there is no resource {quoted(name)}{suggestion(name, known)}"
+                )
             if self.resources.setdefault(name, {}).get("limit") not in (None, limit):
                 remark(f"--resource-limit replaces the file's limit on {quoted(name)}")
             self.resources[name]["limit"] = limit
@@ -129,7 +133,9 @@ class Draft:
         count = self.tree.items
         given = self.columns.pop(rate)
         rates = to_column(Field(rate, None, "", absent=np.nan), given, count, self.faults)
-        values = to_column(Field("unit_value", None, "", absent=np.nan), self.columns.get("unit_value"), count, [])
+        values = to_column(
+            Field("unit_value", None, "", absent=np.nan), self.columns.get("unit_value"), count, []
+        )
         costs = list(self.columns.get(cost, [None] * count))
         worth = self.columns.get("unit_value", [None] * count)
         for item, product in enumerate((rates * values).tolist()):

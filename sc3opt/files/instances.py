@@ -80,7 +80,9 @@ def read(
         if isinstance(content, str) and (parse := _parser(Path(path).suffix.lower(), content)):
             data = parse(content)
             del content  # The text of a large instance takes as much memory as its data.
-            return instance_from_dict(_completed(data, stem, joint_order_cost), resource_limits=resource_limits)
+            return instance_from_dict(
+                _completed(data, stem, joint_order_cost), resource_limits=resource_limits
+            )
 
         # Imported late, so that a command given JSON does not pay for compiling their patterns.
         from sc3opt.files.tables.delimited import read_delimited

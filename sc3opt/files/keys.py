@@ -15,7 +15,10 @@ _TOP = ("format_version", "name", "model", "joint_order_cost", "limits", "resour
 
 def top_faults(data: Record, model: str, known: Collection[str] | None = None) -> list[Fault]:
     """Check the keys of the top level or, given the ``known`` ones, of an object there."""
-    return [Fault(None, *why) for why in _strays(data, (*_TOP, *rates_of(model)) if known is None else known, model)]
+    return [
+        Fault(None, *why)
+        for why in _strays(data, (*_TOP, *rates_of(model)) if known is None else known, model)
+    ]
 
 
 def key_faults(parts: Parts, model: str, keys: Collection[str]) -> list[Fault]:
@@ -55,10 +58,17 @@ def _homes(model: str) -> dict[str, str]:
     homes = {}
     for other in reversed(MODELS):
         extra = ("components", "materials", "usage") if other == THREE_LAYER else ()
-        homes |= dict.fromkeys((*MODELS[other].fields, *rates_of(other), *extra), f"to the model {other}, not to {model}")
+        homes |= dict.fromkeys(
+            (*MODELS[other].fields, *rates_of(other), *extra), f"to the model {other}, not to {model}"
+        )
     if model == THREE_LAYER:
-        homes |= {"components": "in an item; a bill has items, their components and those components' materials"}
-        homes |= {"materials": "in a component; a material has no parts", "usage": "in a component or a material"}
+        homes |= {
+            "components": "in an item; a bill has items, their components and those components' materials"
+        }
+        homes |= {
+            "materials": "in a component; a material has no parts",
+            "usage": "in a component or a material",
+        }
     homes |= {name: f"in each {field.level}" for name, field in MODELS[model].fields.items()}
     homes |= dict.fromkeys((*rates_of(model), "uses"), "in each item")
     return homes | dict.fromkeys(_TOP, "at the top level") | dict.fromkeys(LIMITS, "under 'limits'")

@@ -74,7 +74,9 @@ def _children(parent: Record, level: Level, path: Sequence[Any], problems: list[
         cause = f"{key} must be a list with an object per {level}, not {quoted(children)}"
     elif not children:
         cause = f"{key} is empty: give at least one {level}"
-    elif wrong := [n for n, child in enumerate(children) if type(child) is not dict and not isinstance(child, Mapping)]:
+    elif wrong := [
+        n for n, child in enumerate(children) if type(child) is not dict and not isinstance(child, Mapping)
+    ]:
         cause = f"{level} {wrong[0] + 1} must be an object with its fields, not {quoted(children[wrong[0]])}"
     else:
         return children

@@ -67,7 +67,9 @@ def item_records(instance: Instance) -> Iterator[dict[str, Any]]:
     tree, records = instance.tree, _records(instance, ("material",))
     firsts: dict[Level, Any] = {"component": tree.first_material, "item": tree.first_component}
     for level, first in firsts.items():
-        records = _with_children(_records(instance, (level,)), CHILDREN[level], records, np.diff(first).tolist())
+        records = _with_children(
+            _records(instance, (level,)), CHILDREN[level], records, np.diff(first).tolist()
+        )
     return records
 
 
@@ -112,7 +114,9 @@ def use_columns(instance: Instance, levels: tuple[Level, ...]) -> dict[str, dict
     """Return, by resource and key, what the parts of these levels use; None for 0."""
     homes = MODELS[instance.model].uses
     uses = {
-        name: {key: plain_values(column, 0.0) for key, column in resource.uses.items() if homes[key] in levels}
+        name: {
+            key: plain_values(column, 0.0) for key, column in resource.uses.items() if homes[key] in levels
+        }
         for name, resource in instance.resources.items()
     }
     return {name: columns for name, columns in uses.items() if columns}

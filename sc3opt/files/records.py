@@ -20,7 +20,9 @@ from sc3opt.problem.validation import checked_model
 from sc3opt.text import quoted
 
 
-def instance_from_dict(data: Mapping[str, Any], *, resource_limits: Mapping[str, float] | None = None) -> Instance:
+def instance_from_dict(
+    data: Mapping[str, Any], *, resource_limits: Mapping[str, float] | None = None
+) -> Instance:
     """Build an instance from its JSON form, reporting every mistake at once."""
     items = _items(data)
     keys = set(chain.from_iterable(items))
@@ -70,11 +72,15 @@ def _model(data: Record, keys: Collection[str]) -> str:
     if "setup_cost" in keys and "manufacturer_setup_cost" not in keys and "components" not in keys:
         model = "jrd" if "delivery_cost" in keys else "jrp"
         if "supplier_rate" not in keys:
-            raise InputError(f'the items have the fields of the model {model}: add "model": "{model}" at the top')
+            raise InputError(
+                f'the items have the fields of the model {model}: add "model": "{model}" at the top'
+            )
     return THREE_LAYER
 
 
-def _object(value: object, name: str, faults: list[Fault], at: int | None = None, level: Level = "item") -> Record:
+def _object(
+    value: object, name: str, faults: list[Fault], at: int | None = None, level: Level = "item"
+) -> Record:
     if value is not None and not isinstance(value, Mapping):
         faults.append(Fault(at, name, f"must be an object, not {quoted(value)}", level))
     return value if isinstance(value, Mapping) else {}
@@ -101,7 +107,9 @@ def _read_columns(draft: Draft, parts: Parts, keys: Collection[str]) -> None:
         for index in parts.written_out(field.level) if is_usage else ():
             if "usage" in records[index]:
                 if values[index] is not None:
-                    draft.faults.append(Fault(index, name, "is given beside usage; keep only one", field.level))
+                    draft.faults.append(
+                        Fault(index, name, "is given beside usage; keep only one", field.level)
+                    )
                 values[index] = records[index]["usage"]
         if field.absent != field.absent:  # An Instance would take NaN here for "not given".
             draft.faults += _nans(name, values, field.level)
@@ -135,11 +143,14 @@ def _per_retailer(name: str, values: list[Any], draft: Draft) -> dict[str, list[
         if isinstance(value, list | tuple):
             length = len(value) if length is None else length
             if len(value) != length:
-                cause = f"lists {len(value)} retailer(s), but {'demand' if buyers else 'an earlier item'} lists {length}"
+                other = "demand" if buyers else "an earlier item"
+                cause = f"lists {len(value)} retailer(s), but {other} lists {length}"
             value = {f"retailer-{number}": share for number, share in enumerate(value, 1)}
         elif not isinstance(value, Mapping):
             if value is not None or name == "demand":
-                cause = "is missing" if value is None else "must be given per retailer, as it is for other items"
+                cause = (
+                    "is missing" if value is None else "must be given per retailer, as it is for other items"
+                )
             value = {}
         if name != "demand" and not cause and (strangers := [key for key in value if key not in buyers]):
             cause = f"names the retailer {quoted(strangers[0])}, but demand does not; give both in one shape"
@@ -173,7 +184,9 @@ def _read_resources(draft: Draft, resources: Record) -> None:
     for name, value in resources.items():
         place = f"resources.{name}"[:80]
         if not isinstance(value, Mapping):
-            draft.faults.append(Fault(None, place, f'must be an object such as {{"limit": 500}}, not {quoted(value)}'))
+            draft.faults.append(
+                Fault(None, place, f'must be an object such as {{"limit": 500}}, not {quoted(value)}')
+            )
             value = {"limit": 1}
         faults = top_faults(value, draft.model, RESOURCE_KEYS)
         draft.faults += [replace(fault, field=f"{place}: {fault.field}") for fault in faults]
@@ -191,7 +204,8 @@ def _read_uses(draft: Draft, parts: Parts) -> None:
             faults = draft.faults if index in owners else []  # A flat part's object has been checked above.
             for name, uses in _object(record["uses"], "uses", faults, index, level).items():
                 if name not in draft.resources:
-                    cause = f"names {quoted(name)}, which is not under 'resources'{suggestion(name, map(str, draft.resources))}"
+                    hint = suggestion(name, map(str, draft.resources))
+                    cause = f"names {quoted(name)}, which is not under 'resources'{hint}"
                     faults.append(Fault(index, "uses", cause, level))
                     continue
                 for key, value in _object(uses, f"uses.{name}", faults, index, level).items():
@@ -202,8 +216,11 @@ def _read_uses(draft: Draft, parts: Parts) -> None:
                             columns[key] = [0.0] * len(records)
                         columns[key][index] = value
                     elif key not in levels:
-                        cause = f"has the unknown key {quoted(key)}{suggestion(key, levels)}"
+                        cause = f"has the unknown key {quoted(key)}"
+                        cause += suggestion(str(key).removesuffix("_cost"), levels)
                         faults.append(Fault(index, f"uses.{name}", cause, level))
                     elif index in owners and levels[key] not in held_levels(record, level):
-                        faults.append(Fault(index, f"uses.{name}.{key}", f"belongs in each {levels[key]}", level))
+                        faults.append(
+                            Fault(index, f"uses.{name}.{key}", f"belongs in each {levels[key]}", level)
+                        )
     draft.uses = {name: {key: _packed(v) for key, v in uses.items()} for name, uses in draft.uses.items()}

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from sc3opt.errors import InputError
-from sc3opt.files.instances import check_instance_path, write
 from sc3opt.files.draft import LIMITS
+from sc3opt.files.instances import check_instance_path, write
 from sc3opt.files.tables.instance_writer import table_columns, table_rows
 from sc3opt.files.tables.writer import TABLE_SUFFIXES, write_sheets
-from sc3opt.problem.fields import FIELDS, OPTIONAL, REQUIRED
+from sc3opt.problem.fields import OPTIONAL, REQUIRED
 from sc3opt.problem.instance import Instance
 
 # The paper's second example, in the order of the required fields.

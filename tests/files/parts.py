@@ -55,7 +55,11 @@ JRP = {
     "joint_order_cost": 100,
     "items": [
         {"name": name, "demand": demand, "setup_cost": setup, "holding_cost": holding}
-        for name, demand, setup, holding in [("valve", 12000, 40, 9), ("hose", 8000, 30, 5), ("clamp", 3000, 25, 2)]
+        for name, demand, setup, holding in [
+            ("valve", 12000, 40, 9),
+            ("hose", 8000, 30, 5),
+            ("clamp", 3000, 25, 2),
+        ]
     ],
 }
 BILL, SHOP = instance_from_dict(PUMPS), instance_from_dict(JRP)
@@ -73,7 +77,15 @@ RICH = (
         supplier_lead_time=[0.02, 0, 0],
         component_names=["pump", "part", "part"],
         material_names=["part", "", "..x", "Total"],
-        tags={"size": "large", "n": 3, "share": 1.125, "hard": True, "code": "007", "a b": "TRUE", "none": ""},
+        tags={
+            "size": "large",
+            "n": 3,
+            "share": 1.125,
+            "hard": True,
+            "code": "007",
+            "a b": "TRUE",
+            "none": "",
+        },
     ),
     KIM.replace(component_usage=[1, 1.25], material_usage=[3, 1]),
     KIM.replace(component_names=["rod", "bar"]),
@@ -84,7 +96,9 @@ RICH = (
         }
     ),
     SHOP,
-    SHOP.replace(demand_sd=[500, 0, 90], service_level=0.95, lead_time=[0.04, 0.02, 0], max_lot=[900, None, None]),
+    SHOP.replace(
+        demand_sd=[500, 0, 90], service_level=0.95, lead_time=[0.04, 0.02, 0], max_lot=[900, None, None]
+    ),
     SHOP.replace(
         model="jrd",
         delivery_cost=5,

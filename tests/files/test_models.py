@@ -17,7 +17,10 @@ def test_every_kind_of_instance_comes_back_equal(tmp_path, suffix):
     for instance in (*RICH, *(case["instance"] for case in EXTENSION_CASES)):
         write(instance, tmp_path / f"out{suffix}", overwrite=True)
         assert sc3opt.read(tmp_path / f"out{suffix}") == instance
-        assert instance_from_dict(json.loads(json.dumps(instance_to_dict(instance), allow_nan=False))) == instance
+        assert (
+            instance_from_dict(json.loads(json.dumps(instance_to_dict(instance), allow_nan=False)))
+            == instance
+        )
 
 
 def test_the_known_optima_are_scored_from_their_files():
@@ -36,7 +39,11 @@ def test_flat_and_nested_parts_stand_together():
     assert instance.material_usage.tolist() == [1.5, 1, 1, 1]
     assert instance.supplier_order_cost.tolist() == [120, 60, 30, 200]
     uses = {key: column.tolist() for key, column in instance.resources["carbon"].uses.items()}
-    assert uses == {"manufacturer_setup": [900, 0], "supplier_setup": [50, 0, 0], "supplier_order": [7, 0, 3, 2]}
+    assert uses == {
+        "manufacturer_setup": [900, 0],
+        "supplier_setup": [50, 0, 0],
+        "supplier_order": [7, 0, 3, 2],
+    }
 
 
 def edited(path, data=PUMPS, **changes):

@@ -4,12 +4,12 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import islice
 
-from sc3opt.problem.fields import SYMBOLS
 from sc3opt.files.source import remark
 from sc3opt.files.tables import headers
 from sc3opt.files.tables.grid import filled, text_of
 from sc3opt.files.tables.layout import Layout
 from sc3opt.files.tables.numbers import currency_of, looks_numeric
+from sc3opt.problem.fields import SYMBOLS
 from sc3opt.text import quoted
 
 

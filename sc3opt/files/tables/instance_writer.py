@@ -13,7 +13,7 @@ from sc3opt.problem.instance import Instance
 
 def table_columns(instance: Instance) -> dict[str, Iterable[Any]]:
     """Return each header's cells. A field of the whole instance is filled in once, for the first item."""
-    if instance.features - {"limits"} or instance.resources or instance.tags:
+    if instance.features - {"limits", "extension"} or instance.resources or instance.tags:
         raise InputError("a table cannot hold this instance; write JSON or TOML")
     columns: dict[str, Iterable[Any]] = {}
     for field, values in part_columns(instance, ("item", "component", "material")).items():

@@ -62,7 +62,10 @@ def instance_from_grid(
         instance = Draft(
             tree=Tree(len(kept)),
             names={"item": names},
-            whole={"name": values.get("instance_name", name), "joint_order_cost": values.get("joint_order_cost")},
+            whole={
+                "name": values.get("instance_name", name),
+                "joint_order_cost": values.get("joint_order_cost"),
+            },
             limits={limit: values[limit] for limit in LIMITS if limit in values},
             shares={"demand": arguments.pop("retailer_demand")},
             columns=arguments,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sc3opt.errors import InputError, suggestion
-from sc3opt.generate.families import rounded
+from sc3opt.generate.draws import rounded
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.settings import whole_number

@@ -1,5 +1,6 @@
-"""Seeded families of instances (docs/families.md)."""
+"""Seeded families of instances, and designs of users' own (docs/families.md)."""
 
+from sc3opt.generate.design import Design
 from sc3opt.generate.families import FAMILIES, generate
 
-__all__ = ["FAMILIES", "generate"]
+__all__ = ["FAMILIES", "Design", "generate"]

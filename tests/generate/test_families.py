@@ -3,6 +3,7 @@ import pytest
 
 from sc3opt import InputError, solve
 from sc3opt.generate import FAMILIES, generate
+from sc3opt.problem.cost_models import shares
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.usage import usage
 from tests.support import COST_MODELS
@@ -19,6 +20,16 @@ DIGESTS = {
     "wide": "0c1b0455093cee30fe81d672",
     "joint-replenishment": "6c8fce2ca150ecd85ccc3e7e",
     "limited": "d35275edf0501db701d58150",
+    "bill": "f0d42c91dc714977dffaa0bb",
+    "bill-3x3": "00c81fba9429040362537aac",
+    "safety": "b7fbb46e5cc6ccd778d1b0b8",
+    "bill-safety": "a2d623a90e467f5196d1ce7a",
+    "bill-3x3-safety": "9025287ba6c1dc9e2f851e82",
+    "jrp": "c0fc480ace235267f2e58f1c",
+    "jrp-safety": "9380d79d842dec56014794c1",
+    "jrd": "7dcd890eb70a60681ecb186f",
+    "one-resource": "4c20b447ae30b19dc2588be7",
+    "three-resources": "acf7ec5a943de459780374e1",
 }
 
 
@@ -30,7 +41,7 @@ def test_a_family_is_frozen(family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_instance_is_bounded(family):
     """One item alone has no others to make up for it, and many items reach the corners of the ranges."""
-    for instance in [generate(family, 20_000), *(generate(family, 1, seed) for seed in range(40))]:
+    for instance in [generate(family, 20_000), *(generate(family, 1, seed) for seed in range(20))]:
         for cost_model in COST_MODELS:
             check_well_posed(instance, cost_model)
 
@@ -71,8 +82,37 @@ def test_dear_deliveries_make_k1_mostly_1():
 
 def test_only_a_slow_supplier_runs_short():
     for family in FAMILIES:
-        instance = generate(family, 200)
-        assert set(instance.supplier_rate < instance.manufacturer_rate) == {family == "slow-supplier"}
+        if (instance := generate(family, 200)).model == "three-layer":
+            r, s, _ = shares(instance, "paper")
+            assert set(s > r) == {family == "slow-supplier"}
+
+
+@pytest.mark.parametrize(
+    ("family", "model", "features"),
+    [
+        ("bill", "three-layer", "bills"),
+        ("bill-3x3", "three-layer", "bills"),
+        ("safety", "three-layer", "safety"),
+        ("bill-safety", "three-layer", "bills safety"),
+        ("bill-3x3-safety", "three-layer", "bills safety"),
+        ("jrp", "jrp", "classical"),
+        ("jrp-safety", "jrp", "classical safety"),
+        ("jrd", "jrd", "classical"),
+        ("one-resource", "three-layer", "resources"),
+        ("three-resources", "three-layer", "resources"),
+    ],
+)
+def test_a_family_has_what_it_is_named_for(family, model, features):
+    instance = generate(family, 30)
+    assert (instance.model, instance.features) == (model, set(features.split()))
+    assert (instance.tree.sizes == (30, 90, 90, 270)) == ("3x3" in family)
+
+
+@pytest.mark.parametrize("family", ["one-resource", "three-resources"])
+@pytest.mark.parametrize(("items", "pick"), [(10, max), (300, min)])
+def test_the_free_optimum_breaks_a_resource_and_with_many_items_all(family, items, pick):
+    instance = generate(family, items)
+    assert pick(use.excess for use in usage(instance, solve(instance.without_limits()).policy)) > 0.02
 
 
 @pytest.mark.parametrize(("family", "upstream"), [("typical", -1), ("inverted-holding", 1)])

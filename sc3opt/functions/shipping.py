@@ -1,0 +1,65 @@
+"""Sending a function, or a value that holds one, to a process that could not import it."""
+
+import io
+import pickle
+import sys
+import threading
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from sc3opt.errors import InputError
+from sc3opt.functions.describing import Description, is_memoised
+from sc3opt.functions.homes import home, named_in
+
+_lock = threading.Lock()  # Cloudpickle's list of the modules to copy is global.
+
+
+@dataclass(frozen=True)
+class Shipment:
+    """A pickled value. ``hash`` and ``imported`` are those of its function's `Description`."""
+
+    hash: str
+    imported: tuple[str, ...]
+    data: bytes = field(repr=False, compare=False)
+    python: tuple[int, int] = field(default_factory=lambda: sys.version_info[:2])
+
+    def open(self) -> Any:
+        """Return the value."""
+        if self.python != sys.version_info[:2]:
+            raise InputError("it was made by Python {}.{}, and needs the same here".format(*self.python))
+        return pickle.loads(self.data)
+
+
+def import_name(function: Any) -> str | None:
+    """Return ``module:function`` if another process gets this very function by importing that."""
+    module = named_in(function)
+    return f"{module}:{function.__qualname__}" if module and home(module) != "memory" else None
+
+
+def ship(function: Any, *, whole: bool = False, within: Any = None) -> Shipment:
+    """Pickle a function or, if given, the value that it lies ``within``. ``whole`` is `Description`'s."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            if is_memoised(value) and named_in(value) not in described.imported:
+                return _memoise, (value.__wrapped__, value.cache_parameters())
+            return super().reducer_override(value)
+
+    described, data = Description(function, whole), io.BytesIO()
+    with _lock, ExitStack() as stack:
+        for name in described.copied - {"__main__"} - cloudpickle.list_registry_pickle_by_value():
+            if name in sys.modules:
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        try:
+            Pickler(data, pickle.HIGHEST_PROTOCOL).dump(function if within is None else within)
+        except Exception as error:
+            raise InputError(f"it cannot be sent to another process: {error}") from error
+    return Shipment(described.hash, tuple(sorted(described.imported)), data.getvalue())
+
+
+def _memoise(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)

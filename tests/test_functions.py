@@ -7,7 +7,7 @@ from functools import wraps
 import pytest
 
 from sc3opt import InputError
-from sc3opt.functions import identity, import_name, ship
+from sc3opt.functions.shipping import import_name, ship
 
 CELL = """
 import dataclasses, enum, functools, re
@@ -42,6 +42,10 @@ method = functools.partial(make(29), scale=31)
 """
 
 
+def identity(function):
+    return ship(function).hash
+
+
 def cell(text):
     variables = {"__name__": "__main__"}
     exec(compile(text, "<cell>", "exec"), variables)
@@ -60,8 +64,8 @@ def test_comments_places_and_unused_values_do_not():
 
 def test_it_travels_to_another_session_and_has_the_same_identity_there():
     method = cell(CELL)
-    script = f"{CELL}\nimport pickle, sys\nfrom sc3opt.functions import identity\n"
-    script += "print(identity(method), pickle.load(sys.stdin.buffer).open()(5))"
+    script = f"{CELL}\nimport pickle, sys\nfrom sc3opt.functions.shipping import ship\n"
+    script += "print(ship(method).hash, pickle.load(sys.stdin.buffer).open()(5))"
     ran = subprocess.run(
         [sys.executable, "-c", script], input=pickle.dumps(ship(method)), capture_output=True
     )
@@ -100,8 +104,6 @@ def test_a_module_that_is_no_longer_its_file_is_copied(mine, tmp_path):
     assert import_name(mine.f) is None
 
 
-def test_a_module_imported_inside_a_function_counts(mine, tmp_path):
-    method = cell("def method():\n    from fn_mine import f")
-    before = identity(method)
-    (tmp_path / "fn_mine.py").write_text("")
-    assert identity(method) != before
+def test_the_modules_that_a_function_imports_are_known(mine):
+    assert "fn_mine" in ship(cell("def method():\n    from fn_mine import f")).imported
+    assert "fn_mine" in ship(cell("from fn_mine import f\nmethod = lambda: f()")).imported

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from sc3opt.functions.loading import split_spec
 from sc3opt.functions.sources import closure, hash_files, imports, installed, is_own, top
-from sc3opt.methods.plugins import split_spec
+from sc3opt.methods.plugins import spelt_out
 from sc3opt.methods.registry import BUILT_IN
 
 # These decide which method is called, not what it computes; a new registry line must not rerun the rest.
@@ -30,7 +31,7 @@ def fingerprint(spec: str, imported: Iterable[str] = ()) -> Fingerprint:
     if spec in BUILT_IN:
         module = "sc3opt.methods." + BUILT_IN[spec].target.partition(":")[0]
         return Fingerprint(hash_files(spec, closure([module], _computes)), {})
-    source, function = split_spec(spec)
+    source, function = split_spec(spelt_out(spec))
     if source.endswith(".py"):
         path = Path(source).expanduser()
         return of_files(f"{path.name}:{function}", closure([*imports(path), *imported]) | {path.name: path})

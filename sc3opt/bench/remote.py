@@ -13,7 +13,7 @@ from sc3opt.bench import provenance
 from sc3opt.bench.isolation.messages import UNLOADABLE, Job, Reply
 from sc3opt.bench.isolation.pool import Pool
 from sc3opt.errors import InputError
-from sc3opt.methods.plugins import split_spec
+from sc3opt.functions.loading import split_spec
 from sc3opt.problem.instance import Instance
 
 IDLE_SECONDS = 10.0

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from sc3opt.errors import InputError
-from sc3opt.functions.homes import Home, home, named_in, nested
-from sc3opt.functions.sources import closure, hash_files
+from sc3opt.functions.homes import home, named_in, nested
 
 _PLAIN = (type(None), bool, float, complex, str, type(...), range)
 _CODE = ("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_exceptiontable")
@@ -30,11 +29,6 @@ _BOOKKEEPING = {
 class Description:
     """What a value is made of.
 
-    Parameters
-    ----------
-    whole
-        Whether to take in the contents of the user's importable modules too, and not just their names.
-
     Attributes
     ----------
     imported
@@ -43,10 +37,10 @@ class Description:
         The modules whose contents it holds.
     """
 
-    def __init__(self, value: Any, whole: bool = False) -> None:
+    def __init__(self, value: Any) -> None:
         self.imported: set[str] = set()
         self.copied: set[str] = set()
-        self._whole, self._home = whole, cache(home)
+        self._home = cache(home)
         self._digest = hashlib.sha256()
         self._seen: dict[int, tuple[int, Any]] = {}
         self._variable = ""
@@ -110,8 +104,7 @@ class Description:
             self._add_reduced(value)
 
     def _by_name(self, module: str, name: str) -> bool:
-        where: Home = self._home(module)
-        if where == "memory" or (where == "file" and self._whole):
+        if self._home(module) == "memory":
             self.copied.add(module)
             return False
         self.imported.add(module)
@@ -162,9 +155,3 @@ def is_memoised(value: Any) -> bool:
 def is_compiled(value: Any) -> bool:
     """Say whether this is a function under Numba's ``jit``, whose pickle differs between sessions."""
     return type(value).__module__.startswith("numba.") and hasattr(value, "py_func")
-
-
-def identity(function: Any) -> str:
-    """Hash a function with all that it uses, but libraries. An edit to any of it changes the hash."""
-    described = Description(function, whole=True)
-    return hash_files(described.hash, closure(described.imported))

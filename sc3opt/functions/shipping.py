@@ -1,4 +1,4 @@
-"""Sending a function, or a value that holds one, to a process that could not import it."""
+"""Sending a function to a process that could not import it."""
 
 import io
 import pickle
@@ -18,7 +18,7 @@ _lock = threading.Lock()  # Cloudpickle's list of the modules to copy is global.
 
 @dataclass(frozen=True)
 class Shipment:
-    """A pickled value. ``hash`` and ``imported`` are those of its function's `Description`."""
+    """A pickled function. ``hash`` and ``imported`` are those of its `Description`."""
 
     hash: str
     imported: tuple[str, ...]
@@ -26,7 +26,7 @@ class Shipment:
     python: tuple[int, int] = field(default_factory=lambda: sys.version_info[:2])
 
     def open(self) -> Any:
-        """Return the value."""
+        """Return the function."""
         if self.python != sys.version_info[:2]:
             raise InputError("it was made by Python {}.{}, and needs the same here".format(*self.python))
         return pickle.loads(self.data)
@@ -38,8 +38,8 @@ def import_name(function: Any) -> str | None:
     return f"{module}:{function.__qualname__}" if module and home(module) != "memory" else None
 
 
-def ship(function: Any, *, whole: bool = False, within: Any = None) -> Shipment:
-    """Pickle a function or, if given, the value that it lies ``within``. ``whole`` is `Description`'s."""
+def ship(function: Any) -> Shipment:
+    """Pickle a function, with a copy of all that it uses and that another process could not import."""
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):
@@ -48,14 +48,14 @@ def ship(function: Any, *, whole: bool = False, within: Any = None) -> Shipment:
                 return _memoise, (value.__wrapped__, value.cache_parameters())
             return super().reducer_override(value)
 
-    described, data = Description(function, whole), io.BytesIO()
+    described, data = Description(function), io.BytesIO()
     with _lock, ExitStack() as stack:
         for name in described.copied - {"__main__"} - cloudpickle.list_registry_pickle_by_value():
             if name in sys.modules:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         try:
-            Pickler(data, pickle.HIGHEST_PROTOCOL).dump(function if within is None else within)
+            Pickler(data, pickle.HIGHEST_PROTOCOL).dump(function)
         except Exception as error:
             raise InputError(f"it cannot be sent to another process: {error}") from error
     return Shipment(described.hash, tuple(sorted(described.imported)), data.getvalue())

@@ -22,8 +22,8 @@ from sc3opt.bench.isolation.guard import PR_SET_PDEATHSIG, prctl
 from sc3opt.bench.isolation.messages import END_OF_LOG, Job, Program, Reply, send_reply
 from sc3opt.bench.verdict import pack
 from sc3opt.errors import InputError, PolicyError, UnsupportedError
+from sc3opt.functions.loading import anchored, load_function
 from sc3opt.generate import generate
-from sc3opt.methods.plugins import anchored, load_plugin
 from sc3opt.methods.registry import BUILT_IN, Method, resolve
 from sc3opt.methods.run import solve
 from sc3opt.problem.instance import Instance
@@ -48,7 +48,9 @@ class _Host:
         before = set(sys.modules)
         try:
             self.method = (
-                Method(program.target, load_plugin(spec, alone=True)) if ":" in spec else resolve(spec)
+                Method(program.target, load_function(spec, "method", alone=True))
+                if ":" in spec
+                else resolve(spec)
             )
         except InputError as error:
             raise InputError(str(error).replace(spec, program.target, 1)) from error

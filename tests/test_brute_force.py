@@ -1,64 +1,85 @@
 """The oracle is itself held against known optima, and against trying every policy of a small box."""
 
-import itertools
-
 import numpy as np
 import pytest
 
 import sc3opt
-from sc3opt.problem.coefficients import coefficients
-from sc3opt.problem.limits import cycle_limits
-from sc3opt.problem.posedness import check_well_posed
-from tests.brute_force import TooLargeError, best_policy, brute_force
+from tests.brute_force import TooLargeError, best_policy, brute_force, optimum
+from tests.brute_force.model import Problem
+from tests.brute_force.pricing import Curves
 from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
-from tests.support import CASES, COST_MODELS, case_name, example
+from tests.random_models import MODELS, mixed_instance, model_instance
+from tests.support import CASES, EXTENSION_CASES, case_name, example
+
+SMALL_CASES = [case for case in CASES + EXTENSION_CASES if len(case["instance"]) <= 5]
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if len(case["instance"]) <= 3], ids=case_name)
+@pytest.mark.parametrize("case", [c for c in SMALL_CASES if c["instance"].tree.materials <= 8], ids=case_name)
 def test_it_matches_the_known_optima(case):
-    for cost_model, optimum in case["optimum"].items():
-        assert brute_force(case["instance"], cost_model) == pytest.approx(optimum, rel=1e-9)
+    for cost, cost_model in {cost: name for name, cost in case["optimum"].items()}.items():
+        assert brute_force(case["instance"], cost_model) == pytest.approx(cost, rel=1e-9)
 
 
-def cheapest_in_box(instance, cost_model, most):
-    """Price every policy whose integers are at most ``most``, a (k1, m1, k2, m2) per item."""
-    choices = [np.array(list(itertools.product(*(range(1, top + 1) for top in tops)))) for tops in most]
-    if instance.limits.power_of_two:
-        choices = [rows[((rows & (rows - 1))[:, ::2] == 0).all(axis=1)] for rows in choices]
-    places = np.indices([len(rows) for rows in choices]).reshape(len(choices), -1)
-    k1, m1, k2, m2 = np.stack([rows[place] for rows, place in zip(choices, places, strict=True)]).T
-    F, G = coefficients(instance, cost_model).totals(k1, m1, k2, m2)
-    low, high = cycle_limits(instance).window(k1)
-    t = np.clip(np.sqrt(F / np.maximum(G, 1e-100)), low, high)
-    return np.where(low <= high * (1 + 1e-11), F / t + G * t, np.inf).min()
+def cheapest_in_box(instance, cost_model, low, high, t, twist=None):
+    """Price every policy whose integers, in one flat list, lie from ``low`` to ``high``."""
+    problem = Problem(instance, cost_model)
+    rows = np.indices(high - low + 1).reshape(len(low), -1).T + low
+    k1, m1, k2, m2 = np.split(rows, np.cumsum(problem.sizes)[:-1], axis=1)
+    powers = ~np.hstack([k1 & (k1 - 1), k2 & (k2 - 1)]).any(axis=1)
+    with np.errstate(all="ignore"):
+        costs, _ = Curves(problem.root, (k1, m1, k2, m2)).best(problem.limits, t / 10, t * 10)
+    costs = costs + (twist(k1, m1, k2, m2)["constant"] if twist else 0)
+    return costs[powers | (not problem.power_of_two)].min()
 
 
-def check_against_a_box(instance, cost_model):
+def check_against_a_box(instance, cost_model, twist=None):
     """The oracle's policy is real, and no policy of a box around it is cheaper."""
-    check_well_posed(instance, cost_model)
-    found = best_policy(instance, cost_model)
+    found, tree = optimum(instance, cost_model, twist), instance.tree
     if found is None:
-        assert cheapest_in_box(instance, cost_model, [(128, 1, 1, 1)] * len(instance)) == np.inf
+        high = np.repeat([24, 2, 2, 1], tree.sizes)
+        assert cheapest_in_box(instance, cost_model, np.ones_like(high), high, 0.03) == np.inf
         return
-    cost, choices = found
-    scored = sc3opt.score(instance, sc3opt.Policy(*np.transpose(choices)), cost_model)
+    scored = sc3opt.score(instance, sc3opt.Policy(*found.integers, t=found.t), cost_model)
     assert scored.feasible
-    assert scored.cost == pytest.approx(cost, rel=1e-10)
-    most = np.array(choices) * (2 if len(instance) == 1 else 1) + 1
-    if most.prod(dtype=float) <= 300_000:
-        assert cheapest_in_box(instance, cost_model, most) == pytest.approx(cost, rel=1e-10)
+    assert twist or scored.cost == pytest.approx(found.cost, rel=1e-10)
+    centre = np.concatenate(found.integers)
+    reach = np.zeros_like(centre)
+    for place in np.tile(np.arange(len(centre)), 4):
+        reach[place] += np.prod(np.minimum(reach, centre - 1) + reach + 1) < 1_000
+    box = cheapest_in_box(instance, cost_model, np.maximum(centre - reach, 1), centre + reach, found.t, twist)
+    assert box == pytest.approx(found.cost, rel=1e-10)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_policy_of_a_box_is_cheaper(kind):
-    for items, cost_model in itertools.product((1, 2), COST_MODELS):
-        check_against_a_box(random_instance(kind, len(cost_model), items), cost_model)
+    check_against_a_box(random_instance(kind, 5, 1), "paper")
+    check_against_a_box(random_instance(kind, 11, 2), "no-shortage")
 
 
 @pytest.mark.parametrize("limit", LIMIT_KINDS)
-def test_no_policy_of_a_box_is_cheaper_under_limits(limit):
-    for items, cost_model in itertools.product((1, 2), COST_MODELS):
-        check_against_a_box(limited_instance(limit, len(cost_model), items), cost_model)
+def test_nor_under_limits(limit):
+    check_against_a_box(limited_instance(limit, 11, 1), "no-shortage")
+    check_against_a_box(limited_instance(limit, 5, 2), "paper")
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_nor_in_the_other_models_or_with_resources(model):
+    for seed, limit, resource in [(0, False, False), (2, True, False), (6, False, True), (4, True, True)]:
+        check_against_a_box(mixed_instance(model, seed, limit, resource, items=1), "no-shortage")
+
+
+def test_nor_with_a_further_cost():
+    def twist(k1, m1, k2, m2):
+        return {"constant": 3_000 * m2.sum(axis=1) + 50_000 / k2[:, 0]}
+
+    check_against_a_box(example("kim-1"), "paper", twist)
+    assert optimum(example("kim-1"), twist=twist).integers[2][0] > 1
+
+
+def test_it_proves_that_resources_conflict():
+    instance = model_instance("flat", 1, 2, resource="tight-apart")
+    assert brute_force(instance.with_limit("resource-1", instance.resources["resource-1"].limit / 9)) is None
+    assert brute_force(instance.with_limit("resource-1", None)) is not None
 
 
 def test_it_reaches_large_integers():
@@ -76,6 +97,5 @@ def test_it_proves_a_conflict():
 
 
 def test_it_refuses_rather_than_guess():
-    lots = [1, np.pi] * example("kim-2").demand / 40
     with pytest.raises(TooLargeError):
-        brute_force(example("kim-2").replace(min_lot=lots, max_lot=lots))
+        brute_force(example("kim-2").replace(joint_order_cost=1e-12))

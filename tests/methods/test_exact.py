@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import sc3opt
+from sc3opt import compiling
 from sc3opt.certificate.checker import least_cost
 from sc3opt.generate import FAMILIES, generate
-from sc3opt.methods.exact import compiling
 from sc3opt.methods.exact.curve import cost_curve
 from sc3opt.settings import Deadline
 from tests.support import COST_MODELS, example
 
-FREE_FAMILIES = [family for family in FAMILIES if family != "limited"]
+FREE_FAMILIES = [family for family in FAMILIES if not generate(family, 1).features]
 
 
 @pytest.mark.parametrize("family", FREE_FAMILIES)
@@ -75,7 +75,7 @@ def test_multipliers_beyond_the_doubles_are_refused():
 
 _KERNEL = """
 from numba import types
-from sc3opt.methods.exact.compiling import kernel
+from sc3opt.compiling import kernel
 
 @kernel(types.float64)
 def double(x):
@@ -99,7 +99,7 @@ def test_a_first_compile_says_so_and_the_second_start_is_silent(tmp_path):
 
 
 def test_it_compiles_where_no_cache_can_be_kept(monkeypatch, capsys):
-    monkeypatch.setattr(compiling, "_ANNOUNCER", compiling._Announcer())
+    monkeypatch.setattr(compiling, "_ANNOUNCERS", {})
     exec(_KERNEL, {})  # A function without a file has no place for a cache.
     output = capsys.readouterr()
     assert output.out == "4.0\n"

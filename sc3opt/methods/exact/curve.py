@@ -6,7 +6,7 @@ import numpy as np
 
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.coefficients import coefficients
+from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.scorer import score
@@ -17,6 +17,6 @@ def cost_curve(instance: Instance, ts: Iterable[float], cost_model: str = "paper
     """Return the cost of the best integers at each fixed ``t``, without any side limits."""
     free = instance.without_limits() if instance.has_limits else instance
     check_well_posed(free, cost_model)
-    with Oracle(coefficients(free, cost_model)) as oracle:
+    with Oracle(cost_form(free, cost_model)) as oracle:
         cycles = (positive_number("t", t) for t in ts)
         return np.array([score(free, oracle.policy(t).with_cycle(t), cost_model).cost for t in cycles])

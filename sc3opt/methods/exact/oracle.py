@@ -1,18 +1,23 @@
 """The kernel behind a Python face: memory, threads and time limits."""
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sc3opt.errors import UnsupportedError
-from sc3opt.methods.exact import kernel
-from sc3opt.problem.arrays import Floats, Ints, frozen
-from sc3opt.problem.coefficients import Coefficients
+from sc3opt.methods.exact.kernel import choices, passes, relaxed
+from sc3opt.methods.exact.kernel.lanes import WIDTH
+from sc3opt.methods.exact.kernel.survey import KEPT
+from sc3opt.methods.exact.kernel.tables import F, G, tables
+from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.problem.forms import Form
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 from sc3opt.settings import Deadline, cores
 
-_ITEMS_PER_THREAD = 8192  # Fewer take less time than waking a thread.
+_MATERIALS_PER_THREAD = 8192  # Fewer take less time than waking a thread.
+_ANY_K1 = np.empty((0, 0))
 _TOO_EXTREME = (
     "the costs differ by so many orders of magnitude that the best multipliers are beyond any search; "
     "check the units, and above all joint_order_cost"
@@ -23,21 +28,40 @@ class OutOfTime(Exception):
     """The deadline passed during an evaluation."""
 
 
-class Oracle:
-    """Finds items' best choices for a fixed ``t``. The answers do not depend on the number of threads."""
+class Choices(NamedTuple):
+    """Some items' least values, as in `Form.item_values`, and their integers in the order of the parts."""
 
-    def __init__(self, c: Coefficients, threads: int | None = None) -> None:
-        self.c = c
-        self.everything = np.arange(len(c))
-        columns = (c.A_M, c.a_M, c.A_S, c.a_S, c.lot, c.component, c.run, c.material)
-        self._table = np.empty((len(c), len(kernel.Item._fields)))
-        self._threads = (
-            min(threads or cores(), len(c) // _ITEMS_PER_THREAD) if len(c) > _ITEMS_PER_THREAD else 1
-        )
+    value: Floats
+    k1: Floats
+    m1: Floats
+    k2: Floats
+    m2: Floats
+
+
+class Oracle:
+    """Finds items' best choices for a fixed ``t``. The answers do not depend on the number of threads.
+
+    It learns from each call, so it serves one caller at a time.
+
+    Parameters
+    ----------
+    power_of_two
+        Allow only powers of two for ``k1`` and ``k2``.
+    """
+
+    def __init__(self, form: Form, threads: int | None = None, power_of_two: bool = False) -> None:
+        self.form, tree = form, form.tree
+        self.tables = tables(form, power_of_two)
+        self.stages = self.tables.stages.shape[1]
+        self.everything = np.arange(tree.items)
+        self._rows = 2 if form.safety is None else 4
+        self._room = KEPT + WIDTH * (1 if tree.flat else int(np.diff(tree.first_component).max()))
+        shares = min(tree.materials // _MATERIALS_PER_THREAD, tree.items)
+        self._threads = min(threads or cores(), shares) if shares > 1 else 1
         # Plain threads, unlike Numba's own pools, are safe under fork and when users call from several.
         self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
         self._closed = False
-        kernel.prepare(tuple(frozen(column.view()) for column in columns), self._table)
+        relaxed.prepare(self.tables, np.empty(self.stages, np.int64))
 
     def __enter__(self) -> Self:
         return self
@@ -47,40 +71,99 @@ class Oracle:
         if self._pool is not None:
             self._pool.shutdown()
 
-    def minorant(self) -> tuple[float, float, float]:
-        """Return a first ``t`` to try, and ``K`` and ``C`` of the lower bound ``A_R / t + K + C t``."""
-        return kernel.minorant(self._table, self.c.A_R, self.c.base)
+    def choose(
+        self,
+        t: float,
+        items: Ints | None = None,
+        least: ArrayLike | None = None,
+        most: ArrayLike | None = None,
+        deadline: Deadline | None = None,
+    ) -> Choices:
+        """Return the best choices at ``t``, with ``k1`` from ``least`` to ``most`` for each of ``items``.
 
-    def terms(self, items: Ints, t: float, deadline: Deadline | None = None, rows: int = 2) -> Floats:
-        """Return two rows: these items' parts of ``F`` and of ``G`` under their best choices at ``t``."""
-        out = np.empty((rows, len(items)))
-        threads = min(self._threads, len(items) // _ITEMS_PER_THREAD)
+        Where no ``k1`` is allowed, the value is infinite. Where the least value is only approached, as when
+        orders are free and stock is not, it is returned with integers beyond 1e15.
+        """
+        chosen = self.everything if items is None else np.array(items, dtype=np.int64)
+        if items is not None and not (chosen[1:] > chosen[:-1]).all():
+            with Oracle(self.form.select(chosen), self._threads, self.tables.doubling) as oracle:
+                return oracle.choose(t, None, least, most, deadline)
+        if len(chosen) and not 0 <= chosen[0] <= chosen[-1] < len(self.form):
+            raise IndexError("no such item")
+        allowed, empty = self._allowed(chosen, least, most)
+        ks = np.ones(self.stages)
+        terms = self.terms(chosen, t, ks, deadline, allowed)
+        value = terms[F] / t + terms[G] * t
+        if self.form.safety is not None:
+            value += terms[choices.SAFETY]
+        if self.form.floor[1] is not self.form.T.g:
+            value += self.form.tree.per_item(np.minimum(self.form.q1.g, 0))[chosen] * t
+        value[empty] = np.inf
+        k1, m1, k2, m2 = self.integers(chosen, t, ks)
+        if items is None:
+            return Choices(value, k1, m1, k2, m2)
+        _, components, materials = self.form.tree.select(chosen)
+        return Choices(value, k1[chosen], m1[components], k2[components], m2[materials])
+
+    def terms(
+        self, items: Ints, t: float, ks: Floats, deadline: Deadline | None, allowed: Floats = _ANY_K1
+    ) -> Floats:
+        """Return the rows of `choices.choose` for these different items, and put their multiples into ``ks``.
+
+        ``G`` is that of `Form.floor`.
+        """
+        out = np.empty((self._rows, len(items)))
+        task = (self.tables, items, t, allowed, out, ks)
+        materials = len(items) * self.form.tree.materials // len(self.form)
+        threads = min(self._threads, materials // _MATERIALS_PER_THREAD)
         if self._pool is None or threads < 2:
-            self._fill(items, t, out, 0, len(items), deadline)
+            self._fill(task, 0, len(items), deadline)
             return out
         size = -(-len(items) // threads)
         others = [
-            self._pool.submit(self._fill, items, t, out, first, min(first + size, len(items)), deadline)
+            self._pool.submit(self._fill, task, first, min(first + size, len(items)), deadline)
             for first in range(size, len(items), size)
         ]
-        self._fill(items, t, out, 0, size, deadline)
+        self._fill(task, 0, size, deadline)
         for other in others:
             other.result()
         return out
 
-    def policy(self, t: float) -> Policy:
-        """Return the best integers at ``t``."""
-        integers = self.terms(self.everything, t, rows=6)[2:]
-        if not integers.max() <= LARGEST_INTEGER:
+    def integers(self, items: Ints, t: float, ks: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return ``k1, m1, k2, m2`` for all parts; those of ``items`` go with ``ks`` at ``t``."""
+        tree = self.form.tree
+        ms = np.ones(tree.components + tree.materials)
+        passes.splits(self.tables, items, ks, t, ms)
+        k2 = ks[tree.items :] if self.tables.supplied else np.ones(tree.components)
+        return ks[: tree.items], ms[: tree.components], k2, ms[tree.components :]
+
+    def policy(self, t: float, ks: Floats | None = None) -> Policy:
+        """Return the best integers at ``t``; with ``ks``, the best that have these multiples."""
+        integers = self.choose(t)[1:] if ks is None else self.integers(self.everything, t, ks)
+        if not all(values.max() <= LARGEST_INTEGER for values in integers):
             raise UnsupportedError(_TOO_EXTREME)
         return Policy(*integers)
 
-    def _fill(
-        self, items: Ints, t: float, out: Floats, first: int, end: int, deadline: Deadline | None
-    ) -> None:
+    def _allowed(self, items: Ints, least: ArrayLike | None, most: ArrayLike | None) -> tuple[Floats, Any]:
+        """Return the rows of the least and most ``k1``, and the places where none is allowed."""
+        allowed = np.empty((2, len(items)))
+        allowed[0] = 1.0 if least is None else np.maximum(np.ceil(least), 1.0)
+        allowed[1] = np.inf if most is None else np.floor(most)
+        if self.tables.doubling:
+            fraction, exponent = np.frexp(allowed)
+            below = np.where(np.isfinite(allowed) & (allowed > 0), np.ldexp(0.5, exponent), allowed)
+            allowed[0], allowed[1] = below[0] * np.where(fraction[0] > 0.5, 2, 1), below[1]
+        empty = np.flatnonzero(~(allowed[0] <= allowed[1]) | (allowed[0] == np.inf))
+        allowed[:, empty] = 1.0
+        if ((self.tables.stages[G, items] < 0) & (allowed[1] == np.inf)).any():
+            raise UnsupportedError("an item's value falls for ever as its k1 grows")
+        return allowed, empty
+
+    def _fill(self, task: tuple[Any, ...], first: int, end: int, deadline: Deadline | None) -> None:
+        work = np.empty(self._room)
         while first < end:
             if self._closed or (deadline is not None and deadline.passed):
                 raise OutOfTime
-            first = kernel.choose(self._table, items, t, out, first, end)
+            first = choices.choose(*task, first, end, work)
             if first < 0:
                 raise UnsupportedError(_TOO_EXTREME)

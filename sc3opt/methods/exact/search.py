@@ -1,17 +1,21 @@
 """Branch and bound on ``t``.
 
-``V = t * cost``, minimised over the integers, is a minimum of lines ``F + G t**2``, hence concave in
-``t**2``. So the chord between two evaluated points bounds the interval between them, and an item with
-the same choice at both ends keeps it throughout.
+``V = t * cost``, minimised over the integers, is a minimum of functions that are concave in ``t**2``: lines
+``F + G t**2``, and safety stock. So the chord between two evaluated points bounds the interval between them.
 """
 
 import heapq
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
-from sc3opt.methods.exact import kernel
+import numpy as np
+
+from sc3opt.methods.exact.kernel import outline, passes
+from sc3opt.methods.exact.kernel.tables import BEST
 from sc3opt.methods.exact.oracle import Oracle, OutOfTime
-from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.problem.arrays import Floats, Ints, best_multiple
+from sc3opt.problem.policy import Policy
 from sc3opt.settings import Deadline
 
 ROUNDING = 1e-11
@@ -25,13 +29,21 @@ class Point(NamedTuple):
     value: float
 
 
+class _End(NamedTuple):
+    point: Point
+    terms: Floats
+    """Of the interval's items."""
+    ks: Floats
+    """Of all stages."""
+
+
 class _Interval(NamedTuple):
     bound: float
-    left: Point
-    right: Point
+    start: float
+    """Settles ties in the heap."""
+    left: _End
+    right: _End
     items: Ints
-    left_terms: Floats
-    right_terms: Floats
     F: float
     """``F`` and ``G`` without ``items``."""
     G: float
@@ -47,58 +59,86 @@ def chord_bound(left: Point, right: Point) -> float:
 
 
 class Search:
-    """One run. After `run`, `best_t` has the best policy and `bound` holds for every policy."""
+    """One run. After `run`, `policy` is the best found and `bound` holds for every policy."""
 
     def __init__(self, oracle: Oracle, gap: float, deadline: Deadline) -> None:
         self._oracle, self._gap, self._deadline = oracle, gap, deadline
-        self.cost = math.inf
+        form = oracle.form
+        self._A, self._base = form.t.f, form.floor[0]
+        self._retail = np.empty((0, 0)) if form.safety is None else np.array(form.safety.t)
+        self._moving = np.empty(len(form) + 1, np.int64)
+        self._stocks = np.empty(oracle.stages if form.safety else 0)
+        self.cost, self.bound, self.finished = math.inf, 0.0, False
         self.points: list[Point] = []
-        self.finished = False
-        self.best_t, self._constant, self._slope = oracle.minorant()
-        self.bound = self._constant + 2 * math.sqrt(oracle.c.A_R * self._slope) if self._slope > 0 else 0.0
-        c = oracle.c
-        self._middle = self._evaluate(oracle.everything, self.best_t, c.A_R, c.base, None)
 
-    def cycle_range(self) -> tuple[float, float]:
-        """Return a range that holds the best ``t`` of every policy that costs less than `cost`."""
-        A_R, cost = self._oracle.c.A_R, self.cost * (1 + 1e-9)
-        # At its best t a policy costs 2 F / t = 2 G t, with F at least A_R and G at least base.
-        low, high = 2 * A_R / cost, cost / (2 * self._oracle.c.base)
-        # And the minorant must stay below the cost: slope t**2 - room t + A_R <= 0.
-        room = cost - self._constant
-        reach = room + math.sqrt(max(room * room - 4 * A_R * self._slope, 0.0))
-        if reach > 0:
-            low = max(low, 2 * A_R / reach)
-            high = min(high, reach / (2 * self._slope)) if self._slope > 0 else high
-        return low, high
+    def policy(self) -> Policy:
+        """Return the best integers found."""
+        return self._oracle.policy(*self._best)
 
-    def run(self, low: float, high: float) -> None:
-        """Close every interval between ``low`` and ``high``, unless the deadline passes first."""
-        c, items = self._oracle.c, self._oracle.everything
-        middle, terms = self._middle
-        del self._middle
-        least = -math.inf
+    def plain_range(self, play: float = 1e-9) -> tuple[float, float]:
+        """Return a range that holds the best ``t`` of every policy that costs less than `cost`.
+
+        At its best ``t`` a policy costs at least ``2 F / t`` and at least ``2 G t``.
+        """
+        cost = self.cost * (1 + play)
+        return 2 * self._A / cost, cost / (2 * self._base)
+
+    def run(self, by_chords_alone: bool = False) -> None:
+        """Close every interval of ``t``, unless the deadline passes first.
+
+        A certificate needs chords over the whole `plain_range`; otherwise, relaxed costs close most of it.
+        """
+        t = outline.guess(self._oracle.tables, self._retail, self._A, self._base)
         try:
-            heap = []
-            if low < middle.t:
-                left, left_terms = self._evaluate(items, low, c.A_R, c.base, self._deadline)
-                heap.append(_interval(left, middle, items, left_terms, terms, c.A_R, c.base))
-            if high > middle.t:
-                right, right_terms = self._evaluate(items, high, c.A_R, c.base, self._deadline)
-                heap.append(_interval(middle, right, items, terms, right_terms, c.A_R, c.base))
-            heap.sort()
-            closed = math.inf
-            while heap and (least := min(heap[0].bound, closed)) < self._target():
-                for half in self._halves(heapq.heappop(heap)):
-                    if half.bound < self._target():
-                        heapq.heappush(heap, half)
-                    else:
-                        closed = min(closed, half.bound)
-            least = min(heap[0].bound, closed) if heap else closed
+            self._branch(self._first_intervals(t, by_chords_alone))
             self.finished = True
         except OutOfTime:
-            pass
-        self.bound = min(max(self.bound, least), self.cost) * (1 - ROUNDING)
+            if not self.points:
+                self._round(t)
+        self.bound = min(self.bound, self.cost) * (1 - ROUNDING)
+
+    def _narrow(self) -> tuple[float, float]:
+        low, high, self.bound = outline.narrow(
+            self._oracle.tables, self._retail, self._A, self._base, *self.plain_range(), self.cost
+        )
+        return low, high
+
+    def _round(self, t: float) -> None:
+        """Make do without any evaluation: round the relaxed cycles."""
+        oracle, tree = self._oracle, self._oracle.form.tree
+        cycles = oracle.tables.stages[BEST]
+        ks = best_multiple(cycles[: tree.items] / t)
+        if oracle.tables.supplied:
+            ks = np.append(ks, best_multiple(cycles[tree.items :] / tree.to_components(ks * t)))
+        self._best, self.cost = (
+            (t, ks),
+            float(oracle.form.value(t, *oracle.integers(oracle.everything, t, ks))),
+        )
+        self._narrow()
+
+    def _first_intervals(self, t: float, by_chords_alone: bool) -> list[_Interval]:
+        whole = (self._oracle.everything, self._A, self._base)
+        middle = self._evaluate(t, np.empty(self._oracle.stages), *whole)
+        low, high = self._narrow()
+        if by_chords_alone:
+            low, high = self.plain_range(play=1e-5)
+        ends = [middle]
+        if low < t:
+            ends.insert(0, self._evaluate(low, np.empty(self._oracle.stages), *whole))
+        if high > t:
+            ends.append(self._evaluate(high, np.empty(self._oracle.stages), *whole))
+        return sorted(_interval(left, right, *whole) for left, right in pairwise(ends))
+
+    def _branch(self, heap: list[_Interval]) -> None:
+        closed = math.inf
+        while heap and heap[0].bound < self._target():
+            self.bound = max(self.bound, min(heap[0].bound, closed))
+            for half in self._halves(heapq.heappop(heap)):
+                if half.bound < self._target():
+                    heapq.heappush(heap, half)
+                else:
+                    closed = min(closed, half.bound)
+        self.bound = max(self.bound, min(heap[0].bound, closed) if heap else closed)
 
     def _target(self) -> float:
         return self.cost * (1 - self._gap)
@@ -106,27 +146,30 @@ class Search:
     def _halves(self, whole: _Interval) -> tuple[_Interval, _Interval]:
         if self._deadline.passed:
             raise OutOfTime
-        items, left_terms, right_terms, F, G = kernel.settle(whole.items, whole.left_terms, whole.right_terms)
-        F, G = F + whole.F, G + whole.G
-        middle, terms = self._evaluate(items, math.sqrt(whole.left.t * whole.right.t), F, G, self._deadline)
-        return (
-            _interval(whole.left, middle, items, left_terms, terms, F, G),
-            _interval(middle, whole.right, items, terms, right_terms, F, G),
-        )
+        left, right = whole.left, whole.right
+        ends = (left.terms, right.terms, left.ks, right.ks, right.point.t / left.point.t)
+        count, F, G = passes.settle(self._oracle.tables, whole.items, *ends, self._moving)
+        moving = self._moving[:count]
+        rest = (whole.items.take(moving), whole.F + F, whole.G + G)
+        middle = self._evaluate(math.sqrt(left.point.t * right.point.t), left.ks.copy(), *rest)
+        left, right = (_End(end.point, end.terms.take(moving, axis=1), end.ks) for end in (left, right))
+        return _interval(left, middle, *rest), _interval(middle, right, *rest)
 
-    def _evaluate(
-        self, items: Ints, t: float, F: float, G: float, deadline: Deadline | None
-    ) -> tuple[Point, Floats]:
-        terms = self._oracle.terms(items, t, deadline)
-        fixed, holding = terms.sum(axis=1).tolist()
-        F, G = F + fixed, G + holding
-        if (cost := 2 * math.sqrt(F * G)) < self.cost:
-            self.cost, self.best_t = cost, t
-        self.points.append(Point(t, F + G * t * t))
-        return self.points[-1], terms
+    def _evaluate(self, t: float, ks: Floats, items: Ints, F: float, G: float) -> _End:
+        """Choose anew for ``items``. The other items have these multiples, and this ``F`` and ``G``."""
+        terms = self._oracle.terms(items, t, ks, self._deadline)
+        fixed, holding = np.add.reduce(terms[:2], axis=1).tolist()
+        F, G, stocks = F + fixed, G + holding, 0.0
+        cost = 2 * math.sqrt(F * G)
+        if len(self._stocks):
+            passes.stocks(self._oracle.tables, self._retail, ks, t, self._stocks)
+            stocks = float(np.add.reduce(self._stocks))
+            cost = F / t + G * t + stocks
+        if cost < self.cost:
+            self.cost, self._best = cost, (t, ks)
+        self.points.append(Point(t, F + (G * t + stocks) * t))
+        return _End(self.points[-1], terms, ks)
 
 
-def _interval(
-    left: Point, right: Point, items: Ints, left_terms: Floats, right_terms: Floats, F: float, G: float
-) -> _Interval:
-    return _Interval(chord_bound(left, right), left, right, items, left_terms, right_terms, F, G)
+def _interval(left: _End, right: _End, items: Ints, F: float, G: float) -> _Interval:
+    return _Interval(chord_bound(left.point, right.point), left.point.t, left, right, items, F, G)

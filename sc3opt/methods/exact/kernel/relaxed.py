@@ -1,0 +1,151 @@
+"""A stage's *relaxed* cost: its least cost when the multiples below it may be any real numbers from 1 on.
+
+It falls up to the cycle ``BEST`` and rises from there on, which is what ends every search. Without safety
+stock it is convex in the cycle. With it, it is convex in the cycle's logarithm, provided that the ``g`` of an
+item's suppliers add up to no more than the item's own. Where they do, they are *eased* to that sum, which
+lowers the cost and so keeps it a bound.
+"""
+
+import math
+
+from numba import int64
+
+from sc3opt.methods.exact.kernel.building import called, inlined, kernel
+from sc3opt.methods.exact.kernel.lanes import Lanes, larger, root, where
+from sc3opt.methods.exact.kernel.tables import (
+    BEST,
+    EASED_BEST,
+    EASED_G,
+    INDICES,
+    LEAD,
+    LONGEST,
+    PRICE,
+    RATE,
+    SHORTEST,
+    TABLES,
+    F,
+    G,
+    Tables,
+)
+from sc3opt.problem.arrays import Ints
+
+_SETTLED = 1e-12
+_PASSES = 4
+
+
+@inlined
+def own_bound(p: Tables, j: int, cycle: Lanes, inverse: Lanes) -> Lanes:
+    """Return the relaxed cost of a stage and its splits, without the term in its ``g``."""
+    cost = p.stages[F, j] * inverse
+    for s in range(p.first[j], p.first[j + 1]):
+        f, rate = p.splits[F, s], p.splits[RATE, s]
+        cost += where(cycle * rate < 1.0, f * inverse + p.splits[G, s] * cycle, 2 * f * rate)
+    if p.safety:
+        cost += p.stages[PRICE, j] * root(cycle + p.stages[LEAD, j])
+    return cost
+
+
+@inlined
+def supplier_bound(p: Tables, j: int, U: Lanes, added: Lanes) -> Lanes:
+    """Return a supplier's relaxed cost at the cycle ``U``, which is ``added`` longer than its item's."""
+    return own_bound(p, j, U, 1.0 / U) + p.stages[G, j] * added
+
+
+@inlined
+def item_bound(p: Tables, i: int, T: Lanes, added: Lanes) -> Lanes:
+    """Return an item's relaxed cost at the cycle ``T``, which is ``added`` longer than ``t``."""
+    cost = own_bound(p, i, T, 1.0 / T) + p.stages[G, i] * added
+    if p.supplied:
+        g, best = (EASED_G, EASED_BEST) if p.safety else (G, BEST)
+        for j in range(p.items + p.first[i], p.items + p.first[i + 1]):
+            U = larger(T, p.stages[best, j])
+            cost += own_bound(p, j, U, 1.0 / U) + p.stages[g, j] * (U - T)
+    return cost
+
+
+@inlined
+def _own_slope(p: Tables, j: int, cycle: float) -> tuple[float, float, float]:
+    """Return ``f``, ``g`` and ``bend``: `own_bound` has the slope ``g - f / cycle**2`` at this cycle.
+
+    ``bend`` is how fast ``g`` falls with the cycle's logarithm. At a cycle of 0, safety stock is left out.
+    """
+    f, g, bend = p.stages[F, j], 0.0, 0.0
+    for s in range(p.first[j], p.first[j + 1]):
+        whole = cycle * p.splits[RATE, s] < 1
+        f += p.splits[F, s] * whole
+        g += p.splits[G, s] * whole
+    if p.safety and cycle > 0:
+        inverse = 1 / (cycle + p.stages[LEAD, j])
+        slope = p.stages[PRICE, j] * math.sqrt(inverse) / 2
+        g, bend = g + slope, slope * cycle * inverse / 2
+    return f, g, bend
+
+
+@inlined
+def _newton(p: Tables, j: int, row: int, cycle: float) -> float:
+    """Return a better guess of the least point, on the side to which the relaxed cost falls."""
+    f, g, bend = _own_slope(p, j, cycle)
+    net = p.stages[row, j]
+    if p.supplied and j < p.items:
+        eased, best = (EASED_G, EASED_BEST) if p.safety else (G, BEST)
+        for c in range(p.items + p.first[j], p.items + p.first[j + 1]):
+            tied = (cycle >= p.stages[best, c]) | (cycle == 0)
+            more = _own_slope(p, c, cycle)
+            f, g, bend = f + more[0] * tied, g + more[1] * tied, bend + more[2] * tied
+            net -= p.stages[eased, c] * (not tied)
+    g += net
+    guess = math.sqrt(f / g) if g > 0 else LONGEST if f > 0 or g < 0 else cycle
+    if bend > 0 and g > bend and cycle < 2 * guess < 4 * cycle:
+        guess += (guess - cycle) * bend / (2 * g - bend)
+    return min(max(guess, SHORTEST), LONGEST)
+
+
+@called
+def _find_best(p: Tables, start: int, end: int, row: int, best: int, waiting: Ints) -> None:
+    """Fill the row ``best`` for these stages, whose ``g`` is in ``row``.
+
+    The first steps are taken in passes over all stages, since the processor can overlap those.
+    """
+    count = end - start
+    for at in range(count):
+        waiting[at], p.stages[best, start + at] = start + at, 0.0
+    for _ in range(_PASSES + 3 * p.safety):
+        left = 0
+        for at in range(count):
+            j = waiting[at]
+            cycle = p.stages[best, j]
+            p.stages[best, j] = guess = _newton(p, j, row, cycle)
+            waiting[left] = j
+            left += abs(guess - cycle) > _SETTLED * cycle
+        count = left
+    for at in range(count):
+        j = waiting[at]
+        cycle, low, high = p.stages[best, j], SHORTEST / 2, LONGEST * 2
+        for step in range(200):
+            guess = _newton(p, j, row, cycle)
+            low, high = (cycle, high) if guess > cycle else (low, cycle)
+            if abs(guess - cycle) <= _SETTLED * cycle or high - low <= _SETTLED * low:
+                break
+            cycle = guess if low < guess < high and (step < 8 or step % 2) else math.sqrt(low * high)
+        p.stages[best, j] = cycle
+
+
+@kernel(TABLES, INDICES)
+def prepare(p: Tables, waiting: Ints) -> None:
+    """Derive the rates and the least points. ``waiting`` is scratch space, with a place per stage."""
+    for s in range(p.splits.shape[1]):
+        g = max(p.splits[G, s], 0.0)
+        p.splits[G, s], p.splits[RATE, s] = g, min(math.sqrt(g / p.splits[F, s]), LONGEST) if g > 0 else 0.0
+    _find_best(p, p.items, p.stages.shape[1], int64(G), int64(BEST), waiting)
+    if p.safety and p.supplied:
+        for i in range(p.items):
+            start, end, total = p.items + p.first[i], p.items + p.first[i + 1], 0.0
+            for j in range(start, end):
+                total += p.stages[G, j]
+            own = max(p.stages[G, i], 0.0)
+            share = own / total if total > own else 1.0
+            for j in range(start, end):
+                p.stages[EASED_G, j], p.stages[EASED_BEST, j] = share * p.stages[G, j], p.stages[BEST, j]
+            if share < 1:
+                _find_best(p, start, end, int64(EASED_G), int64(EASED_BEST), waiting)
+    _find_best(p, int64(0), p.items, int64(G), int64(BEST), waiting)

@@ -1,0 +1,80 @@
+"""A form, laid out for the kernel.
+
+Items and suppliers are both *stages*: a cycle that is a whole multiple ``k`` of its parent's, at a cost of
+
+    f / cycle + g (cycle - parent's) + price sqrt(cycle + lead)
+
+plus that of its *splits*, each ``f m / cycle + g cycle / m``. An item's splits are its components' orders,
+and each component has a supplier too; a supplier's splits are its materials. The items come first, so split
+``s`` of an item goes with the stage ``items + s``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+
+from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.problem.forms import Form
+
+F, G = 0, 1
+RATE = 2
+"""Of a split: the best real ``m`` is this times the cycle."""
+BEST = 2
+"""Of a stage: the cycle at which its relaxed cost is least."""
+LOW, HIGH, OUTSIDE = 3, 4, 5
+"""What a survey learnt: outside ``LOW < cycle < HIGH``, cost + ``g`` parent's is at least ``OUTSIDE``."""
+FLOOR = 6
+"""A value that cost + ``g`` parent's is nowhere below; 0 until one is known."""
+PRICE, LEAD = 7, 8
+EASED_G, EASED_BEST = 9, 10
+"""A supplier's ``G`` and ``BEST`` within its item's relaxed cost, when there is safety stock."""
+
+SHORTEST, LONGEST = 1e-100, 1e100
+"""Cycles beyond these are taken as 0 and as infinite."""
+
+
+class Tables(NamedTuple):
+    """A column per stage and per split. Stage ``j`` has the splits from ``first[j]`` to ``first[j + 1]``."""
+
+    stages: Floats
+    splits: Floats
+    first: Ints
+    items: int
+    supplied: bool
+    """Whether suppliers cost anything; if not, they have no columns."""
+    safety: bool
+    doubling: bool
+    """Whether each ``k`` must be a power of two."""
+
+
+VECTOR, MATRIX, INDICES = types.float64[::1], types.float64[:, ::1], types.int64[::1]
+TABLES = types.NamedTuple([MATRIX, MATRIX, INDICES, types.int64, *[types.boolean] * 3], Tables)
+
+
+def tables(form: Form, doubling: bool) -> Tables:
+    """Copy the prices; `prepare` completes them. A negative ``q1.g`` is left to `Form.floor`."""
+    tree, safety = form.tree, form.safety
+    n, components = tree.items, tree.components
+    paid = [form.U.f, *form.q2] + ([] if safety is None else [safety.U.price])
+    supplied = any(prices.any() for prices in paid)
+    split = supplied or any(prices.any() for prices in form.q1)
+    stages = np.zeros((PRICE if safety is None else EASED_BEST + 1, n + components * supplied))
+    splits = np.empty((RATE + 1, components * split + tree.materials * supplied))
+    stages[F, :n], stages[G, :n] = form.T.f, form.floor[1]
+    if safety is not None:
+        stages[PRICE, :n], stages[LEAD, :n] = safety.T
+    if split:
+        splits[F, :components], splits[G, :components] = form.q1
+    if supplied:
+        stages[F, n:], stages[G, n:] = form.U
+        splits[F, components:], splits[G, components:] = form.q2
+        if safety is not None:
+            stages[PRICE, n:], stages[LEAD, n:] = safety.U
+    if not split:
+        first = np.zeros(n + 1, np.int64)
+    elif tree.flat:
+        first = np.arange(stages.shape[1] + 1)
+    else:
+        first = np.concatenate([tree.first_component, components + tree.first_material[1:]])
+    return Tables(stages, splits, first, n, supplied, safety is not None, doubling)

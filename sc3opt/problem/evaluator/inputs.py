@@ -1,0 +1,70 @@
+"""Turning what a search hands in into arrays for the kernel, or into an error that says what is wrong."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sc3opt.errors import PolicyError
+from sc3opt.problem.arrays import Floats
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, LARGEST_INTEGER
+from sc3opt.text import counted, quoted
+
+
+def columns(instance: Instance, given: Sequence[Any]) -> list[Any]:
+    """Return ``k1, m1, k2, m2`` as contiguous arrays of one type, for one policy or with a row for each."""
+    arrays = {}
+    for name, values, size, level in zip(INTEGERS, given, instance.tree.sizes, INTEGER_LEVELS, strict=True):
+        if values is None and name in instance.integers:
+            raise PolicyError(
+                f"{name} is missing: the model {instance.model} has {', '.join(instance.integers)}"
+            )
+        if values is not None:
+            arrays[name] = array = numbers(name, values)
+            if array.ndim not in (1, 2) or array.shape[-1] != size:
+                raise PolicyError(
+                    f"{name} needs an integer per {level}, in the shape ({size},) for one policy or "
+                    f"(policies, {size}) for several, not {array.shape}"
+                )
+    if len(rows := {array.shape[:-1] for array in arrays.values()}) > 1:
+        shapes = ", ".join(f"{name} has {array.shape}" for name, array in arrays.items())
+        raise PolicyError(f"all integers need the same number of policies, but {shapes}")
+    kind = np.int64 if all(array.dtype.kind == "i" for array in arrays.values()) else np.float64
+    shape = (*rows.pop(), len(instance))
+    return [np.ascontiguousarray(arrays[n], kind) if n in arrays else np.ones(shape, kind) for n in INTEGERS]
+
+
+def numbers(name: str, values: Any) -> Any:
+    """Return an array of integers or floats; text, booleans and ragged lists are refused."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O" and all(type(value) in (int, float) for value in array.flat):
+            array = array.astype(np.float64)
+    except (ValueError, TypeError, OverflowError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu" or (isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values)):
+        raise PolicyError(f"{name} must hold numbers, in rows of one length, not {quoted(values)}")
+    return array
+
+
+def cycles(t: Any, count: int) -> Floats:
+    """Return a ``t`` per policy."""
+    array = numbers("t", t).astype(np.float64)
+    if array.shape not in ((), (count,)):
+        raise PolicyError(f"t must be one number, or one for each of {counted(count, 'policy', 'policies')}")
+    if (wrong := ~((array >= 1e-100) & (array <= 1e100))).any():
+        raise PolicyError(f"t must be a positive number (from 1e-100 to 1e100), not {array[wrong][0]:g}")
+    return array
+
+
+def check_whole(instance: Instance, integers: Sequence[Any], row: int | None = None) -> None:
+    """Raise `PolicyError` for the first value of one policy that is no whole number in range."""
+    for name, values, level in zip(INTEGERS, integers, INTEGER_LEVELS, strict=True):
+        wrong = np.flatnonzero(~((values >= 1) & (values <= LARGEST_INTEGER) & (values == np.floor(values))))
+        if len(wrong):
+            where, part = "" if row is None else f"row {row} (from 0): ", int(wrong[0])
+            raise PolicyError(
+                f"{where}{name} of {instance.label(part, level)} must be a whole number from 1 to 1e15, "
+                f"not {quoted(values[part].item())}"
+            )

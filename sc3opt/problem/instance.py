@@ -318,6 +318,16 @@ class Instance:
                 arguments[key] = getattr(self, key)
         return type(self)(**arguments | changes)
 
+    def extend(self, function: Callable[[Any, Self], Any]) -> Self:
+        """Return a copy with constraints, and a further cost, of your own (docs/variants.md).
+
+        ``function(model, instance)`` adds Pyomo constraints to ``model``, and returns a cost that is never
+        negative, or None. It is called now, and again for a changed copy, on the instance without extensions.
+        """
+        from sc3opt.problem.extension import Extension
+
+        return self.replace(extensions=(*self.extensions, Extension(function, self.replace(extensions=()))))
+
     def select(self, items: Sequence[int]) -> Self:
         """Return the instance made of the items at these positions, in this order."""
         chosen = np.arange(len(self))[list(items)]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +13,16 @@ from sc3opt.problem.arrays import Floats, ratio
 from sc3opt.problem.cost_models import check_cost_model, flows, shares
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, Policy
 from sc3opt.problem.price_lists import cost_prices
 from sc3opt.problem.quantities import Quantities, total
 from sc3opt.problem.safety import idle_fields
 from sc3opt.problem.usage import Standing, Usage, usage
 from sc3opt.text import counted, quoted
+
+if TYPE_CHECKING:
+    from sc3opt.problem.extension.scoring import Verdict
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,11 @@ class Score:
         The cost by layer (``retailers``, ``manufacturer``, ``supplier``) and then by kind
         (``ordering``, ``setup``, ``holding`` of the layer's product, ``input_holding`` of what it buys, and
         ``safety_stock``). The classical models have a ``warehouse``, and ``jrd`` its ``retailers`` too.
+        Further costs stand under ``extension``, each by the name of its function.
     violations
-        A sentence for each side limit that the policy breaks.
+        A sentence for each limit, or constraint of an extension, that the policy breaks.
+    variables
+        The best values of the variables that extensions declare.
     """
 
     instance: Instance = field(repr=False)
@@ -44,10 +52,11 @@ class Score:
     breakdown: Mapping[str, Mapping[str, float]]
     violations: tuple[str, ...]
     notes: tuple[str, ...] = field(default=(), repr=False)
+    variables: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     @property
     def feasible(self) -> bool:
-        """Whether the policy keeps every side limit."""
+        """Whether the policy keeps every limit and constraint."""
         return not self.violations
 
     @property
@@ -58,8 +67,10 @@ class Score:
     @property
     def by_kind(self) -> dict[str, float]:
         """The cost of each kind, over all layers."""
-        kinds = dict.fromkeys(kind for layer in reversed([*self.breakdown.values()]) for kind in layer)
-        return {kind: sum(layer.get(kind, 0.0) for layer in self.breakdown.values()) for kind in kinds}
+        layers = [kinds for layer, kinds in self.breakdown.items() if layer != "extension"]
+        kinds = dict.fromkeys(kind for layer in reversed(layers) for kind in layer)
+        sums = {kind: sum(layer.get(kind, 0.0) for layer in layers) for kind in kinds}
+        return sums | ({"extension": self.by_layer["extension"]} if "extension" in self.breakdown else {})
 
     @cached_property
     def usage(self) -> tuple[Usage, ...]:
@@ -123,7 +134,11 @@ def score(instance: Instance, policy: Policy, cost_model: str = "paper") -> Scor
     terms = quantities.priced(cost_prices(instance))
     cost = total(terms)
     standing = Standing(instance, policy, quantities) if instance.has_limits else None
-    t = policy.t or (cost.best() if standing is None else standing.best_cycle(cost))
+    further = _verdict(instance, policy, cost_model, standing) if instance.extensions else None
+    if further is not None:
+        t = further.t
+    else:
+        t = policy.t or (cost.best() if standing is None else standing.best_cycle(cost))
     if not 0 < t < math.inf:
         longer = "shorter" if t == 0 else "longer"
         raise IllPosedError(
@@ -133,7 +148,20 @@ def score(instance: Instance, policy: Policy, cost_model: str = "paper") -> Scor
     for (layer, kind), term in terms.items():
         breakdown.setdefault(layer, {})[kind] = term.at(t)
     broken = () if standing is None else tuple(standing.violations(t))
-    return Score(instance, cost_model, policy.with_cycle(t), t, cost.at(t), breakdown, broken, notes)
+    value, variables = cost.at(t), {}
+    if further is not None:
+        breakdown |= {"extension": further.costs} if further.costs else {}
+        value, broken = value + sum(further.costs.values()), (*broken, *further.violations)
+        variables = further.variables
+    return Score(instance, cost_model, policy.with_cycle(t), t, value, breakdown, broken, notes, variables)
+
+
+def _verdict(instance: Instance, policy: Policy, cost_model: str, standing: Standing | None) -> "Verdict":
+    from sc3opt.problem.extension.scoring import verdict
+
+    if standing is None:
+        return verdict(instance, cost_model, policy, (0.0, math.inf), (0.0, math.inf))
+    return verdict(instance, cost_model, policy, standing.window(), standing.window(TOLERANCE - 1e-12))
 
 
 def _fitted(instance: Instance, policy: Policy) -> tuple[Policy, tuple[str, ...]]:

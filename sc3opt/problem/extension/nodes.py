@@ -1,0 +1,141 @@
+"""Expressions as plain nodes, which can be pickled, hashed and rewritten without Pyomo."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+_Value = TypeVar("_Value")
+
+
+class Own(NamedTuple):
+    """A variable that an extension declares."""
+
+    name: str
+    integer: bool
+    low: float
+    high: float
+
+
+class Node:
+    """One operation on the values of ``args``.
+
+    ======================  ===========================================================================
+    ``op``                  ``data``
+    ======================  ===========================================================================
+    integer, cycle          the name and the part: ``("k1", 0)``, ``("T", 0)``, ``("t", 0)``
+    own                     an `Own`
+    sum                     the weights, and a constant. Without ``args`` it is a number
+    power                   the exponent
+    product, exp, log,      none
+    abs, sin, cos,
+    floor, ceil
+    if                      none; it is ``args[1]`` where ``args[0] >= 0``, and else ``args[2]``
+    jump                    none; in a slope, it is unbounded where ``args[0]`` changes, and else 0
+    ======================  ===========================================================================
+    """
+
+    __slots__ = ("args", "data", "op", "timed")
+
+    def __init__(self, op: str, args: "tuple[Node, ...]" = (), data: Any = None) -> None:
+        self.op, self.args, self.data = op, args, data
+        self.timed: bool = op == "cycle" or any(arg.timed for arg in args)
+
+    @property
+    def constant(self) -> float | None:
+        """The value, if it is a number."""
+        return self.data[1] if self.op == "sum" and not self.args else None
+
+
+def number(value: float) -> Node:
+    """Return a constant."""
+    return Node("sum", (), ((), float(value)))
+
+
+def total(terms: Iterable[tuple[float, Node]], constant: float = 0.0) -> Node:
+    """Return a weighted sum, with sums within it spread out."""
+    weights: dict[Node, float] = {}
+    for weight, node in terms:
+        if node.op == "sum":
+            constant += weight * node.data[1]
+            for arg, inner in zip(node.args, node.data[0], strict=True):
+                weights[arg] = weights.get(arg, 0.0) + weight * inner
+        else:
+            weights[node] = weights.get(node, 0.0) + weight
+    weights = {node: weight for node, weight in weights.items() if weight}
+    if not constant and list(weights.values()) == [1.0]:
+        return next(iter(weights))
+    return Node("sum", tuple(weights), (tuple(weights.values()), constant))
+
+
+def product(left: Node, right: Node) -> Node:
+    """Return a product."""
+    for factor, other in ((left, right), (right, left)):
+        if factor.constant is not None:
+            return total([(factor.constant, other)])
+    return power(left, 2.0) if left is right else Node("product", (left, right))
+
+
+def power(base: Node, exponent: float) -> Node:
+    """Return a power."""
+    if exponent == 0 or base.constant == 1:
+        return number(1)
+    if base.constant is not None and base.constant > 0:
+        return number(math.pow(base.constant, exponent))
+    return base if exponent == 1 else Node("power", (base,), exponent)
+
+
+def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda _: False) -> list[Node]:
+    """List the nodes under ``roots``, each after its arguments, without looking below those that ``stop``."""
+    found: dict[Node, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, opened = stack.pop()
+        if node in found:
+            continue
+        if opened or not node.args or stop(node):
+            found[node] = None
+        else:
+            stack += [(node, True), *((arg, False) for arg in reversed(node.args))]
+    return list(found)
+
+
+def rewritten(roots: Iterable[Node], rule: Callable[[Node, list[_Value]], _Value]) -> dict[Node, _Value]:
+    """Apply ``rule`` to every node, given what it made of the node's arguments."""
+    made: dict[Node, _Value] = {}
+    for node in ordered(roots):
+        made[node] = rule(node, [made[arg] for arg in node.args])
+    return made
+
+
+def slope(root: Node) -> Node:
+    """Return the derivative in ``t`` of an expression whose only cycle is ``t``."""
+    return rewritten([root], _slope)[root]
+
+
+def _slope(node: Node, inner: list[Node]) -> Node:
+    if not node.timed or node.op == "cycle":
+        return number(node.timed)
+    args, x = node.args, node.args[0]
+    match node.op:
+        case "sum":
+            return total(zip(node.data[0], inner, strict=True))
+        case "product":
+            return total([(1.0, product(inner[0], args[1])), (1.0, product(x, inner[1]))])
+        case "floor" | "ceil":
+            return Node("jump", (node,))
+        case "if":
+            switch = Node("jump", (Node("if", (x, number(1), number(0))),))
+            return total([(1.0, Node("if", (x, inner[1], inner[2]))), (1.0, switch)])
+        case "power":
+            outer = total([(node.data, power(x, node.data - 1))])
+        case "exp":
+            outer = node
+        case "log":
+            outer = power(x, -1.0)
+        case "abs":
+            outer = Node("if", (x, number(1), number(-1)))
+        case "sin":
+            outer = Node("cos", args)
+        case _:
+            outer = total([(-1.0, Node("sin", args))])
+    return product(outer, inner[0])

@@ -1,0 +1,74 @@
+"""The best values of a twist's own variables for one policy. That is a small problem for SCIP."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+
+from sc3opt.problem.arrays import Floats
+from sc3opt.problem.extension.cycle import Curves
+from sc3opt.problem.extension.nodes import Node, ordered, rewritten
+from sc3opt.problem.extension.stating import add_own, add_row, check_statable, row_sizes, stated
+from sc3opt.problem.extension.tape import Tape
+from sc3opt.problem.extension.twist import ExtensionError, Twist, factors
+from sc3opt.problem.policy import INTEGERS
+from sc3opt.settings import Deadline
+from sc3opt.solvers.scip import minimise
+
+_SCALE = 1e4
+_REACH = 1e5  # Where nothing else bounds it, t lies within this factor of its usual size.
+# Nodes, not seconds: a score must not depend on the machine.
+_OPTIONS = {"limits/absgap": 1e-9 * _SCALE, "limits/nodes": 100_000, "numerics/feastol": 1e-9}
+
+
+def best_own(
+    twist: Twist, integers: Sequence[Floats], curve: Curves, low: float, high: float
+) -> tuple[float, Floats] | None:
+    """Return the cheapest ``t`` from ``low`` to ``high`` and the own variables' values; None if none fit.
+
+    Rows without such variables are left out if ``t`` is given: the scorer checks them itself.
+    """
+    check_statable(twist)
+    values, unit = dict(zip(INTEGERS, integers, strict=True)), float(np.clip(curve.usual[0], low, high))
+
+    def usual(node: Node) -> float:
+        parts = [values[name][part] ** power for (name, part), power in factors(twist.tree, *node.data)]
+        return float(np.prod(parts)) * (unit if node.op == "cycle" else 1.0)
+
+    model = pyo.ConcreteModel()
+    own = add_own(model, twist)
+    model.t = pyo.Var(bounds=(max(low / unit, 1 / _REACH), min(high / unit, _REACH)))
+    known: dict[Node, Any] = dict(own)
+    if low < high:
+        known |= {node: usual(node) * model.t for node in twist.nodes if node.op == "cycle"}
+    varies = rewritten(twist.roots, lambda node, args: node in known or any(args))
+    tape = Tape(fixed := [node for node in ordered(twist.roots, lambda n: not varies[n]) if not varies[node]])
+    numbers = tape.at(np.array([usual(node) for node in tape.inputs])[:, None])[:, 0]
+    if not np.isfinite(numbers).all():
+        return None
+    made = stated(twist.roots, known | dict(zip(fixed, numbers.tolist(), strict=True)))
+
+    model.rows = pyo.ConstraintList()
+    for row, size in zip(twist.rows, row_sizes(twist, usual), strict=True):
+        if varies[row.body] and not add_row(model.rows, row, made[row.body], size, 0.0):
+            return None
+    cost = curve.F[0] / unit / model.t + curve.G[0] * unit * model.t
+    for price, multiple, lead in zip(curve.price, curve.multiple[0], curve.lead, strict=True):
+        cost += price * (multiple * unit * model.t + lead) ** 0.5
+    scale = _SCALE / (curve.F[0] / unit + abs(curve.G[0]) * unit)
+    model.objective = pyo.Objective(expr=scale * (cost + sum(made[node] for _, node in twist.costs)))
+
+    results = minimise(model, Deadline(None), _OPTIONS)
+    if results.termination_condition == TerminationCondition.provenInfeasible:
+        return None
+    if results.solution_status != SolutionStatus.optimal:
+        names = ", ".join(node.data.name for node in twist.own[:5])
+        raise ExtensionError(
+            f"SCIP finds no best values for the extension's variables ({names}); it ended with "
+            f"{results.termination_condition.name}. Give them bounds that keep the cost at least 0"
+        )
+    found = [np.clip(variable.value or 0.0, *node.data[2:]) for node, variable in own.items()]
+    whole = np.where([node.data.integer for node in own], np.round(found), found)
+    return min(max(model.t.value * unit, low), high), whole

@@ -1,0 +1,205 @@
+"""Scoring under extensions: the further cost, the constraints, and the best ``t``."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sc3opt.problem.arrays import Floats
+from sc3opt.problem.extension import twist_of
+from sc3opt.problem.extension.cycle import Curves, Window, best_cycles
+from sc3opt.problem.extension.judge import Cases, Judge
+from sc3opt.problem.extension.nodes import rewritten
+from sc3opt.problem.extension.twist import ExtensionError, Row, Twist
+from sc3opt.problem.forms import Form, cost_form
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.limits import TOLERANCE
+from sc3opt.problem.policy import Policy
+
+_NOISE = 1e-9  # A further cost may be below zero by this part of the rest, as SCIP's values leave it.
+_OWN_TOLERANCE = 1e-8  # What SCIP's values, once rounded, may leave of a row.
+
+
+class Verdict(NamedTuple):
+    """What extensions make of one policy.
+
+    Attributes
+    ----------
+    costs
+        The further cost by the name of its extension.
+    variables
+        The best values of the variables that the extensions declare.
+    """
+
+    t: float
+    costs: dict[str, float]
+    violations: list[str]
+    variables: dict[str, float]
+
+
+class _Judged(NamedTuple):
+    """Policies by column: ``excess`` has a row per constraint, and ``shown`` one per root of the twist."""
+
+    t: Floats
+    cost: Floats
+    excess: Floats
+    shown: Floats
+    own: Floats
+
+
+def extended_costs(
+    instance: Instance,
+    cost_model: str,
+    k1: Any,
+    m1: Any,
+    k2: Any,
+    m2: Any,
+    low: Any = None,
+    high: Any = None,
+    t: Any = None,
+) -> tuple[Floats, Floats, Floats]:
+    """Return ``t``, the whole cost and the violation of the extensions, for policies given as rows.
+
+    Parameters
+    ----------
+    low, high
+        The values of ``t`` that the other limits leave each policy. They are not checked here.
+    t
+        The cycles to use in place of the best ones.
+    """
+    integers = [np.atleast_2d(np.asarray(values, dtype=np.float64)) for values in (k1, m1, k2, m2)]
+    zeros = np.zeros(len(integers[0]))
+    window = zeros + (0.0 if low is None else low), zeros + (np.inf if high is None else high)
+    judged = _judged(instance, cost_model, integers, window, window, None if t is None else zeros + t)
+    return judged.t, np.nan_to_num(judged.cost, nan=np.inf, posinf=np.inf), judged.excess.sum(axis=0)
+
+
+def verdict(
+    instance: Instance,
+    cost_model: str,
+    policy: Policy,
+    strict: tuple[float, float],
+    loose: tuple[float, float],
+) -> Verdict:
+    """Judge a policy whose other limits allow a ``t`` in ``strict``, or with their tolerance ``loose``."""
+    twist, integers = twist_of(instance), [values[None].astype(np.float64) for values in policy.integers]
+    windows = ((np.array([low]), np.array([high])) for low, high in (strict, loose))
+    judged = _judged(instance, cost_model, integers, *windows, policy.t and np.array([policy.t]))  # type: ignore
+    shown, own = judged.shown[:, 0].tolist(), judged.own[0].tolist()
+    if np.isnan(own).any():
+        names = ", ".join(node.data.name for node in twist.own[:5])
+        return Verdict(float(judged.t[0]), {}, [f"no values of {names} meet the extension's constraints"], {})
+    broken = [
+        _broken(twist.rows[place], shown[place]) for place in np.flatnonzero(judged.excess[:-1]).tolist()
+    ]
+    costs: dict[str, float] = {}
+    for (name, _), cost in zip(twist.costs, shown[len(twist.rows) :], strict=True):
+        if np.isfinite(cost):
+            costs[name] = costs.get(name, 0.0) + cost
+        else:
+            broken.append(f"the cost of extension {name} is undefined for this policy")
+    variables = {node.data.name: value for node, value in zip(twist.own, own, strict=True)}
+    return Verdict(float(judged.t[0]), costs, broken, variables)
+
+
+def _broken(row: Row, value: float) -> str:
+    if np.isnan(value):
+        return f"{row.label} is undefined for this policy"
+    words, end = ("at most", row.high) if value > row.high else ("at least", row.low)
+    asked = f"{'exactly' if row.low == row.high else words} {end:,.10g}"
+    return f"{row.label} must be {asked}, but the policy has {value:,.10g}"
+
+
+def _judged(
+    instance: Instance,
+    cost_model: str,
+    integers: list[Floats],
+    strict: Window,
+    loose: Window,
+    t: Floats | None,
+) -> _Judged:
+    twist, curves = twist_of(instance), _curves(cost_form(instance, cost_model), integers)
+    judge = instance.cached("judge", lambda: Judge(twist))
+    own = np.empty((len(curves.F), 0))
+    if twist.own:
+        t, own = _with_own(twist, judge, integers, curves, strict, loose, t)
+    cases = judge.given(integers, own)
+    if t is None:
+        t = best_cycles(cases, curves, strict, loose)
+    if np.isnan(t).any():
+        t = np.where(np.isnan(t), _nearest(cases, curves, strict), t)
+
+    shown, base = cases.at("shown", slice(None), t), curves.at(slice(None), t)
+    further, excess = shown[len(twist.rows) :], np.zeros((len(twist.rows) + 1, len(t)))
+    np.maximum.at(excess, judge.rows, cases.excess(t))
+    excess[-1] = ~np.isfinite(further).all(axis=0)
+    if twist.own:
+        _forgive_own(twist, shown, own, excess)
+    allowed = (excess == 0).all(axis=0) & (loose[0] <= t) & (t <= loose[1])
+    for place, policy in np.argwhere(allowed & (further < -_NOISE * np.abs(base)))[:1].tolist():
+        at = Policy(*(values[policy] for values in integers), t=float(t[policy]))
+        name, cost = twist.costs[place][0], further[place, policy]
+        raise ExtensionError(
+            f"extension {name}: its cost is negative, {cost:,.6g}, at {at}. "
+            "A further cost must be at least 0 where the constraints hold: add a constant or a constraint"
+        )
+    return _Judged(t, base + further.sum(axis=0), excess, shown, own)
+
+
+def _curves(form: Form, integers: Sequence[Floats]) -> Curves:
+    F, G = form.totals(*integers)
+    k1, _, k2, _ = integers
+    if form.safety is None:
+        return Curves(F, G, np.empty(0), np.empty((len(F), 0)), np.empty(0))
+    price, lead = (np.concatenate(column) for column in zip(*form.safety, strict=True))
+    multiple, held = np.hstack([np.ones_like(k1), k1, form.tree.to_components(k1) * k2]), price > 0
+    return Curves(F, G, price[held], multiple[:, held], lead[held])
+
+
+def _nearest(cases: Cases, curves: Curves, limits: Window) -> Floats:
+    """Return a sensible ``t`` for policies that no ``t`` makes feasible, keeping what limits it can."""
+    t = curves.usual
+    for low, high in (cases.window(), limits):
+        t = np.where((low <= high) & (low < np.inf) & (high > 0), np.clip(t, low, high), t)
+    return t
+
+
+def _with_own(
+    twist: Twist,
+    judge: Judge,
+    integers: list[Floats],
+    curves: Curves,
+    strict: Window,
+    loose: Window,
+    t: Floats | None,
+) -> tuple[Floats, Floats]:
+    """Return ``t`` and the own variables of each policy, both NaN where nothing is feasible."""
+    from sc3opt.problem.extension.own import best_own
+
+    cycles = np.full(len(curves.F), np.nan) if t is None else t.copy()
+    own = np.full((len(cycles), len(twist.own)), np.nan)
+    for policy in range(len(cycles)):
+        one = slice(policy, policy + 1)
+        curve = curves._replace(F=curves.F[one], G=curves.G[one], multiple=curves.multiple[one])
+        values = [column[policy] for column in integers]
+        if t is None:
+            low, high = float(loose[0][policy]), float(loose[1][policy])
+            if not low <= high or (found := best_own(twist, values, curve, low, high)) is None:
+                continue
+            # SCIP's t is only as good as its tolerances. For its other values, the exact one is found here.
+            cases = judge.given([column[one] for column in integers], found[1][None])
+            exact = best_cycles(cases, curve, *((a[one], b[one]) for a, b in (strict, loose)))[0]
+            cycles[policy] = found[0] if np.isnan(exact) else exact
+        if (found := best_own(twist, values, curve, cycles[policy], cycles[policy])) is not None:
+            own[policy] = found[1]
+    return cycles, own
+
+
+def _forgive_own(twist: Twist, shown: Floats, own: Floats, excess: Floats) -> None:
+    """Take SCIP's word for rows with own variables, unless they are well off."""
+    loose = rewritten(twist.roots, lambda n, args: any(args) or n.op == "own")
+    for place, row in enumerate(twist.rows):
+        if loose[row.body]:
+            near = np.maximum(row.low - shown[place], shown[place] - row.high) <= TOLERANCE
+            excess[place, near | (excess[place] <= _OWN_TOLERANCE)] = 0.0
+    excess[-1, np.isnan(own).any(axis=1)] = 1.0

@@ -1,0 +1,93 @@
+"""Stating a twist in a Pyomo model for SCIP."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sc3opt.errors import UnsupportedError
+from sc3opt.problem.extension.nodes import Node, ordered
+from sc3opt.problem.extension.tape import Tape
+from sc3opt.problem.extension.twist import Row, Twist
+
+# Rows near 1 are multiplied by this, which tightens the solver's tolerance on them as much.
+_ROW = 100.0
+_WAYS_OUT = {
+    "floor": "floor(x): declare an integer variable n with n <= x in its place",
+    "ceil": "ceil(x): declare an integer variable n with n >= x in its place",
+    "if": "Expr_if: declare a binary variable for the choice",
+}
+
+
+def check_statable(twist: Twist) -> None:
+    """Raise `UnsupportedError` if the twist uses something that only the scorer can evaluate."""
+    if not any(node.op in _WAYS_OUT for node in twist.nodes):
+        return
+    labels = [row.label for row in twist.rows] + [f"the cost of extension {name}" for name, _ in twist.costs]
+    for label, root in zip(labels, twist.roots, strict=True):
+        for node in ordered([root]):
+            if node.op in _WAYS_OUT:
+                raise UnsupportedError(f"{label}: SCIP cannot take {_WAYS_OUT[node.op]}")
+
+
+def add_own(block: Any, twist: Twist) -> dict[Node, Any]:
+    """Give a block the twist's own variables, and return them by their nodes."""
+    block.own = pyo.Var(range(len(twist.own)))
+    for node, variable in zip(twist.own, block.own.values(), strict=True):
+        variable.domain = pyo.Integers if node.data.integer else pyo.Reals
+        variable.bounds = tuple(end if math.isfinite(end) else None for end in node.data[2:])
+    return dict(zip(twist.own, block.own.values(), strict=True))
+
+
+def stated(roots: Iterable[Node], known: Mapping[Node, Any]) -> dict[Node, Any]:
+    """Return the nodes as Pyomo expressions. ``known`` has those of the variables, and may have more."""
+    made = dict(known)
+    for node in ordered(roots, known.__contains__):
+        if node in made:
+            continue
+        args = [made[arg] for arg in node.args]
+        if node.op == "sum":
+            weights, constant = node.data
+            made[node] = pyo.quicksum((w * arg for w, arg in zip(weights, args, strict=True)), constant)
+        elif node.op == "product":
+            made[node] = args[0] * args[1]
+        elif node.op == "power":
+            made[node] = args[0] ** node.data
+        else:
+            made[node] = abs(args[0]) if node.op == "abs" else getattr(pyo, node.op)(args[0])
+    return made
+
+
+def row_sizes(twist: Twist, usual: Callable[[Node], float]) -> list[float]:
+    """Return the size of each row's terms, given the usual value of each integer and cycle.
+
+    Terms in the twist's own variables do not count, nor the constants beside them: they may be a big M.
+    """
+    terms = [
+        list(zip(row.body.data[0], row.body.args, strict=True)) if row.body.op == "sum" else [(1.0, row.body)]
+        for row in twist.rows
+    ]
+    tape = Tape([node for listed in terms for _, node in listed])
+    inputs = np.array([np.nan if node.op == "own" else usual(node) for node in tape.inputs])
+    values, sizes = iter(tape.at(inputs[:, None])[:, 0].tolist()), []
+    for row, listed in zip(twist.rows, terms, strict=True):
+        parts = [abs(weight * next(values)) for weight, _ in listed]
+        ends = [abs(end) for end in (row.low, row.high) if math.isfinite(end)]
+        size = sum(filter(math.isfinite, parts))
+        if all(map(math.isfinite, parts)):
+            size = min(filter(None, ends), default=size)
+        sizes.append(size or min((abs(weight) for weight, _ in listed), default=1.0))
+    return sizes
+
+
+def add_row(rows: Any, row: Row, body: Any, size: float, slack: float) -> bool:
+    """Add a row to a list of constraints, with a ``slack`` relative to its size. Say whether it can hold."""
+    low, high = row.low - slack * size, row.high + slack * size
+    if isinstance(body, float | int):
+        return low - 1e-9 * size <= body <= high + 1e-9 * size
+    scale = _ROW / size
+    low, high = (scale * end if math.isfinite(end) else None for end in (low, high))  # type: ignore[assignment]
+    rows.add((low, scale * body, high))
+    return True

@@ -82,7 +82,7 @@ class Curve(NamedTuple):
             excess, slope = self.at(t) - allowed, self._rise(t) - self.F / t
             if excess <= 2e-16 * allowed or slope * (t - inside) <= 0 or abs(excess / slope) < 2e-16:
                 break
-            t = float(np.clip(t * math.exp(-excess / slope), *sorted((t, inside))))
+            t = sorted((t, t * math.exp(-excess / slope), inside))[1]
         return t
 
     def _best_of_several(self, low: float, high: float) -> float:

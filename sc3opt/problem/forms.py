@@ -140,11 +140,13 @@ class Form:
         nodes = zip(
             (self.T, self.q1, self.U, self.q2), (items, components, components, materials), strict=True
         )
-        T, q1, U, q2 = (Prices(node.f[places], node.g[places]) for node, places in nodes)
+        T, q1, U, q2 = (Prices(node.f[..., places], node.g[..., places]) for node, places in nodes)
         if self.safety is None:
             return Form(tree, self.t, T, q1, U, q2)
         roots = zip(self.safety, (items, items, components), strict=True)
-        return Form(tree, self.t, T, q1, U, q2, Safety(*(Root(r.price[at], r.lead[at]) for r, at in roots)))
+        return Form(
+            tree, self.t, T, q1, U, q2, Safety(*(Root(r.price[..., at], r.lead[at]) for r, at in roots))
+        )
 
 
 def priced(form: Form, others: Iterable[tuple[float, Form]]) -> Form:

@@ -131,7 +131,7 @@ def _runaways(form: Form, pull: Form, capped: Flags, words: _Words) -> Iterator[
     )
     yield _Runaway(
         "component",
-        (form.q1.f == 0) & (form.q1.g >= 0) & (pull.q1.g > 0),
+        (form.q1.f == 0) & (pull.q1.g > 0),
         f"{_NOT_ATTAINED}: {words.m1} is 0 while {words.stock}, so m1 grows for ever. "
         f"Give {words.m1} a positive value",
     )
@@ -154,8 +154,8 @@ def _check_resource(instance: Instance, form: Form, limit: Limit, capped: Flags,
     for level, wrong, cause in _runaways(form, limit.form, capped, words):
         if wrong.any():
             raise UnsupportedError(
-                f"{instance.label(int(wrong.argmax()), level)}: an integer that costs nothing lowers the use "
-                f"of {name} for ever. {cause.rpartition('. ')[2]}"
+                f"{instance.label(int(wrong.argmax()), level)}: a cost of 0 leaves an integer free to "
+                f"lower the use of {name} for ever. {cause.rpartition('. ')[2]}"
             )
     base, lot = limit.form.floor
     if limit.form.safety is not None and min(base, lot.min()) < 0:

@@ -92,12 +92,13 @@ class Tree:
         """Return the tree of these items, which may repeat, and where its components and materials stood."""
         if self.flat:
             return Tree(len(items)), items, items
-        component_item, components = _children(self.first_component, items)
-        material_component, materials = _children(self.first_material, components)
+        component_item, components = children(self.first_component, items)
+        material_component, materials = children(self.first_material, components)
         return Tree(len(items), component_item, material_component), components, materials
 
 
-def _children(first: Ints, parents: Ints) -> tuple[Ints, Ints]:
+def children(first: Ints, parents: Ints) -> tuple[Ints, Ints]:
+    """List the children of these parents: the position in ``parents`` of each, and its own."""
     owner, number = repeated(np.diff(first)[parents])
     return owner, first[:-1][parents][owner] + number
 

@@ -3,7 +3,7 @@
 from sc3opt.files.documents import read_toml
 from sc3opt.files.instances import INSTANCE_SUFFIXES, READING_OPTIONS, read, write
 from sc3opt.files.plain import instance_to_dict
-from sc3opt.files.plans import plan_columns, write_plan
+from sc3opt.files.plans import plan_columns, plan_tables, write_plan
 from sc3opt.files.policies import read_policy
 from sc3opt.files.records import instance_from_dict
 from sc3opt.files.source import FileWarning
@@ -18,6 +18,7 @@ __all__ = [
     "instance_from_dict",
     "instance_to_dict",
     "plan_columns",
+    "plan_tables",
     "read",
     "read_policy",
     "read_toml",

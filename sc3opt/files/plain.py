@@ -11,9 +11,10 @@ from sc3opt.errors import InputError
 from sc3opt.files import caps
 from sc3opt.files.draft import LIMITS, PER_RETAILER
 from sc3opt.files.nesting import CHILDREN
+from sc3opt.problem.arrays import Ints
 from sc3opt.problem.fields import MODELS, THREE_LAYER
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.tree import LEVELS, Level
+from sc3opt.problem.tree import LEVELS, Level, Tree
 
 _BLOCK = 10_000
 
@@ -120,6 +121,13 @@ def use_columns(instance: Instance, levels: tuple[Level, ...]) -> dict[str, dict
         for name, resource in instance.resources.items()
     }
     return {name: columns for name, columns in uses.items() if columns}
+
+
+def outline_places(tree: Tree) -> tuple[Ints, Ints, Ints]:
+    """Return each item's, component's and material's row in a list where every part follows its parent."""
+    components = np.arange(tree.components) + tree.component_item + 1 + tree.first_material[:-1]
+    materials = np.arange(tree.materials) + tree.material_component + tree.material_item + 2
+    return components[tree.first_component[:-1]] - 1, components, materials
 
 
 def plain_values(column: Any, absent: float | None = None) -> Iterator[Any]:

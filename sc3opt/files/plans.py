@@ -8,51 +8,146 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sc3opt.files.plain import plain_values
-from sc3opt.files.tables.writer import write_sheets
+from sc3opt.files.plain import outline_places, plain_values
+from sc3opt.files.tables.writer import unambiguous, write_sheets
+from sc3opt.problem.cost_models import flows
+from sc3opt.problem.fields import THREE_LAYER
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score
+from sc3opt.problem.tree import LEVELS, Level
+
+Columns = dict[str, NDArray[Any]]
+
+_HOLDERS: dict[str, tuple[str, Level]] = {
+    "warehouse": ("", "item"),
+    "retailers": ("retailer_", "item"),
+    "manufacturer": ("manufacturer_", "item"),
+    "supplier": ("supplier_", "component"),
+}
+"""For each layer that holds safety stock, how its columns begin and the level of its parts."""
+_ORDER = (
+    *("level", "item", "component", "name", "t", "k1", "m1", "k2", "m2", "cycle", "order_quantity"),
+    *("delivery_cycle", "delivery", "manufacturer_lot", "component_order", "supplier_lot", "material_order"),
+    *("manufacturer_cycle", "supplier_cycle", "shortfall"),
+)
 
 
-def plan_columns(score: Score) -> dict[str, NDArray[Any]]:
-    """Return the plan, a column at a time, each with an entry per item.
+def plan_tables(score: Score) -> dict[str, Columns]:
+    """Return the plan as ``items`` and, if any part has siblings, ``components`` and ``materials``.
+
+    Each table holds an array per column. `plan_columns` describes them.
+    """
+    instance = score.instance
+    levels = planned_quantities(instance, score.policy)
+    if instance.model == THREE_LAYER:
+        levels["component"]["shortfall"] = score.shortfall
+    for layer, held in score.safety_stock.items():
+        prefix, level = _HOLDERS[layer]
+        if f"{prefix}service_level" in instance.columns():
+            levels[level] |= {f"{prefix}safety_stock": held, f"{prefix}order_up_to": score.order_up_to[layer]}
+    names = part_paths(instance)
+    if instance.tree.flat:
+        return {"items": _ordered(names["item"] | {k: v for one in levels.values() for k, v in one.items()})}
+    return {f"{level}s": _ordered(names[level] | levels[level]) for level in LEVELS}
+
+
+def plan_columns(score: Score) -> Columns:
+    """Return the plan as one table, a column at a time, with a row per item.
+
+    A bill of materials has a row per part instead, named by ``level``, ``item``, ``component`` and
+    ``name``, with NaN in the columns of other levels.
 
     Returns
     -------
     dict
-        ``name``; ``t`` and the four integers; in units, ``delivery`` (then ``delivery: NAME`` for each
-        retailer, if demand is given that way), ``manufacturer_lot``, ``component_order``,
+        ``name``; ``t`` and the model's integers; in the part's units, ``delivery`` (then ``delivery: NAME``
+        for each retailer, if demand is given that way), ``manufacturer_lot``, ``component_order``,
         ``supplier_lot`` and ``material_order``; in time, ``manufacturer_cycle`` and ``supplier_cycle``;
-        and the supplier's ``shortfall`` in units.
+        and the supplier's ``shortfall`` in units. ``jrp`` has ``cycle`` and ``order_quantity`` instead, and
+        ``jrd`` also ``delivery_cycle`` and ``delivery``. Each layer with a service level adds its
+        ``safety_stock`` and ``order_up_to``.
     """
-    instance, policy, t = score.instance, score.policy, score.t
-    delivery = instance.demand * t
-    lot = delivery * policy.k1
-    return {
-        "name": np.array(instance.item_names, dtype=object),
-        "t": np.full(len(instance), t),
-        "k1": policy.k1,
+    tables = list(plan_tables(score).values())
+    if len(tables) == 1:
+        return tables[0]
+    rows = score.instance.tree
+    places = outline_places(rows)
+    columns: Columns = {}
+    for level, table, at in zip(LEVELS, tables, places, strict=True):
+        for header, values in (table | {"level": np.array(level, dtype=object)}).items():
+            if header not in columns:
+                empty = None if values.dtype == object else np.nan
+                columns[header] = np.full(rows.items + rows.components + rows.materials, empty)
+            columns[header][at] = values
+    return _ordered(columns)
+
+
+def planned_quantities(instance: Instance, policy: Policy) -> dict[Level, Columns]:
+    """Return, for each level, the policy and the lots and cycles that follow from it and its ``t``."""
+    assert policy.t is not None
+    t, tree = policy.t, instance.tree
+    cycle, lot = t * policy.k1, instance.demand * t * policy.k1
+    item: Columns = {"t": np.full(len(instance), t), "k1": policy.k1}
+    if instance.model != THREE_LAYER:
+        item |= {"cycle": cycle, "order_quantity": lot}
+        if "m1" in instance.integers:
+            every = cycle / policy.m1
+            item |= {"m1": policy.m1, "delivery_cycle": every, **_deliveries(instance, every)}
+        return {"item": item}
+    item |= _deliveries(instance, t) | {"manufacturer_lot": lot, "manufacturer_cycle": cycle}
+    components, materials = flows(instance)
+    k1 = tree.to_components(policy.k1)
+    component = {
         "m1": policy.m1,
         "k2": policy.k2,
-        "m2": policy.m2,
-        "delivery": delivery,
-        **{f"delivery: {retailer}": share * t for retailer, share in instance.retailer_demand.items()},
-        "manufacturer_lot": lot,
-        "component_order": lot / policy.m1,
-        "supplier_lot": lot * policy.k2,
-        "material_order": lot * policy.k2 / policy.m2,
-        "manufacturer_cycle": t * policy.k1,
-        "supplier_cycle": t * policy.k1 * policy.k2,
-        "shortfall": score.shortfall,
+        "component_order": components * t * k1 / policy.m1,
+        "supplier_lot": components * t * k1 * policy.k2,
+        "supplier_cycle": t * k1 * policy.k2,
+    }
+    order = materials * t * tree.to_materials(k1) * tree.to_materials(policy.k2) / policy.m2
+    return {"item": item, "component": component, "material": {"m2": policy.m2, "material_order": order}}
+
+
+def _deliveries(instance: Instance, every: Any) -> Columns:
+    shares = {f"delivery: {retailer}": share for retailer, share in instance.retailer_demand.items()}
+    return {header: demand * every for header, demand in ({"delivery": instance.demand} | shares).items()}
+
+
+def part_paths(instance: Instance) -> dict[Level, Columns]:
+    """Return each level's names, after those of the parts above."""
+    tree, items = instance.tree, np.array(instance.item_names, dtype=object)
+    if tree.flat:
+        return {"item": {"name": items}}
+    components, materials = (
+        np.array(getattr(instance, f"{level}_names"), dtype=object) for level in LEVELS[1:]
+    )
+    above = {"item": items[tree.material_item], "component": components[tree.material_component]}
+    return {
+        "item": {"name": items},
+        "component": {"item": items[tree.component_item], "name": components},
+        "material": above | {"name": materials},
     }
 
 
+def _ordered(columns: Columns) -> Columns:
+    def rank(header: str) -> int:
+        kind = header.partition(":")[0]
+        return _ORDER.index(kind) if kind in _ORDER else len(_ORDER)
+
+    return {header: columns[header] for header in sorted(columns, key=rank)}
+
+
 def write_plan(score: Score, path: str | Path, *, overwrite: bool = False) -> None:
-    """Write `plan_columns` as CSV, TSV or xlsx. A workbook also gets a sheet with the cost."""
-    columns = plan_columns(score)
-    rows = zip(*map(plain_values, columns.values()), strict=True)
-    write_sheets(
-        path, {"plan": chain([list(columns)], rows), "summary": _summary(score)}, overwrite=overwrite
-    )
+    """Write `plan_columns` as CSV, TSV or xlsx, which `read_policy` reads. A workbook also shows the cost."""
+    columns = {header: plain_values(values) for header, values in plan_columns(score).items()}
+    if Path(path).suffix.lower() != ".xlsx":
+        columns = {header: map(unambiguous, values) for header, values in columns.items()}
+    rows: Iterator[Any] = zip(*columns.values(), strict=True)
+    headers = list(columns)
+    if score.cost_model != "paper":  # Or the plan would be costed otherwise when it is read again.
+        headers, rows = [*headers, "cost_model"], ((*row, score.cost_model) for row in rows)
+    write_sheets(path, {"plan": chain([headers], rows), "summary": _summary(score)}, overwrite=overwrite)
 
 
 def _summary(score: Score) -> Iterator[tuple[str, object]]:

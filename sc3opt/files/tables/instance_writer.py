@@ -1,6 +1,5 @@
 """An instance as the rows of a table."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, repeat
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from sc3opt.errors import InputError
 from sc3opt.files.plain import head_record, part_columns, plain_values
 from sc3opt.files.tables.labels import escape
+from sc3opt.files.tables.writer import unambiguous
 from sc3opt.problem.instance import Instance
 
 
@@ -35,16 +35,6 @@ def table_rows(
 ) -> Iterator[Sequence[Any]]:
     """Yield the rows, headers included. ``as_text`` is for CSV and TSV."""
     lines = [
-        chain([header], map(_unambiguous, cells) if as_text else cells) for header, cells in columns.items()
+        chain([header], map(unambiguous, cells) if as_text else cells) for header, cells in columns.items()
     ]
     return map(list, lines) if transposed else zip(*lines, strict=True)
-
-
-_THREE_DECIMALS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
-
-
-def _unambiguous(value: Any) -> Any:
-    """Write 1.234 as 1.2340, which nobody can take for a thousand and more."""
-    if type(value) is float and 1 < value < 1000 and _THREE_DECIMALS.fullmatch(text := repr(value)):
-        return text + "0"
-    return value

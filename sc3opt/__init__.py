@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from sc3opt.errors import IllPosedError, InputError, PolicyError, Sc3optError, UnsupportedError
     from sc3opt.files import read
     from sc3opt.methods import solve
+    from sc3opt.problem.evaluator import BudgetSpent, Evaluator
+    from sc3opt.problem.extension import ExtensionError
     from sc3opt.problem.instance import Instance
     from sc3opt.problem.policy import Policy
     from sc3opt.problem.resources import Limits, Resource
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BudgetSpent",
+    "Evaluator",
+    "ExtensionError",
     "IllPosedError",
     "InputError",
     "Instance",
@@ -42,6 +47,8 @@ _HOMES = {
     "errors": ("IllPosedError", "InputError", "PolicyError", "Sc3optError", "UnsupportedError"),
     "files": ("read",),
     "methods": ("solve",),
+    "problem.evaluator": ("BudgetSpent", "Evaluator"),
+    "problem.extension": ("ExtensionError",),
     "problem.instance": ("Instance",),
     "problem.resources": ("Limits", "Resource"),
     "problem.policy": ("Policy",),

@@ -288,8 +288,10 @@ class Instance:
         for name, column in blocks.items():
             digest.update(name.encode())
             digest.update(np.where(np.isnan(column), -1.0, column).astype("<f8").tobytes())
-        for extension in self.extensions:
-            digest.update(f"extension {extension.digest}".encode())
+        if self.extensions:
+            from sc3opt.problem.extension import twist_of
+
+            digest.update(f"extension {twist_of(self).digest}".encode())
         return digest.hexdigest()
 
     def cached(self, key: Hashable, build: Callable[[], _Value]) -> _Value:

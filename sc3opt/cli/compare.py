@@ -35,17 +35,17 @@ def compare(
 ) -> None:
     """Run every method side by side on one instance.
 
-    The last two rows are the paper's other policies: equal cycles and independent ordering.
+    The paper's other policies, equal cycles and independent ordering, are rows too.
     """
     from sc3opt.analysis.comparison.methods import compare as run_all
-    from sc3opt.cli.show.comparison import print_comparison, say_disagreements
-    from sc3opt.cli.show.plan import print_title, warn
+    from sc3opt.analysis.views.comparison import comparison_view
+    from sc3opt.cli.show.views import print_view, warn
     from sc3opt.errors import Sc3optError
     from sc3opt.methods.registry import BUILT_IN
 
     words = ["all"] if methods is None else [word.strip() for word in methods.split(",") if word.strip()]
     names = [name for word in words for name in (BUILT_IN if word == "all" else [word])]
-    with guarded_stdout(users_code=not BUILT_IN.keys() >= set(names)):
+    with guarded_stdout(users_code=bool(instance.extensions or set(names) - BUILT_IN.keys())):
         comparison = run_all(
             instance,
             names,
@@ -58,11 +58,11 @@ def compare(
     if as_json:
         common.print_json(comparison.to_dict())
     else:
-        print_title(instance, cost_model)
-        print_comparison(comparison)
+        print_view(comparison_view(comparison))
     best = comparison.best
     if best is None or best.result is None or best.result.score is None:
         conflicts = [note for row in comparison.rows if row.status == "infeasible" for note in row.notes]
         raise Sc3optError(conflicts[0] if conflicts else "no method found a policy")
-    warn(tuple(f"under the best policy, {warning}" for warning in best.result.score.warnings))
-    say_disagreements(comparison)
+    warn(f"under the best policy, {warning}" for warning in best.result.score.warnings)
+    for text in comparison.disagreements:
+        common.say(f"!!! DISAGREEMENT: {text}. Do not rely on that method's claims.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.show.stdout import closed_pipes_ignored
+from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
@@ -31,16 +31,19 @@ def evaluate(
     as_json: bool,
     force: bool,
 ) -> None:
-    """Cost a given policy, and check it against the side limits.
+    """Cost a given policy, and check it against the limits.
 
-    POLICY is a JSON file with the lists k1, m1, k2, m2 and optionally t, or the saved output of
-    solve --json. The exit code is 1 if the policy breaks a side limit.
+    POLICY is a JSON file with the lists k1, m1, k2, m2 and optionally t, the saved output of solve --json,
+    or a plan saved by --plan. The exit code is 1 if the policy breaks a limit.
     """
-    from sc3opt.cli.show.limits import say_violations
-    from sc3opt.cli.show.plan import warn
+    from sc3opt.analysis.sensitivities.best_cycle import retuned
+    from sc3opt.analysis.views.records import plan_record, usage_records
+    from sc3opt.cli.show.views import say_violations, warn
 
     planning.check_outputs([("--plan", plan, planning.TABLE_SUFFIXES)], force)
-    score = planning.score_file(instance, policy, cost_model)
+    with guarded_stdout(users_code=bool(instance.extensions)):
+        score = planning.score_file(instance, policy, cost_model)
+        better = None if as_json else retuned(instance, score.policy, score.cost_model)
     if as_json:
         common.print_json(
             {
@@ -51,10 +54,12 @@ def evaluate(
                 "breakdown": score.breakdown,
                 "violations": list(score.violations),
                 "warnings": list(score.warnings),
+                "limits": usage_records(score),
+                **plan_record(score),
             }
         )
     else:
-        _print_text(score, everything)
+        _print_text(score, better, everything)
     warn(score.warnings)
     if not score.feasible:
         say_violations(score)
@@ -68,23 +73,12 @@ def evaluate(
         common.say(f"wrote {plan}")
 
 
-def _print_text(score: "Score", everything: bool) -> None:
-    from sc3opt.analysis.sensitivities.best_cycle import retuned
-    from sc3opt.cli.show.limits import print_usage
-    from sc3opt.cli.show.plan import cycle_text, print_facts, print_plan, print_title
-    from sc3opt.text import counted
-    from sc3opt.views.numbers import number
+def _print_text(score: "Score", better: "Score | None", everything: bool) -> None:
+    from sc3opt.analysis.views.heading import score_facts, title
+    from sc3opt.analysis.views.limits import usage_view
+    from sc3opt.analysis.views.plan import plan_view
+    from sc3opt.cli.show.views import print_view
 
-    broken = counted(len(score.violations), "side limit")
-    facts = {
-        "Status": "feasible" if score.feasible else f"infeasible (the policy breaks {broken})",
-        "Cost": f"{number(score.cost)} per unit of time",
-        "Cycle t": cycle_text(score.t),
-    }
-    best = retuned(score.instance, score.policy, score.cost_model)
-    if best is not None and (not score.feasible or number(best.cost) != number(score.cost)):
-        facts["Better t"] = f"{number(best.t, 6)}, at which the same integers cost {number(best.cost)}"
-    print_title(score.instance, score.cost_model)
-    print_facts(facts)
-    print_plan(score, everything)
-    print_usage(score, everything)
+    print_view([title(score.instance, score.cost_model), score_facts(score, better)])
+    print_view(plan_view(score, everything))
+    print_view(usage_view(score.instance, score.usage, everything))

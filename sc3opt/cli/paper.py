@@ -19,7 +19,8 @@ from sc3opt.cli.show.stdout import closed_pipes_ignored
 def paper(numbers: tuple[int, ...], as_json: bool) -> None:
     """Recompute the paper's tables, and explain each difference."""
     from sc3opt.analysis.paper import TABLES
-    from sc3opt.cli.show.paper import print_paper_table
+    from sc3opt.analysis.views.paper import paper_view
+    from sc3opt.cli.show.views import print_view
 
     tables = [TABLES[number]() for number in sorted(set(numbers or TABLES))]
     if as_json:
@@ -28,4 +29,4 @@ def paper(numbers: tuple[int, ...], as_json: bool) -> None:
     for index, table in enumerate(tables):
         if index:
             click.echo("\n")
-        print_paper_table(table)
+        print_view(paper_view(table))

@@ -8,6 +8,7 @@ import click
 from sc3opt.cli import common, planning
 from sc3opt.cli.show.stdout import closed_pipes_ignored
 from sc3opt.errors import IllPosedError, InputError
+from sc3opt.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,11 +56,12 @@ def plot(
     """Draw a plan's stocks and costs.
 
     The four figures are stock over time, cost against t, the cost by layer, and the heuristic's
-    convergence. POLICY is a policy object or a saved solve result; without one, the optimum is drawn.
+    convergence. POLICY is a policy object, a saved solve result or a saved plan; without one, the optimum is
+    drawn.
     """
     from sc3opt.analysis.plots import save_plot
     from sc3opt.analysis.plots.drawing import chosen_items
-    from sc3opt.cli.show.plan import line, warn
+    from sc3opt.cli.show.views import warn
 
     paths = _paths(kinds or _KINDS, out, suffix)
     planning.check_outputs([("--out", path, ()) for path in paths.values()], force)
@@ -77,7 +79,7 @@ def plot(
             common.say(f"warning: {message}")
             continue
         save_plot(figure, path, overwrite=force)
-        line(f"wrote {path}")
+        click.echo(printable(f"wrote {path}"))
 
 
 def _paths(kinds: tuple[str, ...], out: Path, suffix: str | None) -> dict[str, Path]:

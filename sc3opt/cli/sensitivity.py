@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.show.stdout import closed_pipes_ignored
+from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
 from sc3opt.text import quoted
 
 if TYPE_CHECKING:
@@ -41,9 +41,10 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
     "parameter",
     required=True,
     metavar="NAME",
-    help="An item field, joint_order_cost, delivery_capacity or lot_budget; or a symbol such as A_R or h_S.",
+    help="A field, or a symbol such as A_R or h_S; or a limit: delivery_capacity, lot_budget or a resource.",
 )
 @click.option("--item", metavar="ITEM", help="Vary only this item, by name or number.  [default: all]")
+@click.option("--part", metavar="NAME", help="Vary only the components or materials of this name.")
 @click.option(
     "--factors",
     callback=_numbers,
@@ -66,6 +67,7 @@ def sensitivity(
     instance: "Instance",
     parameter: str,
     item: str | None,
+    part: str | None,
     factors: list[float] | None,
     values: list[float] | None,
     policy: Path | None,
@@ -80,37 +82,40 @@ def sensitivity(
 ) -> None:
     """Vary a parameter, and solve again at each setting.
 
-    Shows the cost, where the policy changes, and the regret of keeping today's policy.
+    Shows the cost, where the policy changes, and the regret of keeping today's policy. Varying a limit
+    gives the frontier of cost against that limit.
     """
     from sc3opt.analysis.sensitivities.sweep import sensitivity as vary
-    from sc3opt.cli.show.plan import warn
-    from sc3opt.cli.show.sensitivity import print_sensitivity
+    from sc3opt.analysis.views.sensitivity import sensitivity_view
+    from sc3opt.cli.show.views import print_view, warn
     from sc3opt.errors import Sc3optError
     from sc3opt.files import write_table
 
     planning.check_outputs(
         [("--out", out, planning.TABLE_SUFFIXES), ("--plot", plot, planning.PLOT_SUFFIXES)], force
     )
-    today = None if policy is None else planning.score_file(instance, policy, cost_model)
-    sweep = vary(
-        instance,
-        parameter,
-        item=item,
-        factors=factors,
-        values=values,
-        policy=None if today is None else today.policy,
-        cost_model=(cost_model or "paper") if today is None else today.cost_model,
-        time_limit=time_limit,
-        threads=threads,
-        refine=not no_refine,
-        progress=lambda setting: planning.progress(f"solving at {setting:g}"),
-    )
+    with guarded_stdout(users_code=bool(instance.extensions)):
+        today = None if policy is None else planning.score_file(instance, policy, cost_model)
+        sweep = vary(
+            instance,
+            parameter,
+            item=item,
+            part=part,
+            factors=factors,
+            values=values,
+            policy=None if today is None else today.policy,
+            cost_model=(cost_model or "paper") if today is None else today.cost_model,
+            time_limit=time_limit,
+            threads=threads,
+            refine=not no_refine,
+            progress=lambda setting: planning.progress(f"solving at {setting:g}"),
+        )
     if as_json:
         common.print_json(sweep.to_dict())
     else:
-        print_sensitivity(sweep)
+        print_view(sensitivity_view(sweep))
     if sweep.today is not None:
-        warn(tuple(f"under today's policy, {warning}" for warning in sweep.today.warnings))
+        warn(f"under today's policy, {warning}" for warning in sweep.today.warnings)
     if out is not None:
         records = sweep.records()
         write_table(out, list(records[0]), [list(record.values()) for record in records], overwrite=force)

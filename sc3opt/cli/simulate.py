@@ -29,6 +29,13 @@ if TYPE_CHECKING:
     metavar="T",
     help="Let the schedule run up to this time.  [default: one period of each item]",
 )
+@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For drawing random demand.")
+@click.option(
+    "--cycles",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Cycles to draw of each stock under random demand.  [default: 100,000; fewer for many parts]",
+)
 @planning.all_option
 @common.json_option
 @common.force_option
@@ -42,24 +49,30 @@ def simulate(
     time_limit: float | None,
     out: Path | None,
     horizon: float | None,
+    seed: int,
+    cycles: int | None,
     everything: bool,
     as_json: bool,
     force: bool,
 ) -> None:
     """Check a policy's cost and shortages, event by event.
 
-    POLICY is a policy object or a saved solve result; without one, the instance is solved first. The
-    exit code is 1 if the policy breaks a side limit.
+    POLICY is a policy object, a saved solve result or a saved plan; without one, the instance is solved
+    first. Random demand is drawn, to measure each layer's service level. The exit code is 1 if the policy
+    breaks a limit.
     """
+    from sc3opt.analysis.simulation.cross_check import refuse_extension
     from sc3opt.analysis.simulation.cross_check import simulate as carry_out
     from sc3opt.analysis.simulation.schedule import schedule
-    from sc3opt.cli.show.limits import say_violations
-    from sc3opt.cli.show.plan import warn
-    from sc3opt.cli.show.simulation import print_simulation
+    from sc3opt.analysis.views.simulation import simulation_view
+    from sc3opt.cli.show.views import print_view, say_violations, warn
     from sc3opt.errors import Sc3optError
     from sc3opt.files import write_table
     from sc3opt.settings import positive_number
 
+    refuse_extension(instance)
+    if cycles is not None and "demand_sd" not in instance.columns():
+        raise click.UsageError("--cycles needs random demand, but the instance has no demand_sd")
     if horizon is not None:
         if out is None:
             raise click.UsageError("--horizon needs --schedule FILE")
@@ -67,11 +80,11 @@ def simulate(
     planning.check_outputs([("--schedule", out, planning.TABLE_SUFFIXES)], force)
     score, origin = planning.given_or_optimal(instance, policy, cost_model, time_limit)
     columns = {} if out is None else schedule(instance, score.policy, score.cost_model, horizon=horizon)
-    simulation = carry_out(instance, score.policy, score.cost_model)
+    simulation = carry_out(instance, score.policy, score.cost_model, seed=seed, cycles=cycles)
     if as_json:
         common.print_json(simulation.to_dict())
     else:
-        print_simulation(simulation, origin, everything)
+        print_view(simulation_view(simulation, origin, everything))
     warn(score.warnings)
     if out is not None:
         rows = zip(*(values.tolist() for values in columns.values()), strict=True)

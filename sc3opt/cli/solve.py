@@ -1,5 +1,6 @@
 """``sc3opt solve``."""
 
+import math
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,13 +17,17 @@ if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
     from sc3opt.problem.result import Result
 
+# Pricing the limits may take twice as long as the solve did, and always this many seconds.
+_PRICING_MULTIPLE, _PRICING_SECONDS = 2.0, 3.0
+
 
 @click.command()
 @click.option(
     "--method",
     metavar="M",
-    help="exact, scip, highs, enumeration, iterative, rand, genetic, equal-cycle, or your own as "
-    "file.py:function or module:function.  [default: the fastest that proves optimality]",
+    help="exact, scip, highs, enumeration, iterative, silver, rand, genetic, evolution, annealing, "
+    "equal-cycle, or your own as file.py:function or module:function.  "
+    "[default: exact; with an extension, scip]",
 )
 @common.cost_model_option
 @common.time_limit_option
@@ -52,7 +57,7 @@ if TYPE_CHECKING:
 @click.option("--certificate", type=PATH, metavar="FILE", help="Save the proof, for sc3opt verify.")
 @click.option("--export-model", type=PATH, metavar="FILE", help="Save the Pyomo model as .nl.")
 @planning.plan_option
-@click.option("--no-limit-costs", is_flag=True, help="Do not solve again to price the side limits.")
+@click.option("--no-limit-costs", is_flag=True, help="Do not solve again to price the limits.")
 @planning.all_option
 @common.json_option
 @common.force_option
@@ -83,6 +88,7 @@ def solve(
     FILE is an instance: JSON, TOML, CSV, TSV or xlsx. The exit code is 1 if no policy is found.
     """
     from sc3opt.analysis.comparison.guarded_solve import MethodError, attempt
+    from sc3opt.cli.show.views import warn
     from sc3opt.methods.registry import BUILT_IN, default_method, resolve
     from sc3opt.problem.posedness import check_well_posed
     from sc3opt.problem.result import Result
@@ -104,13 +110,14 @@ def solve(
     ]
     planning.check_outputs(outputs, force)
     check_well_posed(instance, cost_model)
-    if method == "scip" and instance.has_limits and len(instance) > 100 and time_limit is None:
+    usual = 20 if instance.extensions else 100 if instance.has_limits else math.inf
+    if method == "scip" and time_limit is None and len(instance) > usual:
         say(
-            f"a proof for {len(instance):,} items under side limits may take very long; "
+            f"a proof by scip for these {len(instance):,} items may take very long; "
             "--time-limit S gives the best policy and bound after S seconds"
         )
 
-    with guarded_stdout(users_code=method not in BUILT_IN):
+    with guarded_stdout(users_code=method not in BUILT_IN or bool(instance.extensions)):
         loaded = resolve(method)
         loaded.check_parameters(parameters)
         if export_model is not None:
@@ -123,8 +130,8 @@ def solve(
         except MethodError as error:
             seconds = time.perf_counter() - started
             result = Result(loaded.name, cost_model, "no-solution", None, None, seconds, notes=(str(error),))
+        limits = _limit_costs(result, 0.0 if no_limit_costs else time_limit, threads)
 
-    limits = _limit_costs(result, 0.0 if no_limit_costs else time_limit, threads)
     if as_json:
         _print_json(result, limits, loaded.built_in)
     else:
@@ -132,6 +139,7 @@ def solve(
     if result.score is None:
         say(f"error: {'; '.join(result.notes) or 'no policy was found'}")
         raise click.exceptions.Exit(common.EXIT_NO_POLICY)
+    warn(result.warnings)
     _save(result, plan, certificate, force)
 
 
@@ -145,46 +153,46 @@ def _export(instance: "Instance", path: Path, formulation: str, cost_model: str,
 def _limit_costs(result: "Result", time_limit: float | None, threads: int | None) -> "tuple[LimitCost, ...]":
     if result.score is None or not result.score.instance.has_limits:
         return ()
-    from sc3opt.analysis.limits.savings import DEFAULT_SECONDS, limit_costs
+    from sc3opt.analysis.limits.savings import limit_costs
 
-    seconds = DEFAULT_SECONDS if time_limit is None else max(time_limit - result.seconds, 0.0)
-    if seconds and result.status == "optimal" and result.seconds > 2:
-        say("pricing the side limits (--no-limit-costs skips this) ...")
+    seconds = max(_PRICING_SECONDS, _PRICING_MULTIPLE * result.seconds)
+    if time_limit is not None:
+        seconds = min(seconds, max(time_limit - result.seconds, 0.0))
+    if seconds > _PRICING_SECONDS and result.status == "optimal":
+        say(f"pricing the limits, for at most {seconds:,.0f} s (--no-limit-costs skips this) ...")
     return limit_costs(result, time_limit=seconds, threads=threads)
 
 
 def _print_json(result: "Result", limits: "tuple[LimitCost, ...]", built_in: bool) -> None:
-    from sc3opt.cli.show.plan import warn
-    from sc3opt.cli.show.result import listing_records, trace_records
+    from sc3opt.analysis.views.records import plan_record
+    from sc3opt.analysis.views.search import listing_records, trace_records
 
-    data = result.to_dict() | {"limits": [row.to_dict() for row in limits]}
-    if result.score is not None:
-        for name, records in (("trace", trace_records), ("listing", listing_records)):
-            if built_in and name in result.details:
-                data[name] = records(result)
-        warn(result.warnings)
+    data = result.to_dict() | {"limits": [row.to_dict() for row in limits]} | plan_record(result.score)
+    for name, records in (("trace", trace_records), ("listing", listing_records)):
+        if built_in and result.score is not None and name in result.details:
+            data[name] = records(result)
     common.print_json(data)
 
 
 def _print_text(
     instance: "Instance", result: "Result", limits: "tuple[LimitCost, ...]", built_in: bool, everything: bool
 ) -> None:
-    from sc3opt.cli.show.plan import print_plan, print_title, warn
-    from sc3opt.cli.show.result import print_listing, print_status, print_trace
+    from sc3opt.analysis.views.heading import result_facts, title
+    from sc3opt.analysis.views.limits import savings_view, usage_view
+    from sc3opt.analysis.views.plan import plan_view
+    from sc3opt.analysis.views.search import listing_view, trace_view
+    from sc3opt.cli.show.views import print_view
 
-    print_title(instance, result.cost_model)
-    print_status(result, trusted=built_in)
+    print_view([title(instance, result.cost_model), result_facts(result, trusted=built_in)])
     if result.score is None:
         return
-    for name, table in (("trace", print_trace), ("listing", print_listing)):
+    for name, view in (("trace", trace_view), ("listing", listing_view)):
         if built_in and name in result.details:
-            table(result, everything)
-    print_plan(result.score, everything)
-    if limits:
-        from sc3opt.cli.show.limits import print_limit_costs
-
-        print_limit_costs(limits, result.score.cost)
-    warn(result.warnings)
+            print_view(view(result, everything))
+    print_view(plan_view(result.score, everything))
+    print_view(savings_view(limits))
+    if instance.resources:
+        print_view(usage_view(instance, [use for use in result.score.usage if use.allowed == math.inf]))
 
 
 def _save(result: "Result", plan: Path | None, certificate: Path | None, force: bool) -> None:
@@ -196,10 +204,12 @@ def _save(result: "Result", plan: Path | None, certificate: Path | None, force: 
         say(f"wrote {plan}")
     if certificate is None:
         return
-    if result.status != "optimal" or result.details.get("certificate") is None:
-        say(f"warning: {certificate} was not written, since the policy is not proven optimal")
+    if result.details.get("certificate") is None:
+        cause = "the method made none" if result.status == "optimal" else "the policy is not proven optimal"
+        say(f"warning: {certificate} was not written, since {cause}")
         return
     from sc3opt.certificate import write_certificate
 
     write_certificate(result.details["certificate"], certificate, overwrite=force)
-    say(f"wrote {certificate}")
+    partly = result.score.instance.has_limits or result.status != "optimal"
+    say(f"wrote {certificate}" + ("; sc3opt verify states the gap that it proves" if partly else ""))

@@ -36,6 +36,11 @@ def run_process(command, *python_options, **streams):
     return subprocess.run(arguments, text=True, check=False, **streams)
 
 
+def prose(text):
+    """Return the text as one line, whatever way it was wrapped."""
+    return " ".join(text.split())
+
+
 def rows(text):
     """Return the lines with the tables' padding reduced to single spaces."""
     return [" ".join(line.split()) for line in text.splitlines()]

@@ -16,7 +16,7 @@ def test_every_method_by_default():
 def test_the_papers_three_policies():
     text = run("compare kim-2.json --methods exact,iterative,equal-cycle").stdout
     assert {
-        "method status cost lower bound gap to optimum t",
+        "method status cost bound optimum t",
         "exact optimal 94,428.10 94,428.10 0.000% 0.0264752",
         "iterative feasible 94,570.61 - 0.151% 0.0271755",
         "equal-cycle feasible 119,349.35 - 26.392% 0.0589865",
@@ -35,6 +35,6 @@ def test_json():
 
 def test_a_gap_to_a_bound_says_so_and_a_wrong_bound_is_loud():
     result = run("compare kim-2.json --methods iterative,mine.py:boastful")
-    assert "gap to bound" in result.stdout
+    assert "method status cost bound bound t seconds" in rows(result.stdout)
     assert "No optimum is proven" in result.stdout
     assert "DISAGREEMENT: mine.py:boastful claims the lower bound" in result.stderr

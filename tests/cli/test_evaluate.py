@@ -29,8 +29,8 @@ def test_a_saved_cost_is_not_trusted_and_t_may_be_left_out(folder):
 def test_a_policy_that_breaks_limits_is_costed_but_not_saved(folder):
     result = run("evaluate lots.json published.json --plan plan.csv", 1)
     assert [row.partition(" 1,")[2] for row in rows(result.stdout) if "BROKEN" in row] == [
-        "500 2,324 BROKEN",
-        "992 BROKEN",
+        "500 2,324 154.9% BROKEN",
+        "992 66.4% BROKEN",
     ]
     assert not (folder / "plan.csv").exists()
     data = run_json("evaluate lots.json published.json", 1)

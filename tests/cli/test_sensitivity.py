@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from tests.cli.running import rows, run, run_json
+from tests.cli.running import prose, rows, run, run_json
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -10,13 +10,15 @@ pytestmark = pytest.mark.usefixtures("folder")
 def test_cost_changes_and_regret():
     assert {
         "Its integers stay optimal from about 265.7 to about 436",
-        "1 400 optimal 94,428.10 0.026475 0.00 (0.000%) 0.00 (0.000%)",
-        "1.1 440 optimal 95,901.98 0.032351 36.98 (0.039%) 25.08 (0.026%) item-1: 3,3,1,2; item-2: 8,4,1,3",
+        "1 400 optimal 94,428.10 0.026475",
+        "1 400 0.00 (0.000%) 0.00 (0.000%)",
+        "1.1 440 optimal 95,901.98 0.032351 item-1: 3,3,1,2; item-2: 8,4,1,3",
+        "1.1 440 36.98 (0.039%) 25.08 (0.026%)",
     } <= set(rows(run("sensitivity kim-2.json --vary A_R").stdout))
 
 
 def test_a_range_that_is_only_sampled_says_so():
-    text = run("sensitivity kim-2.json --vary demand --factors 0.5:3:26").stdout
+    text = prose(run("sensitivity kim-2.json --vary demand --factors 0.5:3:26").stdout)
     assert "are optimal at each setting tried from" in text
     assert "supplier_rate must be above the demand" in text
     assert "the first 10 of 16 notes" in text

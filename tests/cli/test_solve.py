@@ -86,12 +86,12 @@ def test_a_box_is_listed_and_proves_nothing():
 
 def test_which_limits_bind_and_what_they_cost():
     assert {
-        "delivery_capacity 377 372.0895 no 44,819.53 0.00 0.000% proven",
-        "lot_budget 102,688 102,688 yes 44,588.27 231.27 0.516% proven",
-        "all limits - 1 of 2 reached yes 44,564.08 255.45 0.570% proven",
+        "delivery_capacity 377 372.0895 no 44,819.53 0.00 0.000%",
+        "lot_budget 102,688 102,688 yes 44,588.27 231.27 0.516%",
+        "all limits - 1 reached yes 44,564.08 255.45 0.570%",
+        "Each saving is proven, by solving again without the limit.",
     } <= set(rows(run("solve budget.json").stdout))
     data = run_json("solve budget.json --no-limit-costs")
-    assert data["method"] == "scip"
     assert [(row["binding"], row["saving"]) for row in data["limits"]] == [
         (None, None),
         (True, None),
@@ -154,7 +154,7 @@ def test_parameters_reach_the_method():
     ("options", "message"),
     [
         ("--method exakt", "did you mean 'exact'"),
-        ("--method exact --power-of-two", "cannot honour side limits"),
+        ("--method iterative --power-of-two", "cannot honour side limits"),
         ("--method scip --trace", "--trace needs the method iterative"),
         ("--trace --list", "--list needs the method enumeration"),
         ("--trace --set trace=true", "say the same thing"),

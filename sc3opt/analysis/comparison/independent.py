@@ -1,18 +1,21 @@
 """The paper's independent ordering (section 5.1): each item has its own ``t``, and pays ``A_R`` alone."""
 
+import math
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from sc3opt.errors import IllPosedError, UnsupportedError
 from sc3opt.methods import solve
+from sc3opt.notebook import Shown
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.price_lists import allowances
 from sc3opt.problem.result import Result, Status
 from sc3opt.settings import Deadline, positive_number
+from sc3opt.text import printable
 
 
 @dataclass(frozen=True)
-class Independent:
+class Independent(Shown):
     """Every item solved alone.
 
     This is another class of policy, and may cost less than the joint optimum: compare the two by
@@ -60,11 +63,10 @@ def independent_ordering(
     IllPosedError
         An item has no optimum on its own, which can happen although the items together have one.
     UnsupportedError
-        The items share a delivery capacity or a lot budget.
+        The items share a delivery capacity, a lot budget, a resource or an extension.
     """
-    shared = [
-        name for name in ("delivery_capacity", "lot_budget") if getattr(instance.limits, name) is not None
-    ]
+    shared = [printable(limit.name) for limit in allowances(instance) if limit.allowed < math.inf]
+    shared += ["an extension"] if instance.extensions else []
     if shared and len(instance) > 1:
         raise UnsupportedError(f"{' and '.join(shared)} cannot be split among items that are ordered alone")
     started = time.perf_counter()
@@ -74,9 +76,10 @@ def independent_ordering(
     def answer(status: Status, *notes: str) -> Independent:
         return Independent(status, tuple(results), time.perf_counter() - started, notes)
 
-    for item, alone in enumerate(_alone(instance)):
+    for item, name in enumerate(instance.item_names):
         if (seconds := deadline.remaining) == 0:
             return answer("no-solution", f"the time ran out after {item:,} of {len(instance):,} items")
+        alone = instance.select([item]).replace(name=name)
         try:
             result = solve(alone, method, cost_model=cost_model, time_limit=seconds, threads=1)
         except IllPosedError as error:
@@ -88,21 +91,11 @@ def independent_ordering(
     return answer("optimal" if all(result.status == "optimal" for result in results) else "feasible")
 
 
-def _alone(instance: Instance) -> Iterator[Instance]:
-    # Instance.select reads every item on each call, which would make this quadratic.
-    columns = instance.columns()
-    for item, name in enumerate(instance.item_names):
-        data = {key: values[item : item + 1] for key, values in columns.items()}
-        yield Instance(
-            joint_order_cost=instance.joint_order_cost,
-            name=name,
-            item_names=[name],
-            limits=instance.limits,
-            **data,  # type: ignore[arg-type]
-        )
-
-
 def _about(instance: Instance, item: int, alone: Instance, message: str) -> str:
     """Give the item its place in the whole instance: alone, it is always item 1."""
-    message = message.replace(f"{alone.label(0)}: ", "").replace(alone.label(0), "the item")
+    message = (
+        message.replace(f"{alone.label(0)}: ", "")
+        .replace(f"{alone.label(0)}, ", "")
+        .replace(alone.label(0), "the item")
+    )
     return f"{instance.label(item)}, ordered alone: {message}"

@@ -9,6 +9,7 @@ from sc3opt.analysis.comparison.guarded_solve import MethodError, attempt
 from sc3opt.analysis.comparison.independent import independent_ordering
 from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.methods.registry import BUILT_IN, Method, resolve
+from sc3opt.notebook import Shown
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Result
@@ -42,7 +43,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Shown):
     """The rows of one instance, and what their gaps are measured against.
 
     Attributes
@@ -61,6 +62,7 @@ class Comparison:
     reference: float | None
     reference_kind: ReferenceKind | None
     disagreements: tuple[str, ...]
+    instance: Instance = field(repr=False)
 
     @property
     def best(self) -> Row | None:
@@ -136,7 +138,7 @@ def compare(
     independent = _run_independent(instance, cost_model, time_limit)
     refuted = dict(_refuted(rows))
     reference, kind = _reference(instance, cost_model, rows, [row for row in rows if row.method in refuted])
-    return Comparison(cost_model, tuple(rows), independent, reference, kind, tuple(refuted.values()))
+    return Comparison(cost_model, tuple(rows), independent, reference, kind, (*refuted.values(),), instance)
 
 
 def _run(instance: Instance, method: Method, cost_model: str, **settings: Any) -> Row:
@@ -209,7 +211,7 @@ def _reference(
 def _convex_bound(instance: Instance, cost_model: str) -> list[float]:
     from sc3opt.bounds.relaxation import convex_bound
 
-    try:
-        return [convex_bound(instance.without_limits(), cost_model)]
-    except IllPosedError:
+    try:  # Limits and extensions can only add to the cost.
+        return [convex_bound(instance.without_limits().replace(extensions=()), cost_model)]
+    except (IllPosedError, UnsupportedError):
         return []

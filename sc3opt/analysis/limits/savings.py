@@ -1,19 +1,22 @@
-"""What side limits cost: the optimum with them, less the optimum without."""
+"""What limits cost: the optimum with them, less the optimum without."""
 
 import dataclasses
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import partial, reduce
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.methods import solve
+from sc3opt.notebook import Shown
 from sc3opt.problem.fields import FIELDS
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, Result
 from sc3opt.problem.scorer import Score, score
-from sc3opt.problem.usage import Usage, usage
+from sc3opt.problem.usage import Usage
 from sc3opt.settings import Deadline, positive_number
 
 DEFAULT_SECONDS = 30.0
@@ -38,6 +41,8 @@ class LimitCost:
         ``proven``: both costs are optimal. ``not proven``: the cost without the limit is only the best
         found, so the saving is at least as shown. ``ill-posed``: without the limit no policy is optimal.
         ``not computed``: the plan is not proven optimal, the time ran out, or the method refused.
+    is_total
+        Whether this is the last row, which lifts all limits at once.
     """
 
     name: str
@@ -45,11 +50,12 @@ class LimitCost:
     status: Standing
     cost_without: float | None = None
     saving: float | None = None
+    is_total: bool = dataclasses.field(default=False, repr=False)
 
     @property
     def single(self) -> Usage | None:
         """The plan's use of the limit, where the row is about one numeric limit."""
-        return self.usages[0] if len(self.usages) == 1 and self.name != _ALL else None
+        return self.usages[0] if len(self.usages) == 1 and not self.is_total else None
 
     @property
     def reached(self) -> int:
@@ -80,10 +86,24 @@ class LimitCost:
         }
 
 
+class LimitCosts(tuple[LimitCost, ...], Shown):
+    """The rows of `limit_costs`: a tuple that a notebook shows as a table."""
+
+    __slots__ = ()
+
+
+class _Group(NamedTuple):
+    """Limits that are lifted together."""
+
+    name: str
+    usages: tuple[Usage, ...]
+    lift: Callable[[Instance], Instance]
+
+
 def limit_costs(
     result: Result, *, time_limit: float = DEFAULT_SECONDS, threads: int | None = None
-) -> tuple[LimitCost, ...]:
-    """Solve again without each side limit and, if there are several, without all (the last row).
+) -> LimitCosts:
+    """Solve again without each limit or resource and, if there are several, without all (the last row).
 
     Limits with room left are lifted too: one can rule out better integers without being reached.
 
@@ -95,72 +115,101 @@ def limit_costs(
     time_limit
         Seconds for all the solves together; 0 only measures the plan against its limits.
     """
-    if result.score is None:
+    if (plan := result.score) is None:
         raise InputError(f"the result is {result.status}: it has no policy whose limits could be priced")
-    instance = result.score.instance
-    if not instance.has_limits:
-        return ()
+    if not plan.instance.has_limits:
+        return LimitCosts()
     seconds = 0.0 if time_limit == 0 else positive_number("time_limit", time_limit)
-    deadline = Deadline(seconds if result.status == "optimal" else 0.0)
-    usages = usage(instance, result.score.policy)
-    groups = list(_groups(instance, usages))
-
-    def lifted(name: str, uses: list[Usage], found: Result | Standing) -> LimitCost:
-        if isinstance(found, str):
-            return LimitCost(name, tuple(uses), found)
-        assert result.cost is not None
-        # The plan itself is allowed without the limit, and a saving within the proofs' gap is none.
-        better = found.cost is not None and found.cost < result.cost - OPTIMALITY_GAP * abs(result.cost)
-        cost = found.cost if better and found.cost is not None else result.cost
-        standing: Standing = "proven" if found.status == "optimal" else "not proven"
-        return LimitCost(name, tuple(uses), standing, cost, result.cost - cost)
-
-    free = _solve(instance.without_limits(), result.cost_model, deadline.remaining, threads)
-    if len(groups) == 1:
-        return (lifted(*groups[0][:2], free),)
-    rows = []
-    for done, (name, uses, changes) in enumerate(groups):
-        relaxed = instance.replace(**changes)
-        seconds = deadline.remaining / (len(groups) - done)
-        found = (
-            free
-            if _settles(free, relaxed, result.score)
-            else _solve(relaxed, result.cost_model, seconds, threads)
-        )
-        rows.append(lifted(name, uses, found))
-    return (*rows, lifted(_ALL, usages, free))
+    groups = list(_groups(plan))
+    free, found = _solve_all(plan, groups, Deadline(seconds if result.status == "optimal" else 0.0), threads)
+    rows = [_row(plan, group.name, group.usages, own) for group, own in zip(groups, found, strict=True)]
+    if len(groups) > 1:
+        usages = tuple(use for group in groups for use in group.usages)
+        rows.append(dataclasses.replace(_row(plan, _ALL, usages, free), is_total=True))
+    return LimitCosts(rows)
 
 
-def _groups(instance: Instance, usages: list[Usage]) -> Iterator[tuple[str, list[Usage], dict[str, Any]]]:
-    """Yield each group's name, its usages, and the changes to the instance that lift it."""
-    limits = instance.limits
-    for use in usages:
-        if use.item is None:
-            none: dict[str, Any] = {use.limit: None}
-            yield use.limit, [use], {"limits": dataclasses.replace(limits, **none)}
+def _row(plan: Score, name: str, usages: tuple[Usage, ...], found: Result | Standing) -> LimitCost:
+    if isinstance(found, str):
+        return LimitCost(name, usages, found)
+    cost = found.cost if found.cost is not None and _saves(plan, found.cost) else plan.cost
+    return LimitCost(
+        name, usages, "proven" if found.status == "optimal" else "not proven", cost, plan.cost - cost
+    )
+
+
+def _saves(plan: Score, cost: float) -> bool:
+    # The plan itself is allowed without the limit, and a saving within the proofs' gap is none.
+    return cost < plan.cost - OPTIMALITY_GAP * abs(plan.cost)
+
+
+def _groups(plan: Score) -> Iterator[_Group]:
+    instance = plan.instance
+    for use in plan.usage:
+        if use.item is None and use.allowed < math.inf:
+            yield _Group(use.limit, (use,), partial(Instance.with_limit, name=use.limit, limit=None))
     for limit in ("min_lot", "max_lot"):
-        uses = [use for use in usages if use.limit == limit]
+        uses = tuple(use for use in plan.usage if use.limit == limit)
         if len(uses) > MOST_SINGLE:
-            yield f"{limit} of {len(uses):,} items", uses, {limit: None}
-            continue
-        for use in uses:
-            column = np.array(getattr(instance, limit))
-            column[use.item] = FIELDS[limit].absent
-            yield use.name(instance), [use], {limit: column}
-    if limits.power_of_two:
-        yield "power_of_two", [], {"limits": dataclasses.replace(limits, power_of_two=False)}
+            yield _Group(f"{limit} of {len(uses):,} items", uses, partial(_without_lots, uses))
+        else:
+            yield from (_Group(use.name(instance), (use,), partial(_without_lots, (use,))) for use in uses)
+    if instance.limits.power_of_two:
+        yield _Group("power_of_two", (), _without_powers)
 
 
-def _settles(free: Result | Standing, relaxed: Instance, plan: Score) -> bool:
-    """Whether the optimum without any limit is also that of ``relaxed``, which saves a solve."""
-    if isinstance(free, str) or free.status != "optimal" or free.score is None:
+def _without_lots(uses: Sequence[Usage], instance: Instance) -> Instance:
+    limit = uses[0].limit
+    column = np.array(getattr(instance, limit))
+    column[np.array([use.item for use in uses])] = FIELDS[limit].absent
+    return instance.replace(**{limit: column})
+
+
+def _without_powers(instance: Instance) -> Instance:
+    return instance.replace(limits=dataclasses.replace(instance.limits, power_of_two=False))
+
+
+def _solve_all(
+    plan: Score, groups: list[_Group], deadline: Deadline, threads: int | None
+) -> tuple[Result | Standing, list[Result | Standing]]:
+    """Return what is found without all the groups, and without each. One solve often serves for several."""
+    found: dict[int, Result | Standing] = {}
+
+    def lifted(numbers: Sequence[int]) -> Instance:
+        return reduce(lambda instance, number: groups[number].lift(instance), numbers, plan.instance)
+
+    def settle(numbers: Sequence[int]) -> Result | Standing:
+        # One hard solve may not take all the time, but equal shares would be too short for any.
+        seconds = deadline.remaining / min(len(groups) - len(found), 2)
+        result = _solve(lifted(numbers), plan.cost_model, seconds, threads) if seconds > 0 else "not computed"
+        for number in numbers:
+            if number not in found and (
+                len(numbers) == 1 or _also_best(result, partial(lifted, [number]), plan)
+            ):
+                found[number] = result
+        return result
+
+    free = settle(range(len(groups)))
+    pressed = [max((use.excess for use in group.usages), default=0.0) for group in groups]
+    reached = [not group.usages or any(use.binding for use in group.usages) for group in groups]
+    loose = [number for number in range(len(groups)) if number not in found and not reached[number]]
+    if 1 < len(loose) < len(groups):
+        settle(loose)
+    for number in sorted(range(len(groups)), key=lambda number: -pressed[number]):
+        if number not in found:
+            settle([number])
+    return free, [found[number] for number in range(len(groups))]
+
+
+def _also_best(wider: Result | Standing, narrower: Callable[[], Instance], plan: Score) -> bool:
+    """Whether the optimum without several limits is also that without one of them."""
+    if isinstance(wider, str) or wider.status != "optimal" or wider.score is None:
         return False
-    return plan.cost <= free.score.cost or score(relaxed, free.score.policy, plan.cost_model).feasible
+    best = wider.score
+    return not _saves(plan, best.cost) or score(narrower(), best.policy, plan.cost_model).feasible
 
 
 def _solve(instance: Instance, cost_model: str, seconds: float, threads: int | None) -> Result | Standing:
-    if seconds <= 0:
-        return "not computed"
     try:
         result = solve(instance, cost_model=cost_model, time_limit=seconds, threads=threads)
     except IllPosedError:

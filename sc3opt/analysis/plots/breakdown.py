@@ -1,28 +1,47 @@
 """The cost by layer and by kind."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREY, ORANGE, RED, SKY, drawing, plain
+from sc3opt.analysis.plots.drawing import (
+    BLUE,
+    COST_LABEL,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    drawing,
+    plain,
+)
+from sc3opt.analysis.views.numbers import number
+from sc3opt.problem.arrays import Floats
 from sc3opt.problem.scorer import Score
-from sc3opt.views.numbers import number
 
 _KINDS = {
     "setup": ("setups", RED),
     "ordering": ("orders", ORANGE),
     "holding": ("holding its product", BLUE),
     "input_holding": ("holding its input", SKY),
+    "delivery": ("deliveries", SKY),
+    "safety_stock": ("safety stock", GREEN),
 }
 
 
 def breakdown_plot(score: Score) -> Figure:
     """Draw a bar per layer, split by kind of cost. A negative part (a shortage) extends to the left."""
     layers = list(score.breakdown)
-    with drawing(score.instance, score.cost_model, f"a cost of {number(score.cost)}", 2.8) as (figure, _):
+    kinds = {kind: look for kind, look in _KINDS.items() if kind in score.by_kind}
+    if "input_holding" not in kinds:
+        kinds |= {"ordering": ("joint orders", ORANGE), "holding": ("holding", BLUE)}
+    subject, height = f"a cost of {number(score.cost)}", 1.3 + 0.5 * len(layers)
+    with drawing(score.instance, score.cost_model, subject, height) as (figure, _):
         axes = figure.subplots()
         right, left = np.zeros(len(layers)), np.zeros(len(layers))
-        for kind, (label, colour) in _KINDS.items():
-            parts = np.array([score.breakdown[layer].get(kind, 0.0) for layer in layers])
+        for label, colour, parts in _bars(score, kinds):
             axes.barh(layers, parts, 0.6, np.where(parts < 0, left, right), color=colour, label=label)
             right, left = right + np.maximum(parts, 0), left + np.minimum(parts, 0)
         for row, total in enumerate(score.by_layer.values()):
@@ -39,5 +58,14 @@ def breakdown_plot(score: Score) -> Figure:
         axes.grid(axis="y", visible=False)
         axes.set_xlabel(COST_LABEL)
         plain(axes.xaxis, 7)
-        figure.legend(loc="outside lower center", ncols=len(_KINDS))
+        figure.legend(loc="outside lower center", ncols=6, columnspacing=1.2, handlelength=1.2)
     return figure
+
+
+def _bars(score: Score, kinds: dict[str, tuple[str, str]]) -> Iterator[tuple[str, str, Floats]]:
+    """Yield each kind's label, colour and part of each layer."""
+    further = np.array([layer == "extension" for layer in score.breakdown])
+    for kind, (label, colour) in kinds.items():
+        yield label, colour, np.where(further, 0.0, [own.get(kind, 0.0) for own in score.breakdown.values()])
+    if further.any():
+        yield "extension", PURPLE, further * score.by_layer["extension"]

@@ -10,12 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from sc3opt.analysis.parts import ancestors
 from sc3opt.analysis.plots import drawing as d
+from sc3opt.analysis.views.search import iteration_cost
+from sc3opt.errors import InputError
 from sc3opt.methods import solve
 from sc3opt.methods.iterative import iterates
 from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.policy import INTEGERS
+from sc3opt.problem.policy import INTEGER_LEVELS
 
 _ITEM_COLOURS = (d.PURPLE, d.ORANGE, d.SKY, d.GREY, "#000000", "#8C564B")
 _MOST_LINEAR = 100
@@ -28,47 +31,55 @@ def convergence_plot(
     *,
     time_limit: float | None = None,
 ) -> Figure:
-    """Draw the cost, ``t`` and some items' multipliers by iteration. Side limits are ignored.
+    """Draw the cost, ``t`` and some items' multipliers by iteration. Limits are ignored.
 
-    The iterations are in real numbers, so their cost can lie below the optimum.
+    The iterations are in real numbers, so their cost can lie below the optimum. In a bill of materials
+    each part has a line in its item's colour.
     """
-    free, chosen = instance.without_limits(), d.chosen_items(instance, items)
+    free, chosen = d.without_limits(instance), d.chosen_items(instance, items)
     guess, best = (
         solve(free, m, cost_model=cost_model, time_limit=time_limit) for m in ("iterative", "exact")
     )
-    assert guess.score is not None
-    assert best.score is not None
-    # The method's own trace would keep every item's values for every iteration.
-    c = coefficients(free, cost_model)
+    if guess.score is None or best.score is None:
+        raise InputError("; ".join(guess.notes + best.notes) or "no policy was found")
+    owners = {
+        name: ancestors(instance, level, "item")
+        for name, level in zip(instance.integers, INTEGER_LEVELS, strict=False)
+    }
+    parts = {name: np.flatnonzero(np.isin(owner, chosen)) for name, owner in owners.items()}
+    # The method's own trace would keep every part's values for every iteration.
     rows = [
-        (row.cost(c), row.t, np.array([getattr(row, name)[chosen] for name in INTEGERS]))
-        for row in islice(iterates(c), guess.details["iterations"])
+        (iteration_cost(free, cost_model, row), row.t, *(getattr(row, name)[parts[name]] for name in parts))
+        for row in islice(iterates(coefficients(free, cost_model)), guess.details["iterations"])
     ]
-    costs, cycles, multipliers = map(np.array, zip(*rows, strict=True))
+    costs, cycles, *multipliers = map(np.array, zip(*rows, strict=True))
     steps, dot = np.arange(1, len(rows) + 1), "." if len(rows) <= 30 else ""
-    subject = "the paper's heuristic" + (", without side limits" if instance.has_limits else "")
-    with d.drawing(instance, cost_model, subject, 5.4, chosen) as (figure, names):
-        layout: Any = [["cost", "cost", "t", "t"], INTEGERS]
+    subject = "the paper's heuristic" + (", without limits" if instance.has_limits else "")
+    names = [instance.item_names[item] for item in chosen]
+    with d.drawing(instance, cost_model, subject, 5.4, names) as (figure, labels):
+        layout: Any = [["cost", "cost", "t", "t"], [name for name in parts for _ in range(4 // len(parts))]]
         grid = figure.subplot_mosaic(layout, height_ratios=[3, 2])
         optimum = "optimum" if best.status == "optimal" else "best found"
-        for key, title, values in (("cost", d.COST_LABEL, costs), ("t", "delivery cycle t", cycles)):
+        for key, title, values in (("cost", d.COST_LABEL, costs), ("t", d.cycle_label(instance), cycles)):
             axes = grid[key]
             axes.plot(steps, values, marker=dot, color=d.BLUE, label="real-valued iterations")
             axes.axhline(getattr(guess.score, key), color=d.RED, ls="--", lw=1, label="after rounding")
             axes.axhline(getattr(best.score, key), color=d.GREEN, ls=":", label=optimum)
             axes.set_title(title)
-        for index, name in enumerate(INTEGERS):
-            for values, colour in zip(multipliers[:, index].T, _ITEM_COLOURS, strict=False):
-                grid[name].plot(steps, values, marker=dot, color=colour)
+        for name, lines in zip(parts, multipliers, strict=True):
+            for values, item in zip(lines.T, owners[name][parts[name]].tolist(), strict=True):
+                grid[name].plot(steps, values, marker=dot, color=_ITEM_COLOURS[chosen.index(item)])
             grid[name].set_title(name)
             # Starting at 0 keeps a multiplier that hardly moves from filling its panel.
-            grid[name].set_ylim(0, max(1.1 * multipliers[:, index].max(), 2.0))
+            grid[name].set_ylim(0, max(1.1 * lines.max(), 2.0))
         for axes in grid.values():
             axes.set_xlabel("iteration")
             _iteration_axis(axes, len(rows))
             d.plain(axes.yaxis, 5)
         grid["cost"].legend(loc="upper right", frameon=True, edgecolor="none")
-        _name_items(figure, names, d.of_items(instance, chosen).lstrip(", "))
+        handles = [Line2D([], [], color=colour) for colour in _ITEM_COLOURS[: len(names)]]
+        some = d.of_items(instance, chosen).lstrip(", ")
+        d.legend(figure, handles, [labels[n] for n in names], loc="outside lower center", ncols=3, title=some)
     return figure
 
 
@@ -81,11 +92,3 @@ def _iteration_axis(axes: Axes, iterations: int) -> None:
     axes.xaxis.set_major_locator(LogLocator(numticks=4))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.xaxis.set_minor_locator(NullLocator())
-
-
-def _name_items(figure: Figure, names: list[str], title: str) -> None:
-    handles = [Line2D([], [], color=colour) for colour in _ITEM_COLOURS[: len(names)]]
-    legend = figure.legend(handles, ["-"] * len(names), loc="outside lower center", ncols=3, title=title)
-    # Set afterwards, because a legend drops a label that begins with an underscore.
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(name)

@@ -1,5 +1,6 @@
 """Cost against the delivery cycle."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREEN, GREY, PURPLE, RED, drawing, plain
+from sc3opt.analysis.plots.drawing import (
+    BLUE,
+    COST_LABEL,
+    GREEN,
+    GREY,
+    PURPLE,
+    RED,
+    cycle_label,
+    drawing,
+    plain,
+    without_limits,
+)
+from sc3opt.analysis.views.numbers import number
+from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.methods.exact.curve import cost_curve
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.scorer import Score, score
-from sc3opt.views.numbers import number
+
+_HEURISTICS = {"jrp": ("silver", "Silver's heuristic")}
 
 
 class _Mark(NamedTuple):
@@ -29,32 +44,31 @@ def cost_plot(
     plan: Score | None = None,
     time_limit: float | None = None,
 ) -> Figure:
-    """Draw the least cost at each ``t``, with the optimum and the paper's heuristic marked.
+    """Draw the least cost at each ``t``, with the optimum and, if it takes the instance, a heuristic marked.
 
-    All three ignore side limits. Each mark lies on the dashed curve of its own integers.
+    All three ignore limits. Each mark lies on the dashed curve of its own integers.
 
     Parameters
     ----------
     plan
         A further policy to mark, such as the optimum within the side limits.
     """
-    free = instance.without_limits()
-    best, guess = (
-        solve(free, m, cost_model=cost_model, time_limit=time_limit) for m in ("exact", "iterative")
-    )
-    assert best.score is not None
-    assert guess.score is not None
+    free = without_limits(instance)
+    best = solve(free, "exact", cost_model=cost_model, time_limit=time_limit)
+    if best.score is None:
+        raise InputError("; ".join(best.notes) or "no policy was found")
     found = "optimum" if best.status == "optimal" else "best found"
-    marks = [
-        _Mark(f"{found} without limits" if instance.has_limits else found, best.score, GREEN, "o"),
-        _Mark("the paper's heuristic", guess.score, RED, "x"),
-    ]
-    if plan is not None and plan.policy not in (best.score.policy, guess.score.policy):
+    marks = [_Mark(f"{found} without limits" if instance.has_limits else found, best.score, GREEN, "o")]
+    method, label = _HEURISTICS.get(instance.model, ("iterative", "the paper's heuristic"))
+    with suppress(UnsupportedError):
+        if (guess := solve(free, method, cost_model=cost_model, time_limit=time_limit).score) is not None:
+            marks.append(_Mark(label, guess, RED, "x"))
+    if plan is not None and all(plan.policy != mark.score.policy for mark in marks):
         marks.append(_Mark("the plan", plan, PURPLE, "D"))
     cycles = [mark.score.t for mark in marks]
     close = [mark for mark in marks if mark.score is not plan or _is_close(mark.score, best.score)]
     nearby = [mark.score.t for mark in close]
-    subject = "cost against t" + (", without side limits" if instance.has_limits else "")
+    subject = "cost against t" + (", without limits" if instance.has_limits else "")
     with drawing(instance, cost_model, subject, 3.8) as (figure, _):
         wide, near = figure.subplots(1, 2)
         _draw(wide, marks, min(cycles) / 3, max(cycles) * 3, "over a wide range")
@@ -72,7 +86,7 @@ def _is_close(plan: Score, best: Score) -> bool:
 
 def _draw(axes: Axes, marks: list[_Mark], low: float, high: float, title: str) -> None:
     best = marks[0].score
-    points = int(np.clip(2e6 / len(best.instance), 30, 300))
+    points = int(np.clip(2e6 / best.instance.tree.materials, 30, 300))
     ts = np.union1d(np.geomspace(low, high, points), [mark.score.t for mark in marks])
     least = cost_curve(best.instance, ts.tolist(), best.cost_model)
     axes.plot(ts, least, color=BLUE, label="least cost at each t")
@@ -87,7 +101,7 @@ def _draw(axes: Axes, marks: list[_Mark], low: float, high: float, title: str) -
         axes.plot(t, cost, mark.marker, color=mark.colour, ms=6, mew=1.5, label=label, zorder=3)
     top = max(least.max(), *(mark.score.cost for mark in marks))
     margin = 0.06 * (top - best.cost) or 1e-6 * top
-    axes.set(xlim=(low, high), ylim=(best.cost - margin, top + margin), xlabel="delivery cycle t")
+    axes.set(xlim=(low, high), ylim=(best.cost - margin, top + margin), xlabel=cycle_label(best.instance))
     axes.set_title(title)
     plain(axes.xaxis, 5)
     plain(axes.yaxis)

@@ -1,19 +1,25 @@
 """What the figures share: the look of the benchmark report's, a title, and saving."""
 
-from collections.abc import Iterator, Sequence
+import io
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, Any
 
 import matplotlib
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from sc3opt.analysis.sensitivities.parameters import find_item
-from sc3opt.errors import InputError
+from sc3opt.analysis.parts import find_item
+from sc3opt.analysis.views.heading import model_text
+from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.files.atomic import atomic_write
+from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
-from sc3opt.style import Look, canvas
+from sc3opt.style import WIDTH, Look
 
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, GREY = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666",
@@ -25,17 +31,48 @@ DEFAULT_ITEMS, MOST_ITEMS = 3, 6
 _METADATA: dict[str, dict[str, None]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
+class Plot(Figure):
+    """A figure that needs no screen, and that a notebook shows whether or not pyplot is in use."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        image = io.BytesIO()
+        _render(self, image, ".png")
+        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
 @contextmanager
 def drawing(
-    instance: Instance, cost_model: str, subject: str, height: float, items: Sequence[int] = ()
-) -> Iterator[tuple[Figure, list[str]]]:
-    """Yield a titled figure, and the given items' names in a form that it can show."""
-    name, names = instance.name or "Instance", [instance.item_names[item] for item in items]
+    instance: Instance, cost_model: str, subject: str, height: float, names: Iterable[str] = ()
+) -> Iterator[tuple[Figure, Mapping[str, str]]]:
+    """Yield a titled figure, and for each of the user's ``names`` a form that it can show."""
+    name = instance.name or "Instance"
     look = Look([], dict.fromkeys([name, *names]))
     with look.applied():
-        figure = canvas(height)
-        figure.suptitle(f"{look.labels[name]}: {subject} (cost model {cost_model})", x=0.01, ha="left")
-        yield figure, [look.labels[name] for name in names]
+        figure = Plot(figsize=(WIDTH, height), layout="constrained")
+        FigureCanvasAgg(figure)
+        title = f"{look.labels[name]}: {subject} ({model_text(instance, cost_model)})"
+        figure.suptitle("\n".join(textwrap.wrap(title, 92)), x=0.01, ha="left")
+        yield figure, look.labels
+
+
+def legend(owner: Any, handles: Sequence[Any], names: Sequence[str], **options: Any) -> None:
+    """Give a figure or axes a legend of users' names."""
+    made = owner.legend(handles, ["-"] * len(names), **options)
+    # Set afterwards, because a legend drops a label that begins with an underscore.
+    for text, name in zip(made.get_texts(), names, strict=True):
+        text.set_text(name)
+
+
+def cycle_label(instance: Instance) -> str:
+    """Name ``t`` in the model's words."""
+    return "delivery cycle t" if instance.model == THREE_LAYER else "joint order cycle t"
+
+
+def without_limits(instance: Instance) -> Instance:
+    """Return the instance for a figure of the cost formula, which knows of no limit and no extension."""
+    if instance.extensions:
+        raise UnsupportedError("its curves would leave out the extension")
+    return instance.without_limits()
 
 
 def chosen_items(instance: Instance, items: Sequence[str | int] | None) -> list[int]:
@@ -77,9 +114,10 @@ def save_plot(figure: Figure, path: str | Path, *, overwrite: bool = False) -> N
     suffix = Path(path).suffix.lower()
     if suffix not in _METADATA:
         raise InputError(f"{path}: a figure's name must end in {' or '.join(_METADATA)}")
-    with (
-        Look([], []).applied(),
-        matplotlib.rc_context({"svg.hashsalt": "sc3opt"}),
-        atomic_write(path, overwrite=overwrite) as file,
-    ):
+    with atomic_write(path, overwrite=overwrite) as file:
+        _render(figure, file, suffix)
+
+
+def _render(figure: Figure, file: IO[bytes], suffix: str) -> None:
+    with Look([], []).applied(), matplotlib.rc_context({"svg.hashsalt": "sc3opt"}):
         figure.savefig(file, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])

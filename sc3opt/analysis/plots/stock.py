@@ -1,90 +1,164 @@
 """Stock over time, like the paper's Figures 2 to 4."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from sc3opt.analysis.plots.drawing import BLUE, GREY, RED, chosen_items, drawing, of_items, plain
+from sc3opt.analysis.parts import parts_of
+from sc3opt.analysis.plots import drawing as d
+from sc3opt.analysis.simulation.chains import CHAINS
 from sc3opt.analysis.simulation.events import build_events, check_size
-from sc3opt.analysis.simulation.stocks import STOCKS, Curve, stock_curve
+from sc3opt.analysis.simulation.stocks import Curve, stock_curve
+from sc3opt.analysis.views.numbers import number
 from sc3opt.problem.arrays import Floats
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import INTEGER_LEVELS
 from sc3opt.problem.scorer import Score
-from sc3opt.views.numbers import number
+from sc3opt.problem.tree import LEVELS, Level
 
 _PERIODS = 2
 _MOST_POINTS = 20_000
+_MOST_REPEATS = 200
+# Red is kept for shortages.
+_COLOURS = (d.BLUE, d.ORANGE, d.GREEN, d.PURPLE)
+
+
+class _Line(NamedTuple):
+    """One part's stock: its number within a curve, its safety stock, and what it is called."""
+
+    part: int
+    floor: float
+    label: str
 
 
 def stock_plot(score: Score, items: Sequence[str | int] | None = None) -> Figure:
-    """Draw the five stocks of some items over two periods of each, with shortages in red.
+    """Draw the stocks of some items over two periods of each, at the mean demand, with shortages in red.
+
+    A bill of materials shows each item's first four components and materials.
 
     Parameters
     ----------
     items
         Names, or positions from 0. By default, the first three.
     """
-    instance = score.instance
-    chosen = chosen_items(instance, items)
+    instance, stocks = score.instance, CHAINS[score.instance.model].stocks
+    chosen = d.chosen_items(instance, items)
     for item in chosen:
         check_size(instance, score.policy, slice(item, item + 1))
-    subject = f"stock in units at t = {score.t:.4g}, average dotted{of_items(instance, chosen)}"
-    with drawing(instance, score.cost_model, subject, 7.5, chosen) as (figure, names):
+    held = ", safety stock dashed" if score.safety_stock else ""
+    subject = f"stock in units at t = {score.t:.4g}, average dotted{held}{d.of_items(instance, chosen)}"
+    names = [instance.item_names[item] for item in chosen]
+    for item in chosen if not instance.tree.flat else ():
+        names += [name for level in LEVELS[1:] for _, name in _parts(instance, item, level)]
+    height = 1.2 + len(stocks) * (1.26 if instance.tree.flat else 1.6) + 0.5 * (len(stocks) < 3)
+    with d.drawing(instance, score.cost_model, subject, height, names) as (figure, labels):
         figure.set_figwidth(max(figure.get_figwidth(), 3.2 * len(chosen)))
-        grid = figure.subplots(len(STOCKS), len(chosen), sharex="col", squeeze=False)
-        for item, name, column in zip(chosen, names, grid.T, strict=True):
-            _draw_item(column, score, item, name)
-        for axes, stock in zip(grid[:, 0], STOCKS.values(), strict=True):
+        grid = figure.subplots(len(stocks), len(chosen), sharex="col", squeeze=False)
+        for item, column in zip(chosen, grid.T, strict=True):
+            _draw_item(column, score, item, labels)
+        for axes, stock in zip(grid[:, 0], stocks.values(), strict=True):
             axes.set_ylabel(stock.label.replace(" ", "\n"))
         figure.align_ylabels()
     return figure
 
 
-def _draw_item(column: Sequence[Axes], score: Score, item: int, name: str) -> None:
-    events = build_events(score.instance, score.policy, score.cost_model, slice(item, item + 1))
-    period, policy = float(events.period[0]), score.policy
-    start = float(events.material_orders.start[0]) - 0.03 * period
-    for axes, stock in zip(column, STOCKS.values(), strict=True):
-        _draw_curve(axes, stock_curve(events, stock), period, start)
-    integers = (
-        f"k1 = {policy.k1[item]}, m1 = {policy.m1[item]}, k2 = {policy.k2[item]}, m2 = {policy.m2[item]}"
-    )
-    column[0].set_title(f"{name}\n{integers}")
-    column[-1].set_xlim(start, _PERIODS * period)
-    plain(column[-1].xaxis, 5)
-    column[-1].set_xlabel("time from the first delivery")
+def _parts(instance: Instance, item: int, level: Level) -> list[tuple[int, str]]:
+    """Return the positions and names of the parts that are drawn."""
+    places = parts_of(instance, slice(item, item + 1))[level]
+    names = getattr(instance, f"{level}_names")
+    found = [(part, names[part]) for part in range(places.start, places.stop)[: len(_COLOURS)]]
+    if level == "material" and len({name for _, name in found}) < len(found):
+        owners = instance.tree.material_component
+        return [(part, f"{instance.component_names[owners[part]]}: {name}") for part, name in found]
+    return found
 
 
-def _draw_curve(axes: Axes, curve: Curve, period: float, start: float) -> None:
-    if not curve.peak[0] and not curve.shortfall[0]:
+def _draw_item(column: Sequence[Axes], score: Score, item: int, labels: Mapping[str, str]) -> None:
+    instance, chain = score.instance, CHAINS[score.instance.model]
+    events = build_events(instance, score.policy, score.cost_model, slice(item, item + 1))
+    period, parts = float(events["sales"].period[0]), parts_of(instance, slice(item, item + 1))
+    window = min(float(flows.start.min()) for flows in events.values()) - 0.03 * period, _PERIODS * period
+    floors = {chain.reviews[layer].stock: units for layer, units in score.safety_stock.items()}
+    for axes, (name, stock) in zip(column, chain.stocks.items(), strict=True):
+        curve, named = stock_curve(events, stock), stock.level != "item" and not instance.tree.flat
+        lines = [
+            _Line(own, float(floors[name][part]) if name in floors else 0.0, labels[text] if named else "")
+            for own, (part, text) in enumerate(_parts(instance, item, stock.level))
+        ]
+        _draw_panel(axes, curve, lines, window)
+        if named:
+            _name_lines(axes, lines, len(curve.period))
+    integers = []
+    for name, level in zip(instance.integers, INTEGER_LEVELS, strict=False):
+        values = getattr(score.policy, name)[parts[level]].tolist()
+        more = "..." if len(values) > len(_COLOURS) else ""
+        integers.append(f"{name} = {' '.join(map(str, values[: len(_COLOURS)]))}{more}")
+    column[0].set_title(f"{labels[instance.item_names[item]]}\n{', '.join(integers)}")
+    column[-1].set_xlim(*window)
+    d.plain(column[-1].xaxis, 5)
+    column[-1].set_xlabel(f"time from the first {'order' if 'warehouse' in chain.stocks else 'delivery'}")
+
+
+def _draw_panel(axes: Axes, curve: Curve, lines: list[_Line], window: tuple[float, float]) -> None:
+    top = max(float(curve.peak[line.part]) + line.floor for line in lines)
+    shortfall = float(curve.shortfall[: len(lines)].max())
+    if not top and not shortfall:
         axes.set_yticks([])
-        axes.text(0.5, 0.5, "never any stock", color=GREY, ha="center", va="center", transform=axes.transAxes)
+        axes.text(
+            0.5, 0.5, "never any stock", color=d.GREY, ha="center", va="center", transform=axes.transAxes
+        )
         return
-    plain(axes.yaxis, 4)
-    times, levels = _thinned(np.repeat(curve.time, 2), np.column_stack([curve.before, curve.after]).ravel())
+    d.plain(axes.yaxis, 4)
+    for line, colour in zip(lines, _COLOURS, strict=False):
+        _draw_line(axes, curve, line, window, colour, alone=len(lines) == 1)
+    if shortfall > 0:
+        text = f"short by up to {number(shortfall, 3)} units"
+        axes.set_title(text, loc="right", color=d.RED, fontsize="medium", pad=2)
+    # A legend needs room above the curves.
+    bottom = min(0.0, *(line.floor - 1.15 * float(curve.shortfall[line.part]) for line in lines))
+    room = 0.05 if not lines[0].label else 0.25 if len(lines) <= 2 else 0.5
+    axes.set_ylim(bottom, top + room * (top - bottom))
+
+
+def _draw_line(
+    axes: Axes, curve: Curve, line: _Line, window: tuple[float, float], colour: str, *, alone: bool
+) -> None:
+    own, period, (start, end) = curve.part == line.part, float(curve.period[line.part]), window
+    corners, before, after = curve.time[own], curve.before[own], curve.after[own]
+    times, levels = _thinned(np.repeat(corners, 2), np.column_stack([before, after]).ravel())
     # Upstream stocks run ahead of the deliveries, so the window also shows the periods that follow.
-    repeats = np.arange(np.ceil(_PERIODS - start / period))
-    times = np.append(start, times + period * repeats[:, None])
-    levels = np.append(0.0, np.tile(levels, len(repeats)))
-    axes.fill_between(
-        times, levels, where=(levels >= 0).tolist(), interpolate=True, color=BLUE, alpha=0.2, lw=0
-    )
+    repeats = np.arange(np.ceil((end - start) / period))
+    # A part that repeats far more often than its item fills a band, as fewer and longer periods do.
+    stretch = max(len(repeats) / _MOST_REPEATS, 1.0)
+    repeats = repeats[:_MOST_REPEATS]
+    times = np.append(start, times[0] + stretch * (times - times[0] + period * repeats[:, None]))
+    levels = np.append(0.0, np.tile(levels, len(repeats))) + line.floor
+    if alone:
+        axes.fill_between(times, np.maximum(levels, line.floor), line.floor, color=colour, alpha=0.2, lw=0)
     # Many teeth need a finer line, or they merge into a block.
-    axes.plot(times, levels, color=BLUE, lw=np.clip(30 / _teeth(curve, period), 0.1, 1))
-    axes.axhline(float(curve.area[0]) / period, color="black", ls=":", lw=1)
-    if (shortfall := float(curve.shortfall[0])) > 0:
-        axes.fill_between(times, levels, where=(levels <= 0).tolist(), interpolate=True, color=RED, lw=0)
-        units = number(shortfall, 3)
-        axes.set_title(f"short by up to {units} units", loc="right", color=RED, fontsize="medium", pad=2)
-    else:
-        axes.set_ylim(0, 1.05 * float(curve.peak[0]))
+    jumps = corners[np.abs(after - before) >= curve.peak[line.part] / 2]
+    teeth = end / _PERIODS / (float(np.median(np.diff(jumps))) if len(jumps) > 1 else period)
+    axes.plot(times, levels, color=colour, lw=np.clip(30 / teeth, 0.1, 1))
+    axes.axhline(
+        float(curve.average[line.part]) + line.floor, color="black" if alone else colour, ls=":", lw=1
+    )
+    if line.floor:
+        axes.axhline(line.floor, color=d.GREY if alone else colour, ls="--", lw=0.8)
+    if curve.shortfall[line.part]:
+        below = (levels <= line.floor).tolist()
+        axes.fill_between(times, levels, line.floor, where=below, interpolate=True, color=d.RED, lw=0)
 
 
-def _teeth(curve: Curve, period: float) -> float:
-    """Return how many of the curve's jumps of half its height or more would fill a period."""
-    jumps = curve.time[np.abs(curve.after - curve.before) >= curve.peak[0] / 2]
-    return period / float(np.median(np.diff(jumps))) if len(jumps) > 1 else 1.0
+def _name_lines(axes: Axes, lines: list[_Line], total: int) -> None:
+    handles = [Line2D([], [], color=colour) for colour in _COLOURS[: len(lines)]]
+    options = {"loc": "upper left", "ncols": 2, "fontsize": "x-small", "borderaxespad": 0, "handlelength": 1}
+    d.legend(axes, handles, [line.label for line in lines], columnspacing=1, labelspacing=0.2, **options)
+    if total > len(lines):
+        axes.set_title(f"{len(lines)} of {total:,}", fontsize="x-small", color=d.GREY, pad=2)
 
 
 def _thinned(times: Floats, levels: Floats) -> tuple[Floats, Floats]:

@@ -1,37 +1,31 @@
-"""Cost and regret along a sweep."""
+"""Cost along a sweep, with the regret of today's policy or, for a limit, the saving per unit."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sc3opt.analysis.parts import changed_items
 from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREEN, GREY, ORANGE, RED, drawing, plain
 from sc3opt.analysis.sensitivities.result import Sensitivity
+from sc3opt.problem.arrays import Floats
 
 
 def sensitivity_plot(sweep: Sensitivity) -> Figure:
-    """Draw the best cost and the regret of today's policy. A setting without a policy leaves a gap."""
-    parameter, points = sweep.parameter, sweep.points
+    """Draw the best cost at each setting. For a limit, that is the frontier of cost against the limit."""
+    parameter = sweep.parameter
     scale = parameter.value if sweep.relative and parameter.value else 1.0
-    x = scale * np.array([sweep.setting(point) for point in points])
-    costs = np.array([point.cost for point in points], dtype=float)
-    items = [] if parameter.item is None else [parameter.item]
-    with drawing(parameter.instance, sweep.cost_model, "sensitivity", 5.2, items) as (figure, names):
+    x = scale * np.array([sweep.setting(point) for point in sweep.points])
+    costs = np.array([point.cost for point in sweep.points], dtype=float)
+    item = None if parameter.item is None else parameter.instance.item_names[parameter.item]
+    names = [name for name in (parameter.name, item, parameter.part) if name is not None]
+    subject = "cost against a limit" if parameter.is_limit else "sensitivity"
+    with drawing(parameter.instance, sweep.cost_model, subject, 5.2, names) as (figure, labels):
         top, bottom = figure.subplots(2, sharex=True)
-        proven = all(point.status != "feasible" for point in points)
-        top.plot(x, costs, ".-", color=BLUE, label="optimum" if proven else "best found")
-        if (changed := np.array([bool(point.changed) for point in points])).any():
-            top.plot(x[changed], costs[changed], "o", color=BLUE, mfc="white", ms=6, label="new integers")
-        for kept, colour, dash, label in (
-            ([point.regret for point in points], RED, "--", "today's policy"),
-            ([point.retuned_regret for point in points], ORANGE, ":", "today's integers, new t"),
-        ):
-            if np.isfinite(regret := np.array(kept, dtype=float)).any():
-                top.plot(x, costs + regret, ls=dash, color=colour, label=label)
-                bottom.plot(x, 100 * regret / np.abs(costs), marker=".", ls=dash, color=colour)
-        if (missing := np.isnan(costs)).any():
-            floor = top.get_xaxis_transform()
-            top.plot(
-                x[missing], np.full(missing.sum(), 0.04), "x", color=GREY, transform=floor, label="no policy"
-            )
+        _draw_costs(top, sweep, x, costs)
+        if parameter.is_limit:
+            _draw_savings(bottom, sweep, x)
+        else:
+            _draw_regrets(top, bottom, sweep, x, costs)
         band = "today's integers are optimal" + ("" if parameter.linear else " where tried")
         for axes in (top, bottom):
             if sweep.below is not None and sweep.above is not None:
@@ -40,11 +34,48 @@ def sensitivity_plot(sweep: Sensitivity) -> Figure:
             if (now := scale if sweep.relative else parameter.value) is not None:
                 axes.axvline(now, color=GREY, lw=0.8, label="today")
             plain(axes.yaxis)
-        label = f"{parameter.name} of {names[0]}" if names else parameter.label
+        name = labels[parameter.name] if parameter.is_limit else parameter.name
+        label = parameter.described(name, item and labels[item], parameter.part and labels[parameter.part])
         bottom.set_xlabel(f"factor on {label}" if sweep.relative and parameter.value is None else label)
-        plain(bottom.xaxis, 8)
+        plain(bottom.xaxis, 7)
         top.set_ylabel(COST_LABEL)
-        bottom.set_ylabel("regret, % of the best cost")
         figure.align_ylabels()
         figure.legend(*top.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
+
+
+def _draw_costs(axes: Axes, sweep: Sensitivity, x: Floats, costs: Floats) -> None:
+    statuses = np.array([point.status for point in sweep.points])
+    axes.plot(x, costs, ".-", color=BLUE, label="best found" if "feasible" in statuses else "optimum")
+    if (today := sweep.today) is not None:
+        policies = [point.policy or today.policy for point in sweep.points]
+        new = np.array([bool(changed_items(today.instance, today.policy, policy)) for policy in policies])
+        if new.any():
+            axes.plot(x[new], costs[new], "o", color=BLUE, mfc="white", ms=6, label="new integers")
+    infeasible = statuses == "infeasible"
+    for missing, marker, colour, label in (
+        (infeasible, "x", RED, "infeasible"),
+        (np.isnan(costs) & ~infeasible, "+", GREY, "no policy"),
+    ):
+        if missing.any():
+            floor = axes.get_xaxis_transform()
+            heights = np.full(missing.sum(), 0.04)
+            axes.plot(x[missing], heights, marker, color=colour, ms=6, transform=floor, label=label)
+
+
+def _draw_regrets(top: Axes, bottom: Axes, sweep: Sensitivity, x: Floats, costs: Floats) -> None:
+    for kept, colour, dash, label in (
+        ([point.regret for point in sweep.points], RED, "--", "today's policy"),
+        ([point.retuned_regret for point in sweep.points], ORANGE, ":", "today's integers, new t"),
+    ):
+        if np.isfinite(regret := np.array(kept, dtype=float)).any():
+            top.plot(x, costs + regret, ls=dash, color=colour, label=label)
+            bottom.plot(x, 100 * regret / np.abs(costs), marker=".", ls=dash, color=colour)
+    bottom.set_ylabel("regret, % of the best cost")
+
+
+def _draw_savings(axes: Axes, sweep: Sensitivity, x: Floats) -> None:
+    savings = np.array(sweep.unit_savings()[1:], dtype=float)
+    axes.plot(np.repeat(x, 2)[1:-1], np.repeat(savings, 2), color=BLUE)
+    axes.set_ylim(bottom=min(0.0, np.nanmin([0.0, *savings])))
+    axes.set_ylabel("saving per further unit of the limit")

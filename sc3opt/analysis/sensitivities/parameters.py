@@ -1,65 +1,84 @@
-"""Naming one item, or one parameter of an instance, and changing it."""
+"""Naming one parameter of an instance, and changing it."""
 
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
+from sc3opt.analysis.parts import ancestors, find_item
 from sc3opt.errors import InputError, suggestion
-from sc3opt.problem.arrays import Floats
-from sc3opt.problem.fields import FIELDS
+from sc3opt.problem.arrays import Flags, Floats, ratio
+from sc3opt.problem.fields import JOINT_ORDER_COST, MODELS, SYMBOLS, Field
 from sc3opt.problem.instance import Instance
-from sc3opt.text import quoted
+from sc3opt.problem.resources import WEIGHTS
+from sc3opt.problem.tree import LEVELS
+from sc3opt.text import printable, quoted
 
-_LIMITS = ("delivery_capacity", "lot_budget")
-_SHARED = ("joint_order_cost", *_LIMITS)
-_COSTS = ("joint_order_cost", *(name for name in FIELDS if name.endswith("_cost")))
-_SYMBOLS = {"A_R": "joint_order_cost"} | {f.symbol: f.name for f in FIELDS.values() if f.symbol}
-
-
-def find_item(instance: Instance, item: str | int) -> int:
-    """Return an item's position from 0. An integer is that position; text is a name, or a number from 1."""
-    names = instance.item_names
-    if not isinstance(item, str):
-        if isinstance(item, bool) or item not in range(len(names)):
-            raise InputError(f"an item's position must be from 0 to {len(names) - 1}, not {quoted(item)}")
-        return int(item)
-    if (uses := names.count(item)) == 1:
-        return names.index(item)
-    if item.isdecimal() and len(item) < 12 and 1 <= int(item) <= len(names):
-        return int(item) - 1
-    cause = f"{uses} items are" if uses else "no item is"
-    hint = "" if uses else suggestion(item, names[:1000])
-    raise InputError(
-        f"{cause} called {quoted(item)}{hint}: give its name, or its number from 1 to {len(names):,}"
-    )
+_RESOURCE = "resource:"
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number of the instance: a shared one, a field of one item, or that field of every item."""
+    """A number of the instance: the joint order cost, a shared limit, or a field of some or all parts.
+
+    Attributes
+    ----------
+    item, part
+        What a field is confined to: an item's position, and the name of components or materials.
+    is_limit
+        Whether it is the delivery capacity, the lot budget or a resource's limit.
+    """
 
     instance: Instance = dataclasses.field(repr=False)
     name: str
     item: int | None
+    part: str | None = None
+    is_limit: bool = False
+
+    @property
+    def field(self) -> Field | None:
+        """The field, unless the parameter belongs to the whole instance."""
+        return None if self.is_limit else MODELS[self.instance.model].fields.get(self.name)
 
     @property
     def label(self) -> str:
         """The parameter in words."""
-        if self.name in _SHARED or len(self.instance) == 1:
-            return self.name
-        return f"{self.name} of {'every item' if self.item is None else self.instance.item_names[self.item]}"
+        item = None if self.item is None else self.instance.item_names[self.item]
+        return self.described(self.name, item, self.part)
+
+    def described(self, name: str, item: str | None, part: str | None) -> str:
+        """Return the `label`, with these spellings of the names in it."""
+        if self.field is None:
+            return f"limit on {name}" if self.is_limit and self.name in self.instance.resources else name
+        if len(self._chosen) == 1:
+            return name
+        if whose := " in ".join(text for text in (part, item) if text is not None):
+            return f"{name} of {whose}"
+        return f"{name} of every {'item' if self.instance.tree.flat else self.field.level}"
+
+    @cached_property
+    def _chosen(self) -> Flags:
+        """Which parts of the field's level are varied."""
+        assert self.field is not None
+        instance, level = self.instance, self.field.level
+        chosen = np.full(instance.tree.size(level), self.part is None)
+        for own in LEVELS[1 : LEVELS.index(level) + 1] if self.part is not None else ():
+            named = np.array([name == self.part for name in getattr(instance, f"{own}_names")])
+            chosen |= named[ancestors(instance, level, own)]
+        return chosen if self.item is None else chosen & (ancestors(instance, level, "item") == self.item)
 
     @property
     def _current(self) -> Floats:
-        if self.name in _SHARED:
-            owner = self.instance.limits if self.name in _LIMITS else self.instance
-            value = getattr(owner, self.name)
-            return np.array([math.inf if value is None else value])
-        column = getattr(self.instance, self.name)
-        return column if self.item is None else column[[self.item]]
+        if self.field is not None:
+            return getattr(self.instance, self.name)[self._chosen]
+        if not self.is_limit:
+            return np.array([self.instance.joint_order_cost])
+        resource = self.instance.resources.get(self.name)
+        return np.array(
+            [resource.limit if resource else getattr(self.instance.limits, self.name) or math.inf]
+        )
 
     @property
     def value(self) -> float | None:
@@ -78,7 +97,9 @@ class Parameter:
 
         If so, integers that are optimal at two settings are optimal at all between them.
         """
-        return self.name in _COSTS and not self.instance.has_limits
+        if self.is_limit or not self.name.endswith("_cost"):
+            return False
+        return self.instance.features <= {"bills", "classical"}
 
     def times(self, factor: float) -> Instance:
         """Return the instance with the parameter multiplied. What is infinite or absent stays so."""
@@ -91,24 +112,56 @@ class Parameter:
         return self._with(np.full(len(self._current), value))
 
     def _with(self, values: Floats) -> Instance:
-        changes: dict[str, Any] = {self.name: float(values[0]) if self.name in _SHARED else values}
-        if self.name in _LIMITS:
-            return self.instance.replace(limits=dataclasses.replace(self.instance.limits, **changes))
-        if self.item is not None:
-            changes[self.name] = np.array(getattr(self.instance, self.name))
-            changes[self.name][self.item] = values[0]
-        return self.instance.replace(**changes)
+        instance = self.instance
+        if self.is_limit:
+            return instance.with_limit(self.name, float(values[0]))
+        if self.field is None:
+            return instance.replace(joint_order_cost=float(values[0]))
+        before = getattr(instance, self.name)
+        column = np.array(before)
+        column[self._chosen] = values
+        if self.name in ("demand", "demand_sd") and (split := getattr(instance, f"retailer_{self.name}")):
+            # The retailers keep their shares, which decide how far their swings cancel upstream.
+            shares = {name: ratio(own, before, 1 / len(split)) * column for name, own in split.items()}
+            return instance.replace(**{f"retailer_{self.name}": shares})
+        return instance.replace(**{self.name: column})
 
 
-def find_parameter(instance: Instance, name: str, item: str | int | None = None) -> Parameter:
-    """Look a parameter up by its field name or, in the right case, the paper's symbol."""
-    known = (*_SHARED, *FIELDS)
-    field = _SYMBOLS.get(name) or str(name).strip().lower().replace("-", "_").replace(" ", "_")
-    if field not in known:
+def find_parameter(
+    instance: Instance, name: str, item: str | int | None = None, part: str | None = None
+) -> Parameter:
+    """Look up a field, the paper's symbol in the right case, a limit, or a resource.
+
+    A resource that is called like a field or a symbol is ``resource:NAME``.
+    """
+    fields, text = MODELS[instance.model].fields, str(name)
+    known = (JOINT_ORDER_COST.name, *WEIGHTS, *fields)
+    key = SYMBOLS.get(text) or text.strip().lower().replace("-", "_").replace(" ", "_")
+    if key in known:
+        is_limit = key in WEIGHTS
+    elif resource := next((n for n in (text, text.removeprefix(_RESOURCE)) if n in instance.resources), None):
+        key, is_limit = resource, True
+    else:
+        choices = [*map(printable, instance.resources), *known]
+        symbols = ", ".join(symbol for symbol, field in SYMBOLS.items() if field in known)
         raise InputError(
-            f"unknown parameter {quoted(name)}{suggestion(field, known)}: choose one of {', '.join(known)}, "
-            f"or one of the symbols {', '.join(_SYMBOLS)}"
+            f"unknown parameter {quoted(name)} for the model {instance.model}{suggestion(key, choices)}: "
+            f"choose one of {', '.join(choices)}, or one of the symbols {symbols}"
         )
-    if item is not None and field in _SHARED:
-        raise InputError(f"{field} belongs to the whole instance, not to an item")
-    return Parameter(instance, field, None if item is None else find_item(instance, item))
+    if (is_limit or key not in fields) and (item is not None or part is not None):
+        raise InputError(f"{printable(key)} belongs to the whole instance, not to an item or its parts")
+    found = Parameter(instance, key, None if item is None else find_item(instance, item), part, is_limit)
+    if part is not None and not found._chosen.any():
+        raise InputError(_no_such_part(found))
+    return found
+
+
+def _no_such_part(parameter: Parameter) -> str:
+    assert parameter.field is not None
+    instance, levels = parameter.instance, LEVELS[1 : LEVELS.index(parameter.field.level) + 1]
+    if not levels:
+        return f"{parameter.name} belongs to an item, not to a component or material"
+    names = [name for level in levels for name in getattr(instance, f"{level}_names")[:1000]]
+    where = "" if parameter.item is None else f" of {instance.label(parameter.item)}"
+    hint = "" if parameter.part in names else suggestion(parameter.part, names)
+    return f"no {' or '.join(levels)}{where} is called {quoted(parameter.part)}{hint}"

@@ -1,9 +1,12 @@
 """The result of varying one parameter."""
 
+import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sc3opt.analysis.sensitivities.parameters import Parameter
+from sc3opt.notebook import Shown
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score
 
@@ -22,7 +25,9 @@ class Point:
         The items (from 0) whose integers differ from those of the last point that has a policy.
     kept_cost, retuned_cost
         The cost here of today's policy: as it is, and with its integers at their best ``t``. None if
-        that breaks a side limit.
+        that breaks a limit.
+    used
+        Where a limit is varied, how much of it the policy uses.
     """
 
     factor: float | None
@@ -34,6 +39,7 @@ class Point:
     kept_cost: float | None = None
     retuned_cost: float | None = None
     note: str = ""
+    used: float | None = None
 
     @property
     def regret(self) -> float | None:
@@ -60,7 +66,7 @@ class Edge(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class Sensitivity(Shown):
     """The points of a sweep, in ascending order.
 
     Attributes
@@ -72,8 +78,8 @@ class Sensitivity:
     below, above
         The nearest change of the optimal integers found on each side of today's setting. None if
         today's policy is not proven optimal, or the parameter has no single value today. For a
-        cost without side limits, today's integers are optimal all the way between the two; otherwise that
-        is known only at the settings that were solved.
+        `Parameter.linear`, today's integers are optimal all the way between the two; otherwise that is
+        known only at the settings that were solved.
     """
 
     parameter: Parameter
@@ -90,6 +96,14 @@ class Sensitivity:
         assert setting is not None
         return setting
 
+    def unit_savings(self) -> list[float | None]:
+        """Return, for each point of a varied limit, the saving per unit added since the point before."""
+        savings: list[float | None] = [None] * len(self.points)
+        for index, (tight, loose) in enumerate(pairwise(self.points) if self.parameter.is_limit else (), 1):
+            if tight.cost is not None and loose.cost is not None and tight.value and loose.value:
+                savings[index] = (tight.cost - loose.cost) / (loose.value - tight.value or math.inf)
+        return savings
+
     def records(self) -> list[dict[str, Any]]:
         """Return a flat record per point, as in the exported table."""
         return [
@@ -105,8 +119,10 @@ class Sensitivity:
                 "retuned_cost": point.retuned_cost,
                 "retuned_regret": point.retuned_regret,
                 "note": point.note,
+                "used": point.used,
+                "unit_saving": saving,
             }
-            for point in self.points
+            for point, saving in zip(self.points, self.unit_savings(), strict=True)
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -115,6 +131,7 @@ class Sensitivity:
         return {
             "parameter": self.parameter.name,
             "item": None if item is None else self.parameter.instance.item_names[item],
+            "part": self.parameter.part,
             "cost_model": self.cost_model,
             "swept": "factor" if self.relative else "value",
             "today": today

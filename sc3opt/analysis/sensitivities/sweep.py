@@ -5,8 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
+from sc3opt.analysis.parts import changed_items
 from sc3opt.analysis.sensitivities.best_cycle import retuned
 from sc3opt.analysis.sensitivities.parameters import Parameter, find_parameter
 from sc3opt.analysis.sensitivities.result import Edge, Point, Sensitivity
@@ -14,11 +13,12 @@ from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.problem.fields import InstanceError, to_number
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score, score
 from sc3opt.text import quoted
 
 DEFAULT_FACTORS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 1.75, 2.0)
+DEFAULT_SERVICE_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
 DEFAULT_SECONDS = 30.0
 MOST_POINTS = 1_000
 _TIE = 1e-12
@@ -31,6 +31,7 @@ def sensitivity(
     parameter: str,
     *,
     item: str | int | None = None,
+    part: str | None = None,
     factors: Iterable[float] | None = None,
     values: Iterable[float] | None = None,
     policy: Policy | None = None,
@@ -45,12 +46,15 @@ def sensitivity(
     Parameters
     ----------
     parameter
-        An item field, ``joint_order_cost``, ``delivery_capacity`` or ``lot_budget``, or its symbol.
+        A field or its symbol, ``joint_order_cost``, ``delivery_capacity``, ``lot_budget``, or a resource,
+        whose limit is then varied.
     item
         Vary the field of this item alone: its name, or its position from 0.
+    part
+        Vary it only for the components or materials of this name.
     factors, values
-        The settings, as multiples of today's or as numbers. By default, from half to double. Today's
-        own setting is always added.
+        The settings, as multiples of today's or as numbers. By default, from half to double, and a
+        service level from 0.5 to 0.999. Today's own setting is always added.
     policy
         Today's policy; by default, the optimum.
     time_limit
@@ -60,9 +64,11 @@ def sensitivity(
     progress
         Called with each setting of the sweep before it is solved.
     """
-    varied = find_parameter(instance, parameter, item)
+    varied = find_parameter(instance, parameter, item, part)
     if factors is not None and values is not None:
         raise InputError("give factors or values, not both")
+    if factors is None and values is None and varied.field is not None and varied.field.chance:
+        values = DEFAULT_SERVICE_LEVELS
     relative = values is None
     if relative and not varied.scalable:
         raise InputError(
@@ -151,10 +157,15 @@ class _Probe:
             point,
             cost=best.cost,
             policy=best.policy,
-            changed=() if previous is None else _changed(previous, best.policy),
+            changed=() if previous is None else changed_items(instance, previous, best.policy),
             kept_cost=kept.cost if kept is not None and kept.feasible else None,
             retuned_cost=None if tuned is None else tuned.cost,
+            used=self._used(best),
         )
+
+    def _used(self, best: Score) -> float | None:
+        uses = best.usage if self.parameter.is_limit else ()
+        return next((use.used for use in uses if use.limit == self.parameter.name), None)
 
     def edge(self, settings: Sequence[float], points: Sequence[Point], refine: bool) -> Edge:
         """Walk outwards from today's point to the first at which its integers fail, then close in."""
@@ -187,8 +198,3 @@ def _decided(point: Point) -> bool:
     if point.status == "feasible":
         return point.retuned_regret != 0
     return point.status not in ("no-solution", "unsupported")
-
-
-def _changed(before: Policy, after: Policy) -> tuple[int, ...]:
-    differs = np.any([getattr(before, name) != getattr(after, name) for name in INTEGERS], axis=0)
-    return tuple(np.flatnonzero(differs).tolist())

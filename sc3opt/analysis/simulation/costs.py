@@ -1,26 +1,22 @@
-"""What a policy costs when each event is paid for and each stock curve is integrated.
+"""What a policy costs, and uses, when each event is paid for and each stock curve is integrated.
 
-This module, `events` and `stocks` import no cost formula, which makes them a check of it.
+This module and those that it imports hold no cost formula, which makes them a check of it.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sc3opt.analysis.parts import parts_of
+from sc3opt.analysis.simulation.chains import CHAINS
 from sc3opt.analysis.simulation.events import batches, build_events, check_size
-from sc3opt.analysis.simulation.stocks import STOCKS, stock_curve
+from sc3opt.analysis.simulation.reviews import reviewed
+from sc3opt.analysis.simulation.stocks import stock_curve
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
-
-# What one event of each kind costs, and who pays. Deliveries are shared by all items.
-_CHARGES = {
-    "manufacturer_runs": ("manufacturer", "setup", "manufacturer_setup_cost"),
-    "component_orders": ("manufacturer", "ordering", "manufacturer_order_cost"),
-    "supplier_runs": ("supplier", "setup", "supplier_setup_cost"),
-    "material_orders": ("supplier", "ordering", "supplier_order_cost"),
-}
+from sc3opt.problem.resources import Resource
 
 
 class Ledger(NamedTuple):
@@ -31,30 +27,62 @@ class Ledger(NamedTuple):
     peak: Mapping[str, Floats]
     shortfall: Mapping[str, Floats]
     events: int
+    uses: Mapping[str, tuple[float, ...]]
+
+
+class _Entry(NamedTuple):
+    """Events per unit of time, or average stock, of each part."""
+
+    layer: str
+    kind: str
+    key: str
+    amount: Any
 
 
 def keep_ledger(instance: Instance, policy: Policy, cost_model: str) -> Ledger:
-    """Carry out a policy, whose ``t`` is set, over one period of each item."""
+    """Carry out a policy, whose ``t`` is set, over one period of each part."""
+    assert policy.t is not None
     check_size(instance, policy)
-    average, peak, shortfall = ({name: np.empty(len(instance)) for name in STOCKS} for _ in range(3))
-    frequency = {name: np.empty(len(instance)) for name in ("deliveries", *_CHARGES)}
-    total = 0
-    for items in batches(policy):
-        events = build_events(instance, policy, cost_model, items)
-        for name, values in frequency.items():
-            counts = getattr(events, name).counts
-            values[items] = counts / events.period
+    chain, size = CHAINS[instance.model], instance.tree.size
+    average, peak, shortfall = (
+        {name: np.empty(size(stock.level)) for name, stock in chain.stocks.items()} for _ in range(3)
+    )
+    frequency = {name: np.empty(size(event.level)) for name, event in chain.events.items()}
+    lots, total = np.empty(len(instance)), 0
+    for items in batches(instance, policy):
+        events, parts = build_events(instance, policy, cost_model, items), parts_of(instance, items)
+        lots[items] = events["lots"].quantity
+        for name, event in chain.events.items():
+            counts = events[name].counts
+            frequency[name][parts[event.level]] = counts / events[name].period
             total += int(counts.sum())
-        for name, stock in STOCKS.items():
-            curve = stock_curve(events, stock)
-            average[name][items] = curve.area / events.period
-            peak[name][items], shortfall[name][items] = curve.peak, curve.shortfall
+        for name, stock in chain.stocks.items():
+            curve, place = stock_curve(events, stock), parts[stock.level]
+            average[name][place], peak[name][place] = curve.average, curve.peak
+            shortfall[name][place] = curve.shortfall
 
-    # Every delivery carries all items, so the deliveries of any one item are all there are.
-    breakdown = {"retailers": {"ordering": instance.joint_order_cost * float(frequency["deliveries"][0])}}
-    for name, (layer, kind, price) in _CHARGES.items():
-        breakdown.setdefault(layer, {})[kind] = float((getattr(instance, price) * frequency[name]).sum())
-    for name, stock in STOCKS.items():
-        holding = getattr(instance, stock.holding_cost) * average[name]
-        breakdown[stock.layer][stock.kind] = float(holding.sum())
-    return Ledger(breakdown, average, peak, shortfall, total)
+    # One joint order serves all items, and is placed every t.
+    payer = "warehouse" if "warehouse" in chain.stocks else "retailers"
+    entries = [_Entry(payer, "ordering", "joint_order", 1 / policy.t)]
+    entries += [
+        _Entry(e.layer, e.kind, e.key, frequency[n]) for n, e in [*chain.events.items()][::-1] if e.key
+    ]
+    entries += [_Entry(stock.layer, stock.kind, stock.key, average[n]) for n, stock in chain.stocks.items()]
+    for layer, stores in reviewed(instance, policy).items() if "safety" in instance.features else ():
+        name, held = chain.reviews[layer].stock, stores.safety_stock
+        entries.append(_Entry(layer, "safety_stock", chain.stocks[name].key, held))
+        average[name], peak[name] = average[name] + held, peak[name] + held
+
+    breakdown: dict[str, dict[str, float]] = {}
+    for layer, kind, key, amount in entries:
+        breakdown.setdefault(layer, {})[kind] = float(np.sum(getattr(instance, f"{key}_cost") * amount))
+    entries.append(_Entry("", "", "lot", lots))
+    if not any(entry.key == "delivery" for entry in entries):
+        entries.append(_Entry("", "", "delivery", instance.demand * policy.t))
+    uses = {name: tuple(_uses(resource, entries)) for name, resource in instance.resources.items()}
+    return Ledger(breakdown, average, peak, shortfall, total, uses)
+
+
+def _uses(resource: Resource, entries: list[_Entry]) -> Iterator[float]:
+    prices = {"joint_order": resource.joint_order, **resource.uses}
+    return (float(np.sum(prices[entry.key] * entry.amount)) for entry in entries if entry.key in prices)

@@ -1,19 +1,24 @@
-"""A policy as events: every production run, order and shipment of one period of each item.
+"""A policy as events: every production run, order and shipment of one period of each part.
 
 Nothing here uses a cost formula. Each event is placed by what the event downstream of it needs. Time 0
 is the first delivery to the retailers, so whatever prepares it has a negative time.
+
+The period of a component and its materials is one supplier run. That of an item is the longest of its
+components', so that it holds every manufacturer run that they feed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from sc3opt.analysis.parts import parts_of
 from sc3opt.errors import InputError
 from sc3opt.problem.arrays import Floats, Ints, repeated
+from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
+from sc3opt.problem.tree import Level
 
 MOST_EVENTS = 100_000_000
 MOST_ITEM_EVENTS = 2_000_000
@@ -22,47 +27,58 @@ _BATCH = 50_000
 
 @dataclass(frozen=True)
 class Flows:
-    """Transfers of one kind, by item and then by time. Those of one item are equal and never overlap.
+    """Transfers of one kind, by part and then by time. Those of one part are equal and never overlap.
 
     Attributes
     ----------
-    item, start, end
+    part, start, end
         An entry per transfer. It flows evenly from ``start`` to ``end``, or at once if they are equal.
-    quantity
-        An entry per item: the units in each of its transfers.
+        Parts count from 0 among those that were laid out.
+    quantity, period
+        An entry per part: the units in each of its transfers, and the time after which they all repeat.
     """
 
-    item: Ints
+    part: Ints
     start: Floats
     end: Floats
     quantity: Floats
+    period: Floats
 
     @property
     def counts(self) -> Ints:
-        """The number of transfers of each item."""
-        return np.bincount(self.item, minlength=len(self.quantity))
+        """The number of transfers of each part."""
+        return np.bincount(self.part, minlength=len(self.quantity))
 
 
-class Events(NamedTuple):
-    """One period of some items, from the raw material to the customers. Items count from 0 within it."""
-
-    period: Floats
-    material_orders: Flows
-    supplier_runs: Flows
-    component_orders: Flows
-    manufacturer_runs: Flows
-    deliveries: Flows
-    sales: Flows
+Events = Mapping[str, Flows]
 
 
-def event_counts(policy: Policy) -> Floats:
-    """Count each item's runs, orders and deliveries in one period; as floats, which cannot overflow."""
-    return policy.k2 * (policy.k1 + policy.m1 + 1.0) + policy.m2 + 1
+def lots_per_period(instance: Instance, policy: Policy) -> Ints:
+    """Return how many lots of each item one period holds."""
+    return np.maximum.reduceat(policy.k2, instance.tree.first_component[:-1])
+
+
+def event_counts(instance: Instance, policy: Policy) -> dict[Level, Floats]:
+    """Count each part's runs, orders and deliveries in one period; as floats, which cannot overflow."""
+    if instance.model != THREE_LAYER:
+        return {"item": 1.0 + policy.m1 * ("m1" in instance.integers)}
+    return {
+        "item": lots_per_period(instance, policy) * (policy.k1 + 1.0),
+        "component": policy.k2 * (policy.m1 + 0.0) + 1,
+        "material": policy.m2 + 0.0,
+    }
+
+
+def _per_item(instance: Instance, policy: Policy) -> Floats:
+    counts, tree = event_counts(instance, policy), instance.tree
+    if len(counts) == 1:
+        return counts["item"]
+    return counts["item"] + tree.per_item(counts["component"] + tree.per_component(counts["material"]))
 
 
 def check_size(instance: Instance, policy: Policy, items: slice = slice(None)) -> None:
     """Raise `InputError` if the items have too many events to be simulated."""
-    counts = event_counts(policy)[items]
+    counts = _per_item(instance, policy)[items]
     if counts.max() > MOST_ITEM_EVENTS:
         item = range(len(instance))[items][int(counts.argmax())]
         raise InputError(
@@ -76,55 +92,88 @@ def check_size(instance: Instance, policy: Policy, items: slice = slice(None)) -
         )
 
 
-def batches(policy: Policy) -> Iterator[slice]:
+def batches(instance: Instance, policy: Policy) -> Iterator[slice]:
     """Split the items into runs of few events, so that memory does not grow with their number."""
-    batch = np.cumsum(event_counts(policy)) // _BATCH
+    batch = np.cumsum(_per_item(instance, policy)) // _BATCH
     edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), len(batch)]
     return map(slice, edges, edges[1:])
 
 
 def build_events(instance: Instance, policy: Policy, cost_model: str, items: slice) -> Events:
-    """Lay out one period of the given items: one supplier run, and all that is made from it."""
-    t = policy.t
-    assert t is not None
-    k1, m1, k2, m2 = (values[items] for values in (policy.k1, policy.m1, policy.k2, policy.m2))
-    maker_rate, supplier_rate = instance.manufacturer_rate[items], instance.supplier_rate[items]
-    each = np.arange(len(k1))
+    """Lay out one period of the given items and of all their parts."""
+    assert policy.t is not None
+    if instance.model == THREE_LAYER:
+        return _three_layer(instance, policy, policy.t, cost_model, parts_of(instance, items))
+    period = policy.k1[items] * policy.t
+    each, zeros = np.arange(len(period)), np.zeros(len(period))
+    lot = instance.demand[items] * period
+    sales = Flows(each, zeros, period, lot, period)
+    return {
+        "lots": Flows(each, zeros, zeros, lot, period),
+        "deliveries": _feed(sales, policy.m1[items]),
+        "sales": sales,
+    }
 
-    load = instance.demand[items] * t
-    item, number = repeated(k1 * k2)
+
+def _three_layer(p: Instance, policy: Policy, t: float, cost_model: str, parts: dict[Level, slice]) -> Events:
+    items, components, materials = parts.values()
+    k1, k2, rate = policy.k1[items], policy.k2[components], p.manufacturer_rate[items]
+    lots = np.maximum.reduceat(k2, p.tree.first_component[items] - components.start)
+
+    load, period = p.demand[items] * t, (k1 * lots).astype(np.float64) * t
+    item, number = repeated(k1 * lots)
     departure = number.astype(np.float64) * t
-    deliveries = Flows(item, departure, departure, load)
-    period = deliveries.counts.astype(np.float64) * t
-    sales = Flows(each, np.zeros(len(each)), period, load * deliveries.counts)
+    deliveries = Flows(item, departure, departure, load, period)
+    sales = Flows(np.arange(len(k1)), np.zeros(len(k1)), period, load * deliveries.counts, period)
 
     # A run begins so that the first load of its lot is finished just as that load leaves.
     opens_lot = number % k1[item] == 0
     item = item[opens_lot]
-    start = deliveries.start[opens_lot] - (load / maker_rate)[item]
-    manufacturer_runs = Flows(item, start, start + (load * k1 / maker_rate)[item], load * k1)
-    component_orders = _feed(manufacturer_runs, m1)
+    start = deliveries.start[opens_lot] - (load / rate)[item]
+    runs = Flows(item, start, start + (load * k1 / rate)[item], load * k1, period)
 
-    start = _supplier_start(component_orders, supplier_rate, cost_model)
+    owner = p.tree.component_item[components] - items.start
+    period = (k1[owner] * k2).astype(np.float64) * t
+    component_use = _use(runs, owner, k2, p.component_usage[components], period)
+    component_orders = _feed(component_use, policy.m1[components])
+
+    rate = p.supplier_rate[components]
+    start = _supplier_start(component_orders, rate, cost_model)
     lot = component_orders.quantity * component_orders.counts
-    supplier_runs = Flows(each, start, start + lot / supplier_rate, lot)
-    material_orders = _feed(supplier_runs, m2)
-    return Events(
-        period, material_orders, supplier_runs, component_orders, manufacturer_runs, deliveries, sales
-    )
+    supplier_runs = Flows(np.arange(len(lot)), start, start + lot / rate, lot, period)
+
+    owner = p.tree.material_component[materials] - components.start
+    material_use = _use(supplier_runs, owner, np.ones_like(owner), p.material_usage[materials], period[owner])
+    return {
+        "material_orders": _feed(material_use, policy.m2[materials]),
+        "material_use": material_use,
+        "supplier_runs": supplier_runs,
+        "component_orders": component_orders,
+        "component_use": component_use,
+        "lots": runs,
+        "deliveries": deliveries,
+        "sales": sales,
+    }
 
 
-def _feed(runs: Flows, orders_per_run: Ints) -> Flows:
-    """Split each run's input into equal orders, each arriving as the one before it is used up."""
-    run, number = repeated(orders_per_run[runs.item])
-    item = runs.item[run]
-    arrival = runs.start[run] + (runs.end - runs.start)[run] * (number / orders_per_run[item])
-    return Flows(item, arrival, arrival, runs.quantity / orders_per_run)
+def _use(runs: Flows, owner: Ints, counts: Ints, usage: Floats, period: Floats) -> Flows:
+    """Return what the first ``counts`` runs of each part's owner consume of that part."""
+    part, number = repeated(counts)
+    run = np.searchsorted(runs.part, owner)[part] + number
+    return Flows(part, runs.start[run], runs.end[run], runs.quantity[owner] * usage, period)
+
+
+def _feed(uses: Flows, orders_per_use: Ints) -> Flows:
+    """Split each use into equal orders, each arriving as the one before it is used up."""
+    use, number = repeated(orders_per_use[uses.part])
+    part = uses.part[use]
+    arrival = uses.start[use] + (uses.end - uses.start)[use] * (number / orders_per_use[part])
+    return Flows(part, arrival, arrival, uses.quantity / orders_per_use, uses.period)
 
 
 def _supplier_start(shipments: Flows, rate: Floats, cost_model: str) -> Floats:
     """Start in time for the first shipment, as the paper does, or in time for every one."""
-    item, number = repeated(shipments.counts)
-    latest = shipments.start - (number + 1) * (shipments.quantity / rate)[item]
+    part, number = repeated(shipments.counts)
+    latest = shipments.start - (number + 1) * (shipments.quantity / rate)[part]
     first = np.flatnonzero(number == 0)
     return {"paper": latest[first], "no-shortage": np.minimum.reduceat(latest, first)}[cost_model]

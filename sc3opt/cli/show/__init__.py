@@ -1,1 +1,1 @@
-"""How the planning commands print their results."""
+"""How commands write to the terminal."""

@@ -1,11 +1,13 @@
 """Fitting text and tables into a given number of terminal columns. Nothing is ever cut off."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import zip_longest
 
 _GAP = 2
 _NARROWEST_TEXT = 14
 """Rather than wrap a column of text more tightly than this, a table is split."""
+_LONGEST_WORD = 18
+"""A longer word in a header or a name may be broken."""
 
 
 def cells(text: str) -> int:
@@ -58,19 +60,24 @@ def table_lines(rows: Sequence[Sequence[str]], text: Collection[int], keys: int,
     headers, *body = rows
     whole = [max(map(cells, column)) for column in zip(*rows, strict=True)]
     bodies = [max(map(cells, column)) for column in zip(*body, strict=True)] or [0] * len(headers)
-    # A header may be a user's name of any length, so a long word in it may be broken too.
-    words = [min(max(map(cells, header.split(" "))), _NARROWEST_TEXT) for header in headers]
-    snug = [max(pair) for pair in zip(bodies, words, strict=True)]
-    least = [min(size, _NARROWEST_TEXT) if column in text else size for column, size in enumerate(snug)]
+    snug = [max(size, _longest_word([header])) for size, header in zip(bodies, headers, strict=True)]
+    least = list(snug)
+    for column in (column for column, size in enumerate(snug) if column in text and size > _NARROWEST_TEXT):
+        least[column] = max(_longest_word(row[column] for row in rows), _NARROWEST_TEXT)
     for number, columns in enumerate(_panels(least, snug, keys, width)):
-        sizes = _sizes(*([kind[column] for column in columns] for kind in (least, snug, whole)), width=width)
         left = [column in text for column in columns]
+        own = ([kind[column] for column in columns] for kind in (least, snug, whole))
+        sizes = _sizes(*own, left=left, width=width)
         if number:
             yield ""
         yield from _row([headers[column] for column in columns], sizes, left, at_bottom=True)
         yield (" " * _GAP).join("-" * size for size in sizes)
         for row in body:
             yield from _row([row[column] for column in columns], sizes, left)
+
+
+def _longest_word(texts: Iterable[str]) -> int:
+    return min(max(cells(word) for text in texts for word in text.split(" ")), _LONGEST_WORD)
 
 
 def _total(sizes: Sequence[int]) -> int:
@@ -96,11 +103,12 @@ def _panels(least: list[int], snug: list[int], keys: int, width: int) -> list[li
     return next(panels for room in range(width // 2, width + 1) if len(panels := deal(room)) == fewest)
 
 
-def _sizes(least: list[int], snug: list[int], whole: list[int], *, width: int) -> list[int]:
+def _sizes(least: list[int], snug: list[int], whole: list[int], *, left: list[bool], width: int) -> list[int]:
     """Give spare room to wrapped cells, then to wrapped headers."""
     sizes = list(least)
-    while _total(sizes) > width and max(sizes) > 2:  # Only for a window narrower than a single number.
-        sizes[sizes.index(max(sizes))] -= 1
+    # Where not even the keys and one column fit, names give way before a number is broken.
+    while _total(sizes) > width and max(sizes) > 2:
+        sizes[max(range(len(sizes)), key=lambda c: (left[c] and sizes[c] > 4, sizes[c]))] -= 1
     while _total(sizes) < width and (short := [c for c, size in enumerate(sizes) if size < snug[c]]):
         sizes[min(short, key=sizes.__getitem__)] += 1
     return whole if _total(whole) <= width else sizes

@@ -1,18 +1,20 @@
 """Methods side by side."""
 
-import textwrap
-
+from sc3opt.analysis.comparison.independent import Independent
 from sc3opt.analysis.comparison.methods import Comparison
-from sc3opt.cli.common import say
-from sc3opt.cli.show.plan import line
-from sc3opt.cli.show.terminal import print_table
-from sc3opt.views.numbers import UNKNOWN, number, percent
+from sc3opt.analysis.views.blocks import Facts, Note, Table, Title, View, cut, shown
+from sc3opt.analysis.views.heading import title
+from sc3opt.analysis.views.numbers import UNKNOWN, column, number, percent
 
 _GAP_HEADERS = {"optimum": "gap to optimum", "bound": "gap to bound", None: "gap"}
+_OTHER_CLASS = (
+    "With a t and a joint order cost per item it is another class of policy: it has its own optimum, and no "
+    "gap."
+)
 
 
-def print_comparison(comparison: Comparison) -> None:
-    """Print a row per method, what the gaps are measured against, and each method's remarks."""
+def comparison_view(comparison: Comparison) -> View:
+    """Show a row per method, what the gaps are measured against, and each method's remarks."""
     best, rows = comparison.best, (*comparison.rows, comparison.independent)
     scale = None if best is None else best.cost
     cells = [
@@ -27,27 +29,17 @@ def print_comparison(comparison: Comparison) -> None:
         ]
         for row in rows
     ]
-    headers = [
-        "method",
-        "status",
-        "cost",
-        "lower bound",
-        _GAP_HEADERS[comparison.reference_kind],
-        "t",
-        "seconds",
-    ]
-    line()
-    print_table(headers, cells, left=2)
-    line()
-    for text in (*_reference_text(comparison), *_independent_text(comparison)):
-        line(text)
+    gap = _GAP_HEADERS[comparison.reference_kind]
+    yield title(comparison.instance, comparison.cost_model)
+    yield Table.of_rows(["method", "status", "cost", "lower bound", gap, "t", "seconds"], cells, left=2)
     remarks: dict[str, list[str]] = {}
     for row in rows:
         for note in row.notes:
             remarks.setdefault(note.replace(f"method {row.method} ", ""), []).append(row.method)
-    for note, methods in remarks.items():
-        for text in textwrap.wrap(f"{', '.join(methods)}: {note}", 110, subsequent_indent="  "):
-            line(text)
+    texts = [*_reference_text(comparison), *_independent_text(comparison)]
+    yield from (Note(text, apart=not index) for index, text in enumerate(texts))
+    for index, (note, methods) in enumerate(remarks.items()):
+        yield Note(f"{', '.join(methods)}: {note}", apart=not index, listed=True)
 
 
 def _reference_text(comparison: Comparison) -> list[str]:
@@ -70,13 +62,16 @@ def _independent_text(comparison: Comparison) -> list[str]:
         return []
     size = f"{number(abs(difference), like=best.cost)} ({percent(abs(difference / best.cost))})"
     direction = "more" if difference >= 0 else "less"
-    return [
-        f"Independent ordering costs {size} {direction} than the best joint policy.",
-        "With a t and an A_R per item it is another class of policy: it has its own optimum, and no gap.",
-    ]
+    return [f"Independent ordering costs {size} {direction} than the best joint policy. {_OTHER_CLASS}"]
 
 
-def say_disagreements(comparison: Comparison) -> None:
-    """Raise the alarm on standard error."""
-    for text in comparison.disagreements:
-        say(f"!!! DISAGREEMENT: {text}. Do not rely on that method's claims.")
+def independent_view(found: Independent) -> View:
+    """Show the total, and each item's own cycle and cost."""
+    yield Title("Independent ordering")
+    yield Facts({"Status": found.status, "Cost": number(found.cost)})
+    if scores := [result.score for result in found.results[: shown(len(found.results))] if result.score]:
+        names = [score.instance.item_names[0] for score in scores]
+        cycles, costs = column([score.t for score in scores], 6), column([score.cost for score in scores], 7)
+        yield Table([("item", names), ("t", cycles), ("cost", costs)])
+        yield from cut(len(scores), len(found.results), "items")
+    yield from map(Note, found.notes)

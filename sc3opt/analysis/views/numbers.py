@@ -15,7 +15,7 @@ def number(value: float | None, digits: int = 7, like: float | None = None) -> s
     if value is None:
         return UNKNOWN
     size = abs(like or value)
-    if not 1e-5 <= size < 1e15:
+    if not 1e-5 <= size < 1e15 or abs(value) >= 1e8 * size:
         return f"{value:z.{digits}g}"
     return f"{value:z,.{max(digits - 1 - math.floor(math.log10(size)), 0)}f}"
 
@@ -47,4 +47,6 @@ def percent(fraction: float | None, sign: str = "") -> str:
     >>> percent(0.003963), percent(0.1, "+")
     ('0.396%', '+10.000%')
     """
-    return UNKNOWN if fraction is None else f"{fraction:{sign}z,.3%}"
+    if fraction is None:
+        return UNKNOWN
+    return f"{fraction:{sign}z,.3%}" if abs(fraction) < 1e6 else f"{100 * fraction:{sign}.3g}%"

@@ -1,0 +1,164 @@
+"""Each layer's service level under drawn demand, with and without the model's assumption."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sc3opt.analysis.simulation.random_demand import Demand, Served, Store, components_missing, goods_missing
+from sc3opt.analysis.simulation.reviews import Reviewed, reviewed
+from sc3opt.errors import InputError
+from sc3opt.problem.arrays import Floats, Ints, ratio
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
+from sc3opt.settings import whole_number
+
+CONFIDENCE = 0.99
+MOST_DRAWN = 2_000_000_000
+_USUAL_CYCLES, _FEWEST_CYCLES, _USUAL_DRAWN = 100_000, 100, 5_000_000
+_BATCH = 500_000
+
+
+class Estimate(NamedTuple):
+    """The share of cycles without a stock-out, and its interval: numbers, or an array each."""
+
+    level: Any
+    low: Any
+    high: Any
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The service that was planned, and what was drawn.
+
+    Attributes
+    ----------
+    target
+        The service level, or 0.5 where no safety stock is held.
+    assumed
+        If the layer above always delivers, as the cost assumes.
+    passed_down
+        If each layer can ship only what it has.
+    """
+
+    target: Any
+    assumed: Estimate
+    passed_down: Estimate
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the levels as they stand in JSON."""
+
+        def plain(estimate: Estimate) -> dict[str, Any]:
+            return {name: np.asarray(values).tolist() for name, values in estimate._asdict().items()}
+
+        target = np.asarray(self.target).tolist()
+        return {"target": target, "assumed": plain(self.assumed), "passed_down": plain(self.passed_down)}
+
+
+@dataclass(frozen=True)
+class Service:
+    """Service levels from ``cycles`` independent cycles of each stock whose demand is random.
+
+    Attributes
+    ----------
+    layers
+        By layer, the mean over its stocks.
+    positions, parts
+        By layer, those stocks' items (at the supplier, components) from 0, and the levels of each.
+    """
+
+    seed: int
+    cycles: int
+    layers: Mapping[str, Levels]
+    positions: Mapping[str, Ints] = field(repr=False)
+    parts: Mapping[str, Levels] = field(repr=False)
+    confidence: float = CONFIDENCE
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the service levels as they stand in JSON."""
+        layers = {
+            layer: levels.to_dict()
+            | {"parts": {"position": self.positions[layer].tolist()} | self.parts[layer].to_dict()}
+            for layer, levels in self.layers.items()
+        }
+        return {"seed": self.seed, "cycles": self.cycles, "confidence": self.confidence, "layers": layers}
+
+
+def service_levels(instance: Instance, policy: Policy, seed: int, cycles: int | None) -> Service | None:
+    """Draw cycles of every stock under a policy whose ``t`` is set; None if demand is steady."""
+    seed = whole_number("seed", seed, least=0)
+    cycles = None if cycles is None else whole_number("cycles", cycles)
+    if not (layers := reviewed(instance, policy)):
+        return None
+    positions = {layer: np.flatnonzero(stores.deviation) for layer, stores in layers.items()}
+    stocks = sum(map(len, positions.values()))
+    cycles = cycles or int(np.clip(_USUAL_DRAWN // stocks // 100 * 100, _FEWEST_CYCLES, _USUAL_CYCLES))
+    if cycles * stocks > MOST_DRAWN:
+        raise InputError(f"at most {MOST_DRAWN // stocks:,} cycles of these {stocks:,} stocks can be drawn")
+
+    rng, chain = np.random.default_rng(seed), _Chain(instance, policy, layers)
+    served = {layer: np.zeros((2, len(stores.target)), dtype=np.int64) for layer, stores in layers.items()}
+    for item in np.flatnonzero(instance.demand_sd).tolist():
+        batch = max(_BATCH // int(np.diff(instance.tree.first_component[item : item + 2])[0]), 1)
+        for done in range(0, cycles, batch):
+            for layer, place, outcome in chain.draw(item, rng, min(batch, cycles - done)):
+                served[layer][:, place] += np.count_nonzero(outcome, axis=-1)
+
+    totals, parts = {}, {}
+    for layer, places in positions.items():
+        target, counts = layers[layer].target[places], served[layer][:, places]
+        parts[layer] = Levels(target, *(estimate(count, cycles) for count in counts))
+        pooled = (estimate(count.sum(), cycles * len(places)) for count in counts)
+        totals[layer] = Levels(float(target.mean()), *(Estimate(*map(float, e)) for e in pooled))
+    return Service(seed, cycles, totals, positions, parts)
+
+
+def estimate(served: Any, cycles: int) -> Estimate:
+    """Return a share with its exact (Clopper-Pearson) interval.
+
+    Pooling stocks with different chances only makes the count steadier than the interval allows for.
+    """
+    from scipy.special import betaincinv
+
+    tail, failed = (1 - CONFIDENCE) / 2, cycles - served
+    low = np.where(served > 0, betaincinv(np.maximum(served, 1), failed + 1, tail), 0.0)
+    high = np.where(failed > 0, betaincinv(served + 1, np.maximum(failed, 1), 1 - tail), 1.0)
+    return Estimate(served / cycles, low, high)
+
+
+class _Chain:
+    """Draws the cycles of one item at a time, from the supplier down."""
+
+    def __init__(self, instance: Instance, policy: Policy, layers: Mapping[str, Reviewed]) -> None:
+        self._instance, self._policy, self._layers = instance, policy, layers
+        self._lots = layers["manufacturer" if "manufacturer" in layers else "warehouse"]
+        names = instance.retailer_demand_sd
+        self._deviations = np.array([*names.values()] or [instance.demand_sd])
+        demands = [instance.retailer_demand[name] for name in names] or [instance.demand]
+        self._shares = ratio(np.array(demands), instance.demand)
+
+    def draw(self, item: int, rng: np.random.Generator, cycles: int) -> Iterator[tuple[str, Any, Served]]:
+        deviation = self._lots.deviation[item]
+        demand = Demand(self._instance.demand[item], deviation, rng, cycles)
+        lots = _store(self._lots, item, deviation)
+        if "warehouse" in self._layers:
+            yield "warehouse", item, demand.served(lots)
+            return
+        components = slice(*self._instance.tree.first_component[item : item + 2])
+        k2 = self._policy.k2[components, None]
+        suppliers = _store(self._layers["supplier"], (components, None), deviation)
+        yield "supplier", components, demand.served(suppliers, rows=len(k2))
+        missing = components_missing(demand, suppliers, lots.cycle, k2)
+        yield "manufacturer", item, demand.served(lots, missing)
+
+        # Each cycle is that of one retailer, who bears a share of the shortage as large as that of demand.
+        retailer = rng.choice(np.flatnonzero(self._deviations[:, item]), cycles)
+        own = self._deviations[retailer, item]
+        shops = _store(self._layers["retailers"], item, own)
+        missing = goods_missing(demand, lots, missing, shops.cycle, int(self._policy.k1[item]))
+        yield "retailers", item, demand.served(shops, missing * self._shares[retailer, item], own)
+
+
+def _store(stores: Reviewed, place: Any, deviation: float | Floats) -> Store:
+    return Store(stores.cycle[place], stores.lead_time[place], stores.cover[place] * deviation)

@@ -1,0 +1,48 @@
+"""Views as HTML for a notebook. Users' text stays text."""
+
+from collections.abc import Iterable
+from html import escape
+
+from sc3opt.analysis.views.blocks import Block, Facts, Table, Title
+from sc3opt.text import printable
+
+# Notebooks strip style sheets from outputs that they do not trust, and centre or right-align cells.
+_LEFT, _RIGHT = 'style="text-align:left"', 'style="text-align:right;white-space:nowrap"'
+# JupyterLab looks for formulas in every output; these classes keep it from reading "$5 or $6" as one.
+_NO_FORMULAS = "tex2jax_ignore mathjax_ignore"
+
+
+def to_html(blocks: Iterable[Block]) -> str:
+    """Return a fragment that needs no script and no style sheet, and takes the notebook's colours."""
+    return f'<div class="sc3opt {_NO_FORMULAS}">\n' + "\n".join(map(_block, blocks)) + "\n</div>"
+
+
+def _text(value: object) -> str:
+    # A dollar sign in an element of its own opens no formula, even where those classes are ignored.
+    return escape(printable(value)).replace("$", "<span>$</span>")
+
+
+def _block(block: Block) -> str:
+    if isinstance(block, Title):
+        return f"<p><strong>{_text(block.text)}</strong></p>"
+    if isinstance(block, Facts):
+        facts = block.values.items()
+        rows = (f"<tr><th {_LEFT}>{_text(k)}</th><td {_LEFT}>{_text(v)}</td></tr>" for k, v in facts)
+        return _framed(f"<tbody>{''.join(rows)}</tbody>")
+    if isinstance(block, Table):
+        return _table(block)
+    return f"<p>{_text(block.text)}{'.' if block.option else ''}</p>"
+
+
+def _table(table: Table) -> str:
+    def row(tag: str, cells: Iterable[object]) -> str:
+        aligned = ((_LEFT if column in table.text else _RIGHT, cell) for column, cell in enumerate(cells))
+        return "<tr>" + "".join(f"<{tag} {side}>{_text(cell)}</{tag}>" for side, cell in aligned) + "</tr>"
+
+    body = "\n".join(row("td", cells) for cells in table.rows)
+    caption = f"<p>{_text(table.caption)}:</p>" if table.caption else ""
+    return caption + _framed(f"<thead>{row('th', table.headers)}</thead><tbody>{body}</tbody>")
+
+
+def _framed(content: str) -> str:
+    return f'<div style="overflow-x:auto"><table style="margin:0.5em 0">{content}</table></div>'

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sc3opt.errors import InputError, suggestion
+from sc3opt.notebook import Shown
 from sc3opt.problem import validation
 from sc3opt.problem.arrays import Floats, Ints, frozen, repeated
 from sc3opt.problem.fields import (
@@ -44,7 +45,7 @@ FEATURES = {
 _Value = TypeVar("_Value")
 
 
-class Instance:
+class Instance(Shown):
     """An immutable, validated instance. Each field is a read-only array with an entry per part of its level.
 
     Parameters

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sc3opt.errors import PolicyError
+from sc3opt.notebook import Shown
 from sc3opt.problem.arrays import Ints, frozen
 from sc3opt.problem.fields import to_number
 from sc3opt.problem.tree import Level
@@ -19,7 +20,7 @@ INTEGER_LEVELS: tuple[Level, ...] = ("item", "component", "component", "material
 LARGEST_INTEGER = 10**15  # Doubles hold every integer up to here exactly.
 
 
-class Policy:
+class Policy(Shown):
     """An immutable policy. The integers are read-only arrays, with the parts in the instance's order.
 
     Integers that the instance's model lacks may be left out. They then hold ones, and are listed in

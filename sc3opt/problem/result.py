@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from sc3opt.notebook import Shown
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score
 
@@ -40,7 +41,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Shown):
     """A scored answer. What is not known is None.
 
     Attributes

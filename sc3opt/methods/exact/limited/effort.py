@@ -1,0 +1,17 @@
+"""The work that a search has done, counted so that it does not depend on the machine."""
+
+from sc3opt.methods.exact.oracle import OutOfTime
+from sc3opt.settings import Deadline
+
+
+class Effort:
+    """Counts work in nominal seconds, and watches the real time."""
+
+    def __init__(self, deadline: Deadline) -> None:
+        self.deadline, self.spent = deadline, 0.0
+
+    def spend(self, seconds: float) -> None:
+        """Add work; raise `OutOfTime` once the deadline has passed."""
+        self.spent += seconds
+        if self.deadline.passed:
+            raise OutOfTime

@@ -1,0 +1,137 @@
+"""Every choice of an item's integers whose priced value at a ``t`` is near the item's least."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sc3opt.methods.exact.limited import kernels
+from sc3opt.methods.exact.limited.chords import MOST_OPTIONS, TooMany, counted, within
+from sc3opt.methods.exact.limited.coupled import Coupled
+from sc3opt.methods.exact.oracle import Choices, Oracle
+from sc3opt.problem.arrays import Floats, Ints, best_multiple, ratio
+from sc3opt.problem.forms import Form, Prices
+from sc3opt.problem.tree import children
+from sc3opt.settings import Deadline
+
+
+class Options(NamedTuple):
+    """Options, with their integers in the order of ``form.select(item)``."""
+
+    item: Ints
+    k1: Floats
+    m1: Floats
+    k2: Floats
+    m2: Floats
+
+
+class _Picks(NamedTuple):
+    """Values for an integer, by ``group`` and then by what each adds to the group's least."""
+
+    group: Ints
+    value: Floats
+    extra: Floats
+
+
+def near_best(
+    problem: Coupled,
+    oracle: Oracle,
+    cell: tuple[float, float],
+    t: float,
+    best: Choices,
+    spare: float,
+    deadline: Deadline,
+) -> Options:
+    """List the choices within ``spare`` of ``best``, the kernel's answer at ``t``.
+
+    Orders that are worse in every form, throughout the cell, than some other number are left out.
+    """
+    form, powers, stretch = oracle.form, problem.limits.power_of_two, np.array(cell) / t
+    tree, (least, most), lot = form.tree, problem.k1_range(*cell), form.floor[1]
+    level = best.value + form.T.g * t + spare
+    most = np.maximum(np.minimum(most, np.floor(ratio(level, lot * t, np.inf)) + 1), best.k1)
+
+    def item_value(items: Ints, k1: Floats) -> Floats:
+        return oracle.choose(t, items, k1, k1, deadline).value + form.T.g[items] * t
+
+    item, k1, values = within(item_value, least, best.k1, most, level, powers)
+    room = level[item] - values
+
+    # A stage is one component under one k1; a run is one k2 of a stage.
+    lot_of, component = children(tree.first_component, item)
+    T, left = k1[lot_of] * t, room[lot_of]
+    m1 = _orders(form.q1, problem.m1_rates, component, T, stretch, left)
+    best_k2 = oracle.choose(t, item, k1, k1, deadline).k2
+    least_run = _run_value(form, component, best_k2 * T)
+    longest = np.maximum(np.floor(ratio(least_run + left, form.U.g[component] * T)) + 1, best_k2)
+    stage, k2, values = within(
+        lambda stages, k2: _run_value(form, component[stages], k2 * T[stages]),
+        np.ones(len(T)),
+        best_k2,
+        np.where(form.U.g[component] > 0, longest, best_k2),
+        least_run + left,
+        powers,
+    )
+    extra = np.maximum(values - least_run[stage], 0)
+    run_of, material = children(tree.first_material, component[stage])
+    spares = left[stage] - extra
+    m2 = _orders(form.q2, problem.m2_rates, material, (k2 * T[stage])[run_of], stretch, spares[run_of])
+    run, more, m2_picks = _products(run_of, m2, spares)
+
+    # Each stage has two groups: its orders, and its supplier's whole plan.
+    plans = np.arange(len(run), dtype=np.float64)
+    both = _sorted(
+        np.append(2 * m1.group, 2 * stage[run] + 1),
+        np.append(m1.value, plans),
+        np.append(m1.extra, extra[run] + more),
+    )
+    chosen, _, picks = _products(np.repeat(lot_of, 2), both, room)
+    plan = picks[1::2].astype(np.int64)
+    first_m2 = np.append(0, np.cumsum(np.diff(tree.first_material)[component[stage[run]]]))
+    return Options(item[chosen], k1[chosen], picks[::2], k2[run[plan]], m2_picks[children(first_m2, plan)[1]])
+
+
+def _run_value(form: Form, component: Ints, U: Floats) -> Floats:
+    """Return the supplier's least value for cycles ``U``, with its holding priced on all of ``U``."""
+    owner, material = children(form.tree.first_material, component)
+    q2 = U[owner] / best_multiple(U[owner] * form.m2_rate[material])
+    value = form.U.f[component] / U + form.U.g[component] * U
+    if form.safety is not None:
+        value += form.safety.U.price[component] * np.sqrt(U + form.safety.U.lead[component])
+    return value + np.bincount(owner, form.q2.f[material] / q2 + form.q2.g[material] * q2, len(U))
+
+
+def _orders(
+    node: Prices, rates: tuple[Floats, Floats], part: Ints, cycle: Floats, stretch: Floats, spare: Floats
+) -> _Picks:
+    """List the ``m`` for which ``f m / cycle + g cycle / m`` is within ``spare`` of its least."""
+    up, down = node.f[part] / cycle, node.g[part] * cycle
+    best = best_multiple(np.sqrt(ratio(np.maximum(down, 0), up)))
+    least = up * best + down / best
+    level = least + spare
+    root = np.sqrt(np.maximum(level * level - 4 * up * down, 0))
+    reach = np.where(level >= 0, level + root, ratio(-4 * up * down, root - level))
+    low = np.maximum(np.floor(ratio(2 * down, reach)), best_multiple(rates[0][part] * cycle * stretch[0]))
+    most = best_multiple(np.minimum(rates[1][part] * cycle * stretch[1], 1e15))
+    group, m = counted(
+        np.minimum(low, best), np.maximum(np.minimum(np.ceil(ratio(reach, 2 * up, np.inf)), most), best)
+    )
+    extra = np.maximum(up[group] * m + down[group] / m - least[group], 0)
+    kept = extra <= spare[group]
+    return _sorted(group[kept], m[kept], extra[kept])
+
+
+def _sorted(group: Ints, value: Floats, extra: Floats) -> _Picks:
+    order = np.lexsort((extra, group))
+    return _Picks(group[order], value[order], extra[order])
+
+
+def _products(owner: Ints, picks: _Picks, spare: Floats) -> tuple[Ints, Floats, Floats]:
+    """Return each way to pick one value in every group of an owner: the owner, its extra, the values."""
+    first_group = np.searchsorted(owner, np.arange(len(spare) + 1))
+    first = np.searchsorted(picks.group, np.arange(len(owner) + 1))
+    most = MOST_OPTIONS + len(spare)
+    owners, sums, places = np.empty(most, np.int64), np.empty(most), np.empty(8 * most + len(owner), np.int64)
+    ways, used = kernels.products(first_group, first, picks.extra, spare, owners, sums, places)
+    if ways < 0:
+        raise TooMany
+    return owners[:ways], sums[:ways], picks.value[places[:used]]

@@ -1,0 +1,183 @@
+"""The priced bound on a range of ``t``, and the search for the prices that make it highest.
+
+Adding ``price * (use - allowed)`` raises no feasible policy's cost, and leaves a problem in which the
+items separate. ``t`` times its least value is concave in ``t**2``, so a chord bounds the whole range.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from sc3opt.methods.exact.limited import kernels, tails
+from sc3opt.methods.exact.limited.chords import chord
+from sc3opt.methods.exact.limited.coupled import Coupled, Integers, lines
+from sc3opt.methods.exact.limited.effort import Effort
+from sc3opt.methods.exact.oracle import Choices, Oracle
+from sc3opt.problem.arrays import Floats
+
+ROUNDING = 1e-11
+"""Bounds are lowered by this fraction of the sums behind them, which is far more than those can lose."""
+
+_DEAREST = 1e7  # A limit's allowance is never priced above this many times the cost: digits would cancel.
+_REMEMBERED = 40
+
+
+class Plane(NamedTuple):
+    """A policy that was met: its ``F`` and ``G`` in each form, and the ``t`` that its lots allow."""
+
+    F: Floats
+    G: Floats
+    low: float
+    high: float
+
+
+@dataclass(eq=False)
+class Cell:
+    """A range of ``t``, from ``a`` to ``b``. The two tails have ``a = 0`` and ``b`` infinite.
+
+    Attributes
+    ----------
+    bound
+        A cost that no feasible policy in the range undercuts.
+    priced
+        What ``prices`` alone prove; ``size`` is the sum of the terms behind it.
+    edges
+        Values of ``t`` in the range at which a ``k1`` behind that bound stops being allowed.
+    depth, nodes
+        How far above ``priced`` the next search of choices is to reach, and what the last one took.
+    """
+
+    a: float
+    b: float
+    prices: Floats
+    planes: list[Plane] = field(default_factory=list)
+    bound: float = -math.inf
+    priced: float = -math.inf
+    size: float = 0.0
+    edges: Floats = field(default_factory=lambda: np.empty(0))
+    depth: float = -math.inf
+    nodes: int = 0
+
+    def __lt__(self, other: "Cell") -> bool:
+        return self.bound < other.bound
+
+    @property
+    def tail(self) -> bool:
+        """Whether the range is open at one end."""
+        return self.a == 0 or self.b == math.inf
+
+    @property
+    def sag(self) -> float:
+        """The fraction by which a chord may pass below a cost that is flat over the range."""
+        return (
+            1e-3
+            if self.tail
+            else (math.sqrt(self.b) - math.sqrt(self.a)) ** 2 / (2 * math.sqrt(self.a * self.b))
+        )
+
+    @property
+    def ends(self) -> list[float]:
+        """The distinct ends that are neither 0 nor infinite."""
+        return [t for t in dict.fromkeys((self.a, self.b)) if 0 < t < math.inf]
+
+
+class Pricing:
+    """Bounds cells. ``offer`` is given each policy met that seems feasible, with its likely cost."""
+
+    def __init__(
+        self, problem: Coupled, effort: Effort, threads: int | None, offer: Callable[[Integers, float], None]
+    ) -> None:
+        self._problem, self._effort, self._threads, self._offer = problem, effort, threads, offer
+
+    def oracle(self, prices: Floats) -> Oracle:
+        """Return the kernel for the cost with the limits at these prices."""
+        return Oracle(self._problem.priced(prices), self._threads, self._problem.limits.power_of_two)
+
+    def raise_bound(self, cell: Cell, target: Callable[[], float], precision: float) -> None:
+        """Move the cell's prices by cutting planes, until its bound meets the target or can gain little."""
+        allowed = self._problem.allowed[1:]
+        cell.planes = [p for p in cell.planes if cell.tail or (p.low <= cell.b and p.high >= cell.a)]
+        prices, reached = cell.prices, -math.inf
+        for _ in range(8 + 12 * len(allowed)):
+            if not self._bounded(cell, prices):
+                safe = cell.prices if cell.priced > -math.inf else 0 * prices
+                prices = next((p for p in _towards(prices, safe) if self._bounded(cell, p)), safe)
+            self._evaluate(cell, prices)
+            if cell.bound >= target() or not len(allowed):
+                break
+            planes, scale = self._planes(cell)
+            shares = prices * allowed / scale
+            reached = max(reached, float((planes[0] + shares @ planes[1:]).min()))
+            most = np.minimum(4 * np.maximum(cell.prices * allowed / scale, shares) + 0.5, _DEAREST)
+            kernels.best_prices(planes, most, shares)
+            gain = float((planes[0] + shares @ planes[1:]).min()) - reached
+            enough = max(0.3 * cell.sag * cell.size / scale, precision, 1e-12)
+            if gain <= enough and (gain <= 1e-12 or (shares < most).all()):
+                break
+            prices = shares * scale / allowed
+        del cell.planes[:-_REMEMBERED]
+
+    def _bounded(self, cell: Cell, prices: Floats) -> bool:
+        """Say whether longer lots still cost more. A slow supplier's negative stock can undo that."""
+        problem = self._problem
+        if all(limit.form.floor[1].min() >= 0 and limit.form.floor[0] >= 0 for limit in problem.shared):
+            return True
+        (base, lot), (own_base, own_lot) = problem.priced(prices).floor, problem.cost.floor
+        rising = (lot >= 1e-4 * own_lot) | (problem.longest < math.inf)
+        return bool(rising.all()) and (cell.b < math.inf or base >= 1e-4 * own_base)
+
+    def _planes(self, cell: Cell) -> tuple[Floats, float]:
+        """Return the cost and each limit's excess, as fractions, for every known policy at either end."""
+        F, G = (np.array([plane[side] for plane in cell.planes]).T for side in (0, 1))
+        stretch = 1.0 if cell.tail else 1 + cell.sag
+        planes = np.hstack([F / t + G * t for t in cell.ends]) / stretch
+        t = cell.ends[0]
+        scale = float((F[0] / t + np.abs(G[0]) * t).min()) or 1.0
+        planes[0] /= scale
+        planes[1:] = planes[1:] / self._problem.allowed[1:, None] - 1
+        return np.ascontiguousarray(planes), scale
+
+    def _evaluate(self, cell: Cell, prices: Floats) -> None:
+        problem, deadline = self._problem, self._effort.deadline
+        self._effort.spend(4 * problem.pass_work)
+        if cell.tail:
+            side = tails.below if cell.a == 0 else tails.above
+            least, choices = side(problem, problem.priced(prices), cell.ends[0], deadline)
+            found = [choices]
+        else:
+            with self.oracle(prices) as oracle:
+                found = [
+                    oracle.choose(t, None, *problem.k1_range(cell.a, cell.b), deadline) for t in cell.ends
+                ]
+            values = [
+                float(oracle.form.root_value(t) + c.value.sum())
+                for t, c in zip(cell.ends, found, strict=True)
+            ]
+            least = float(chord(cell.a, cell.b, values[0], values[-1])) if cell.a < cell.b else values[0]
+        refund = float(prices @ problem.allowed[1:])
+        size = abs(least) + refund
+        if (bound := least - refund - ROUNDING * size) > cell.priced:
+            cell.prices, cell.priced, cell.size, cell.bound = (
+                prices,
+                bound,
+                abs(least),
+                max(cell.bound, bound),
+            )
+            edges = np.concatenate([edge for c in found for edge in problem.window(c.k1)])
+            cell.edges = np.unique(edges[(cell.a * (1 + 1e-13) < edges) & (edges < cell.b * (1 - 1e-13))])
+        cell.planes += [self._met(t, choices) for t, choices in zip(cell.ends, found, strict=True)]
+
+    def _met(self, t: float, choices: Choices) -> Plane:
+        problem, integers = self._problem, (choices.k1, choices.m1, choices.k2, choices.m2)
+        (F, G), root = lines(problem.stack, integers, t, t), problem.root_lines(t, t)
+        low, high = problem.window(choices.k1)
+        plane = Plane(F.sum(axis=1) + root[0], G.sum(axis=1) + root[1], float(low.max()), float(high.min()))
+        self._offer(integers, kernels.cheapest(plane.F, plane.G, problem.allowed, plane.low, plane.high))
+        return plane
+
+
+def _towards(prices: Floats, safe: Floats) -> list[Floats]:
+    return [safe + (prices - safe) * 0.7**step for step in range(1, 40)]

@@ -1,0 +1,205 @@
+"""Best-first branch and bound over cells of ``t``, for a cost with limits."""
+
+import heapq
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sc3opt.methods.exact.limited.chords import TooMany
+from sc3opt.methods.exact.limited.combinations import Searched, search_cell
+from sc3opt.methods.exact.limited.coupled import Coupled, Integers
+from sc3opt.methods.exact.limited.effort import Effort
+from sc3opt.methods.exact.limited.pricing import ROUNDING, Cell, Pricing
+from sc3opt.problem.arrays import ratio
+
+_NARROWEST = 1e-12
+_FEW_NODES = 30_000
+
+
+class Search:
+    """One run, which can be resumed.
+
+    Parameters
+    ----------
+    judge
+        Is given promising integers, and returns their true cost; infinity if they are infeasible.
+    ceiling
+        Only policies that cost less than this are looked for.
+
+    Attributes
+    ----------
+    cost
+        The least that ``judge`` has returned, or the ceiling.
+    gap
+        Cells are closed within this fraction of that cost. It may be changed between steps.
+    """
+
+    def __init__(
+        self,
+        problem: Coupled,
+        judge: Callable[[Integers], float],
+        effort: Effort,
+        gap: float,
+        threads: int | None = None,
+        ceiling: float = math.inf,
+    ) -> None:
+        self._problem, self._judge, self._effort = problem, judge, effort
+        self._pricing = Pricing(problem, effort, threads, self._offer)
+        self.cost, self.gap, self.nodes, self.steps = ceiling, gap, 0, 0
+        # The choices within this fraction of a bound are few enough to be tried at once.
+        self._depth = min(1e-3, 0.1 / len(problem.cost) ** 2)
+        self._first_t = t = _first_t(problem)
+        prices = np.zeros(len(problem.shared))
+        self._open = [Cell(0.0, t, prices), Cell(t, problem.longest_t, prices)]
+        self._stuck: list[Cell] = []
+        self._next_dive = 1
+
+    @property
+    def cells(self) -> list[Cell]:
+        """Every range in which a feasible ``t`` may lie."""
+        return self._open + self._stuck
+
+    @property
+    def bound(self) -> float:
+        """A cost that no feasible policy undercuts."""
+        return min((cell.bound for cell in self.cells), default=math.inf)
+
+    @property
+    def finished(self) -> bool:
+        """Whether no step is left that could raise the bound to within the gap."""
+        return not self._open or self._open[0].bound >= self._target()
+
+    def start(self) -> None:
+        """Bound the first two cells, and look for a policy."""
+        fitted = [self._fitted(cell) for cell in self._open]
+        self._open = [cell for cell in fitted if cell is not None]
+        for cell in self._open[::-1]:
+            self._price(cell)
+        heapq.heapify(self._open)
+
+    def step(self) -> None:
+        """Work on the cell with the lowest bound. It is replaced only once its successors are ready."""
+        cell, self.steps = self._open[0], self.steps + 1
+        if self.steps >= self._next_dive and self._poorly_served(cell):
+            self._next_dive = 4 + int(1.5 * self.steps)
+            self._dive(cell)
+        successors = self._halves(cell) if self._too_wide(cell) else self._searched(cell)
+        heapq.heappop(self._open)
+        if successors is None:
+            self._stuck.append(cell)
+        for successor in successors or ():
+            heapq.heappush(self._open, successor)
+
+    def _target(self) -> float:
+        return self.cost - self.gap * abs(self.cost) if math.isfinite(self.cost) else self.cost
+
+    def _offer(self, integers: Integers, cost: float) -> None:
+        if cost < self.cost - (1e-12 * abs(cost) if math.isfinite(cost) else 0):
+            self._effort.spent += 4 * self._problem.pass_work
+            self.cost = min(self.cost, self._judge(integers))
+
+    def _price(self, cell: Cell) -> None:
+        self._pricing.raise_bound(cell, self._target, 0.05 * self._depth)
+        cell.depth = max(cell.depth - cell.priced, self._depth * (abs(cell.priced) or cell.size))
+
+    def _fitted(self, cell: Cell) -> Cell | None:
+        if not cell.tail:
+            if (ends := self._problem.fitted(cell.a, cell.b, self._effort)) is None:
+                return None
+            cell.a, cell.b = ends
+        return cell
+
+    def _too_wide(self, cell: Cell) -> bool:
+        if cell.tail or cell.b <= cell.a * (1 + _NARROWEST):
+            return cell.tail
+        loose = len(cell.edges) > 0 and self._target() - cell.priced > cell.depth
+        return loose or cell.sag * cell.size > 0.3 * cell.depth
+
+    def _halves(self, cell: Cell) -> list[Cell] | None:
+        a, b, play = cell.a, cell.b, 0.0
+        if cell.tail:
+            middle = b / 2 if a == 0 else 2 * a
+            if not 1e-14 < middle / self._first_t < 1e14:
+                return None
+        else:
+            middle = math.sqrt(a * b)
+            if len(cell.edges):
+                edge = float(cell.edges[np.abs(cell.edges - middle).argmin()])
+                if abs(edge - middle) < (b - a) / 4 or (len(cell.edges) <= 4 and b < 1.01 * a):
+                    # The sliver left out is narrower than the margin by which the limits were loosened.
+                    middle, play = edge, 3e-15
+        level = cell.priced + cell.depth if cell.nodes else -math.inf
+        halves = []
+        for ends in ((a, middle * (1 - play)), (middle * (1 + play), b)):
+            half = Cell(*ends, cell.prices, list(cell.planes), cell.bound, depth=level, nodes=cell.nodes)
+            if self._fitted(half) is not None:
+                self._price(half)
+                halves.append(half)
+        return halves
+
+    def _searched(self, cell: Cell) -> list[Cell] | None:
+        """Search deeper than the last time, by as much as the nodes that took suggest."""
+        level = cell.priced + cell.depth
+        if self._target() - cell.priced < 1.15 * cell.depth:
+            level = self._target()
+        done = self._search(cell, level, 20 * max(cell.nodes, _FEW_NODES))
+        if not done.complete:
+            proven = cell.bound - cell.priced
+            cell.depth = math.sqrt(cell.depth * proven) if proven > cell.depth / 16 else cell.depth / 4
+            cell.nodes = max(cell.nodes, done.nodes // 5, 1)
+            hopeless = not done.nodes and cell.depth <= max(1.05 * proven, ROUNDING * cell.size)
+            return None if hopeless else [cell]
+        cell.bound, cell.nodes = max(cell.bound, done.bound), max(done.nodes, 1)
+        cell.depth *= 2.5 if done.nodes < _FEW_NODES else 1.4
+        if done.found and cell.bound < self._target():
+            # The scorer asks more for that policy: chords under safety stock, or the limits' tolerance.
+            refine = self._problem.stack.safety is not None and cell.sag > 1e-3 * self.gap
+            return self._halves(cell) if refine else None
+        return [cell]
+
+    def _search(self, cell: Cell, level: float, most_nodes: int) -> Searched:
+        def offer(integers: Integers, cost: float) -> float:
+            self._offer(integers, cost)
+            return self._target()
+
+        cutoff = min(self._target(), cell.priced + 100 * (level - cell.priced) + 1e-3 * cell.size)
+        try:
+            with self._pricing.oracle(cell.prices) as oracle:
+                done = search_cell(
+                    self._problem, oracle, cell, level, cutoff, most_nodes, self._effort, offer
+                )
+        except TooMany:
+            self._effort.spend(0.05)
+            return Searched(False, -math.inf, 0)
+        self.nodes += done.nodes
+        return done
+
+    def _poorly_served(self, cell: Cell) -> bool:
+        """Say whether a better policy would close more than narrower cells would."""
+        room = self._target() - cell.priced
+        return not cell.tail and room > 5 * max(cell.sag * cell.size, cell.depth)
+
+    def _dive(self, cell: Cell) -> None:
+        """Look for a good policy at one ``t`` of a cell."""
+        ends = self._problem.fitted(math.sqrt(cell.a * cell.b), cell.b, self._effort)
+        t = cell.b if ends is None else ends[0]
+        point = Cell(t, t, cell.prices, list(cell.planes))
+        self._price(point)
+        for _ in range(6):
+            level = min(point.priced + point.depth, self._target())
+            if point.priced >= self._target() or point.priced - cell.priced > cell.size:
+                return
+            done = self._search(point, level, 10 * _FEW_NODES)
+            if not done.complete or done.bound >= self._target() or done.found:
+                return
+            point.depth *= 3
+
+
+def _first_t(problem: Coupled) -> float:
+    """Return a ``t`` of the right order to split at. Any would be valid."""
+    cost = problem.cost
+    lots = float(cost.T.f.sum() + cost.q1.f.sum() + cost.U.f.sum() + cost.q2.f.sum())
+    t = math.sqrt(float(ratio(cost.t.f or lots, cost.floor[0], math.inf)))
+    t = min(t or float(problem.shortest.max()) or math.inf, problem.longest_t / 2)
+    return t if t < math.inf else 1.0

@@ -10,8 +10,7 @@ from sc3opt.problem.scorer import score
 
 def equal_cycle(instance: Instance, *, cost_model: str = "paper") -> Outcome:
     """Set every integer to 1."""
-    ones = np.ones(len(instance), dtype=np.int64)
-    policy = Policy(ones, ones, ones, ones)
+    policy = Policy(*(np.ones(size, dtype=np.int64) for size in instance.tree.sizes))
     if instance.has_limits and not score(instance, policy, cost_model).feasible:
         return Outcome(None, notes=("no equal cycle meets every side limit",))
     return Outcome(policy)

@@ -1,17 +1,25 @@
-"""The paper's iterative heuristic (section 3), with the corrections of docs/errata.md."""
+"""The paper's iterative heuristic (section 3), with the corrections of docs/errata.md.
 
+In a bill of materials, an item's and a component's terms are sums over their parts. Safety stock enters
+each iteration as the holding cost that has the same slope at the present cycles.
+"""
+
+import dataclasses
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from sc3opt.methods import progress
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.coefficients import Coefficients, coefficients
+from sc3opt.problem.forms import Form, Prices, cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import Outcome
 from sc3opt.settings import Deadline, flag, positive_number, whole_number
+
+_FIRST_REPORT = 16  # A report costs several iterations, so they come at the powers of this.
 
 
 class Iterate(NamedTuple):
@@ -23,32 +31,58 @@ class Iterate(NamedTuple):
     k2: Floats
     m2: Floats
 
-    def cost(self, c: Coefficients) -> float:
+    def cost(self, form: Form) -> float:
         """Return equation 6 at these real values. It is no policy's cost."""
-        F, G = c.totals(*self[1:])
-        return float(F / self.t + G * self.t)
+        return float(form.value(*self))
+
+    def rounded(self) -> Policy:
+        """Do step 7, but for the new ``t``."""
+        return Policy(*(np.floor(values + 0.5) for values in self[1:]))
 
 
-def update(c: Coefficients, t: float, m1: Floats, k2: Floats, m2: Floats) -> Iterate:
+def update(form: Form, t: float, m1: Floats, k2: Floats, m2: Floats) -> Iterate:
     """Do steps 3 to 6 for a given ``t``: equations 8 to 11, each result raised to 1 if below."""
-    supplier_fixed = c.A_S + c.a_S * m2
-    supplier_holding = c.run + c.material / m2
-    fixed = c.A_M + c.a_M * m1 + supplier_fixed / k2
-    holding = c.lot - c.run + c.component / m1 + k2 * supplier_holding
+    tree = form.tree
+    supplier_fixed = form.U.f + tree.per_component(form.q2.f * m2)
+    supplier_holding = form.U.g + tree.per_component(form.q2.g / m2)
+    fixed = form.T.f + tree.per_item(form.q1.f * m1 + supplier_fixed / k2)
+    holding = form.T.g - tree.per_item(form.U.g) + tree.per_item(form.q1.g / m1)
+    holding += tree.per_item(k2 * supplier_holding)
     # A stage without any cost gives 0 / 0, which fmax turns into 1.
     with np.errstate(invalid="ignore"):
         k1 = np.fmax(np.sqrt(fixed / holding) / t, 1.0)
-        cycle = k1 * t
+        cycle = tree.to_components(k1 * t)
         k2 = np.fmax(np.sqrt(supplier_fixed / supplier_holding) / cycle, 1.0)
-    return Iterate(t, k1, np.fmax(cycle * c.m1_rate, 1.0), k2, np.fmax(k2 * cycle * c.m2_rate, 1.0))
+    m1, m2 = np.fmax(cycle * form.m1_rate, 1.0), np.fmax(tree.to_materials(k2 * cycle) * form.m2_rate, 1.0)
+    return Iterate(t, k1, m1, k2, m2)
 
 
-def iterates(c: Coefficients, start: Iterate | None = None) -> Iterator[Iterate]:
+def _tangent(form: Form, t: float, k1: Floats, k2: Floats) -> Form:
+    """Return the form without safety stock that has the same slope in every cycle here."""
+    assert form.safety is not None
+    T = k1 * t
+    cycles = zip(form.safety, (t, T, form.tree.to_components(T) * k2), strict=True)
+    of_t, of_T, of_U = (root.price / (2 * np.sqrt(cycle + root.lead)) for root, cycle in cycles)
+    # Lengths are priced by what they add to their parent's, so each slope counts for the parents too.
+    of_T = of_T + form.tree.per_item(of_U)
+    slopes = {"t": float((of_t + of_T).sum()), "T": of_T, "U": of_U}
+    nodes = {
+        node: Prices(getattr(form, node).f, getattr(form, node).g + more) for node, more in slopes.items()
+    }
+    return dataclasses.replace(form, safety=None, **nodes)
+
+
+def iterates(form: Form, start: Iterate | None = None) -> Iterator[Iterate]:
     """Yield the rows that follow ``start`` without end; by default, begin with step 1."""
-    k1, m1, k2, m2 = (np.ones(len(c)),) * 4 if start is None else start[1:]
+    k1, m1, k2, m2 = map(np.ones, form.tree.sizes) if start is None else start[1:]
     while True:
-        F, G = c.totals(k1, m1, k2, m2)
-        _, k1, m1, k2, m2 = row = update(c, math.sqrt(F / G), m1, k2, m2)
+        if form.safety is None:
+            F, G = form.totals(k1, m1, k2, m2)
+            row = update(form, math.sqrt(F / G), m1, k2, m2)
+        else:
+            t = form.curve(k1, m1, k2, m2).best()
+            row = update(_tangent(form, t, k1, k2), t, m1, k2, m2)
+        _, k1, m1, k2, m2 = row
         yield row
 
 
@@ -76,16 +110,22 @@ def iterative(
     max_iterations = whole_number("max_iterations", max_iterations)
     trace = flag("trace", trace)
     deadline = Deadline(time_limit)
+    # Each iteration works out the totals of one set of multipliers, which counts as an evaluation.
+    max_iterations = min(max_iterations, progress.max_evaluations() or max_iterations)
+    next_report = _FIRST_REPORT if progress.listening() else 0
     rows: list[Iterate] = []
     previous = math.inf
-    for count, row in enumerate(iterates(coefficients(instance, cost_model)), start=1):
+    for count, row in enumerate(iterates(cost_form(instance, cost_model)), start=1):
         if trace:
             rows.append(row)
         converged = abs(row.t - previous) <= tolerance * row.t
         if converged or count >= max_iterations or deadline.passed:
             break
+        if count == next_report:
+            progress.report(row.rounded(), count)
+            next_report *= _FIRST_REPORT
         previous = row.t
-    k1, m1, k2, m2 = (np.floor(values + 0.5) for values in row[1:])
+    progress.count(count)
     details = {"iterations": count, "converged": converged} | ({"trace": tuple(rows)} if trace else {})
     notes = () if converged else (f"the heuristic was stopped after {count:,} iterations, before t settled",)
-    return Outcome(Policy(k1, m1, k2, m2), details=details, notes=notes)
+    return Outcome(row.rounded(), details=details, notes=notes)

@@ -7,7 +7,7 @@ import pytest
 
 from sc3opt import InputError, solve
 from sc3opt.generate import generate
-from sc3opt.methods import genetic
+from sc3opt.methods.encoding import Encoding
 from tests.brute_force import brute_force
 from tests.random_instances import LIMIT_KINDS, in_other_units, limited_instance
 from tests.support import choices, example
@@ -46,10 +46,8 @@ def test_more_evaluations_get_closer():
 
 @pytest.mark.parametrize(("evaluations", "population"), [(1, 20), (19, 20), (47, 20), (9, 2), (650, 300)])
 def test_it_prices_exactly_as_many_policies_as_allowed(evaluations, population, monkeypatch):
-    priced, decode = [], genetic._Encoding.decode
-    monkeypatch.setattr(
-        genetic._Encoding, "decode", lambda self, genes: priced.extend(genes) or decode(self, genes)
-    )
+    priced, decode = [], Encoding.decode
+    monkeypatch.setattr(Encoding, "decode", lambda self, genes: priced.extend(genes) or decode(self, genes))
     result = solve(TWENTY, "genetic", evaluations=evaluations, population=population)
     assert len(priced) == result.details["evaluations"] == evaluations
 

@@ -3,7 +3,7 @@ import pytest
 
 from sc3opt import InputError, solve
 from sc3opt.methods.iterative import Iterate, iterates, update
-from sc3opt.problem.coefficients import coefficients
+from sc3opt.problem.forms import cost_form
 from tests.support import FREE_CASES, case_name, choices, example
 
 
@@ -41,7 +41,7 @@ def test_row_1_of_table_1_has_the_corrected_m2():
 
 
 def test_row_2_of_table_1_follows_from_the_printed_row_1():
-    c = coefficients(example("kim-1"))
+    c = cost_form(example("kim-1"))
     second = next(iterates(c, Iterate(0.03299, *np.array([[1.592], [1.450], [1], [5]]))))
     assert second.t == pytest.approx(0.03113, abs=1e-5)
     assert flat(second) == pytest.approx([2.429, 2.087, 1.237, 2.582], abs=1e-3)
@@ -52,7 +52,7 @@ def test_table_4_follows_only_from_its_printed_t():
     first, second, *_ = solve(example("kim-2"), "iterative", trace=True).details["trace"]
     assert (first.t, second.t) == pytest.approx((0.05899, 0.05645), abs=5e-6)
     assert flat(first) == pytest.approx([1.057, 1.859, 1, 1.039, 2.130, 1.835, 1, 1.357], abs=1e-3)
-    printed = update(coefficients(example("kim-2")), 0.05992, *first[2:])
+    printed = update(cost_form(example("kim-2")), 0.05992, *first[2:])
     assert flat(printed) == pytest.approx([1.340, 2.394, 1, 1.338, 2.771, 2.425, 1, 1.793], abs=1e-3)
 
 
@@ -65,7 +65,7 @@ def test_the_trace_falls_in_cost_and_ends_where_t_settles():
     details = solve(instance, "iterative", trace=True, tolerance=1e-4).details
     trace = details["trace"]
     assert len(trace) == details["iterations"]
-    assert (np.diff([row.cost(coefficients(instance)) for row in trace]) < 0).all()
+    assert (np.diff([row.cost(cost_form(instance)) for row in trace]) < 0).all()
     assert abs(trace[-2].t / trace[-1].t - 1) <= 1e-4 < abs(trace[-3].t / trace[-2].t - 1)
     assert "trace" not in solve(instance, "iterative").details
 

@@ -13,7 +13,7 @@ from sc3opt.analysis.paper import printed
 from sc3opt.analysis.paper.table import Row, Table, as_policy, as_row, columns, described, multipliers
 from sc3opt.methods import solve
 from sc3opt.methods.iterative import Iterate, update
-from sc3opt.problem.coefficients import coefficients
+from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.scorer import score
 
@@ -28,7 +28,7 @@ _METHOD = (
 
 def recomputed_rows(instance: Instance, table: Sequence[Sequence[float]]) -> Iterator[Row]:
     """Recompute each row of a printed trace from the one before, the first from all ones."""
-    c = coefficients(instance)
+    c = cost_form(instance)
     previous = Iterate(math.nan, *np.ones((4, len(instance))))
     for number, values in enumerate(table, start=1):
         F, G = c.totals(*previous[1:])

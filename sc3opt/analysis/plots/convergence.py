@@ -16,7 +16,7 @@ from sc3opt.analysis.views.search import iteration_cost
 from sc3opt.errors import InputError
 from sc3opt.methods import solve
 from sc3opt.methods.iterative import iterates
-from sc3opt.problem.coefficients import coefficients
+from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGER_LEVELS
 
@@ -50,7 +50,7 @@ def convergence_plot(
     # The method's own trace would keep every part's values for every iteration.
     rows = [
         (iteration_cost(free, cost_model, row), row.t, *(getattr(row, name)[parts[name]] for name in parts))
-        for row in islice(iterates(coefficients(free, cost_model)), guess.details["iterations"])
+        for row in islice(iterates(cost_form(free, cost_model)), guess.details["iterations"])
     ]
     costs, cycles, *multipliers = map(np.array, zip(*rows, strict=True))
     steps, dot = np.arange(1, len(rows) + 1), "." if len(rows) <= 30 else ""

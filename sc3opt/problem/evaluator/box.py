@@ -1,5 +1,6 @@
 """The scale of each cycle, and a box of integers for general-purpose optimisers."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,13 +11,19 @@ from sc3opt.problem.arrays import Floats, best_power_of_two, ratio
 from sc3opt.problem.evaluator.inputs import numbers
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import cycle_limits
+from sc3opt.problem.limits import CycleLimits, cycle_limits
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.settings import whole_number
 from sc3opt.text import quoted
 
 _ROOM = 3
 _WIDEST = 2**49
+
+
+def longest_delivery(limits: CycleLimits) -> float:
+    """Return the longest ``t`` that the limits leave, but for the budget, which shrinks all cycles alike."""
+    others = tuple(limit for limit in limits.shared if limit.name != "lot_budget")
+    return min(dataclasses.replace(limits, shared=others).longest_t, float(limits.caps.min()))
 
 
 def natural_cycles(instance: Instance, cost_model: str) -> tuple[float, Floats, Floats]:
@@ -26,7 +33,7 @@ def natural_cycles(instance: Instance, cost_model: str) -> tuple[float, Floats, 
     """
     form, limits = cost_form(instance, cost_model), cycle_limits(instance, cost_model)
     tree, caps = form.tree, limits.caps
-    t = min(float(np.sqrt(ratio(form.t.f, form.t.g, np.inf))), limits.longest_t, float(caps.min()))
+    t = min(float(np.sqrt(ratio(form.t.f, form.t.g, np.inf))), longest_delivery(limits))
     t = t if 0 < t < np.inf else 1.0  # Only an extension or a resource then gives t a scale.
     # Where a longer lot saves holding cost, only its limit ends it.
     lots = ratio(form.T.f + tree.per_item(form.q1.f), form.T.g + tree.per_item(form.q1.g))

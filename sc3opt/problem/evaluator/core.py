@@ -9,7 +9,7 @@ import numpy as np
 
 from sc3opt.errors import InputError
 from sc3opt.problem.evaluator.box import Box
-from sc3opt.problem.evaluator.inputs import columns, cycles
+from sc3opt.problem.evaluator.inputs import columns, cycles, unpacked
 from sc3opt.problem.evaluator.pricing import Pricer
 from sc3opt.problem.evaluator.problems import ScipyProblem, pymoo_problem
 from sc3opt.problem.evaluator.records import Best, BudgetSpent, Evaluation, best_of
@@ -101,10 +101,7 @@ class Evaluator:
 
     def walk(self, k1: Any, m1: Any = None, k2: Any = None, m2: Any = None) -> Walk:
         """Evaluate one policy, from which changes to single items can then be tried."""
-        integers = columns(self.instance, _unpacked(k1, m1, k2, m2, None)[:4])
-        if integers[0].ndim != 1:
-            raise InputError("a walk starts from one policy, not from rows of them")
-        return Walk(self, integers)
+        return Walk(self, (k1, m1, k2, m2))
 
     def pymoo_problem(self, most: Any = None) -> Any:
         """Return a pymoo problem in the policy's integers, with the violation as its constraint.
@@ -138,7 +135,7 @@ class Evaluator:
                     found = (math.nan,)
                 if found[0] == found[0]:
                     return self._count((k1, m1, k2, m2), found)
-        return self._in_batches(*_unpacked(k1, m1, k2, m2, t))
+        return self._in_batches(*unpacked(k1, m1, k2, m2, t))
 
     def _in_batches(self, k1: Any, m1: Any, k2: Any, m2: Any, t: Any) -> Any:
         integers = columns(self.instance, (k1, m1, k2, m2))
@@ -197,14 +194,3 @@ class Evaluator:
     def __repr__(self) -> str:
         cost = None if self.best is None else self.best.cost
         return f"Evaluator({self.instance!r}, evaluations={self.evaluations}, best_cost={cost!r})"
-
-
-def _unpacked(k1: Any, m1: Any, k2: Any, m2: Any, t: Any) -> tuple[Any, ...]:
-    if not isinstance(k1, Policy):
-        return k1, m1, k2, m2, t
-    if any(value is not None for value in (m1, k2, m2)):
-        raise InputError("give either a Policy or its integers, not both")
-    return (
-        *(None if name in k1.omitted else getattr(k1, name) for name in INTEGERS),
-        k1.t if t is None else t,
-    )

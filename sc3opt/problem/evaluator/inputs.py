@@ -8,7 +8,7 @@ import numpy as np
 from sc3opt.errors import PolicyError
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, LARGEST_INTEGER
+from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, LARGEST_INTEGER, Policy
 from sc3opt.text import counted, quoted
 
 
@@ -33,6 +33,25 @@ def columns(instance: Instance, given: Sequence[Any]) -> list[Any]:
     kind = np.int64 if all(array.dtype.kind == "i" for array in arrays.values()) else np.float64
     shape = (*rows.pop(), len(instance))
     return [np.ascontiguousarray(arrays[n], kind) if n in arrays else np.ones(shape, kind) for n in INTEGERS]
+
+
+def unpacked(k1: Any, m1: Any, k2: Any, m2: Any, t: Any) -> tuple[Any, ...]:
+    """Return the arguments, or what they come to where a `Policy` stands in place of ``k1``."""
+    if not isinstance(k1, Policy):
+        return k1, m1, k2, m2, t
+    if any(value is not None for value in (m1, k2, m2)):
+        raise PolicyError("give either a Policy or its integers, not both")
+    integers = (None if name in k1.omitted else getattr(k1, name) for name in INTEGERS)
+    return (*integers, k1.t if t is None else t)
+
+
+def one_policy(instance: Instance, given: Sequence[Any]) -> list[Any]:
+    """Do as `columns` does, but take a `Policy` too, and refuse rows."""
+    k1, m1, k2, m2 = given
+    integers = columns(instance, unpacked(k1, m1, k2, m2, None)[:4])
+    if integers[0].ndim != 1:
+        raise PolicyError("a walk takes one policy, not rows of them")
+    return integers
 
 
 def numbers(name: str, values: Any) -> Any:

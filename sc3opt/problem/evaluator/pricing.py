@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.problem.arrays import Floats
+from sc3opt.problem.arrays import Flags, Floats
 from sc3opt.problem.evaluator.inputs import check_whole
 from sc3opt.problem.evaluator.tables import tables
+from sc3opt.problem.extension import twist_of
 from sc3opt.problem.feasibility import starvation
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
@@ -17,6 +18,8 @@ from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.scorer import score
 
 _BATCH = 200_000  # Integers priced between two looks at the clock: some milliseconds at most.
+# With an extension, the limits' tolerance may decide in a window of t or a violation as small as these.
+_NARROW, _SLIGHT = 1.001, 1e-4
 
 
 def warm_up() -> ModuleType:
@@ -38,20 +41,47 @@ class Pricer:
     def __init__(self, instance: Instance, cost_model: str) -> None:
         self.instance, self.cost_model = instance, cost_model
         self.tables, self.kernel = tables(instance, cost_model), warm_up()
-        self.compiled = not instance.extensions and starvation(instance) is None
-        self.batch = max(_BATCH // sum(instance.tree.sizes), 1) if self.compiled else 1
+        self._starved = starvation(instance) is not None
+        self.compiled = not instance.extensions and not self._starved
+        self.batch = max(_BATCH // sum(instance.tree.sizes), 1)
+        if not self.compiled:
+            self.batch = 1 if self._starved or twist_of(instance).own else min(self.batch, 50)
 
     def rows(self, integers: Sequence[Any], t: Any, first: int | None) -> Floats:
         """Return the cost, violation and ``t`` of each row. An error counts the rows from ``first``."""
+        out = self._by_kernel(integers, t)
+        unknown, twisted = np.isnan(out[0]) | self._starved, np.zeros(out.shape[1])
+        for row in np.flatnonzero(unknown).tolist():
+            check_whole(self.instance, [v[row] for v in integers], None if first is None else first + row)
+        if self.instance.extensions:
+            unknown |= self._extend(integers, t, out, twisted)
+        for row in np.flatnonzero(unknown).tolist():
+            out[:3, row] = self.scored([v[row] for v in integers], None if t is None else float(t[row]))
+            if out[1, row]:
+                out[1, row] += twisted[row]
+        return out[:3]
+
+    def _by_kernel(self, integers: Sequence[Any], t: Any) -> Floats:
         out = np.empty((5, len(integers[0])))
         out[2] = 0.0 if t is None else t
         self.kernel.price(*(values.reshape(-1) for values in integers), *self.tables, out)
-        unknown = np.isnan(out[0])
-        for row in np.flatnonzero(unknown if self.compiled else ~unknown | unknown).tolist():
-            policy = [values[row] for values in integers]
-            check_whole(self.instance, policy, None if first is None else first + row)
-            out[:3, row] = self.scored(policy, None if t is None else float(t[row]))
-        return out[:3]
+        return out
+
+    def _extend(self, integers: Sequence[Any], t: Any, out: Floats, twisted: Floats) -> Flags:
+        """Put in the extensions' cost and violation, the latter in ``twisted`` too. Flag doubtful rows."""
+        from sc3opt.problem.extension.scoring import extended_costs
+
+        instance, (low, high) = self.instance, np.where(np.isnan(out[0]), [[0.0], [np.inf]], out[3:])
+        own = [
+            v if n in instance.integers else np.ones_like(v) for n, v in zip(INTEGERS, integers, strict=True)
+        ]
+        out[2], out[0], twisted[:] = extended_costs(instance, self.cost_model, *own, low, high, t)
+        out[1] = twisted
+        if not instance.has_limits:
+            return ~(out[2] < np.inf)
+        out[1] += self._by_kernel(integers, out[2])[1]
+        narrow = (low <= high) & (high < low * _NARROW)
+        return ~(out[2] < np.inf) | narrow | ~((out[1] == 0) | (out[1] > _SLIGHT))
 
     def scored(self, integers: Sequence[Any], t: float | None) -> tuple[float, float, float]:
         """Return the same for one policy, from the scorer."""

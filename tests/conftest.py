@@ -1,8 +1,7 @@
-import numpy as np
 import pytest
 
+import sc3opt
 from sc3opt.bounds import ranges
-from sc3opt.bounds.multistart import Incumbent
 from sc3opt.bounds.start import good_start
 
 
@@ -10,11 +9,12 @@ from sc3opt.bounds.start import good_start
 def poor_start(monkeypatch):
     """Spoil the heuristic from which proofs start. By finding the optimum it would hide their faults."""
 
-    def spoiled(c, relaxation, limited, stop):
-        if (policy := good_start(c, relaxation, limited, stop)) is None:
+    def spoiled(instance, cost_model, relaxation, stop):
+        if (policy := good_start(instance, cost_model, relaxation, stop)) is None:
             return None
-        poor = Incumbent(c, relaxation.limits)
-        poor.offer(np.array([policy.k1, policy.m1 + 1, policy.k2, policy.m2 + 1], dtype=float)[:, None])
-        return poor.policy
+        spoilt = [name for name in ("m1", "m2") if name in instance.integers] or ["k1"]
+        poor = sc3opt.Policy(**{name: getattr(policy, name) + (name in spoilt) for name in instance.integers})
+        scored = sc3opt.score(instance, poor, cost_model)
+        return scored.policy if scored.feasible else None
 
     monkeypatch.setattr(ranges, "good_start", spoiled)

@@ -1,177 +1,139 @@
-"""Proven sets of options ``(k1, m1, k2, m2)`` per item, for models that select one (docs/model.md)."""
+"""Proven options: choices among which some optimal policy picks, for models that select (docs/bounds.md)."""
 
+import math
+from collections import deque
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 
-from sc3opt.bounds.hull import lower_hull, turning_cycles
+from sc3opt.bounds.candidates import TooMany, candidates
+from sc3opt.bounds.choices import NODES, Choices, merged
+from sc3opt.bounds.convex import Span
+from sc3opt.bounds.lots import fitted
 from sc3opt.bounds.ranges import Ranges
-from sc3opt.bounds.relaxation import MARGIN, Relaxation
-from sc3opt.bounds.shapes import Segments, segments
+from sc3opt.bounds.regions import Region, item_at_most
+from sc3opt.bounds.sieve import Cell, sift
+from sc3opt.bounds.ties import Ties, ties_of, untied
 from sc3opt.errors import UnsupportedError
-from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple, repeated
+from sc3opt.problem.arrays import Ints
+from sc3opt.problem.policy import Policy
 
-MOST_CANDIDATES = 3_000_000
-_CELLS = 48
-_PRICES = (1.0, 0.9, 1.1, 0.7, 1.5)  # Any price of the budget gives a valid bound; these multiples are tried.
+MOST_CANDIDATES = 4_000_000
+_AT_ONCE = 400_000  # A wide cell with more candidates is halved before they are listed.
+_MOST_CELLS = 400
+_LOSS = 2e-5  # Of the cost. A cell whose width takes less off its bound is narrow enough for a solver.
+_MANY = 100  # Unless it has more choices to spare than this.
+
+
+class Exhausted(UnsupportedError):
+    """No feasible policy costs as little as the ceiling."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """Options in order of ``item``. Some optimal policy picks one per item, with its ``t`` in ``t``.
+    """If an optimal policy is within the ceiling, one picks from ``choices`` and has its ``t`` in ``t``.
 
     Attributes
     ----------
-    integers
-        Four rows: ``k1``, ``m1``, ``k2`` and ``m2``.
-    F, G
-        What each option adds to ``F`` and to ``G``.
-    start
-        The position of each item's option in the heuristic's policy.
+    start, taken
+        A policy to measure changes from, and its choices. It is the ranges' start if that is within the
+        ceiling; otherwise it need not be feasible.
+    ties
+        The parts that the limits bear on.
     """
 
-    item: Ints
-    integers: Floats
-    F: Floats
-    G: Floats
-    start: Ints
-    t: tuple[float, float]
-
-    def __len__(self) -> int:
-        return len(self.item)
-
-    def extremes(self, values: Floats) -> tuple[float, float]:
-        """Return the least and greatest sum of a value per option, over one option per item."""
-        first = _firsts(self.item)
-        return float(np.minimum.reduceat(values, first).sum()), float(
-            np.maximum.reduceat(values, first).sum()
-        )
-
-
-@dataclass(frozen=True)
-class _Candidates:
-    item: Ints
-    integers: Floats
-    shortest_t: Floats
-    longest_t: Floats
-
-    def take(self, which: Any) -> Self:
-        return type(self)(
-            self.item[which], self.integers[:, which], self.shortest_t[which], self.longest_t[which]
-        )
+    choices: Choices
+    t: Span
+    start: Policy
+    taken: dict[str, Ints]
+    ties: Ties
 
 
 def proven_options(ranges: Ranges) -> Options:
-    """List the options: hull points, or every ``k1`` that constraints on ``t`` and ``k1`` could call for."""
-    limited = ranges.limited or ranges.complete
-    c, relaxation, start = ranges.c, ranges.relaxation, ranges.start
-    pieces = segments(
-        relaxation.c, relaxation.best_U, *ranges.T, relaxation.limits.power_of_two, ranges.checkpoint
-    )
-    t = ranges.t
-    for _ in range(3):
-        t = _narrow_by_shapes(ranges, pieces, t)
-    found = _candidates(pieces, t, limited, relaxation.limits.power_of_two)
-    if limited:
-        for _ in range(2):
-            found, t = _affordable(ranges, found, t)
-    else:
-        found = _on_hull(ranges, found, t)
+    """List the options. From complete ranges they hold every ``t`` and ``k1``, with the best other integers.
 
-    ranges.checkpoint()
-    # The start joins, so that a solver can be given it.
-    own = np.array([np.arange(len(c)), start.k1, start.m1, start.k2, start.m2], dtype=np.float64)
-    listed = np.hstack([own, np.vstack([found.item, found.integers])])
-    table, places = np.unique(listed, axis=1, return_inverse=True)
-    item = table[0].astype(np.int64)
-    assert start.t is not None
-    t = min(t[0], start.t), max(t[1], start.t)
-    return Options(item, table[1:], *c[item].terms(*table[1:]), places.ravel()[: len(c)], t)
-
-
-def _firsts(item: Ints) -> Ints:
-    return np.flatnonzero(np.diff(item, prepend=-1))
-
-
-def _kept_span(edges: Floats, kept: Flags) -> tuple[float, float]:
-    cells = np.flatnonzero(kept)
-    if not len(cells):  # The start lies in some cell, so only a fault could lead here: never call it proven.
-        raise UnsupportedError("rounding errors spoil the bounds: the data span too many orders of magnitude")
-    return float(edges[cells[0]]), float(edges[cells[-1] + 1])
-
-
-def _narrow_by_shapes(ranges: Ranges, pieces: Segments, t: tuple[float, float]) -> tuple[float, float]:
-    """Drop values of ``t`` that are too dear even if ``k1`` alone may be real."""
-    relaxation, first = ranges.relaxation, _firsts(pieces.item)
-    A_R, slope = relaxation.c.A_R, relaxation.slope
-    edges = np.geomspace(*t, _CELLS + 1)
-    cheapest = np.clip(np.sqrt(A_R / slope) if slope > 0 else np.inf, edges[:-1], edges[1:])
-    bounds = A_R / cheapest + slope * cheapest - relaxation.refund
-    best_T = pieces.shapes.best_T.clip(pieces.shortest, pieces.longest)
-    for cell, edge in enumerate(edges[:-1]):
-        ranges.checkpoint()
-        costs = np.where(pieces.longest >= edge, pieces.shapes.cost(np.maximum(best_T, edge)), np.inf)
-        bounds[cell] += np.minimum.reduceat(costs, first).sum()
-    return _kept_span(edges, bounds <= ranges.ceiling + relaxation.margin(ranges.ceiling))
-
-
-def _candidates(pieces: Segments, t: tuple[float, float], limited: bool, power_of_two: bool) -> _Candidates:
-    """Pair each shape with every ``k1`` that puts ``T`` in its segment for some ``t`` in the range."""
-    shortest, longest = pieces.shortest * (1 - MARGIN), pieces.longest * (1 + MARGIN)
-    low, high = np.maximum(np.ceil(shortest / t[1]), 1), np.floor(longest / t[0])
-    if not limited:  # Then k1 is also the best one for the shape.
-        low = np.maximum(low, best_multiple(pieces.shapes.best_T / t[1] * (1 - MARGIN)))
-        high = np.minimum(high, best_multiple(pieces.shapes.best_T / t[0] * (1 + MARGIN)))
-    if power_of_two:
-        low, high = np.ceil(np.log2(low)), np.floor(np.log2(np.maximum(high, 0.5)))
-    counts = np.maximum(high - low + 1, 0)
-    if counts.sum() > MOST_CANDIDATES:
-        raise UnsupportedError(
-            f"the items have {counts.sum():.2g} options, above the limit of {MOST_CANDIDATES:,}"
-        )
-    piece, number = repeated(counts.astype(np.int64))
-    k1 = low[piece] + number
-    k1 = np.exp2(k1) if power_of_two else k1
-    integers = np.array([k1, *pieces.shapes.take(piece)[:3]])
-    return _Candidates(pieces.item[piece], integers, shortest[piece] / k1, longest[piece] / k1)
-
-
-def _on_hull(ranges: Ranges, found: _Candidates, t: tuple[float, float]) -> _Candidates:
-    """Keep the options that are their item's best for some ``t`` in the range."""
-    F, G = ranges.c[found.item].terms(*found.integers)
-    hull = lower_hull(F, G, found.item)
-    shortest = turning_cycles(F[hull], G[hull], found.item[hull])
-    longest = np.roll(np.where(shortest > 0, shortest, np.inf), 1)
-    return found.take(hull[(shortest <= t[1] * (1 + 1e-6)) & (longest >= t[0] * (1 - 1e-6))])
-
-
-def _affordable(
-    ranges: Ranges, found: _Candidates, t: tuple[float, float]
-) -> tuple[_Candidates, tuple[float, float]]:
-    """Keep the options, and the values of ``t``, that a Lagrangian bound does not lift above the ceiling.
-
-    Within a cell of ``t``, putting a tangent in the place of ``1 / t`` makes every policy's cost linear
-    in ``t`` and no larger. So a policy within the ceiling is within it at one end of the cell.
+    The first pass solves the priced problem as if no limit were shared. Its bound tells how far an item
+    may stray from its own best, and the second pass lists that for the parts that limits bear on.
     """
-    limits, price = ranges.relaxation.limits, ranges.relaxation.price
-    priced = [Relaxation(ranges.c, limits, price * factor) for factor in (_PRICES if price else (1.0,))]
-    F, G = ranges.c[found.item].terms(*found.integers)
-    use = limits.weight[found.item] * found.integers[0]
-    edges = np.geomspace(*t, _CELLS + 1)
-    kept, open_cells = np.zeros(len(F), dtype=bool), np.zeros(_CELLS, dtype=bool)
-    for cell, ends in enumerate(np.array([edges[:-1], edges[1:]]).T[:, :, None]):
+    tree, ties = ranges.form.tree, ties_of(ranges.form.tree, ranges.relaxation.limits)
+    ties = ties._replace(T=ties.T | ranges.complete)
+    cells = _sifted(ranges, [ranges.t], untied(tree), 0.0, last=not ties.T.any())
+    if cells and ties.T.any():
+        room = ranges.ceiling - min(cell.bound for cell in cells)
+        cells = _sifted(ranges, _joined(cells), ties, room, last=True)
+    start, known = ranges.start, ranges.start_cost <= ranges.ceiling
+    if not cells:
+        if known:  # The start lies in some cell, so only a fault could lead here: never call it proven.
+            raise UnsupportedError(
+                "rounding errors spoil the bounds: the data span too many orders of magnitude"
+            )
+        raise Exhausted(f"no feasible policy costs {ranges.ceiling:,.10g} or less")
+    if not known:
+        start = _cheapest(min(cells, key=lambda cell: cell.bound))
+    choices, taken = merged([Choices.of(tree, start), *(cell.choices for cell in cells)])
+    ts = [start.t, *(end for cell in cells for end in cell.t)]
+    return Options(choices, Span(min(ts), max(ts)), start, taken, ties)
+
+
+def _sifted(ranges: Ranges, spans: list[Span], ties: Ties, room: float, last: bool) -> list[Cell]:
+    """Halve the cells, widest first, while that gains; return those that the ceiling leaves open."""
+    level, limits = ranges.ceiling, ranges.relaxation.limits
+    waiting: deque[tuple[Span, Cell | None]] = deque((t, None) for t in spans)
+    done: list[Cell] = []
+    count = held = 0
+    while waiting:
         ranges.checkpoint()
-        live = np.flatnonzero((found.shortest_t <= ends[1]) & (found.longest_t >= ends[0]))
-        inverse = 2 / ends.mean() - ends / ends.mean() ** 2
-        for relaxation in priced:
-            if len(first := _firsts(found.item[live])) < len(ranges.c):
-                break
-            costs = F[live] * inverse + (G[live] + relaxation.price * use[live]) * ends
-            least = np.minimum.reduceat(costs, first, axis=1)
-            bound = ranges.c.A_R * inverse + ranges.c.base * ends + least.sum(axis=1, keepdims=True)
-            level = ranges.ceiling + relaxation.margin(ranges.ceiling) + relaxation.refund
-            live = live[(bound + costs - least[:, found.item[live]] <= level).any(axis=0)]
-        if len(_firsts(found.item[live])) == len(ranges.c):
-            kept[live] = open_cells[cell] = True
-    return found.take(kept), _kept_span(edges, open_cells)
+        span, parent = waiting.popleft()
+        if (t := fitted(limits, span)) is None:
+            continue
+        count, width = count + 1, t.high / t.low - 1
+        may_split = width > 1e-5 and count + len(waiting) < _MOST_CELLS
+        try:
+            most = _AT_ONCE if may_split and width > 0.02 else MOST_CANDIDATES
+            cell = _listed(ranges, t, ties, room, most) if parent is None else parent._replace(t=t)
+        except TooMany:
+            if most == MOST_CANDIDATES:
+                raise
+            waiting.extend((half, None) for half in _halves(t))
+            continue
+        if (sifted := sift(cell, level, ties, ranges.checkpoint)) is None:
+            continue
+        surplus = sifted.choices.surplus
+        loose = sifted.loss > max(0.1 * (level - sifted.bound), _LOSS * abs(level))
+        crowded = surplus > _MANY and (parent is None or surplus < 0.85 * parent.choices.surplus)
+        if parent is None and (held := held + len(sifted.choices)) > 4 * MOST_CANDIDATES:
+            raise TooMany(f"the items have more than {4 * MOST_CANDIDATES:,} options")
+        if may_split and (loose or (crowded and last) or (last and ties.T.any() and width > 0.05)):
+            waiting.extend((half, sifted) for half in _halves(sifted.t))
+        else:
+            done.append(sifted)
+    ranges.proved(min((cell.bound for cell in done), default=level))
+    return done
+
+
+def _listed(ranges: Ranges, t: Span, ties: Ties, room: float, most: int) -> Cell:
+    relaxation = ranges.relaxation
+    region = Region(relaxation, t, item_at_most(relaxation, t, ranges.start) + room * ties.T, ties)
+    return Cell(t, candidates(region, most), region.box.T, relaxation)
+
+
+def _halves(t: Span) -> tuple[Span, Span]:
+    middle = min(max(math.sqrt(t.low * t.high), t.low), t.high)
+    return Span(t.low, middle), Span(middle, t.high)
+
+
+def _joined(cells: list[Cell]) -> list[Span]:
+    """Return the cells' ranges, joined unless they lie far apart."""
+    spans: list[Span] = []
+    for t in sorted(cell.t for cell in cells):
+        if spans and t.low < 1.1 * spans[-1].high:
+            t = Span(spans.pop().low, t.high)
+        spans.append(t)
+    return spans
+
+
+def _cheapest(cell: Cell) -> Policy:
+    t, choices = math.sqrt(cell.t.low * cell.t.high), cell.choices
+    _, below = choices.least(choices.values(cell.relaxation.form, np.array(t)))
+    k1, m1, k2, m2 = choices.integers(choices.cheapest({node: below[node] for node in NODES}))
+    return Policy(k1, m1, k2, m2, t=t)

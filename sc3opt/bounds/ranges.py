@@ -1,55 +1,62 @@
-"""Proven ranges for ``t``, the cycles and every integer (docs/model.md)."""
+"""Proven ranges for ``t``, the cycles and every integer (docs/bounds.md)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from sc3opt.bounds.relaxation import MARGIN, Relaxation, orders, relax
-from sc3opt.bounds.shapes import shaped
+from sc3opt.bounds.convex import Span
+from sc3opt.bounds.lots import fitted
+from sc3opt.bounds.regions import Region, item_at_most
+from sc3opt.bounds.relaxation import Relaxation, relax
+from sc3opt.bounds.spans import multiples
 from sc3opt.bounds.start import good_start
+from sc3opt.bounds.ties import Ties, ties_of
 from sc3opt.errors import InputError, UnsupportedError
-from sc3opt.problem.arrays import Floats, best_multiple, ratio
-from sc3opt.problem.coefficients import Coefficients, coefficients
 from sc3opt.problem.feasibility import conflict
+from sc3opt.problem.forms import Form
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.limits import CycleLimits, cycle_limits
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import score
 
-
-class Span(NamedTuple):
-    """The least and the greatest value, per item."""
-
-    low: Floats
-    high: Floats
+_MOST_FITS = 3e6
 
 
 @dataclass(frozen=True)
 class Ranges:
-    """Where an optimal policy lies. ``T = k1 t`` and ``U = k2 T`` are the production cycles.
+    """Where an optimal policy lies. ``t`` is a pair, and each other span has its ends per part.
 
     Attributes
     ----------
-    start
-        The heuristic's policy, from whose cost the ranges were derived.
+    limits
+        As the instance states them. Those of ``relaxation`` are loosened by `FORGIVEN`.
+    start, start_cost
+        The heuristic's policy, and its cost; infinite if it breaks a limit.
     ceiling
-        That cost, or the one that was asked for.
+        That cost, or the one that was asked for. The ranges say nothing of dearer policies.
+    lower_bound
+        The relaxation's bound on the cost.
     complete
         Whether the ranges hold every policy up to ``ceiling``, and not just an optimal one.
     limited
-        Whether the instance has side limits.
+        Whether the instance has side limits or resources.
     checkpoint
         Called often while options and models are built from the ranges. It may raise, to end that work.
+    proved
+        Called with each lower bound on the cost that this work finds on its way.
     """
 
-    c: Coefficients
+    form: Form
+    limits: CycleLimits
     relaxation: Relaxation
     start: Policy
+    start_cost: float
     ceiling: float
+    lower_bound: float
     complete: bool
     limited: bool
-    t: tuple[float, float]
+    t: Span
     T: Span
     U: Span
     k1: Span
@@ -57,11 +64,7 @@ class Ranges:
     k2: Span
     m2: Span
     checkpoint: Callable[[], None] = lambda: None
-
-    @property
-    def lower_bound(self) -> float:
-        """The convex relaxation's bound on the cost."""
-        return self.relaxation.bound
+    proved: Callable[[float], None] = lambda _: None
 
 
 class NoStart(UnsupportedError):
@@ -75,109 +78,99 @@ def proven_ranges(
     ceiling: float | None = None,
     stop: Callable[[], bool] = lambda: False,
 ) -> Ranges:
-    """Derive ranges from the convex relaxation and the cost of a heuristic's policy.
+    """Derive ranges from the relaxation and the cost of a heuristic's policy.
 
     Parameters
     ----------
     ceiling
         Make the ranges hold every policy that costs at most this, as a model with constraints of your
-        own needs. An integer that does not affect the cost is still kept small.
+        own needs. An integer without a price of its own is still kept small.
     stop
         Cuts the heuristic short when it returns true. The ranges are then wider, but as valid.
     """
-    if instance.has_limits and (reason := conflict(instance)):
-        raise NoStart(reason)
-    c, relaxation = coefficients(instance, cost_model), relax(instance, cost_model)
-    start = good_start(c, relaxation, instance.has_limits, stop)
-    if start is None:
-        raise NoStart(
-            "found no t at which every lot lies between min_lot and max_lot within the other limits: "
-            "the lots need a common delivery cycle, so widen the narrowest ranges"
+    if instance.extensions:
+        raise UnsupportedError(
+            "ranges are proven without extensions: pass the instance as it was before extend"
         )
+    if reason := conflict(instance):
+        raise NoStart(reason)
     if ceiling is not None and not -np.inf < ceiling < np.inf:
         raise InputError(f"ceiling must be a finite cost, not {ceiling!r}")
+    relaxation, start = first_estimates(instance, cost_model, stop)
+    if start is None:
+        raise NoStart(no_start(instance))
     return ranges_from(instance, cost_model, relaxation, start, ceiling)
+
+
+def first_estimates(
+    instance: Instance, cost_model: str, stop: Callable[[], bool]
+) -> tuple[Relaxation, Policy | None]:
+    """Return the relaxation, and a feasible policy if the heuristic finds one."""
+    relaxation = relax(instance, cost_model)
+    return relaxation, good_start(instance, cost_model, relaxation, stop)
+
+
+def no_start(instance: Instance) -> str:
+    """Say that no feasible policy was found, and what may help."""
+    if "resources" in instance.features:
+        return "found no policy within the limits, and no proof that they conflict: loosen the tightest"
+    return (
+        "found no t at which every lot lies between min_lot and max_lot within the other limits: "
+        "the lots need a common delivery cycle, so widen the narrowest ranges"
+    )
 
 
 def ranges_from(
     instance: Instance, cost_model: str, relaxation: Relaxation, start: Policy, ceiling: float | None = None
 ) -> Ranges:
-    """Derive the ranges from a feasible policy that has its ``t``."""
-    c = coefficients(instance, cost_model)
-    level = max(score(instance, start, cost_model).cost, -np.inf if ceiling is None else ceiling)
-    t = relaxation.cycle_range(level)
-
-    # An item may exceed its own bound by no more than the whole may exceed the whole bound.
-    room = level + relaxation.margin(level) - relaxation.bound
-    allowed = relaxation.item(np.maximum(t[1], relaxation.best_T)) + room
-    if ceiling is None and not instance.has_limits:
-        allowed = np.minimum(allowed, _worst_with_own_shape(c, start, t[1]))
-    T, U = _cycles(relaxation, t, allowed)
-    m1 = Span(best_multiple(T.low * c.m1_rate), best_multiple(T.high * c.m1_rate))
-    m2 = Span(best_multiple(U.low * c.m2_rate), best_multiple(U.high * c.m2_rate))
-    if ceiling is not None:
-        spare = allowed - relaxation.item(np.maximum(t[0], relaxation.best_T))
-        m1 = _any_orders(c.a_M, c.component, c.m1_rate, T, spare)
-        m2 = _any_orders(c.a_S, c.material, c.m2_rate, U, spare)
-    k1, k2 = _multiples(T.low / t[1], T.high / t[0]), _multiples(U.low / T.high, U.high / T.low)
-    k2 = Span(k2.low, np.where(c.run > 0, k2.high, 1.0))
-    return Ranges(
-        c, relaxation, start, level, ceiling is not None, instance.has_limits, t, T, U, k1, m1, k2, m2
+    """Derive the ranges from a feasible policy, which is given its best ``t``."""
+    scored = score(instance, start.with_cycle(None), cost_model)
+    level = max(scored.cost, -np.inf if ceiling is None else ceiling)
+    return ranges_below(
+        instance, cost_model, relaxation, scored.policy, scored.cost, level, ceiling is not None
     )
 
 
-def _worst_with_own_shape(c: Coefficients, start: Policy, longest_t: float) -> Floats:
-    """Bound what an item pays in an optimal policy, where it could keep the start's shape and pick ``k1``.
+def ranges_below(
+    instance: Instance,
+    cost_model: str,
+    relaxation: Relaxation,
+    start: Policy,
+    start_cost: float,
+    ceiling: float,
+    complete: bool = False,
+) -> Ranges:
+    """Derive the ranges for any ceiling, whether or not a policy is known that stays within it."""
+    guide, tree = relaxation.guide, instance.tree
+    t, bound = relaxation.cycle_range(ceiling), relaxation.bound
+    t = fitted(relaxation.limits, t, _MOST_FITS) or t
+    if relaxation.form.safety is None and t.high < guide.best_t:  # Narrow bands of lots may force a short t.
+        least = min(guide.at(t.high), ceiling)
+        bound = max(bound, least - guide.margin(least))
 
-    Rounding to ``k`` or ``k + 1`` costs at most the factor ``(2 k + 1) / (2 sqrt(k (k + 1)))``.
-    """
-    shape = shaped(c, start.m1.astype(float), start.k2.astype(float), start.m2.astype(float))
-    k = np.maximum(np.floor(shape.best_T / longest_t), 1)
-    rounded = np.sqrt(shape.fixed * shape.holding) * (2 * k + 1) / np.sqrt(k * (k + 1))
-    return np.maximum(rounded, shape.cost(np.maximum(longest_t, shape.best_T)))
-
-
-def _cycles(relaxation: Relaxation, t: tuple[float, float], allowed: Floats) -> tuple[Span, Span]:
-    c, limits = relaxation.c, relaxation.limits
-    shortest = np.maximum(limits.shortest * (1 - MARGIN), t[0])
-    # An item without any cost in T takes the smallest lot that it may.
-    costless = (c.lot == 0) & (c.A_M + c.a_M + c.A_S + c.a_S == 0)
-    caps = np.where(costless, np.minimum(relaxation.caps, 2 * np.maximum(shortest, t[1])), relaxation.caps)
-    best_T = np.maximum(relaxation.best_T, shortest)
-    level = allowed + MARGIN * (np.abs(allowed) + c.run * best_T)
-    T = _level_set(relaxation.item, level, best_T, shortest, caps)
-
-    def with_best_T(U: Floats) -> Floats:
-        return relaxation.supplier(U) + relaxation.manufacturer(np.minimum(U, relaxation.own_T).clip(*T))
-
-    longest = np.where(c.run > 0, np.inf, T.high)
-    return T, _level_set(with_best_T, level, np.maximum(best_T, relaxation.best_U), T.low, longest)
-
-
-def _level_set(
-    convex: Callable[[Floats], Floats], level: Floats, best: Floats, low: Floats, high: Floats
-) -> Span:
-    """Enclose, per item, the points from ``low`` to ``high`` where a function is at most ``level``."""
-    ends = []
-    for factor in (0.5, 2.0):
-        inside = outside = best
-        while (going := (convex(outside) <= level) & (outside > low if factor < 1 else outside < high)).any():
-            inside, outside = np.where(going, outside, inside), np.where(going, outside * factor, outside)
-        for _ in range(12):
-            middle = np.sqrt(inside * outside)
-            within = convex(middle) <= level
-            inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
-        ends.append((outside * factor**MARGIN).clip(low, high))
-    return Span(*ends)
-
-
-def _multiples(low: Floats, high: Floats) -> Span:
-    least = np.maximum(np.ceil(low * (1 - MARGIN)), 1.0)
-    return Span(least, np.maximum(np.floor(high * (1 + MARGIN)), least))
-
-
-def _any_orders(order: Floats, holding: Floats, rate: Floats, cycle: Span, spare: Floats) -> Span:
-    """Bound an ``m`` that need not be the best: ``order / q + holding q`` is capped; ``q = cycle / m``."""
-    most = orders(order, holding, rate, cycle.low) + spare
-    reach = most + np.sqrt(np.maximum(most * most - 4 * order * holding, 0))
-    return _multiples(ratio(2 * holding * cycle.low, reach), ratio(cycle.high * reach, 2 * order))
+    # An item may exceed its own bound by no more than the whole may exceed the whole bound.
+    allowed = relaxation.least_item(t.high) + max(ceiling + guide.margin(ceiling) - bound, 0)
+    ties = Ties(*(flags | complete for flags in ties_of(tree, relaxation.limits)))
+    allowed = np.where(ties.T, allowed, np.minimum(allowed, item_at_most(relaxation, t, start)))
+    region = Region(relaxation, t, allowed, ties)
+    _, T, U = region.box
+    own = Span(*map(tree.to_components, T))
+    k2 = multiples(U.low / own.high, U.high / own.low)
+    return Ranges(
+        form=relaxation.cost,
+        limits=cycle_limits(instance, cost_model),
+        relaxation=relaxation,
+        start=start,
+        start_cost=start_cost,
+        ceiling=ceiling,
+        lower_bound=bound,
+        complete=complete,
+        limited=instance.has_limits,
+        t=t,
+        T=T,
+        U=U,
+        k1=multiples(T.low / t.high, T.high / t.low),
+        m1=region.orders("q1", slice(None), own, complete),
+        k2=Span(k2.low, np.where(relaxation.form.U.g > 0, k2.high, 1.0)),
+        m2=region.orders("q2", slice(None), Span(*map(tree.to_materials, U)), complete),
+    )

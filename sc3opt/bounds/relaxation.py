@@ -1,152 +1,181 @@
-"""The convex relaxation: every multiplier real, with ``t <= T <= U`` kept (docs/model.md)."""
+"""The relaxation: real multipliers, and prices in place of the shared limits (docs/bounds.md)."""
 
-import dataclasses
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from sc3opt.problem.arrays import Floats, ratio
-from sc3opt.problem.coefficients import Coefficients, coefficients
+from sc3opt.bounds.convex import EVERYWHERE, Box, Convex, Span, turning_point
+from sc3opt.bounds.spans import cycle_spans
+from sc3opt.problem.arrays import Floats
+from sc3opt.problem.forms import Form, cost_form, priced
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import SLACK, CycleLimits, cycle_limits
+from sc3opt.problem.limits import CycleLimits, Limit, cycle_limits
 from sc3opt.problem.posedness import check_well_posed
 
-MARGIN = 1e-9
-"""Bounds and ranges are loosened by this fraction, which is far more than rounding can take."""
+_ROUNDS = 20
+# In `units`. Beyond these a price makes no difference, or cancels too many digits.
+_LEAST_PRICE, _MOST_PRICE = 1e-9, 1e7
 
 
 class Relaxation:
-    """A lower bound on the cost that is convex in ``t`` and in each item's cycles.
+    """A lower bound on a cost under limits, which must already be loosened by `FORGIVEN`.
 
-    The lot budget enters by its ``price``: adding ``price * (use - budget)``, which is never positive
-    for a feasible policy, gives the same kind of cost with other coefficients. They are in ``c``.
+    Adding ``price * (use - allowed)``, which is never positive for a feasible policy, gives a form again.
+
+    Attributes
+    ----------
+    shared, prices
+        The limits that take a price: all but those that merely cap ``t``.
+    form, refund
+        The priced cost, and the sum of ``price * allowed``.
     """
 
-    def __init__(self, c: Coefficients, limits: CycleLimits, price: float = 0.0) -> None:
-        extra = price * limits.weight
-        self.c = c = dataclasses.replace(c, lot=c.lot + extra, base=c.base + float(extra.sum()))
-        self.limits, self.price = limits, price
-        self.refund = price * limits.budget if price else 0.0
-        self.slope = c.base - float(c.lot.sum())
-        self.caps = limits.caps * (1 + SLACK)
-        affordable = float(ratio(limits.budget, limits.weight.sum(), np.inf))
-        self.longest_t = min(limits.longest_t, affordable, float(limits.caps.min())) * (1 + SLACK)
+    def __init__(self, cost: Form, limits: CycleLimits, prices: Floats | None = None) -> None:
+        self.cost, self.limits = cost, limits
+        self.shared = [limit for limit in limits.shared if not _caps_t(limit)]
+        self.allowed = np.array([limit.allowed for limit in self.shared])
+        self.prices = np.zeros(len(self.shared)) if prices is None else prices
+        self.form = priced(cost, zip(self.prices, (limit.form for limit in self.shared), strict=True))
+        self.refund = float((self.prices * self.allowed).sum())
 
-        # In y = 1 / cycle**2 each slope is a maximum of minima of falling lines, and so is its root.
-        supplier = np.minimum(_root(c.run, c.A_S), _root(c.run + c.material, c.A_S + c.a_S))
-        own = np.minimum(_root(c.lot - c.run, c.A_M), _root(c.lot - c.run + c.component, c.A_M + c.a_M))
-        together = np.minimum.reduce(
-            [
-                _root(c.lot + i * c.component + j * c.material, c.A_M + c.A_S + i * c.a_M + j * c.a_S)
-                for i in (0, 1)
-                for j in (0, 1)
-            ]
-        )
-        self.best_U, self.own_T = _cycle(supplier), _cycle(own)
-        self.best_T = np.clip(_cycle(np.maximum(own, together)), limits.shortest, self.caps)
+    def at_prices(self, prices: Floats) -> Self:
+        """Return the relaxation with other prices."""
+        return type(self)(self.cost, self.limits, prices)
 
-    def manufacturer(self, T: Floats) -> Floats:
-        """Return the terms in ``T`` alone; least at ``own_T``."""
-        c = self.c
-        return c.A_M / T + (c.lot - c.run) * T + orders(c.a_M, c.component, c.m1_rate, T)
-
-    def supplier(self, U: Floats) -> Floats:
-        """Return the terms in ``U`` alone; least at ``best_U``."""
-        c = self.c
-        return c.A_S / U + c.run * U + orders(c.a_S, c.material, c.m2_rate, U)
-
-    def item(self, T: Floats) -> Floats:
-        """Return each item's bound for a given ``T``, without its term in ``t``; least at ``best_T``."""
-        return self.manufacturer(T) + self.supplier(np.maximum(T, self.best_U))
-
-    def at(self, t: Any) -> float:
-        """Return the bound for a given ``t``."""
-        items = self.item(np.maximum(t, self.best_T)).sum()
-        return float(self.c.A_R / t + self.slope * t + items - self.refund)
+    def over(self, box: Box) -> Convex:
+        """Return a lower bound for the policies whose cycles lie in ``box``."""
+        return self.guide if self.form.safety is None else Convex(self.form, self.limits, self.refund, box)
 
     @cached_property
-    def best_t(self) -> float:
-        """Where the bound is least."""
-        if self.longest_t < math.inf and self._falls(self.longest_t):
-            return self.longest_t
-        guess = math.sqrt(self.c.A_R / self.c.base) if self.c.base > 0 else self.longest_t
-        return turning_point(self._falls, min(guess, self.longest_t), 1e-11)
+    def guide(self) -> Convex:
+        """The relaxation as it looks near its optimum. With safety stock it errs on the high side."""
+        convex = Convex(self.form, self.limits, self.refund)
+        for _ in range(0 if self.form.safety is None else _ROUNDS):
+            before = np.hstack(convex.point)
+            convex = Convex(self.form, self.limits, self.refund, Box(*(Span(x, x) for x in convex.point)))
+            if np.abs(np.log(np.hstack(convex.point) / before)).max() < 2e-3:
+                break
+        return convex
+
+    def excess(self, t: float, *integers: Floats) -> Floats:
+        """Return the fraction by which a policy passes each priced limit."""
+        return np.array([limit.form.value(t, *integers) for limit in self.shared]) / self.allowed - 1
+
+    @cached_property
+    def own_excess(self) -> Floats:
+        """The `excess` of the guide's optimum: the slope of the bound in each price, over the allowance."""
+        guide, tree = self.guide, self.form.tree
+        t, T, U = guide.point
+        own = tree.to_components(T)
+        m1, m2 = np.maximum(own * guide.m1_rate, 1), np.maximum(tree.to_materials(U) * guide.m2_rate, 1)
+        return self.excess(t, T / t, m1, U / own, m2)
+
+    @cached_property
+    def units(self) -> Floats:
+        """For each limit, a price at which its allowance is worth about as much as the cost."""
+        t, guide = self.guide.best_t, self.guide
+        return (abs(guide.at(t)) + self.cost.t.f / t) / self.allowed
 
     @cached_property
     def bound(self) -> float:
         """A cost that no feasible policy undercuts."""
-        value = self.at(self.best_t)
-        return value - self.margin(value)
+        if self.form.safety is None or self.guide.bound == -math.inf:
+            return self.guide.bound
+        return min(self.guide.bound, self._enclosed(self.guide.bound)[0].bound)
 
-    def cycle_range(self, ceiling: float) -> tuple[float, float]:
+    def cycle_range(self, ceiling: float) -> Span:
         """Return a range that holds ``t`` of every feasible policy that costs at most ``ceiling``."""
-        level, best_t = ceiling + self.margin(ceiling), self.best_t
-        low = turning_point(lambda t: t < best_t and self.at(t) > level, best_t, 1e-4)
-        high = turning_point(
-            lambda t: t <= best_t or (t < self.longest_t and self.at(t) <= level), best_t, 1e-4
-        )
-        return low, min(high * (1 + 2e-4), self.longest_t)
+        return self.guide.cycle_range(ceiling) if self.form.safety is None else self._enclosed(ceiling)[1]
 
-    def margin(self, cost: float) -> float:
-        """Return how far a comparison with ``cost`` must be loosened to be safe from rounding."""
-        return MARGIN * (abs(cost) + self.refund)
+    def least_item(self, longest_t: float) -> Floats:
+        """Bound from above the least `Convex.item` of each item, whichever ``t`` up to this is taken."""
+        return self.guide.item(np.maximum(longest_t, self.guide.best_T))
 
-    def _falls(self, t: float) -> bool:
-        c, y = self.c, 1 / (t * t)
-        supplier = c.run - c.A_S * y + np.minimum(c.material - c.a_S * y, 0)
-        slopes = c.lot - c.run - c.A_M * y + np.minimum(c.component - c.a_M * y, 0) + np.maximum(supplier, 0)
-        rise = np.maximum(slopes, 0)[self.best_T < t].sum()  # Past its best T, no item's bound falls.
-        return t <= self.longest_t and self.slope + rise < c.A_R * y
+    def spans(
+        self, t: Span, allowed: Floats, supplier_allowed: Floats | float = np.inf, box: Box = EVERYWHERE
+    ) -> Box:
+        """Enclose the cycles at which no item, and no supplier, costs more than it is allowed."""
+        box = box._replace(t=t)
+        for _ in range(_ROUNDS):
+            before, box = box, cycle_spans(self.over(box), box, allowed, supplier_allowed)
+            if self.form.safety is None or _settled(before, box):
+                break
+        return box
 
-
-def orders(order: Floats, holding: Floats, rate: Floats, cycle: Floats) -> Floats:
-    """Return the least ``order m / cycle + holding cycle / m`` over real ``m >= 1``."""
-    return np.where(cycle * rate < 1, order / cycle + holding * cycle, 2 * order * rate)
-
-
-def turning_point(before: Callable[[float], bool], guess: float, precision: float) -> float:
-    """Find by bisection where a test that holds for small positive numbers stops holding."""
-    low, high, point = 0.0, math.inf, guess
-    while high > low * (1 + precision):
-        low, high = (point, high) if before(point) else (low, point)
-        point = 2 * low if high == math.inf else high / 2 if low == 0 else math.sqrt(low * high)
-    return low
+    def _enclosed(self, ceiling: float) -> tuple[Convex, Span]:
+        """Narrow ``t``, the cycles that are best for it, and the chords over them, each by the others."""
+        box, convex = EVERYWHERE, self.over(EVERYWHERE)
+        for _ in range(2 * _ROUNDS):
+            t = Span(*np.clip(convex.cycle_range(ceiling), *box.t).tolist())
+            before, box = box, cycle_spans(convex, box._replace(t=t), self.least_item(t.high))
+            convex = self.over(box)
+            if _settled(before, box):
+                break
+        return convex, box.t
 
 
-def _root(holding: Floats, fixed: Floats) -> Floats:
-    return ratio(holding, fixed, np.where(holding >= 0, np.inf, -np.inf))
+def _caps_t(limit: Limit) -> bool:
+    form = limit.form
+    nodes = (form.T, form.q1, form.U, form.q2)
+    return not (form.t.f or form.t.g < 0 or form.safety or any(n.f.any() or n.g.any() for n in nodes))
 
 
-def _cycle(root: Floats) -> Floats:
-    return np.sqrt(ratio(1.0, root, np.inf))
+def _settled(before: Box, after: Box) -> bool:
+    """Whether a round has made no span much narrower that is still wide enough to matter."""
+    if before.T is EVERYWHERE.T:
+        return False
+    old, new = (np.hstack([np.log(span.high / span.low) for span in box]) for box in (before, after))
+    return bool((new > 0.85 * old - 2e-3).all())
+
+
+def best_priced(cost: Form, limits: CycleLimits) -> Relaxation:
+    """Return the relaxation at nearly the prices that make it tightest. Any prices are valid."""
+    free = best = Relaxation(cost, limits)
+    if not (free.shared and (free.own_excess > 0).any()):
+        return free
+    if len(free.shared) == 1:
+        unit = free.units[0]
+
+        def overspends(price: float) -> bool:
+            if not _LEAST_PRICE * unit <= price < _MOST_PRICE * unit:
+                return price < unit
+            return bool(free.at_prices(np.array([price])).own_excess[0] > 0)
+
+        best = free.at_prices(np.array([turning_point(overspends, unit / 4, 1e-3)]))
+    else:
+        best = _climbed(free)
+    return max(free, best, key=lambda relaxation: relaxation.guide.bound)
+
+
+def _climbed(free: Relaxation) -> Relaxation:
+    """Raise the bound, which is concave in the prices. Logarithms let them grow where limits conflict."""
+    from scipy.optimize import minimize
+
+    best, scale = free, float(free.units[0] * free.allowed[0])
+
+    def loss(logs: Floats) -> tuple[float, Floats]:
+        nonlocal best
+        relaxation = free.at_prices(np.expm1(logs) * free.units)
+        best = max(best, relaxation, key=lambda relaxation: relaxation.guide.bound)
+        gain = (relaxation.guide.bound - free.guide.bound) / scale
+        if gain == -math.inf:  # The prices make a slow supplier's negative stock pay.
+            return 1.0, np.zeros(len(logs))
+        return -math.asinh(gain), -relaxation.own_excess * np.exp(logs) / math.hypot(1, gain)
+
+    ends = [(0, math.log(_MOST_PRICE))] * len(free.shared)
+    options = {"maxfun": 60 + 30 * len(ends), "ftol": 1e-9, "gtol": 1e-4}
+    minimize(loss, np.zeros(len(ends)), jac=True, method="L-BFGS-B", bounds=ends, options=options)
+    return best
 
 
 def relax(instance: Instance, cost_model: str = "paper") -> Relaxation:
-    """Return the relaxation, at nearly the price of the lot budget that makes it tightest."""
+    """Return the tightest relaxation of an instance. An extension is left out, which keeps it valid."""
     check_well_posed(instance, cost_model)
-    c, limits = coefficients(instance, cost_model), cycle_limits(instance)
-
-    def overspends(relaxation: Relaxation) -> bool:
-        return (limits.weight * np.maximum(relaxation.best_t, relaxation.best_T)).sum() > limits.budget
-
-    free = Relaxation(c, limits)
-    if limits.budget == math.inf or not overspends(free):
-        return free
-    # Any price is valid. Beyond these two it would make no difference, or cancel too many digits.
-    unit = (abs(free.bound) + c.A_R / free.best_t) / limits.budget
-    price = turning_point(
-        lambda price: (
-            price < 1e-9 * unit or (price < 1e7 * unit and overspends(Relaxation(c, limits, price)))
-        ),
-        unit / 4,
-        1e-3,
-    )
-    return max(free, Relaxation(c, limits, price), key=lambda relaxation: relaxation.bound)
+    return best_priced(cost_form(instance, cost_model), cycle_limits(instance, cost_model).loosened())
 
 
 def convex_bound(instance: Instance, cost_model: str = "paper") -> float:
-    """Return a cost that no policy undercuts, from the convex relaxation alone."""
+    """Return a cost that no policy undercuts, from the relaxation alone."""
     return relax(instance, cost_model).bound

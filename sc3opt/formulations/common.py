@@ -17,13 +17,15 @@ Model: TypeAlias = pyo.ConcreteModel
 
 def new_model(name: str, ranges: Ranges, power: int = 1) -> Model:
     """Start a model whose objective will be ``SCALE * ((cost / reference) ** power - 1)``."""
-    c, start = ranges.c, ranges.start
+    tree, start = ranges.form.tree, ranges.start
     assert start.t is not None
-    F, G = c.totals(*(getattr(start, name).astype(float) for name in INTEGERS))
+    curve = ranges.form.curve(*start.integers)
     model = pyo.ConcreteModel(name=name)
-    model.I = pyo.RangeSet(0, len(c) - 1)
+    model.I = pyo.RangeSet(0, tree.items - 1)
+    model.J = pyo.RangeSet(0, tree.components - 1)
+    model.K = pyo.RangeSet(0, tree.materials - 1)
     # Under side limits the paper's cost can be zero or negative; this sum cannot.
-    model.reference = pyo.Param(initialize=float(F / start.t + abs(G) * start.t))
+    model.reference = pyo.Param(initialize=curve._replace(G=abs(curve.G)).at(start.t))
     model.power = pyo.Param(initialize=power)
     return model
 
@@ -52,7 +54,7 @@ def policy_of(model: Model) -> Policy:
     for variable in model.component_data_objects(pyo.Var):
         if variable.is_integer() and variable.value is not None:
             variable.set_value(round(variable.value), skip_validation=True)
-    k1, m1, k2, m2 = ([round(pyo.value(getattr(model, name)[i])) for i in model.I] for name in INTEGERS)
+    k1, m1, k2, m2 = ([round(pyo.value(part)) for part in getattr(model, name).values()] for name in INTEGERS)
     return Policy(k1, m1, k2, m2)
 
 

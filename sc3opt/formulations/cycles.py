@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.bounds.ranges import Ranges, Span
+from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, Model, add_cycle, add_each, new_model
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.limits import SLACK
 from sc3opt.problem.policy import INTEGERS
 
 # Rows near 1 are multiplied by this, which tightens the solver's tolerance on them as much.
@@ -27,6 +27,9 @@ _PRODUCTS = (
 
 def cycles_model(ranges: Ranges) -> Model:
     """Build the model over proven ranges, with the heuristic's policy as its initial values."""
+    names = {limit.name for limit in ranges.relaxation.shared}
+    if not ranges.form.tree.flat or ranges.form.safety is not None or names - {"lot_budget"}:
+        raise UnsupportedError("the formulation cycles takes flat items with steady demand, and no resources")
     model = new_model("cycles", ranges)
     for name in INTEGERS:
         ranges.checkpoint()
@@ -89,7 +92,7 @@ def _add_limits(model: Model, ranges: Ranges) -> None:
     if limits.budget < math.inf and limits.weight.any():
         shares = (_ROW * limits.weight / limits.budget).tolist()
         used = pyo.quicksum(shares[i] * model.T[i] for i in model.I)
-        model.lot_budget = pyo.Constraint(expr=used <= _ROW * (1 + SLACK))
+        model.lot_budget = pyo.Constraint(expr=used <= _ROW)
     if limits.power_of_two:
         powers = {
             (name, i): range(int(getattr(model, name)[i].ub).bit_length())
@@ -110,14 +113,9 @@ def _add_limits(model: Model, ranges: Ranges) -> None:
 
 
 def _add_objective(model: Model, ranges: Ranges) -> None:
-    c = ranges.c
-    terms = [(c.A_R, ranges.c.base - float(c.lot.sum()), model.t, model.t_scaled)]
-    stages = {
-        "T": (c.A_M, c.lot - c.run),
-        "q1": (c.a_M, c.component),
-        "U": (c.A_S, c.run),
-        "q2": (c.a_S, c.material),
-    }
+    c = ranges.form
+    terms = [(c.t.f, c.t.g - float(c.T.g.sum()), model.t, model.t_scaled)]
+    stages = {"T": (c.T.f, c.T.g - c.U.g), "q1": c.q1, "U": c.U, "q2": c.q2}
     for name, (fixed, holding) in stages.items():
         time, scaled = getattr(model, name), getattr(model, f"{name}_scaled")
         terms += [(float(fixed[i]), float(holding[i]), time[i], scaled[i]) for i in model.I]

@@ -1,27 +1,28 @@
-"""The formulation ``selection``: a binary per proven option of each item (models/selection.md)."""
+"""The formulation ``selection``: a binary per proven option (models/selection.md)."""
 
-import math
+import dataclasses
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sc3opt.bounds.options import Options, proven_options
+from sc3opt.bounds.choices import NODES
+from sc3opt.bounds.convex import Span
+from sc3opt.bounds.options import proven_options
 from sc3opt.bounds.ranges import Ranges
-from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, Model, add_cycle, add_each, new_model
-from sc3opt.problem.arrays import Floats
-from sc3opt.problem.limits import SLACK
-from sc3opt.problem.policy import INTEGERS
+from sc3opt.formulations.selection_sums import PERCENT, Picks, Sums
 
-MOST_OPTIONS = 500_000
-PERCENT = 100.0
+__all__ = ["PERCENT", "hull_model", "rule_out", "selection_model"]
+
+# Lots can pin t to one value. Without this much room around it, SCIP's propagation cuts off optima.
+_PLAY = 3e-8
 
 
 def selection_model(ranges: Ranges) -> Model:
     """Build the model over proven options, with the heuristic's policy as its initial values."""
-    if ranges.limited or ranges.complete:
+    if ranges.limited or ranges.complete or ranges.form.safety is not None:
         return _with_cycle(ranges)
     model = hull_model("selection", ranges)
     # cost = 2 sqrt(F G), so the objective is SCALE * ((1 + dF / 100) (1 + dG / 100) - 1).
@@ -35,95 +36,80 @@ def selection_model(ranges: Ranges) -> Model:
 
 
 def hull_model(name: str, ranges: Ranges) -> Model:
-    """Build the choice among hull points, with ``dF`` and ``dG`` but no objective yet."""
+    """Build the choice of a free instance with steady demand, with ``dF`` and ``dG`` but no objective yet."""
     options = proven_options(ranges)
-    model = _choice(new_model(name, ranges, power=2), ranges, options)
+    model = new_model(name, ranges, power=2)
+    picks = Picks(model, ranges, options)
     # At its best t a policy has F = cost t / 2 and G = cost / (2 t).
     (shortest, longest), least, most = options.t, ranges.lower_bound / 2, ranges.ceiling / 2
-    F, G = _totals(ranges, options)
-    _add_change(model, "dF", options, options.F, F, (least * shortest / F, most * longest / F))
-    _add_change(model, "dG", options, options.G, G, (least / longest / G, most / shortest / G))
+    F, G = map(float, ranges.form.totals(*(1.0 * values for values in ranges.start.integers)))
+    fixed, holding = picks.terms(ranges.form)
+    picks.change("dF", fixed, F, Span(least * shortest / F, most * longest / F))
+    picks.change("dG", holding, G, Span(least / longest / G, most / shortest / G))
     return model
 
 
 def _with_cycle(ranges: Ranges) -> Model:
-    """Side limits can hold ``t`` away from its best value, so it becomes a variable."""
-    options, limits, t = proven_options(ranges), ranges.relaxation.limits, ranges.start.t
-    assert t is not None
-    model = _choice(new_model("selection", ranges), ranges, options)
-    add_cycle(model, ranges, options.t)
-    F, G = _totals(ranges, options)
-    reference = model.reference.value
-    _add_change(model, "dF", options, options.F, reference * t)
-    _add_change(model, "dG", options, options.G, reference / t)
-    fixed, holding = F / t / reference + model.dF / PERCENT, G * t / reference + model.dG / PERCENT
-    relative = fixed * model.t_scaled**-1 + holding * model.t_scaled
+    """Limits and safety stock hold ``t`` away from ``sqrt(F / G)``, so it becomes a variable."""
+    options = proven_options(ranges)
+    ranges, (low, high) = dataclasses.replace(ranges, start=options.start), options.t
+    model = new_model("selection", ranges)
+    picks = Picks(model, ranges, options)
+    add_cycle(
+        model, ranges, (low * (1 - _PLAY), high * (1 + _PLAY)) if high < low * (1 + 1e-5) else options.t
+    )
+    sums = Sums(model, picks)
+    relative = sums.value(ranges.form, model.reference.value, ("dF", "dG", "dC")) / PERCENT
     model.objective = pyo.Objective(expr=SCALE * (relative - 1))
-    model.cost = pyo.Expression(expr=reference * relative)
+    model.cost = pyo.Expression(expr=model.reference * relative)
 
-    k1 = options.integers[0]
-    model.option_k1 = pyo.Param(range(len(options)), initialize=dict(enumerate(k1.tolist())))
-    if limits.budget < math.inf and limits.weight.any():
-        shares = limits.weight[options.item] * k1 * t / limits.budget
-        _add_change(model, "dW", options, shares, 1.0)
-        used = PERCENT * float(shares[options.start].sum()) + model.dW
-        model.lot_budget = pyo.Constraint(expr=used * model.t_scaled <= PERCENT * (1 + SLACK))
-    # Each option allows a range of t, so limits on lots are linear.
-    low, high = model.t_scaled.bounds
-    shortest = np.maximum(limits.shortest[options.item] / (k1 * t) * (1 - SLACK), low)
-    longest = np.minimum(limits.longest[options.item] / (k1 * t) * (1 + SLACK), high)
+    model.resources = pyo.Constraint(pyo.Any)
+    for number, limit in enumerate(ranges.relaxation.shared):  # The others are in the range of t.
+        if limit.name == "lot_budget":
+            model.lot_budget = pyo.Constraint(
+                expr=sums.value(limit.form, limit.allowed, ("", "dW", "")) <= PERCENT
+            )
+        else:
+            names = f"dF_{number}", f"dG_{number}", f"dC_{number}"
+            model.resources[limit.name] = sums.value(limit.form, limit.allowed, names) <= PERCENT
+    _add_lots(model, ranges, picks)
+    return model
+
+
+def _add_lots(model: Model, ranges: Ranges, picks: Picks) -> None:
+    """Each ``k1`` allows a range of ``t``, so limits on lots are linear."""
+    limits, lots = ranges.relaxation.limits, picks.options.choices.levels["T"]
+    model.option_k1 = pyo.Param(range(len(lots)), initialize=dict(enumerate(lots.value.tolist())))
+    (low, high), cycles = model.t_scaled.bounds, lots.value * ranges.start.t
+    shortest = np.maximum(limits.shortest[lots.part] / cycles * (1 - _PLAY / 3), low)
+    longest = np.minimum(limits.longest[lots.part] / cycles * (1 + _PLAY / 3), high)
     for name, ends, sign in (("min_lot", shortest, 1), ("max_lot", longest, -1)):
-        rows = pyo.Constraint(np.unique(options.item[ends != (low if sign > 0 else high)]).tolist())
+        rows = pyo.Constraint(np.unique(lots.part[ends != (low if sign > 0 else high)]).tolist())
         add_each(model, name, rows, ranges, partial(_lot_row, model, (sign * PERCENT * ends).tolist(), sign))
-    return model
-
-
-def _choice(model: Model, ranges: Ranges, options: Options) -> Model:
-    if len(options) > MOST_OPTIONS:
-        raise UnsupportedError(
-            f"the model would have {len(options):,} binaries, above the limit of {MOST_OPTIONS:,}"
-        )
-    first = np.searchsorted(options.item, np.arange(len(model.I) + 1)).tolist()
-    add_each(model, "options", pyo.Set(model.I), ranges, lambda i: range(first[i], first[i + 1]))
-    model.x = pyo.Var(range(len(options)), domain=pyo.Binary, initialize=0)
-    for option in options.start.tolist():
-        model.x[option] = 1
-    ones = [1.0] * len(options)
-    add_each(model, "one_each", pyo.Constraint(model.I), ranges, lambda i: _chosen(model, ones, i) == 1)
-    for name, values in zip(INTEGERS, options.integers.tolist(), strict=True):
-        add_each(model, name, pyo.Expression(model.I), ranges, partial(_chosen, model, values))
-    return model
-
-
-def _chosen(model: Model, values: list[float], item: int) -> Any:
-    return pyo.quicksum(values[option] * model.x[option] for option in model.options[item])
 
 
 def _lot_row(model: Model, ends: list[float], sign: int, item: int) -> Any:
-    return _chosen(model, ends, item) <= sign * PERCENT * model.t_scaled
+    chosen = pyo.quicksum(ends[option] * model.x[option] for option in model.options[item])
+    return chosen <= sign * PERCENT * model.t_scaled
 
 
-def _totals(ranges: Ranges, options: Options) -> tuple[float, float]:
-    c, start = ranges.c, options.start
-    return c.A_R + float(options.F[start].sum()), c.base + float(options.G[start].sum())
+def rule_out(model: Model, ranges: Ranges, feasible: bool) -> Any:
+    """Return a row that excludes the model's solution; if infeasible, with all that share its fault.
 
-
-def _add_change(
-    model: Model,
-    name: str,
-    options: Options,
-    values: Floats,
-    unit: float,
-    within: tuple[float, float] = (-math.inf, math.inf),
-) -> None:
-    """Add the sum of the chosen ``values`` as its change from the start, in percent of ``unit``.
-
-    Changes keep the digits that tell near-optimal policies apart. ``within`` bounds the sum over ``unit``.
+    None for a model of another formulation.
     """
-    changes = (values - values[options.start][options.item]) * (PERCENT / unit)
-    low, high = options.extremes(changes)
-    low, high = max(low, PERCENT * (within[0] - 1)), min(high, PERCENT * (within[1] - 1))
-    variable = pyo.Var(bounds=(min(low, 0) - 1e-4, max(high, 0) + 1e-4), initialize=0)
-    model.add_component(name, variable)
-    total = pyo.quicksum(change * model.x[option] for option, change in enumerate(changes.tolist()) if change)
-    model.add_component(f"{name}_sum", pyo.Constraint(expr=variable == total))
+    picks: Picks | None = getattr(model, "_picks", None)
+    if picks is None:
+        return None
+    levels, limits = picks.options.choices.levels, ranges.relaxation.limits
+    taken = {node: np.flatnonzero([round(x.value) for x in picks.binaries[node]]) for node in NODES}
+    if not feasible:
+        k1 = levels["T"].value[taken["T"]]
+        shortest, longest = limits.shortest / k1, limits.longest / k1
+        if shortest.max() > longest.min():
+            taken = {"T": taken["T"][[shortest.argmax(), longest.argmin()]]}
+        else:
+            ties = picks.options.ties._asdict()
+            taken = {node: own[ties[node][levels[node].part[own]]] for node, own in taken.items()}
+    chosen = {id(x): x for node, own in taken.items() for x in map(picks.binaries[node].__getitem__, own)}
+    return pyo.quicksum(chosen.values()) <= len(chosen) - 1 if chosen else model.t_scaled <= 0

@@ -1,31 +1,48 @@
 """The paper's enumeration (section 4.1), for any number of items.
 
-Every combination of an item's four integers is listed. A combination, or a sum of them over items, is
-dropped only when at every ``t`` another is as cheap, so the best of all sums survives.
+Every combination of integers within their ranges counts, from the materials up. A combination, or a sum of
+them over parts, is dropped only when at every ``t`` another is as cheap, so the best of all sums survives.
 """
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from sc3opt.bounds.convex import MARGIN
 from sc3opt.bounds.hull import lower_hull, turning_cycles
 from sc3opt.bounds.ranges import Ranges, proven_ranges
-from sc3opt.bounds.relaxation import MARGIN
 from sc3opt.errors import InputError, UnsupportedError, suggestion
-from sc3opt.problem.arrays import Floats
-from sc3opt.problem.coefficients import Coefficients
+from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.problem.forms import Form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS, LARGEST_INTEGER, Policy
 from sc3opt.problem.result import Outcome
 from sc3opt.problem.scorer import Score, score
+from sc3opt.problem.tree import Tree
 from sc3opt.settings import Deadline, flag, positive_number, whole_number
 from sc3opt.text import quoted
 
 MOST_LISTED = 100_000
 _MOST_KEPT = 2_000_000
 _CHUNK = 100_000
+
+_Box = list[list[range]]
+"""The values of ``k1``, ``m1``, ``k2`` and ``m2``, for each of their parts."""
+
+
+class _Hull(NamedTuple):
+    """Undominated points, by rising ``G``. ``write`` puts one point's integers into a policy's lists."""
+
+    F: Floats
+    G: Floats
+    write: Callable[[int, list[list[int]]], None]
+
+
+class _OutOfTime(Exception):
+    pass
 
 
 def enumeration(
@@ -52,27 +69,26 @@ def enumeration(
     listing, limit = flag("listing", listing), positive_number("max_combinations", max_combinations)
     given, deadline = _checked_box({} if box is None else box), Deadline(time_limit)
     ranges = proven_ranges(instance, cost_model, stop=lambda: deadline.passed)
-    low, sizes = _box(ranges, given)
-    _refuse_hopeless(sizes, limit, listing)
+    values = _box(instance, ranges, given)
+    details: dict[str, object] = {"combinations": _counted(instance.tree, values, limit, listing)}
 
-    kept: list[Floats] = []
-    held, details = 0, dict[str, object](combinations=int(sizes.prod(axis=0).sum()))
-    for item in range(len(instance)):
-        undominated = _undominated(ranges.c[item], low[:, item], sizes[:, item], deadline)
-        if undominated is None:
-            note = ("the time limit ended the enumeration",)
-            return (
-                Outcome(None, notes=note) if given else Outcome(ranges.start, ranges.lower_bound, notes=note)
-            )
-        kept.append(undominated)
-        if (held := held + undominated.shape[1]) > _MOST_KEPT:
-            raise UnsupportedError(
-                f"enumeration would keep over {_MOST_KEPT:,} combinations: use the method exact"
-            )
-    policy, least = _best_sum(ranges.c, kept)
+    kept: list[_Hull] = []
+    held = 0
+    try:
+        for item in range(len(instance)):
+            kept.append(_item(ranges.form, item, values, deadline))
+            if (held := held + len(kept[-1].F)) > _MOST_KEPT:
+                raise _too_many()
+    except _OutOfTime:
+        note = ("the time limit ended the enumeration",)
+        return Outcome(None, notes=note) if given else Outcome(ranges.start, ranges.lower_bound, notes=note)
+    sums, integers = _sum(kept), [[1] * size for size in instance.tree.sizes]
+    products = (ranges.form.t.f + sums.F) * (ranges.form.t.g + sums.G)
+    sums.write(int(products.argmin()), integers)
     if listing:
-        details["listing"] = _listing(instance, cost_model, low, sizes)
-    return Outcome(policy, None if given else least * (1 - MARGIN), details)
+        details["listing"] = _listing(instance, cost_model, values)
+    bound = None if given else 2 * math.sqrt(products.min()) * (1 - MARGIN)
+    return Outcome(Policy(*integers), bound, details)  # type: ignore[arg-type]
 
 
 def _checked_box(box: object) -> dict[str, tuple[int, int]]:
@@ -93,16 +109,27 @@ def _checked_box(box: object) -> dict[str, tuple[int, int]]:
     return checked
 
 
-def _box(ranges: Ranges, given: dict[str, tuple[int, int]]) -> tuple[Floats, Floats]:
-    """Return the least value and the number of values, with a row per integer and a column per item."""
-    ends = np.array([getattr(ranges, name) for name in INTEGERS])
-    for name, pair in given.items():
-        ends[INTEGERS.index(name)] = np.array(pair)[:, None]
-    return ends[:, 0], ends[:, 1] - ends[:, 0] + 1
+def _box(instance: Instance, ranges: Ranges, given: dict[str, tuple[int, int]]) -> _Box:
+    for name, (_, most) in given.items():
+        if name not in instance.integers and most > 1:
+            raise InputError(f"box: the model {instance.model} has no {name}")
+    spans = (getattr(ranges, name) for name in INTEGERS)
+    ends = (
+        [given[name]] * len(span.low) if name in given else np.transpose(span).tolist()
+        for name, span in zip(INTEGERS, spans, strict=True)
+    )
+    return [[range(int(low), int(high) + 1) for low, high in pairs] for pairs in ends]
 
 
-def _refuse_hopeless(sizes: Floats, limit: float, listing: bool) -> None:
-    work, digits = sizes.prod(axis=0).sum(), np.log10(sizes).sum()
+def _counted(tree: Tree, values: _Box, limit: float, listing: bool) -> int:
+    """Count the combinations of the four integers on the way to each material; refuse if hopeless."""
+    k1, m1, k2, m2 = sizes = [
+        np.array([own.stop - own.start for own in parts], dtype=float) for parts in values
+    ]
+    work, digits = (
+        (k1 * tree.per_item(m1 * k2 * tree.per_component(m2))).sum(),
+        np.log10(np.hstack(sizes)).sum(),
+    )
     policies = f"{10**digits:,.0f}" if digits < 9 else f"about 10^{digits:.0f}"
     if work > limit:
         raise UnsupportedError(
@@ -113,48 +140,85 @@ def _refuse_hopeless(sizes: Floats, limit: float, listing: bool) -> None:
         raise UnsupportedError(
             f"the listing would have {policies} rows, above {MOST_LISTED:,}: give a smaller box"
         )
+    return int(work)
 
 
-def _undominated(c: Coefficients, low: Floats, sizes: Floats, deadline: Deadline) -> Floats | None:
-    """Return the rows ``F, G, k1, m1, k2, m2`` of one item's hull, working through its box in chunks."""
-    shape = tuple(int(size) for size in sizes)
-    kept = np.empty((6, 0))
-    for first in range(0, math.prod(shape), _CHUNK):
+def _too_many() -> UnsupportedError:
+    return UnsupportedError(f"enumeration would keep over {_MOST_KEPT:,} combinations: use the method exact")
+
+
+def _item(form: Form, item: int, values: _Box, deadline: Deadline) -> _Hull:
+    """Return an item's hull. Each level's points are in the units of its parent's cycle."""
+    tree = form.tree
+
+    def combined(integer: int, part: int, below: _Hull) -> _Hull:
+        f, g = (prices[part] for prices in (form.T, form.q1, form.U, form.q2)[integer])
+
+        def point(n: Floats, F: Floats, G: Floats) -> tuple[Floats, Floats]:
+            return (f * n, g / n) if INTEGERS[integer][0] == "m" else ((f + F) / n, g * (n - 1) + n * G)
+
+        return _combined(integer, part, values[integer][part], below, point, deadline)
+
+    nothing, parts = _Hull(np.zeros(1), np.zeros(1), lambda *_: None), []
+    for component in range(*tree.first_component[item : item + 2]):
+        materials = [combined(3, m, nothing) for m in range(*tree.first_material[component : component + 2])]
+        parts += [combined(1, component, nothing), combined(2, component, _sum(materials))]
+    return combined(0, item, _sum(parts))
+
+
+def _combined(
+    integer: int,
+    part: int,
+    values: range,
+    below: _Hull,
+    point: Callable[[Floats, Floats, Floats], tuple[Floats, Floats]],
+    deadline: Deadline,
+) -> _Hull:
+    """Pair each value of an integer with each point below it, in chunks, and keep the hull."""
+    kept, count = np.empty((4, 0)), len(values) * len(below.F)
+    for first in range(0, count, _CHUNK):
         if deadline.passed:
-            return None
-        integers = low[:, None] + np.unravel_index(
-            np.arange(first, min(first + _CHUNK, math.prod(shape))), shape
-        )
-        rows = np.vstack([*c.terms(*integers), integers])
-        if first:
-            rows = rows[:, rows[0] < np.interp(rows[1], kept[1], kept[0], left=np.inf)]
-        rows = np.hstack([kept, rows])
-        kept = rows[:, lower_hull(rows[0], rows[1], np.zeros(rows.shape[1], dtype=np.int64))]
+            raise _OutOfTime
+        value, place = np.divmod(np.arange(first, min(first + _CHUNK, count)), len(below.F))
+        n = value + float(values.start)
+        kept = np.hstack([kept, [*point(n, below.F[place], below.G[place]), n, place]])
+        if count > 1:
+            kept = kept[:, lower_hull(kept[0], kept[1], np.zeros(kept.shape[1], dtype=np.int64))]
         if kept.shape[1] > _MOST_KEPT:
-            break
-    return kept
+            raise _too_many()
+
+    def write(place: int, integers: list[list[int]]) -> None:
+        integers[integer][part] = int(kept[2, place])
+        below.write(int(kept[3, place]), integers)
+
+    return _Hull(kept[0], kept[1], write)
 
 
-def _best_sum(c: Coefficients, hulls: list[Floats]) -> tuple[Policy, float]:
-    """Go through the undominated sums: as ``t`` falls, one item at a time moves to its next hull point."""
-    counts = np.array([hull.shape[1] for hull in hulls])
-    item, first = np.repeat(np.arange(len(hulls)), counts), np.cumsum(counts) - counts
-    F, G, *integers = np.hstack(hulls)
-    turns = turning_cycles(F, G, item)
-    moves = np.argsort(-turns, kind="stable")[: np.count_nonzero(turns)]
+def _sum(hulls: list[_Hull]) -> _Hull:
+    """Return the undominated sums: as ``t`` falls, one part at a time moves to its next point."""
+    if len(hulls) == 1:
+        return hulls[0]
+    counts = np.array([len(hull.F) for hull in hulls])
+    owner, first = np.repeat(np.arange(len(hulls)), counts), np.cumsum(counts) - counts
+    F, G = np.hstack([hull.F for hull in hulls]), np.hstack([hull.G for hull in hulls])
+    turns = turning_cycles(F, G, owner)
+    moves: Ints = np.argsort(-turns, kind="stable")[: np.count_nonzero(turns)]
+
+    def write(place: int, integers: list[list[int]]) -> None:
+        for hull, own in zip(hulls, np.bincount(owner[moves[:place]], minlength=len(hulls)), strict=True):
+            hull.write(int(own), integers)
+
     # Each total is built up from its smallest value, so that nothing cancels.
-    total_G = c.base + G[first].sum() + np.append(0, np.cumsum(G[moves + 1] - G[moves]))
-    total_F = (
-        c.A_R + F[first + counts - 1].sum() + np.append(np.cumsum((F[moves] - F[moves + 1])[::-1])[::-1], 0)
-    )
-    best = int(np.argmin(total_F * total_G))
-    chosen = first + np.bincount(item[moves[:best]], minlength=len(hulls))
-    return Policy(*(values[chosen] for values in integers)), 2 * math.sqrt(total_F[best] * total_G[best])
+    total_G = G[first].sum() + np.append(0, np.cumsum(G[moves + 1] - G[moves]))
+    total_F = F[first + counts - 1].sum() + np.append(np.cumsum((F[moves] - F[moves + 1])[::-1])[::-1], 0)
+    return _Hull(total_F, total_G, write)
 
 
-def _listing(instance: Instance, cost_model: str, low: Floats, sizes: Floats) -> tuple[Score, ...]:
-    axes = [
-        range(int(least), int(least + size)) for least, size in zip(low.T.flat, sizes.T.flat, strict=True)
-    ]
-    policies = (Policy(*np.reshape(values, (-1, 4)).T) for values in itertools.product(*axes))
-    return tuple(score(instance, policy, cost_model) for policy in policies)
+def _listing(instance: Instance, cost_model: str, values: _Box) -> tuple[Score, ...]:
+    """Score every policy. The last item's integers change fastest, and ``k1`` is an item's slowest."""
+    tree = instance.tree
+    owners = (range(tree.items), tree.component_item, tree.component_item, tree.material_item)
+    order = np.argsort(np.hstack(owners), kind="stable")
+    flat, ends = [own for parts in values for own in parts], np.cumsum(tree.sizes)[:-1]
+    rows = np.array(list(itertools.product(*(flat[place] for place in order))))[:, np.argsort(order)]
+    return tuple(score(instance, Policy(*np.split(row, ends)), cost_model) for row in rows)  # type: ignore[arg-type]

@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 
 import sc3opt
+from sc3opt.bounds.choices import Choices, merged
 from sc3opt.bounds.hull import lower_hull
 from sc3opt.bounds.options import proven_options
 from sc3opt.bounds.ranges import proven_ranges
-from sc3opt.bounds.relaxation import relax
-from sc3opt.bounds.shapes import best_shapes, shaped
-from sc3opt.problem.coefficients import coefficients
 from tests.brute_force import best_policy
 from tests.random_instances import LIMIT_KINDS, limited_instance, random_instance
 from tests.support import example
@@ -29,26 +27,13 @@ def test_the_optimum_is_among_the_options(instance):
         assert sc3opt.solve(instance).policy is None
         return
     options = proven_options(proven_ranges(instance))
-    listed = set(zip(options.item.tolist(), map(tuple, options.integers.T.tolist()), strict=True))
-    assert set(enumerate(found[1])) <= listed
+    best = Choices.of(instance.tree, sc3opt.Policy(*np.transpose(found[1])))
+    assert len(merged([best, options.choices])[0]) == len(options.choices)
 
 
 def test_too_many_options_are_refused_with_their_number():
-    with pytest.raises(sc3opt.UnsupportedError, match=r"e\+08 options"):
+    with pytest.raises(sc3opt.UnsupportedError, match=r"e\+0[78] options"):
         proven_options(proven_ranges(example("kim-2").replace(joint_order_cost=1e-12)))
-
-
-@pytest.mark.parametrize("kind", ["plain", "large-k2", "large-m", "all-large"])
-def test_the_best_shape_is_that_of_a_plain_search_over_k2(kind):
-    instance = random_instance(kind, seed=0)
-    relaxation = relax(instance)
-    T = relaxation.best_U[0] * np.geomspace(1e-3, 3, 40)
-    c = coefficients(instance)[np.zeros(len(T), dtype=int)]
-    found = best_shapes(c, np.full(len(T), relaxation.best_U[0]), T, power_of_two=False)
-    k2 = np.arange(1.0, 4_000)[:, None]
-    below = np.maximum(np.floor(k2 * T * c.m2_rate), 1)
-    least = np.min([shaped(c, found.m1, k2, m2).cost(T) for m2 in (below, below + 1)], axis=(0, 1))
-    assert found.cost(T) == pytest.approx(least, rel=1e-12)
 
 
 def test_the_hull_keeps_exactly_the_points_that_are_best_for_some_t():

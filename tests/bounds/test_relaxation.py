@@ -4,8 +4,8 @@ from scipy.optimize import minimize
 
 import sc3opt
 from sc3opt.bounds.relaxation import convex_bound, relax
-from sc3opt.problem.coefficients import coefficients
 from sc3opt.problem.feasibility import conflict
+from sc3opt.problem.forms import cost_form
 from tests.random_instances import LIMIT_KINDS, limited_instance, random_instance
 from tests.support import example
 
@@ -13,7 +13,7 @@ from tests.support import example
 @pytest.mark.parametrize("kind", ["plain", "dear-delivery", "negative-c", "negative-b0", "large-k2"])
 def test_the_bound_is_the_least_cost_over_real_multipliers(kind):
     instance = random_instance(kind, seed=1)
-    c = coefficients(instance)
+    c = cost_form(instance)
 
     def log_cost(logs):
         F, G = c.totals(*np.exp(logs).reshape(4, -1))
@@ -27,8 +27,9 @@ def test_the_bound_is_the_least_cost_over_real_multipliers(kind):
 def test_no_t_has_a_lower_bound_than_best_t(limit):
     instances = [limited_instance(limit, seed) for seed in range(12)]
     for relaxation in (relax(instance) for instance in instances if conflict(instance) is None):
-        ts = np.geomspace(relaxation.best_t / 30, min(30 * relaxation.best_t, relaxation.longest_t), 60)
-        assert relaxation.bound <= min(map(relaxation.at, ts))
+        guide = relaxation.guide
+        ts = np.geomspace(guide.best_t / 30, min(30 * guide.best_t, guide.longest_t), 60)
+        assert relaxation.bound <= min(map(guide.at, ts))
 
 
 def test_a_price_on_the_budget_raises_the_bound():

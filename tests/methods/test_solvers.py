@@ -72,7 +72,8 @@ def test_time_may_run_out_while_the_model_is_built(method, parameters, monkeypat
 def test_a_bound_that_a_known_policy_refutes_is_dropped():
     instance = example("kim-2")
     ranges = proven_ranges(instance)
-    proof = Proof(instance, "paper", ranges, Deadline(None), 1e-7)
+    proof = Proof(instance, "paper", ranges.relaxation, ranges.start, Deadline(None), 1e-7)
+    proof.aim(proof.cost)
     with pytest.raises(Unfinished, match="numerical trouble"):
         proof.raise_bound(proof.best.cost * 1.0001)
     assert proof.bound == ranges.lower_bound

@@ -1,0 +1,79 @@
+"""Proofs that limits conflict: some weighted sum of the uses is always above that of the allowances."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from sc3opt.bounds.relaxation import Relaxation, best_priced
+from sc3opt.problem.arrays import Floats
+from sc3opt.problem.forms import Form, Prices, priced
+from sc3opt.problem.limits import CycleLimits
+from sc3opt.text import printable
+
+_MOST_TRIED = 12  # Of the limits, as ones that a conflict might do without.
+
+
+def priced_conflict(relaxation: Relaxation) -> str | None:
+    """Name limits that no policy meets together, even with real multipliers; None unless that is proven."""
+    if not _conflicting(relaxation):
+        return None
+    limits = relaxation.limits
+    for name in _names(limits)[::-1][:_MOST_TRIED]:
+        if _conflicting(best_priced(relaxation.cost, fewer := _without(limits, name))):
+            limits = fewer
+    return conflict_among(dataclasses.replace(limits, power_of_two=False))
+
+
+def conflict_among(limits: CycleLimits) -> str:
+    """Say that no policy meets these limits."""
+    *others, last = (printable(name) for name in _names(limits) + ["power_of_two"] * limits.power_of_two)
+    if not others:
+        return f"the limit on {last} is below the least that any policy uses"
+    return f"the limits conflict: no policy meets {', '.join(others)} and {last} together"
+
+
+def scarcity(relaxation: Relaxation) -> tuple[Relaxation, float] | None:
+    """Put a weighted sum of the uses in the place of the cost, and return it with its allowance.
+
+    Every feasible policy stays within that, so ranges from it need no policy to start from. None if the
+    sum leaves ``t`` or some ``k2`` free to run away.
+    """
+    worth = relaxation.prices * relaxation.allowed
+    if not len(worth):
+        return None
+    weights = (worth / (worth.sum() or 1) + 0.02) / relaxation.allowed
+    form = _sum(relaxation, weights)
+    pays = form.U.f + form.tree.per_component(form.q2.f) > 0
+    if form.t.f == 0 or (pays & (form.U.g == 0)).any():
+        return None
+    tightest = best_priced(form, relaxation.limits)
+    return None if tightest.bound == -math.inf else (tightest, float((weights * relaxation.allowed).sum()))
+
+
+def _conflicting(relaxation: Relaxation) -> bool:
+    limits = relaxation.limits
+    if (limits.shortest > limits.caps * (1 + 1e-13)).any():
+        return True
+    nothing = _sum(relaxation, 0 * relaxation.prices)
+    return bool(relaxation.prices.any()) and Relaxation(nothing, limits, relaxation.prices).bound > 0
+
+
+def _sum(relaxation: Relaxation, weights: Floats) -> Form:
+    tree = relaxation.cost.tree
+    nothing = Form(tree, Prices(0.0, 0.0), *(Prices(np.zeros(size), np.zeros(size)) for size in tree.sizes))
+    return priced(nothing, zip(weights, (limit.form for limit in relaxation.shared), strict=True))
+
+
+def _names(limits: CycleLimits) -> list[str]:
+    lots = {"min_lot": limits.shortest.any(), "max_lot": np.isfinite(limits.longest).any()}
+    return [limit.name for limit in limits.shared] + [name for name, given in lots.items() if given]
+
+
+def _without(limits: CycleLimits, name: str) -> CycleLimits:
+    return dataclasses.replace(
+        limits,
+        shortest=limits.shortest * (name != "min_lot"),
+        longest=limits.longest + (math.inf if name == "max_lot" else 0),
+        shared=tuple(limit for limit in limits.shared if limit.name != name),
+    )

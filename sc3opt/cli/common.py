@@ -64,7 +64,7 @@ extend_option = click.option(
 )
 _READING = {
     "joint_order_cost": click.option(
-        "--joint-order-cost", type=float, metavar="A_R", help="Set or replace the cost of a delivery."
+        "--joint-order-cost", type=float, metavar="A_R", help="Set or replace the cost of a joint order."
     ),
     "sheet": click.option("--sheet", metavar="NAME", help="The worksheet, if several hold a table."),
     "encoding": click.option("--encoding", metavar="NAME", help="Of FILE, if it is not recognised."),
@@ -126,7 +126,7 @@ def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command the argument FILE and the options for reading it; it receives ``instance``."""
 
     @wraps(command)
-    def with_instance(file: Path, reading: dict[str, Any], **options: Any) -> Any:
+    def with_instance(file: Path, reading: dict[str, Any], extend: Sequence[str], **options: Any) -> Any:
         from sc3opt.files import read
         from sc3opt.files.source import naming_file
 
@@ -137,10 +137,14 @@ def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
             if limits:
                 with naming_file(file):
                     instance = instance.replace(limits=dataclasses.replace(instance.limits, **limits))
+            for spec in extend:
+                from sc3opt.problem.extension import load_extension
+
+                instance = instance.extend(load_extension(spec))
             with naming(file):
                 return command(instance=instance, **options)
 
-    decorated = reading_options(with_instance)
+    decorated = extend_option(reading_options(with_instance))
     for option in reversed(_LIMITS.values()):
         decorated = option(decorated)
     return click.argument("file", type=PATH)(decorated)

@@ -1,7 +1,7 @@
 """``sc3opt convert``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import click
 
@@ -16,8 +16,14 @@ if TYPE_CHECKING:
 @instance_argument
 @click.argument("out", type=PATH)
 @click.option("--transposed", is_flag=True, help="A column per item, like the paper's Table 3.")
+@click.option(
+    "--bill",
+    type=click.Choice(["levels", "parents"]),
+    default="levels",
+    help="The column that places each part of a bill of materials in a table.",
+)
 @force_option
-def convert(instance: "Instance", out: Path, transposed: bool, force: bool) -> None:
+def convert(instance: "Instance", out: Path, transposed: bool, bill: Literal["levels", "parents"], force: bool) -> None:
     """Write an instance in another format.
 
     OUT ends in .json, .toml, .csv, .tsv or .xlsx. Every number, name and limit is kept exactly;
@@ -25,5 +31,7 @@ def convert(instance: "Instance", out: Path, transposed: bool, force: bool) -> N
     """
     from sc3opt.files import write
 
-    write(instance, out, overwrite=force, transposed=transposed)
-    say(f"wrote {out} with {counted(len(instance), 'item')}")
+    write(instance, out, overwrite=force, transposed=transposed, bill=bill)
+    tree = instance.tree
+    parts = f", {counted(tree.components, 'component')} and {counted(tree.materials, 'material')}"
+    say(f"wrote {out} with {counted(len(instance), 'item')}{'' if tree.flat else parts}")

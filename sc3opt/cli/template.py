@@ -1,6 +1,7 @@
 """``sc3opt template``."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,18 +10,32 @@ from sc3opt.cli.common import PATH, force_option, say
 
 @click.command()
 @click.argument("out", type=PATH)
+@click.option(
+    "--model",
+    type=click.Choice(["three-layer", "jrp", "jrd"]),
+    default="three-layer",
+    help="The paper's model, or joint replenishment without or with deliveries.",
+)
+@click.option("--bill", is_flag=True, help="Give the items several components and materials.")
+@click.option("--random-demand", is_flag=True, help="Add deviations, service levels and lead times.")
+@click.option("--resources", metavar="A,B,...", help="Add these resources, such as carbon, with limits and uses.")
 @click.option("--retailers", metavar="A,B,...", help="Give the demand of each of these retailers separately.")
 @click.option("--blank", is_flag=True, help="Write only the headers, with no example items.")
 @click.option("--transposed", is_flag=True, help="A column per item, like the paper's Table 3.")
 @force_option
-def template(out: Path, retailers: str | None, blank: bool, transposed: bool, force: bool) -> None:
+def template(out: Path, retailers: str | None, resources: str | None, blank: bool, force: bool, **choices: Any) -> None:
     """Write a file to fill in with your own items.
 
     OUT ends in .xlsx, .csv, .tsv, .json or .toml. It holds two example items to type over.
     """
     from sc3opt.files import write_template
 
-    names = [] if retailers is None else [name.strip() for name in retailers.split(",")]
-    write_template(out, retailers=names, blank=blank, transposed=transposed, overwrite=force)
+    write_template(
+        out, retailers=_names(retailers), resources=_names(resources), blank=blank, overwrite=force, **choices
+    )
     todo = "Add your items" if blank else "Replace the two example items with yours"
     say(f"wrote {out}. {todo}, in one currency and one unit of time; then run 'sc3opt solve' on it")
+
+
+def _names(listed: str | None) -> list[str]:
+    return [] if listed is None else [name.strip() for name in listed.split(",")]

@@ -1,6 +1,7 @@
 """Reading and writing instances, policies and plans. docs/files.md describes the formats."""
 
 from sc3opt.files.documents import read_toml
+from sc3opt.files.frames import from_frame, to_frame
 from sc3opt.files.instances import INSTANCE_SUFFIXES, READING_OPTIONS, read, write
 from sc3opt.files.plain import instance_to_dict
 from sc3opt.files.plans import plan_columns, plan_tables, write_plan
@@ -19,6 +20,8 @@ __all__ = [
     "instance_to_dict",
     "plan_columns",
     "plan_tables",
+    "from_frame",
+    "to_frame",
     "read",
     "read_policy",
     "read_toml",

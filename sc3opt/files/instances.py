@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +14,6 @@ from sc3opt.files.document_writer import json_pieces, toml_pieces
 from sc3opt.files.documents import parse_json, parse_toml
 from sc3opt.files.records import instance_from_dict
 from sc3opt.files.source import naming_file, read_bytes, reading, remark
-from sc3opt.files.tables.instance_writer import table_columns, table_rows
 from sc3opt.files.tables.writer import TABLE_SUFFIXES, dump_sheets
 from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
@@ -45,6 +45,7 @@ def read(
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
     ignore_columns: Collection[str] = (),
+    columns: Mapping[str, str] | None = None,
     resource_limits: Mapping[str, float] | None = None,
 ) -> Instance:
     """Read an instance from JSON, TOML, CSV, TSV or xlsx. One without a name takes the file's.
@@ -61,6 +62,10 @@ def read(
         A table's decimal mark, if its numbers leave that open.
     ignore_columns
         Headers of a table's columns to leave out.
+    columns
+        The field that each of a table's own headers stands for, such as ``{"Bedarf": "demand"}``.
+    resource_limits
+        By resource, a limit for a file that has none or in place of the file's.
 
     Raises
     ------
@@ -72,11 +77,9 @@ def read(
     FileWarning
         If part of the file was left out, or was read on a judgement.
     """
-    if decimal not in (None, "point", "comma"):
-        raise InputError(f"decimal must be 'point' or 'comma', not {quoted(decimal)}")
     stem = Path(path).stem
     with reading(path):
-        content = _load(path, encoding)
+        content = load(path, encoding)
         if isinstance(content, str) and (parse := _parser(Path(path).suffix.lower(), content)):
             data = parse(content)
             del content  # The text of a large instance takes as much memory as its data.
@@ -85,25 +88,28 @@ def read(
             )
 
         # Imported late, so that a command given JSON does not pay for compiling their patterns.
-        from sc3opt.files.tables.delimited import read_delimited
+        from sc3opt.files.tables.header_search import FEWEST_FIELDS, count_headers
+        from sc3opt.files.tables.headers import Vocabulary
+        from sc3opt.files.tables.opening import open_table
         from sc3opt.files.tables.reader import instance_from_grid
-        from sc3opt.files.tables.workbook import read_workbook
 
-        grid, settings = (
-            (read_delimited(content), []) if isinstance(content, str) else read_workbook(content, sheet)
+        vocabulary = Vocabulary(columns, ignore_columns)
+        grid, others = open_table(
+            content, sheet, partial(count_headers, vocabulary=vocabulary), FEWEST_FIELDS
         )
         del content
         return instance_from_grid(
             grid,
+            vocabulary,
             name=stem,
             joint_order_cost=joint_order_cost,
             decimal=decimal,
-            ignore_columns=[ignore_columns] if isinstance(ignore_columns, str) else ignore_columns,
-            settings=settings,
+            resource_limits=resource_limits,
+            others=others,
         )
 
 
-def _load(path: str | Path, encoding: str | None) -> str | bytes:
+def load(path: str | Path, encoding: str | None, *, has_option: bool = True) -> str | bytes:
     """Return a workbook's bytes, or any other file's text."""
     data = read_bytes(path)
     for magic, what in _FOREIGN.items():
@@ -113,7 +119,7 @@ def _load(path: str | Path, encoding: str | None) -> str | bytes:
         return data
     if Path(path).suffix.lower() == ".xlsx":
         raise InputError("this is not an xlsx workbook; if it is text, give it the ending .csv")
-    return decode(data, encoding, has_option=True)
+    return decode(data, encoding, has_option=has_option)
 
 
 def _parser(suffix: str, text: str) -> Callable[[str], Any] | None:
@@ -147,11 +153,19 @@ def check_instance_path(path: str | Path, *, overwrite: bool = False, transposed
     return suffix
 
 
-def write(instance: Instance, path: str | Path, *, overwrite: bool = False, transposed: bool = False) -> None:
+def write(
+    instance: Instance,
+    path: str | Path,
+    *,
+    overwrite: bool = False,
+    transposed: bool = False,
+    bill: Literal["levels", "parents"] = "levels",
+) -> None:
     """Write an instance, whole or not at all, in the format that the path's suffix names.
 
     `read` gives back an equal instance, except that one without a name takes the file's.
-    With ``transposed``, a table has a column per item.
+    With ``transposed``, a table has a column per item. ``bill`` says how a table places the parts of a
+    bill of materials: by a column of levels, or by a column of parents.
     """
     suffix = check_instance_path(path, overwrite=overwrite, transposed=transposed)
     with atomic_write(path, overwrite=overwrite) as file, naming_file(path):
@@ -159,8 +173,11 @@ def write(instance: Instance, path: str | Path, *, overwrite: bool = False, tran
         caps.check_items(instance.tree.materials)
         caps.check_retailers(len(instance.retailer_demand))
         if suffix in TABLE_SUFFIXES:
-            columns = table_columns(instance)
-            caps.check_cells(len(columns) * (len(instance) + 1))
+            from sc3opt.files.tables.instance_writer import count_rows, table_columns, table_rows
+
+            columns = table_columns(instance, bill)
+            caps.check_items(count_rows(instance))
+            caps.check_cells(len(columns) * (count_rows(instance) + 1))
             rows = table_rows(columns, as_text=suffix != ".xlsx", transposed=transposed)
             size = dump_sheets(file, suffix, {"items": rows})
         else:

@@ -1,5 +1,6 @@
 """Reading a policy, alone or from a saved result."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from sc3opt.files.decoding import decode
 from sc3opt.files.documents import parse_json, parse_toml
 from sc3opt.files.source import read_bytes, reading
 from sc3opt.files.tables.writer import TABLE_SUFFIXES
+from sc3opt.files.instances import load
+from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.text import quoted
 
@@ -16,20 +19,32 @@ _KEYS = ("t", *INTEGERS, "format_version")
 _EXAMPLE = '{"t": 0.012, "k1": [6], "m1": [2], "k2": [1], "m2": [2]}'
 
 
-def read_policy(path: str | Path, *, encoding: str | None = None) -> Policy:
-    """Read a policy object, or the policy in a result saved from ``sc3opt solve --json``."""
-    return read_saved(path, encoding=encoding)[0]
+def read_policy(path: str | Path, *, encoding: str | None = None, instance: Instance | None = None) -> Policy:
+    """Read a policy object, the policy in a result saved from ``sc3opt solve --json``, or a plan.
+
+    Given the ``instance``, a plan's rows are matched to its parts by name, in whatever order they stand.
+    """
+    return read_saved(path, encoding=encoding, instance=instance)[0]
 
 
-def read_saved(path: str | Path, *, encoding: str | None = None) -> tuple[Policy, Any]:
+def read_saved(
+    path: str | Path, *, encoding: str | None = None, instance: Instance | None = None
+) -> tuple[Policy, Any]:
     """Return a file's policy and the cost model that it names, which is ``paper`` if it names none."""
     with reading(path):
-        suffix = Path(path).suffix.lower()
-        if suffix in TABLE_SUFFIXES:
-            raise PolicyError(f"a policy is read from JSON, such as {_EXAMPLE}, not from a table")
-        text = decode(read_bytes(path), encoding)
-        data = parse_toml(text) if suffix == ".toml" else parse_json(text)
+        suffix, content = Path(path).suffix.lower(), load(path, encoding, has_option=False)
+        if isinstance(content, bytes) or _is_table(suffix, content):
+            from sc3opt.files.tables.plan_reader import read_plan
+
+            return read_plan(content, instance)
+        data = parse_toml(content) if suffix == ".toml" else parse_json(content)
         return _policy(data), data.get("cost_model", "paper")
+
+
+def _is_table(suffix: str, text: str) -> bool:
+    if re.match(r"\s*\{", text) or suffix in (".json", ".toml"):
+        return False
+    return suffix in TABLE_SUFFIXES or bool(re.search(r"[,;\t]\W?k1\b", text[:10_000]))
 
 
 def _policy(data: Any) -> Policy:

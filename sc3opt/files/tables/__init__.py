@@ -1,5 +1,6 @@
-"""CSV, TSV and xlsx.
+"""CSV, TSV, xlsx and DataFrames.
 
-In: bytes -> `delimited` or `workbook` -> `grid` -> `layout` (with `headers`) -> `reader` (with `numbers`).
-Out: `writer`, and `xlsx_writer` beneath it.
+In: bytes -> `delimited` or `workbook` -> `grid` -> `layout` (which lines hold what) -> `table` (`columns`,
+`numbers`, `units`) -> `rows` (`totals`) and `bills` -> `reader`.
+Out: `instance_writer`, `writer`, and `xlsx_writer` beneath it.
 """

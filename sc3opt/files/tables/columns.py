@@ -1,47 +1,114 @@
 """Which field each column of a table gives. None that holds numbers is dropped without a word."""
 
 import re
-from collections.abc import Collection, Iterator
 from itertools import islice
 
+from sc3opt.files.draft import rates_of
 from sc3opt.files.source import remark
-from sc3opt.files.tables import headers
+from sc3opt.files.tables import headers, unit_words
+from sc3opt.files.tables.bill_columns import structure_in_use
 from sc3opt.files.tables.grid import filled, text_of
+from sc3opt.files.tables.header_words import LABELS, NOTES, NUMBERS, SETTINGS, STRUCTURE, squash
 from sc3opt.files.tables.layout import Layout
-from sc3opt.files.tables.numbers import currency_of, looks_numeric
-from sc3opt.problem.fields import SYMBOLS
+from sc3opt.files.tables.numbers import looks_numeric
+from sc3opt.files.tables.recognise import level_of, settle
+from sc3opt.files.tables.units import parse_unit
+from sc3opt.problem.fields import MODELS, SYMBOLS, THREE_LAYER
 from sc3opt.text import quoted
 
 
-def assign_columns(layout: Layout, ignored: Collection[str], problems: list[str]) -> dict[str, int]:
+def assign_columns(layout: Layout, problems: list[str]) -> dict[str, int]:
     """Return the position of each field that the table gives."""
-    skip = {name.strip().casefold() for name in ignored}
     positions: dict[str, int] = {}
     others: dict[int, str] = {}
-    for position, title in enumerate(layout.titles):
-        text, field = headers.header_text(title), headers.field_of(title)
-        if text.casefold() in skip and (field is None or text in ignored):  # h must not take H with it.
+    readings = settle(layout.meanings, layout.model, lambda position: _holds_numbers(layout, position))
+    texts = list(map(headers.header_text, layout.titles))
+    for position, (title, reading) in enumerate(zip(layout.titles, readings, strict=True)):
+        if layout.meanings[position].ignored:
             continue
-        if field is None:
+        if reading is None or (reading.field in STRUCTURE and reading.field in positions):
             if filled(layout.cells[position]):
-                others[position] = text
-        elif field not in positions:
-            positions[field] = position
+                others[position] = texts[position]
+        elif reading.field not in positions:
+            positions[reading.field] = position
         elif title:  # Not the second half of a merged header.
-            problems.append(_repeated(layout, field, positions[field], position))
+            problems.append(_repeated(layout, reading.field, positions[reading.field], position))
         elif filled(layout.cells[position]):
             others[position] = ""
-    titles = {headers.header_text(title).casefold() for title in layout.titles}
-    for name in sorted(skip - titles):
-        remark(f"--ignore-column {quoted(name)} names no header")
-    if "name" not in positions and (naming := _name_position(layout, others, positions)) is not None:
-        positions["name"] = naming
-        del others[naming]
+    _report_unmatched(layout, texts, positions, problems)
+    _settle_names(layout, texts, others, positions)
     for position, text in others.items():
         if problem := _unknown(layout, position, text, positions):
             problems.append(f"{layout.place(layout.header.index, position)}: {problem}")
-    problems += _unit_problems(layout, positions)
+    guessed = [
+        f"{quoted(texts[at])} as {r.field}" for at, r in enumerate(readings) if r and r.by == "synonym"
+    ]
+    if guessed:
+        remark(f"read {', '.join(guessed)}; --column HEADER=FIELD or --ignore-column HEADER says otherwise")
+    if layout.model != THREE_LAYER and "unit_value" in positions:
+        _take_percentages_as_rates(layout, positions)
     return positions
+
+
+def is_unit_column(text: str) -> bool:
+    """Whether a header is that of each item's unit or currency."""
+    return not unit_words.LABELS.isdisjoint((squash(text), *map(squash, re.split(r"[\s_]+", text)[-1:])))
+
+
+def _report_unmatched(
+    layout: Layout, texts: list[str], positions: dict[str, int], problems: list[str]
+) -> None:
+    given = {*positions, *(series.field for series in layout.margins.settings)}
+    own = (
+        map(headers.header_text, layout.grid.rows[layout.header.index])
+        if not layout.header.transposed
+        else ()
+    )
+    for header, field in layout.texts.vocabulary.unmatched([*texts, *own]):
+        if field is None:
+            remark(f"--ignore-column {quoted(header)} names no header")
+        elif field not in given:
+            near = [text for text in texts if squash(text) and squash(text)[:3] == squash(header)[:3]]
+            hint = f" (did you mean {quoted(near[0])}?)" if near else ""
+            problems.append(f"--column: there is no header {quoted(header)}{hint}")
+        elif field in positions:
+            remark(f"--column {quoted(header)} names no header")
+
+
+def _settle_names(
+    layout: Layout, texts: list[str], others: dict[int, str], positions: dict[str, int]
+) -> None:
+    """Choose the column of names, and the columns that lay out a bill. "Material" may be either, or a note."""
+    structure = {field: positions.pop(field) for field in STRUCTURE if field in positions}
+    parts = {
+        structure[field]: texts[structure[field]] for field in ("component", "material") if field in structure
+    }
+    if "name" not in positions:
+        naming = _name_position(layout, others, positions)
+        naming = _name_position(layout, parts, positions) if naming is None else naming
+        if naming is not None:
+            positions["name"] = naming
+            others.pop(naming, None)
+    structure = {field: at for field, at in structure.items() if at != positions.get("name")}
+    positions |= structure_in_use(layout, structure, positions)
+    others |= {
+        at: texts[at]
+        for field, at in structure.items()
+        if field not in positions and filled(layout.cells[at])
+    }
+
+
+def _take_percentages_as_rates(layout: Layout, positions: dict[str, int]) -> None:
+    for rate, cost in rates_of(layout.model).items():
+        if cost in positions and rate not in positions:
+            at = positions[cost]
+            units = [
+                layout.meanings[at].unit,
+                *(text for _, other, text in layout.texts.units if other == at),
+            ]
+            if any(parse_unit(unit).percent for unit in units) or text_of(layout.cells[at][0]).endswith("%"):
+                positions[rate] = positions.pop(cost)
+                remark(f"{layout.place(None, at)}: {cost} is a percentage, and was read as one of unit_value")
 
 
 def _repeated(layout: Layout, field: str, first: int, second: int) -> str:
@@ -61,19 +128,21 @@ def _meanings(symbols: list[str]) -> str:
 
 def _name_position(layout: Layout, others: dict[int, str], positions: dict[str, int]) -> int | None:
     """Choose what names the items: a header such as "item", or else text before every number."""
-    squashed = {headers.squash(text): position for position, text in reversed(others.items())}
-    for label in headers.LABELS:
+    squashed = {squash(text): position for position, text in reversed(others.items())}
+    for label in LABELS:
         if label in squashed:
             return squashed[label]
-    first = min((at for field, at in positions.items() if field not in headers.SETTINGS), default=0)
-    leading = [position for position in others if position < first]
-    for position in reversed(leading) if layout.header.transposed else leading:
-        text = others[position]
-        if headers.NOTES.fullmatch(headers.squash(text)) or _near_miss(text, positions):
-            continue
-        if not headers.squash(text) or not _holds_numbers(layout, position):
-            return position
-    return None
+    first = min((at for field, at in positions.items() if not headers.is_setting(field)), default=0)
+    leading = [position for position in sorted(others) if position < first]
+    fitting = [
+        position
+        for position in (reversed(leading) if layout.header.transposed else leading)
+        if not (NOTES.fullmatch(squash(text := others[position])) or is_unit_column(text))
+        and not _near_miss(layout, text, positions)
+        and (not squash(text) or not _holds_numbers(layout, position))
+    ]
+    # A category repeats, or is given once for its group; names differ.
+    return max(fitting, key=lambda at: len(set(layout.cells[at][:1000]) - {""}), default=None)
 
 
 def _holds_numbers(layout: Layout, position: int) -> bool:
@@ -81,9 +150,14 @@ def _holds_numbers(layout: Layout, position: int) -> bool:
     return 2 * sum(map(looks_numeric, sample)) >= len(sample)
 
 
-def _near_miss(text: str, positions: dict[str, int]) -> bool:
-    near = headers.nearest(text, 0.75)
-    return bool(headers.miscased(text)) or (near not in (None, "name") and near not in positions)
+def _nearest(layout: Layout, text: str, cutoff: float = 0.6) -> str | None:
+    fields = [field for field in NUMBERS if level_of(field, layout.model)]
+    return headers.nearest(text, cutoff, {"name", *fields, *SETTINGS})
+
+
+def _near_miss(layout: Layout, text: str, positions: dict[str, int]) -> bool:
+    near = _nearest(layout, text, 0.75)
+    return bool(headers.miscased(text)) or (near not in (None, "name", "usage") and near not in positions)
 
 
 def _is_numbering(layout: Layout, position: int) -> bool:
@@ -103,50 +177,37 @@ def _remark_on_overflow(layout: Layout, position: int) -> None:
 
 def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]) -> str | None:
     """Say what is wrong with a column that gives no field, unless it can safely be left out."""
-    squashed, line = headers.squash(text), layout.line
-    if headers.NOTES.fullmatch(squashed):
+    squashed, line = squash(text), layout.line
+    if NOTES.fullmatch(squashed):
         _remark_on_overflow(layout, position)
         return None
-    if squashed in headers.LABELS:
+    if squashed in LABELS or (is_unit_column(text) and not _holds_numbers(layout, position)):
         return None
     if not squashed and position < min(positions.values(), default=0) and _is_numbering(layout, position):
         return None
-    if symbols := headers.miscased(text):
+    if (symbols := headers.miscased(text)) and not layout.meanings[position].field:
         verdict = "is ambiguous" if len(symbols) > 1 else "is not a symbol"
         return f"{quoted(text)} {verdict}, since letter case matters in symbols: {_meanings(symbols)}"
-    if not _holds_numbers(layout, position) and not _near_miss(text, positions):
+    if not _holds_numbers(layout, position) and not _near_miss(layout, text, positions):
         what = f"{quoted(text)} is not a field" if text else "there is no header"
         remark(f"{layout.place(None, position)}: {what}, so its text was left out")
         return None
     if not text:
         return f"this {line} holds numbers but has no header"
-    near = headers.nearest(text)
-    hint = f" (did you mean {near!r}?)" if near else ""
-    if re.fullmatch(r"demand..+|(?:demand|di?)\d+", squashed):
-        hint = " (did you mean 'demand', or 'demand: NAME' for one retailer's?)"
-    return (
-        f"{quoted(text)} is an unknown field{hint}; rename the {line}, or give --ignore-column {quoted(text)}"
-    )
+    options = f"--column {quoted(text + '=FIELD')} or --ignore-column {quoted(text)}"
+    return f"{quoted(text)} {_why_unknown(layout, position, text, positions)}; rename the {line}, or give {options}"
 
 
-def _unit_problems(layout: Layout, positions: dict[str, int]) -> Iterator[str]:
-    """Units are not converted, so those that would change the numbers are refused."""
-    periods: dict[str, int] = {}
-    currencies: dict[str, int] = {}
-    for field, position in positions.items():
-        if field == "name":
-            continue
-        bracketed = headers.unit_of(headers.header_text(layout.titles[position]))
-        unit = f"{bracketed} {layout.units.get(position, '')}".strip()
-        yield from headers.scale_problem(layout.place(None, position), field, unit)
-        if period := headers.period_of(unit):
-            periods.setdefault(f"per {period}", position)
-        if currency := currency_of(unit):
-            currencies.setdefault(f"in {currency}", position)
-    for used, advice in (
-        (periods, "every demand, rate and holding cost in one unit of time"),
-        (currencies, "every cost in one currency"),
-    ):
-        if len(used) > 1:
-            uses = " but ".join(f"{layout.place(None, at)} is {unit}" for unit, at in used.items())
-            yield f"{uses}; give {advice}"
+def _why_unknown(layout: Layout, position: int, text: str, positions: dict[str, int]) -> str:
+    field, model = layout.meanings[position].field, layout.model
+    if field in positions:
+        return f"would give {field} a second time"
+    if field and headers.is_number(field) and not level_of(field, model):
+        if model == THREE_LAYER and (layers := [f for f in MODELS[model].fields if f.endswith("_" + field)]):
+            return f"does not say whose it is ({' or '.join(layers)})"
+        homes = " or ".join(name for name in MODELS if level_of(field, name))
+        return f"belongs to the model {homes}, but the other headers are those of {model}"
+    if re.fullmatch(r"demand..+|(?:demand|di?)\d+", squash(text)):
+        return "is an unknown field (did you mean 'demand', or 'demand: NAME' for one retailer's?)"
+    near = _nearest(layout, text)
+    return "is an unknown field" + (f" (did you mean {near!r}?)" if near else "")

@@ -1,69 +1,55 @@
-"""What a header means."""
+"""What a header may mean. Which of its meanings holds depends on the model, and `recognise` settles it."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import lru_cache
+from typing import Literal, NamedTuple
 
-from sc3opt.files.draft import LIMITS
+from sc3opt.errors import InputError
+from sc3opt.files.draft import RESOURCE_KEYS
+from sc3opt.files.tables import unit_words
 from sc3opt.files.tables.grid import Cell, Covered, text_of
-from sc3opt.files.tables.labels import TOTAL, label_of
-from sc3opt.problem.fields import OPTIONAL, REQUIRED, SYMBOLS
+from sc3opt.files.tables.header_words import NAMES, NUMBERS, SETTINGS, SPELLINGS, SYNONYMS, squash
+from sc3opt.files.tables.labels import TOTAL, label_of, resource_of
+from sc3opt.files.tables.units import BRACKETS, parse_unit
+from sc3opt.problem.fields import FIELDS, MODELS, SYMBOLS
 from sc3opt.text import quoted
 
-FIELDS = {field.name: field for field in REQUIRED + OPTIONAL}
-SETTINGS = ("joint_order_cost", *LIMITS, "instance_name", "format_version")
-"""Fields of the whole instance."""
-
-
-def squash(text: str) -> str:
-    """Drop the letter case, spacing and punctuation of a name."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text[:200])).casefold()
-
-
-_NAMES = {squash(name): name for name in ("name", *FIELDS, *SETTINGS)} | {"instance": "instance_name"}
 _SYMBOLS = {symbol.replace("_", ""): name for symbol, name in SYMBOLS.items()}
-# Headers that name the items if no column is called "name", the likeliest first.
-LABELS = (
-    *(
-        "itemname",
-        "productname",
-        "item",
-        "items",
-        "product",
-        "품목명",
-        "제품명",
-        "품명",
-        "이름",
-        "품목",
-        "제품",
-    ),
-    *("sku", "part", "partnumber", "partno", "itemid", "itemno", "itemcode", "code", "id", "i"),
-    *("data", "field", "parameter", "no", "nr", "index", "unnamed0", "번호"),
+_FOLDED = {symbol.lower() for symbol in _SYMBOLS}
+_KEYS = {squash(key): key for model in MODELS.values() for key in (*model.uses, *RESOURCE_KEYS)}
+_QUALIFIED = re.compile(
+    r"\s*+((?i:demand[ _]?sd|demand|tag)|D(?:_?i)?)\s*+(?:\(([^()]*)\))?\s*+: ?(.+)", re.DOTALL
 )
-NOTES = re.compile(
-    r"(?:notes?|comments?|remarks?|memo|descriptions?|meaning|units?|symbol|source|비고|메모|설명|단위)\d*"
-)
+_WORDS = re.compile(r"[A-Z]?[a-z]+|[^\s_/,%$€£¥₩]+|[/%$€£¥₩]")
 
-UNITS = ("", "unit", "units", "단위")
-"""Labels of a line that gives each field's unit."""
 
-_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_RETAILER = re.compile(r"\s*+(?:(?i:demand)|D(?:_?i)?)\s*+(\([^()]*\))?\s*+: ?(.+)", re.DOTALL)
-_SCALE = re.compile(
-    r"000|%|percent|thousand|million|\b(?:[km]|mn|mio|tsd)\b\.? ?[$€£]|[$€£] ?[km]\b|^k$"
-    r"|\bk ?(?:usd|eur|units)|10\^|[천만억] ?[원개]",
-    re.IGNORECASE,
-)
-_PERIODS = {
-    "year": r"\b(?:years?|yr|yearly|annual|annum|p\.a)\b|/ ?[ya]\b|[년연]",
-    "quarter": r"\bquarter|분기",
-    "month": r"\bmonth|\bmo\b|월",
-    "week": r"\bweek|\bwk\b|/ ?주",
-    "day": r"\b(?:days?|daily)\b|/ ?d\b|/ ?일",
-    "hour": r"\bhour|\bhr\b|/ ?h\b|시간",
-}
+class Reading(NamedTuple):
+    """A field that a header may stand for: by its name, in other words, or by a synonym."""
+
+    field: str
+    by: Literal["name", "words", "synonym"] = "name"
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """A header's readings, the likeliest first, and the unit that it states.
+
+    Besides the models' fields there are ``demand[RETAILER]``, ``demand_sd[RETAILER]``,
+    ``uses.RESOURCE.KEY``, ``resources.RESOURCE.KEY`` and ``tag.NAME``.
+    """
+
+    readings: tuple[Reading, ...] = ()
+    unit: str = ""
+    ignored: bool = False
+
+    @property
+    def field(self) -> str | None:
+        """The likeliest field."""
+        return self.readings[0].field if self.readings else None
 
 
 def header_text(cell: Cell) -> str:
@@ -71,73 +57,175 @@ def header_text(cell: Cell) -> str:
     return text_of(cell.content if isinstance(cell, Covered) else cell)
 
 
-def field_of(cell: Cell) -> str | None:
-    """Return the field that a header stands for; a retailer's demand is ``demand[NAME]``.
+def meaning_of(cell: Cell) -> Meaning:
+    """Return what a header may mean.
 
-    >>> [field_of(header) for header in ("Supplier Rate", "a_Mi ($)", "A_M", "a_m", "demand: North")]
-    ['supplier_rate', 'manufacturer_order_cost', 'manufacturer_setup_cost', None, 'demand[North]']
+    >>> [meaning_of(header).field for header in ("Supplier Rate", "a_Mi ($)", "a_m", "수요(D)", "demand: North")]
+    ['supplier_rate', 'manufacturer_order_cost', None, 'demand', 'demand[North]']
+    >>> meaning_of("Annual demand in boxes").unit
+    'Annual in boxes'
     """
     text = header_text(cell)
-    if not text or text[0].isdigit():
+    if ":" in text and (found := _qualified(cell if isinstance(cell, str) and cell else text)):
+        return found
+    return _plain(text[:200]) if text and (not text[0].isdigit() or text[-1] in ")]") else Meaning()
+
+
+def _qualified(text: str) -> Meaning | None:
+    if (found := _QUALIFIED.fullmatch(text)) and (label := label_of(found[3])) is not None:
+        field = NAMES.get(squash(found[1]), "tag" if found[1].lower() == "tag" else "demand")
+        if field == "tag":
+            return Meaning((Reading(f"tag.{label}"),))
+        whole = TOTAL.fullmatch(found[3].strip())
+        return Meaning((Reading(field if whole else f"{field}[{label}]"),), found[2] or "")
+    head, _, tail = text.rpartition(":")
+    key, name = _KEYS.get(squash(BRACKETS.sub("", tail[:200]))), resource_of(head)
+    if key is None or not name:
         return None
-    if share := _RETAILER.fullmatch(cell if isinstance(cell, str) and cell else text):
-        retailer = label_of(share[2])
-        if retailer is not None:
-            return "demand" if TOTAL.fullmatch(share[2].strip()) else f"demand[{retailer}]"
-    return _plain_field(text[:200])
+    kind = "resources" if key in RESOURCE_KEYS else "uses"
+    return Meaning((Reading(f"{kind}.{name}.{key}"),), " ".join(BRACKETS.findall(tail[:200])))
 
 
-@lru_cache(maxsize=1024)
-def _plain_field(text: str) -> str | None:
-    return _NAMES.get(squash(_UNIT.sub("", text))) or _SYMBOLS.get(_symbol(text))
+@lru_cache(maxsize=4096)
+def _plain(text: str) -> Meaning:
+    bare, units = BRACKETS.sub(" ", text), BRACKETS.findall(text)
+    readings, stated = _named(bare)
+    name = readings[0].field if readings else ""
+    for part in list(units):
+        symbol = _SYMBOLS.get(_symbol(part)) or (NAMES.get(squash(part)) if "_" in part or not name else None)
+        if symbol is None:
+            own_letter = name and name not in FIELDS and re.fullmatch(r"[abcpsALSv](?:_?[ij])?", part.strip())
+            if own_letter:
+                units.remove(part)
+        elif symbol == name or (name not in FIELDS and name != "lead_time"):
+            readings += _by_symbol(symbol, "words")
+            units.remove(part)
+    return Meaning(tuple(readings), " ".join([*stated, *units]).strip())
+
+
+def _named(bare: str) -> tuple[list[Reading], list[str]]:
+    """Look up a header without its brackets, setting aside the words of a unit before and after the name."""
+    if symbol := _SYMBOLS.get(_symbol(bare)):
+        return _by_symbol(symbol, "name"), re.findall(r"%|(?<=\s)\$\s*$", bare)
+    if readings := _look_up(bare, "name"):
+        return readings, re.findall("[%€£¥₩]", bare) + ["$"] * (bare.count("$") == 1)
+    words = list(_WORDS.finditer(bare))[:12]
+    first = int(len(words) > 1 and words[0][0].lower() in unit_words.PERIODS)
+    for last in range(len(words), first, -1):
+        name, rest = bare[words[first].start() : words[last - 1].end()], bare[words[last - 1].end() :]
+        symbol = _SYMBOLS.get(_symbol(name))
+        if readings := _by_symbol(symbol, "words") if symbol else _look_up(name, "words"):
+            unit = parse_unit(rest)
+            only_a_unit = (
+                unit.telling and not unit.unknown and (unit.percent or {*unit.neutral} <= unit_words.LINKS)
+            )
+            if (only_a_unit or not rest.strip()) and (
+                is_number(readings[0].field) or readings[0].field in SETTINGS
+            ):
+                signs = re.findall("[%$€£¥₩]", name)
+                return readings, [part.strip(" _,") for part in (bare[: words[first].start()], *signs, rest)]
+    return [], []
+
+
+def _look_up(name: str, by: Literal["name", "words"]) -> list[Reading]:
+    key = respelt = squash(name)
+    for spelling, usual in SPELLINGS.items():
+        respelt = respelt.replace(spelling, usual)
+    found = [Reading(NAMES[key], by)] if key in NAMES else []
+    if not found and respelt in NAMES:
+        found = [Reading(NAMES[respelt], "words")]
+    return found + ([Reading(SYNONYMS[respelt], "synonym")] if respelt in SYNONYMS else [])
+
+
+def _by_symbol(field: str, by: Literal["name", "words"]) -> list[Reading]:
+    holding = field in ("retailer_holding_cost", "component_holding_cost")  # H and h, in any textbook
+    return [Reading(field, by), *[Reading("holding_cost", "synonym")] * holding]
 
 
 def _symbol(text: str) -> str:
     """Reduce ``$P_{Mi}$ (units)`` to ``PM``, keeping the letter case."""
-    bare = re.sub(r"[\s$\\{}_,:=*\u200b\ufeff]", "", _UNIT.sub("", unicodedata.normalize("NFKC", text[:200])))
+    bare = re.sub(
+        r"[\s$\\{}_,:=*\u200b\ufeff]", "", BRACKETS.sub("", unicodedata.normalize("NFKC", text[:200]))
+    )
     return re.sub(r"(?<=.)[ijf]$", "", bare)  # The item's subscript; an italic i is often scanned as f.
 
 
+@lru_cache(maxsize=4096)
 def miscased(text: str) -> list[str]:
     """Return the symbols that differ from a header only by letter case."""
     symbol = re.sub(r"(?<=.)[ijf]$", "", _symbol(text).lower())
-    return [known for known in SYMBOLS if known.replace("_", "").lower() == symbol]
+    return (
+        [known for known in SYMBOLS if known.replace("_", "").lower() == symbol] if symbol in _FOLDED else []
+    )
 
 
-def nearest(text: str, cutoff: float = 0.6) -> str | None:
+def nearest(text: str, cutoff: float = 0.6, among: Collection[str] | None = None) -> str | None:
     """Return the field whose name is most like a header."""
-    close = get_close_matches(squash(_UNIT.sub("", text[:200])), _NAMES, n=1, cutoff=cutoff)
-    return _NAMES[close[0]] if close else None
+    names = [key for key, field in NAMES.items() if among is None or field in among]
+    close = get_close_matches(squash(BRACKETS.sub("", text[:200])), names, n=1, cutoff=cutoff)
+    return NAMES[close[0]] if close else None
 
 
-def is_item_field(field: str | None) -> bool:
-    """Whether the field is a number that each item has."""
-    return field is not None and (field in FIELDS or field.startswith("demand["))
+def is_number(field: str | None) -> bool:
+    """Whether the field is a number that parts have."""
+    return field is not None and (field in NUMBERS or field.startswith(("demand[", "demand_sd[", "uses.")))
 
 
-def count_fields(cells: Iterable[Cell]) -> int:
-    """Count the different item fields that these cells would name, were they headers."""
-    words = [cell for cell in cells if isinstance(cell, str) and cell and not cell[0].isdigit()]
-    found = {field_of(word) or (word if miscased(word) else None) for word in words}
-    return len(found - {None, *SETTINGS})
+def is_setting(field: str | None) -> bool:
+    """Whether the field belongs to the whole instance."""
+    return field is not None and (field in SETTINGS or field.startswith(("resources.", "tag.")))
 
 
-def unit_of(text: str) -> str:
-    """Return what a header has in brackets."""
-    share = _RETAILER.fullmatch(text)
-    return " ".join(_UNIT.findall((share[1] or "") if share else text[:200]))
+class Vocabulary:
+    """The meanings of headers, after what the user said of them with ``--column`` and ``--ignore-column``."""
+
+    def __init__(self, columns: Mapping[str, str] | None = None, ignored: Collection[str] = ()) -> None:
+        if not isinstance(columns, Mapping | None):
+            raise InputError(f"columns must give a field for each header, not {quoted(columns)}")
+        ignored = [ignored] if isinstance(ignored, str) else ignored
+        self._ignored = {_key(header): header for header in ignored}
+        self._named = {
+            _key(header): (header, _target(header, field)) for header, field in (columns or {}).items()
+        }
+
+    def __call__(self, cell: Cell) -> Meaning:
+        """Return what a header may mean."""
+        if not (self._named or self._ignored):
+            return meaning_of(cell)
+        text = header_text(cell)
+        if _key(text) in self._ignored:
+            return Meaning(ignored=True)
+        _, target = (
+            self._named.get(_key(text)) or self._named.get(_key(BRACKETS.sub("", text))) or (None, None)
+        )
+        if target is None:
+            return meaning_of(cell)
+        # The header's own words still say what its unit is.
+        words = [
+            word for word in BRACKETS.sub(" ", text).replace("_", " ").split() if parse_unit(word).telling
+        ]
+        words = [word for word in words if not parse_unit(word).unknown and not parse_unit(word).measures]
+        units = [part for part in BRACKETS.findall(text) if _SYMBOLS.get(_symbol(part)) != target.field]
+        return replace(target, unit=target.unit or " ".join([*words, *units]))
+
+    def unmatched(self, texts: Collection[str]) -> Iterator[tuple[str, str | None]]:
+        """Yield each header that the user named and that is not among these, with its field if it has one."""
+        keys = {key for text in texts for key in (_key(text), _key(BRACKETS.sub("", text)))}
+        yield from ((header, None) for key, header in self._ignored.items() if key not in map(_key, texts))
+        yield from (
+            (header, target.field) for key, (header, target) in self._named.items() if key not in keys
+        )
 
 
-def scale_problem(place: str, field: str, unit: str) -> list[str]:
-    """Refuse a unit which says that the numbers are thousands, percentages or the like."""
-    if not _SCALE.search(unit):
-        return []
-    return [
-        f"{place}: {field} is given in {quoted(unit)}, but units are not converted; "
-        "enter plain amounts, and a holding cost as money per unit"
-    ]
+def _key(header: str) -> str:
+    text = " ".join(str(header).split())
+    return text if miscased(text[:200]) else text.casefold()  # h must not take H with it.
 
 
-def period_of(unit: str) -> str | None:
-    """Return the unit of time that a unit mentions."""
-    return next((name for name, words in _PERIODS.items() if re.search(words, unit, re.IGNORECASE)), None)
+def _target(header: str, field: object) -> Meaning:
+    meaning = meaning_of(field) if isinstance(field, str) else Meaning()
+    if meaning.field is None:
+        near = nearest(str(field))
+        hint = f" (did you mean {near!r}?)" if near else ""
+        raise InputError(f"--column {quoted(header)}: {quoted(field)} is not a field{hint}")
+    return Meaning((Reading(meaning.field),), meaning.unit)

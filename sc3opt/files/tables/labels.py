@@ -1,5 +1,6 @@
 """Names in cells. An apostrophe in front means "exactly this text", as it does in a spreadsheet."""
 
+import json
 import re
 
 from sc3opt.files.tables.grid import FORMULA, Cell, text_of
@@ -10,6 +11,9 @@ TOTAL = re.compile(
     re.IGNORECASE,
 )
 """The start of a label that may mark a summary of other rows."""
+_NOT_TEXT = re.compile(
+    r"true|false|-?(?:0|[1-9]\d{0,30})(?:\.\d+)?(?:e[-+]?\d{1,3})?", re.IGNORECASE | re.ASCII
+)
 
 
 def escape(name: str) -> str:
@@ -22,6 +26,36 @@ def label_of(cell: Cell) -> str | None:
     if isinstance(cell, str) and cell.startswith("'") and _special(cell):
         return cell[1:]
     return text_of(cell) or None
+
+
+def resource_of(text: str) -> str | None:
+    """Return the resource that a header names before its colon. In double quotes it may be any text."""
+    name = label_of(text)
+    return name[1:-1] if name and len(name) > 2 and name[0] == name[-1] == '"' else name
+
+
+def resource_header(name: str, key: str) -> str:
+    """Return the header of a resource's column, which `resource_of` reads back."""
+    plain = re.fullmatch(r"[^\W\d](?:[\w -]*\w)?", name) and not re.fullmatch(
+        r"(?i:demand.*|tag)|D_?i?", name
+    )
+    return f"{name}: {key}" if plain else f'"{name}": {key}'
+
+
+def tag_of(cell: Cell) -> str | float | bool:
+    """Return a tag's value: a number or a truth value if it is written as in JSON, else text."""
+    if isinstance(cell, str) and cell.startswith("'"):
+        return cell[1:]
+    text = text_of(cell)
+    return json.loads(text.lower()) if _NOT_TEXT.fullmatch(text) else text
+
+
+def tag_cell(value: str | float | bool) -> str | float | bool:
+    """Return the cell that `tag_of` reads as ``value``."""
+    if not isinstance(value, str):
+        return value
+    plain = value and value == tag_of(value) and not FORMULA.match(value)
+    return value if plain else "'" + value
 
 
 def _reserved(name: str) -> bool:

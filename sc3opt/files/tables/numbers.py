@@ -8,9 +8,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from sc3opt.errors import InputError
 from sc3opt.files.source import remark
 from sc3opt.files.tables.grid import Cell, Covered, Series, Unusable, text_of
+from sc3opt.files.tables.units import is_share
+from sc3opt.problem.arrays import Flags, Floats
 from sc3opt.text import quoted
 
 MARKS = {"point": ".", "comma": ","}
@@ -23,30 +27,10 @@ _ASCII = (
     | {"\u2212": "-", "\u2019": "'", "∞": "inf", "\uffe6": "₩", "\uffe5": "¥"}
 )
 # Korean Windows stores the won sign as a backslash.
-_CURRENCIES = {
-    "US$": "$",
-    "USD": "$",
-    "EUR": "€",
-    "GBP": "£",
-    "JPY": "¥",
-    "円": "¥",
-    "KRW": "₩",
-    "원": "₩",
-    "\\": "₩",
-}
 _SIGNS = (
     "US$",
     "R$",
-    "USD",
-    "EUR",
-    "GBP",
-    "JPY",
-    "KRW",
-    "CHF",
-    "CNY",
-    "INR",
-    "CAD",
-    "AUD",
+    *["USD", "EUR", "GBP", "JPY", "KRW", "CHF", "CNY", "INR", "CAD", "AUD"],
     *"$€£¥₩₹₽원円元\\",
 )
 _MONEY = "|".join(map(re.escape, _SIGNS))
@@ -80,12 +64,6 @@ _GROUPED = {mark: _line(rf"[^\n{mark}]*?\d[^\d\n{mark}]\d{{3}}[{mark}]\d*+") for
 _UNGROUPED = _line(r"\d{4}[^\n]*+|0[.,]\d{3}")
 
 
-def currency_of(unit: str) -> str | None:
-    """Return the currency that a header's unit names."""
-    found = re.search(_MONEY, unit.replace("\\$", "$"))  # LaTeX escapes the dollar sign.
-    return _CURRENCIES.get(found[0], found[0]) if found else None
-
-
 def looks_numeric(cell: Cell) -> bool:
     """Whether a cell was meant as a number, valid or not."""
     if isinstance(cell, str):
@@ -95,10 +73,27 @@ def looks_numeric(cell: Cell) -> bool:
 
 @dataclass(frozen=True)
 class Numbers:
-    """A number per cell, None where the cell is empty or has one of the ``faults``."""
+    """A number per cell, NaN where the cell is empty or has one of the ``faults``.
 
-    values: list[float | None]
+    Attributes
+    ----------
+    currencies
+        The first cell in which each currency sign stands.
+    percentages
+        The cells that showed a percentage. Their values are fractions.
+    """
+
+    values: Floats
     faults: dict[int, str]
+    currencies: dict[str, int]
+    percentages: list[int]
+
+    @property
+    def given(self) -> Flags:
+        """Whether each cell holds anything of its own, right or wrong."""
+        given = ~np.isnan(self.values)
+        given[[row for row, cause in self.faults.items() if cause != MERGED]] = True
+        return given
 
 
 @dataclass(frozen=True)
@@ -109,6 +104,7 @@ class _Column:
     currencies: dict[str, int]
     bare: bool = False
     """Whether the text was nothing but digits, marks, signs and exponents."""
+    percentages: Sequence[int] = ()
 
     def describe(self, offset: int) -> str:
         """Name the cell that follows the line break at this offset."""
@@ -118,8 +114,9 @@ class _Column:
 
 def read_numbers(series: Sequence[Series], decimal: str | None, delimiter: str | None) -> list[Numbers]:
     """Read all the numbers of a table, under the one decimal mark that they share."""
+    if decimal not in (None, "point", "comma"):
+        raise InputError(f"decimal must be 'point' or 'comma', not {quoted(decimal)}")
     columns = [_clean(one) for one in series]
-    _check_one_currency(columns)
     mark = MARKS[decimal] if decimal else _settle_mark(columns, delimiter)
     return [_convert(column, mark) for column in columns]
 
@@ -142,16 +139,13 @@ def _clean(series: Series) -> _Column:
         # A lone sign must stay, or the cell would pass for empty.
         before, after = rf"\n(-?){re.escape(sign)} *+(?=[-+.,]?\d)", rf"(?<=\d) ?{re.escape(sign)}(?=\n)"
         if found := re.search(before, text) or re.search(after, text):
-            currencies[_CURRENCIES.get(sign, sign)] = text.count("\n", 0, found.start() + 1) - 1
+            currencies[sign] = text.count("\n", 0, found.start() + 1) - 1
             text = re.sub(after, "", re.sub(before, r"\n\1", text))
-    return _Column(series, text, currencies)
-
-
-def _check_one_currency(columns: list[_Column]) -> None:
-    places = {sign: c.series.place(item) for c in reversed(columns) for sign, item in c.currencies.items()}
-    if len(places) > 1:
-        uses = " but ".join(f"{place} is in {sign}" for sign, place in sorted(places.items()))
-        raise InputError(f"{uses}; give every cost in one currency")
+    percentages = []
+    if "%" in text and is_share(series.field):
+        percentages = [row for row, line in enumerate(text.split("\n")[1:]) if line.endswith("%")]
+        text = re.sub(r"(?<=\d) ?%(?=\n)", "", text)
+    return _Column(series, text, currencies, percentages=percentages)
 
 
 def _find(columns: list[_Column], pattern: re.Pattern[str], needs: str = "") -> str | None:
@@ -220,21 +214,32 @@ def _convert(column: _Column, mark: str) -> Numbers:
         if faults:
             text = _INVALID[mark].sub("\n", text)
         values = _floats(text.replace(grouping, "").replace(" ", "").replace("'", ""))
+    percentages = list(column.percentages)
+    values[percentages] = from_percent(values[percentages])
     if set(map(type, cells)) != {str}:
         for item, cell in enumerate(cells):
             if isinstance(cell, float):
                 values[item] = cell
+            elif isinstance(cell, Unusable) and cell.fraction is not None and is_share(column.series.field):
+                values[item] = cell.fraction
+                percentages.append(item)
             elif isinstance(cell, Unusable):
                 faults[item] = cell.cause
             elif isinstance(cell, bool):
                 faults[item] = f"must be a number, not {text_of(cell)}"
             elif isinstance(cell, Covered):
                 faults[item] = MERGED
-    return Numbers(values, faults)
+    return Numbers(values, faults, column.currencies, percentages)
 
 
-def _floats(text: str) -> list[float | None]:
-    return [float(line) if line else None for line in text.replace(",", ".").split("\n")[1:-1]]
+def _floats(text: str) -> Floats:
+    lines = text.replace(",", ".").replace("\n\n", "\nnan\n").replace("\n\n", "\nnan\n").split("\n")[1:-1]
+    return np.fromiter(map(float, lines), np.float64, len(lines))
+
+
+def from_percent(values: Floats) -> Floats:
+    """Divide by 100 as on paper, so that 99.9 gives the very number 0.999."""
+    return np.array([float(f"{value / 100:.15g}") for value in values.tolist()])
 
 
 MERGED = "lies under a merged cell; unmerge it, and give each item its own value"

@@ -1,163 +1,200 @@
 """A grid as an instance, with every mistake named by its cell."""
 
-import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sc3opt.errors import MOST_LISTED, InputError, listing
+import numpy as np
+
+from sc3opt.errors import InputError, listing
 from sc3opt.files import caps
-from sc3opt.files.draft import LIMITS, Draft
+from sc3opt.files.draft import LIMITS, Draft, rates_of
 from sc3opt.files.source import remark
-from sc3opt.files.tables import headers
-from sc3opt.files.tables.columns import assign_columns
-from sc3opt.files.tables.grid import Grid, Series, Unusable, text_of
-from sc3opt.files.tables.labels import label_of
+from sc3opt.files.tables.bills import Bill, read_bill
+from sc3opt.files.tables.grid import Grid, Unusable, text_of
+from sc3opt.files.tables.headers import Vocabulary
 from sc3opt.files.tables.layout import Layout, lay_out
-from sc3opt.files.tables.numbers import Numbers, read_numbers
-from sc3opt.files.tables.settings import WORDS, Setting, read_settings
-from sc3opt.files.tables.totals import find_totals
-from sc3opt.problem.fields import FIELDS, OPTIONAL, Fault, InstanceError
+from sc3opt.files.tables.locating import located
+from sc3opt.files.tables.numbers import Numbers
+from sc3opt.files.tables.recognise import level_of
+from sc3opt.files.tables.rows import without_dormant, without_totals
+from sc3opt.files.tables.settings import Setting, read_settings
+from sc3opt.files.tables.table import Table, read_table
+from sc3opt.problem.arrays import Ints
+from sc3opt.problem.fields import MODELS, Fault, InstanceError
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.tree import Tree
+from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import quoted
 
 
 def instance_from_grid(
     grid: Grid,
+    vocabulary: Vocabulary,
     *,
-    name: str,
+    name: str | None,
     joint_order_cost: float | None = None,
     decimal: str | None = None,
-    ignore_columns: Collection[str] = (),
-    settings: Sequence[Series] = (),
+    resource_limits: Mapping[str, float] | None = None,
+    others: Sequence[Grid] = (),
 ) -> Instance:
-    """Read the table on a grid. ``settings`` come from other sheets; ``name`` serves if none is given."""
-    layout = lay_out(grid)
-    problems: list[str] = []
-    positions = assign_columns(layout, ignore_columns, problems)
-    series = {field: layout.series(field, position) for field, position in positions.items()}
-    whole = (
-        [series.pop(field) for field in headers.SETTINGS if field in series] + layout.settings + [*settings]
-    )
-    labels = series.pop("name").cells if "name" in series else [""] * len(layout.records)
-
-    numeric = [*series.values(), *(one for one in whole if one.field not in WORDS)]
-    numbers = dict(zip(map(id, numeric), read_numbers(numeric, decimal, grid.delimiter), strict=True))
-    columns = {field: numbers[id(one)] for field, one in series.items()}
-    optional = {field.name for field in OPTIONAL}
-    required = {field: column.values for field, column in columns.items() if field not in optional}
-    totals = find_totals(labels, required, lambda item: layout.place(layout.records[item]), problems)
-    kept = [item for item in range(len(layout.records)) if item not in totals]
-    if not kept:
-        raise InputError(listing(problems or ["the table holds a total but no items"]))
-
-    found = read_settings([(one, numbers.get(id(one))) for one in whole], totals, problems, joint_order_cost)
-    values = {field: setting.value for field, setting in found.items()}
-    caps.check_version(values.get("format_version", caps.FORMAT_VERSION))
-    faults: list[Fault] = []
-    arguments = _item_arguments(columns, kept, faults)
-    names = _names([labels[item] for item in kept], faults)
+    """Read the table on a grid. Settings may stand on ``others``; ``name`` serves if none is given."""
+    layout = lay_out(grid, vocabulary)
+    _settings_elsewhere(layout, others)
+    table = read_table(layout, decimal)
+    rows, totals = without_totals(table)
+    bill = without_dormant(table, read_bill(table, rows))
+    settings = read_settings(table.settings, totals, table.problems, joint_order_cost)
+    draft = Draft(layout.model, bill.tree, whole={"name": name})
+    _add_names(draft, table, bill)
+    _add_columns(draft, table, bill)
+    _add_settings(draft, settings, table.problems)
+    draft.set_resource_limits(resource_limits or {})
     try:
-        instance = Draft(
-            tree=Tree(len(kept)),
-            names={"item": names},
-            whole={
-                "name": values.get("instance_name", name),
-                "joint_order_cost": values.get("joint_order_cost"),
-            },
-            limits={limit: values[limit] for limit in LIMITS if limit in values},
-            shares={"demand": arguments.pop("retailer_demand")},
-            columns=arguments,
-            faults=faults,
-        ).build()
+        instance = draft.build()
     except InstanceError as error:
-        lines, count = _located(error.faults, layout, positions, kept, found)
-        raise InputError(listing(problems + lines, len(problems) + count)) from None
-    if problems:
-        raise InputError(listing(problems))
-    _remark_on_items(layout, kept, names)
+        lines, count = located(error.faults, table, bill, settings)
+        raise InputError(listing(table.problems + lines, len(table.problems) + count)) from None
+    if table.problems:
+        raise InputError(listing(table.problems))
+    _remark_on_rows(layout, bill, instance.item_names)
     return instance
 
 
-def _item_arguments(columns: dict[str, Numbers], kept: list[int], faults: list[Fault]) -> dict[str, Any]:
-    """Return the item fields as `Instance` takes them."""
-    arguments: dict[str, Any] = {}
-    for field, column in columns.items():
-        arguments[field] = (
-            column.values if len(kept) == len(column.values) else [column.values[i] for i in kept]
+def _settings_elsewhere(layout: Layout, others: Sequence[Grid]) -> None:
+    """Collect settings from other sheets, where a limit would otherwise be overlooked."""
+    margins, known = layout.margins, len(layout.margins.settings)
+    for grid in others:
+        for row in range(len(grid.rows)):
+            margins.take(grid.rows, row, grid.place, len(grid.rows), aside=True)
+    if margins.problems:
+        raise InputError(listing(margins.problems))
+    for series in margins.settings[known:]:
+        remark(f"{series.field} was taken from {series.place(0)}")
+
+
+def _add_names(draft: Draft, table: Table, bill: Bill) -> None:
+    cells = table.cells("name")
+    if Unusable in set(map(type, cells)):
+        for row, cell in enumerate(cells):
+            if isinstance(cell, Unusable) and cell.text is None:
+                table.refuse(row, "name", f"name {cell.cause}")
+    for level, names in bill.names.items():
+        draft.name_parts(level, names)
+
+
+def _add_columns(draft: Draft, table: Table, bill: Bill) -> None:
+    fields = MODELS[draft.model].fields
+    for field, numbers in table.columns.items():
+        level = level_of(field, draft.model)
+        if field == "usage" or level is None:
+            continue
+        is_use, (base, _, retailer) = field.startswith("uses."), field.partition("[")
+        absent = 0.0 if is_use else fields[base].absent if base in fields else None
+        values = _values(draft, field, numbers, bill.rows[level], level, absent)
+        if is_use:
+            resource, _, key = field.removeprefix("uses.").rpartition(".")
+            draft.uses.setdefault(resource, {})[key] = values
+        elif retailer:
+            draft.shares.setdefault(base, {})[retailer[:-1]] = values
+        else:
+            draft.columns[field] = values
+    if "usage" in table.columns:
+        _add_usage(draft, table, bill)
+    _check_shares(draft, table, bill.rows["item"])
+
+
+def _values(
+    draft: Draft, field: str, numbers: Numbers, rows: Ints, level: Level, absent: float | None
+) -> Any:
+    """Return the parts' values, with ``absent`` in the empty cells."""
+    if numbers.faults:
+        wrong = ((part, numbers.faults.get(row)) for part, row in enumerate(rows.tolist()))
+        draft.faults += [Fault(part, field, cause, level) for part, cause in wrong if cause]
+    values = numbers.values[rows]
+    if absent is not None:
+        return np.where(np.isnan(values), absent, values)
+    return (
+        [None if value != value else value for value in values.tolist()] if np.isnan(values).any() else values
+    )
+
+
+def _add_usage(draft: Draft, table: Table, bill: Bill) -> None:
+    numbers = table.columns["usage"]
+    given = numbers.given
+    for row in bill.rows["item"][
+        ((bill.owners == 0) & given & (numbers.values != 1))[bill.rows["item"]]
+    ].tolist():
+        table.refuse(
+            row, "usage", "an item has no usage; for its one component, head the column component_usage"
         )
-        if column.faults:
-            faults += [
-                Fault(new, field, column.faults[old]) for new, old in enumerate(kept) if old in column.faults
+    for depth, level in list(enumerate(LEVELS))[1:]:
+        field, rows = f"{level}_usage", bill.rows[level]
+        own = given[rows] & (bill.owners[rows] == depth)
+        values = draft.columns.setdefault(field, np.ones(len(rows)))
+        for row in rows[own & (values != 1)].tolist():
+            table.refuse(row, "usage", f"usage is given beside {field}; keep only one")
+        values[own] = _values(draft, field, numbers, np.where(own, rows, -1), level, 1.0)[own]
+
+
+def _check_shares(draft: Draft, table: Table, rows: Ints) -> None:
+    """A column for all retailers may stand beside theirs, if it agrees."""
+    if (deviations := draft.shares.get("demand_sd")) and "demand" in draft.shares:
+        draft.shares["demand_sd"] = dict.fromkeys(draft.shares["demand"], 0.0) | deviations
+    for name in draft.shares.keys() & draft.columns.keys():
+        total = table.columns[name].values[rows]
+        shares = [
+            column.values[rows] for field, column in table.columns.items() if field.startswith(f"{name}[")
+        ]
+        with np.errstate(all="ignore"):
+            parts = np.sum(shares, axis=0)
+            wrong = np.abs(total - parts) > 1e-9 * total
+        for item in np.flatnonzero(wrong).tolist():
+            kind = "demands" if name == "demand" else "deviations"
+            cause = f"is {total[item]:.15g}, but the retailers' {kind} add up to {parts[item]:.15g}"
+            draft.faults.append(Fault(item, name, cause))
+
+
+def _add_settings(draft: Draft, settings: dict[str, Setting], problems: list[str]) -> None:
+    rates = rates_of(draft.model)
+    for field, setting in settings.items():
+        value, (kind, _, rest) = setting.value, field.partition(".")
+        if field == "format_version":
+            caps.check_version(value)
+        elif field in LIMITS:
+            draft.limits[field] = value
+        elif kind == "tag":
+            draft.whole.setdefault("tags", {})[rest] = value
+        elif kind == "resources":
+            resource, _, key = rest.rpartition(".")
+            draft.resources.setdefault(resource, {})[key] = value
+        elif field in rates:  # It serves the items that give neither a rate nor the cost.
+            own, costs = (draft.columns.get(key, [None] * draft.tree.items) for key in (field, rates[field]))
+            draft.columns[field] = [
+                value if r is None and c is None else r for r, c in zip(own, costs, strict=True)
             ]
-    shares = {field[len("demand[") : -1]: arguments.pop(field) for field in columns if field not in FIELDS}
-    if shares and "demand" in arguments:
-        for item, (total, *parts) in enumerate(zip(arguments.pop("demand"), *shares.values(), strict=True)):
-            if total is not None and None not in parts and not math.isclose(total, sum(parts), rel_tol=1e-9):
-                cause = f"is {total:.15g}, but the retailers' demands add up to {sum(parts):.15g}"
-                faults.append(Fault(item, "demand", cause))
-    caps.check_retailers(len(shares))
-    return arguments | {"retailer_demand": shares}
+        elif field.endswith("holding_rate"):
+            problems.append(
+                f"{setting.place}: the model {draft.model} has no {field}, but {' and '.join(rates)}"
+            )
+        else:
+            draft.whole[field.removeprefix("instance_")] = value
 
 
-def _names(cells: Sequence[Any], faults: list[Fault]) -> list[str]:
-    broken = (item for item, cell in enumerate(cells) if isinstance(cell, Unusable) and cell.text is None)
-    faults += [Fault(item, "name", cells[item].cause) for item in broken]
-    return [f"item-{number}" if name is None else name for number, name in enumerate(map(label_of, cells), 1)]
-
-
-def _located(
-    faults: Sequence[Fault],
-    layout: Layout,
-    positions: dict[str, int],
-    kept: list[int],
-    found: dict[str, Setting],
-) -> tuple[list[str], int]:
-    """Describe the first faults by their cells, and count all."""
-    lines: list[str] = []
-    count = 0
-    absent: set[str] = set()
-    for fault in faults:
-        field, cause = fault.field, fault.cause
-        if fault.item is not None and (field in positions or field == "demand"):
-            count += 1
-            if len(lines) <= MOST_LISTED:
-                position = positions.get(field)
-                if cause == "is missing" and position is not None:
-                    cause = "is empty; an empty cell is never read as 0"
-                lines.append(f"{layout.place(layout.records[kept[fault.item]], position)}: {field} {cause}")
-        elif field in found:
-            if found[field].value is not None:  # Otherwise its cell has been reported already.
-                count += 1
-                lines.append(f"{found[field].place}: {field} {cause}")
-        elif field not in absent:
-            absent.add(field)
-            count += 1
-            lines.append(_absent(layout, fault, field in positions))
-    return lines, count
-
-
-def _absent(layout: Layout, fault: Fault, has_header: bool) -> str:
-    place, line = layout.place(layout.header.index), layout.line
-    if fault.field == "joint_order_cost":
-        where = f"fill it in once in its {line}" if has_header else f"add a {line} for it"
-        return f"{place}: joint_order_cost (A_R) is missing; {where}, or give --joint-order-cost"
-    symbol = FIELDS[fault.field].symbol if fault.field in FIELDS else None
-    return f"{place}: the {line} {fault.field}{f' ({symbol})' if symbol else ''} {fault.cause}"
-
-
-def _remark_on_items(layout: Layout, kept: list[int], names: list[str]) -> None:
-    grid = layout.grid
-    out_of_sight = grid.hidden_columns if layout.header.transposed else grid.hidden_rows
-    if hidden := [layout.records[item] for item in kept if layout.records[item] in out_of_sight]:
-        first = layout.place(hidden[0])
-        remark(f"{len(hidden):,} hidden item(s) were read with the others, the first in {first}")
-    marked = [item for item, name in zip(kept, names, strict=True) if name.startswith(("#", "//"))]
+def _remark_on_rows(layout: Layout, bill: Bill, names: Sequence[str]) -> None:
+    grid, kept = layout.grid, bill.rows["item"]
+    if out_of_sight := grid.hidden_columns if layout.header.transposed else grid.hidden_rows:
+        rows = np.unique(np.concatenate(list(bill.rows.values()))).tolist()
+        if hidden := [row for row in rows if layout.records[row] in out_of_sight]:
+            what = "item" if bill.tree.flat else "part"
+            remark(
+                f"{len(hidden):,} hidden {what}(s) were read with the others, the first in {layout.at(hidden[0])}"
+            )
+    marked = [item for item, name in enumerate(names) if name.startswith(("#", "//"))]
     if 0 < len(marked) < len(names):
-        place = layout.place(layout.records[marked[0]])
-        remark(f"{place} begins like a comment, but holds numbers and was read as an item")
+        remark(
+            f"{layout.at(kept[marked[0]])} begins like a comment, but holds numbers and was read as an item"
+        )
     if len(set(names)) < len(names):
         name = next(name for name, count in Counter(names).items() if count > 1)
-        second = layout.records[kept[names.index(name, names.index(name) + 1)]]
-        remark(f"{layout.place(second)} repeats the name {quoted(text_of(name))}; both were read as items")
+        second = kept[names.index(name, names.index(name) + 1)]
+        remark(f"{layout.at(second)} repeats the name {quoted(text_of(name))}; both were read as items")

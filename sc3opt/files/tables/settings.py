@@ -4,17 +4,22 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sc3opt.files.source import remark
 from sc3opt.files.tables.grid import Series, text_of
-from sc3opt.files.tables.labels import label_of
-from sc3opt.files.tables.numbers import MERGED, Numbers
+from sc3opt.files.tables.labels import label_of, tag_of
+from sc3opt.files.tables.numbers import Numbers
 from sc3opt.text import quoted
 
-WORDS = ("power_of_two", "instance_name")
-"""The settings that are not numbers."""
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0", "wahr", "vrai", "예"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "0.0", "falsch", "faux", "아니오"), False
 )
+
+
+def is_word(field: str) -> bool:
+    """Whether a setting is not read as a number."""
+    return field in ("power_of_two", "instance_name") or field.startswith("tag.")
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ def read_settings(
             if cause is None and field in found and value != found[field].value:
                 first = found[field]
                 cause = (
-                    f"is {quoted(text_of(value))}, but {quoted(text_of(first.value))} in {first.place}; "
+                    f"is {quoted(_shown(value))}, but {quoted(_shown(first.value))} in {first.place}; "
                     "it has one value for all items"
                 )
             if cause is not None:
@@ -62,19 +67,24 @@ def read_settings(
     }
 
 
+def _shown(value: Any) -> str:
+    return text_of(value) if isinstance(value, float | bool) else str(value)
+
+
 def _entries(series: Series, numbers: Numbers | None) -> Iterator[tuple[int, Any, str | None]]:
     """Yield each filled cell's position, value and fault."""
     if numbers is not None:
-        for item, value in enumerate(numbers.values):
+        for item in np.flatnonzero(numbers.given).tolist():  # A merged cell may well span all items.
             cause = numbers.faults.get(item)
-            if value is not None or cause not in (None, MERGED):  # One cell may well span all items.
-                yield item, value, cause
+            yield item, None if cause else float(numbers.values[item]), cause
         return
     for item, cell in enumerate(series.cells):
         if cell == "" or not (text := text_of(cell)):
             continue
         if series.field == "instance_name":
             yield item, label_of(cell), None
+        elif series.field.startswith("tag."):
+            yield item, tag_of(cell), None
         else:
             truth = _TRUTH.get(text.lower())
             yield item, truth, f"must be true or false, not {quoted(text)}" if truth is None else None

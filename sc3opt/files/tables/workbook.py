@@ -1,15 +1,14 @@
 """An xlsx workbook, and the choice of its sheet."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
-from sc3opt.errors import InputError, listing, suggestion
+from sc3opt.errors import InputError, suggestion
 from sc3opt.files import caps
-from sc3opt.files.source import remark
 from sc3opt.files.tables.archive import Archive, damaged
-from sc3opt.files.tables.grid import Grid, Series
-from sc3opt.files.tables.layout import TOP_ROWS, find_header
-from sc3opt.files.tables.margins import margin_settings
+from sc3opt.files.tables.grid import Grid
+from sc3opt.files.tables.header_search import TOP_ROWS
 from sc3opt.files.tables.numbers import looks_numeric
 from sc3opt.files.tables.sheet import TRUE, Context, Texts, read_sheet, unescape
 from sc3opt.files.tables.styles import read_styles
@@ -23,8 +22,10 @@ class _Tab:
     visible: bool
 
 
-def read_workbook(data: bytes, sheet: str | None) -> tuple[Grid, list[Series]]:
-    """Return the sheet with the items, and the settings on sheets that hold no table."""
+def read_workbook(
+    data: bytes, sheet: str | None, holds_table: Callable[[Grid], bool]
+) -> tuple[Grid, list[Grid]]:
+    """Return the sheet with the table, and the first rows of the sheets that hold none."""
     archive = Archive(data)
     tabs, context = _open(archive)
     chosen = None if sheet is None else _named(tabs, sheet)
@@ -34,7 +35,7 @@ def read_workbook(data: bytes, sheet: str | None) -> tuple[Grid, list[Series]]:
         tops = {
             tab: read_sheet(archive, tab.part, tab.title, context, TOP_ROWS) for tab in shown if tab != chosen
         }
-    tables = [tab for tab, top in tops.items() if find_header(top)]
+    tables = [tab for tab, top in tops.items() if holds_table(top)]
     if chosen is None:
         # A sheet that only explains the fields has their names but no numbers.
         filled = [tab for tab in tables if any(any(map(looks_numeric, row)) for row in tops[tab].rows)]
@@ -42,7 +43,7 @@ def read_workbook(data: bytes, sheet: str | None) -> tuple[Grid, list[Series]]:
             raise InputError(f"several sheets hold a table ({_titles(filled)}); choose one with --sheet")
         chosen = (filled or tables or shown)[0]
     others = [top for tab, top in tops.items() if tab != chosen and tab not in tables]
-    return read_sheet(archive, chosen.part, chosen.title, context), _settings(others)
+    return read_sheet(archive, chosen.part, chosen.title, context), others
 
 
 def _open(archive: Archive) -> tuple[list[_Tab], Context]:
@@ -100,19 +101,3 @@ def _named(tabs: list[_Tab], sheet: str) -> _Tab:
 
 def _titles(tabs: list[_Tab]) -> str:
     return ", ".join(quoted(tab.title) for tab in tabs[:20]) + (", ..." if len(tabs) > 20 else "")
-
-
-def _settings(grids: list[Grid]) -> list[Series]:
-    """Collect settings from other sheets, where a limit would otherwise be overlooked."""
-    problems: list[str] = []
-    found = [
-        series
-        for grid in grids
-        for row in range(len(grid.rows))
-        for series in margin_settings(grid.rows, row, grid.place, problems, len(grid.rows), aside=True)
-    ]
-    if problems:
-        raise InputError(listing(problems))
-    for series in found:
-        remark(f"{series.field} was taken from {series.place(0)}")
-    return found

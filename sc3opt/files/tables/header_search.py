@@ -1,0 +1,121 @@
+"""Finding the line of headers on a sheet, together with the line of groups that may stand above it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+from sc3opt.errors import InputError
+from sc3opt.files.tables.grid import Cell, Grid, filled, text_of
+from sc3opt.files.tables.header_words import LABELS, STRUCTURE, squash
+from sc3opt.files.tables.headers import Meaning, Vocabulary, header_text, is_number, is_setting, miscased
+from sc3opt.files.tables.units import BRACKETS
+from sc3opt.text import quoted
+
+TOP_ROWS = 200
+"""The headers must begin within this many rows, and this many columns."""
+FEWEST_FIELDS = 3
+_LAYERS = ("retailer", "manufacturer", "supplier", "warehouse", "component", "material")
+
+
+@dataclass(frozen=True)
+class Header:
+    """The row that holds the headers or, in a transposed table, the column.
+
+    Attributes
+    ----------
+    fields
+        How many different fields it names.
+    groups
+        The line that says whose each header is, if there is one.
+    """
+
+    index: int
+    transposed: bool
+    fields: int
+    groups: int | None = None
+
+
+def find_header(grid: Grid, vocabulary: Vocabulary, fewest: int = FEWEST_FIELDS) -> Header | None:
+    """Return the row or column that names the most item fields; of equals, the first row."""
+    top = [row[:TOP_ROWS] for row in grid.rows[:TOP_ROWS]]
+    best = None
+    for transposed, lines in ((False, top), (True, list(zip_longest(*top, fillvalue="")))):
+        layered = [_names_layers(line) for line in lines]
+        for index, line in enumerate(lines):
+            above = [at for at in (index - 1, index - 2) if at >= 0 and (layered[at] or layered[index])]
+            # A line of headers may also have left some of them in the line above, as merged cells do.
+            above += [index - 1] * (best is not None and best.index == index - 1 and not above)
+            for groups in (None, *above):
+                count = _count(*read_headers(line, () if groups is None else lines[groups], vocabulary))
+                if count >= (fewest if best is None else best.fields + 1):
+                    best = Header(index, transposed, count, groups)
+    return best
+
+
+def count_headers(grid: Grid, vocabulary: Vocabulary) -> int:
+    """Count the fields in the likeliest line of headers."""
+    header = find_header(grid, vocabulary, fewest=1)
+    return 0 if header is None else header.fields
+
+
+def read_headers(
+    line: Sequence[Cell], groups: Sequence[Cell], vocabulary: Vocabulary
+) -> tuple[list[Cell], list[Meaning]]:
+    """Return the headers and their meanings. A group reaches as far as the next, merged or not."""
+    if not groups:
+        return list(line), list(map(vocabulary, line))
+    titles, meanings, group = [], [], ""
+    for title, above in zip_longest(line, groups, fillvalue=""):
+        group = header_text(above) or group
+        text, meaning = header_text(title), vocabulary(title)
+        if not text and text_of(above) and not _names_layers([above]):
+            title, meaning = above, vocabulary(above)
+        elif text and group and group != text and not meaning.ignored:
+            for both in (f"{group} {text}", f"{text} {group}"):
+                if (joint := vocabulary(both)).ignored or is_number(joint.field) or is_setting(joint.field):
+                    title, meaning = both, replace(joint, readings=joint.readings + meaning.readings)
+                    break
+        titles.append(title)
+        meanings.append(meaning)
+    return titles, meanings
+
+
+def _names_layers(line: Sequence[Cell]) -> bool:
+    words = (cell for cell in line if isinstance(cell, str) and cell[:1].isalpha())
+    return any(
+        squash(BRACKETS.sub("", word)).removesuffix("s").removeprefix("raw") in _LAYERS for word in words
+    )
+
+
+def _count(titles: Sequence[Cell], meanings: Sequence[Meaning]) -> int:
+    words = (t for t, m in zip(titles, meanings, strict=True) if isinstance(t, str) and not m.readings)
+    found = {m.field for m in meanings if is_number(m.field) or m.field == "name"}
+    return len(found | {word for word in words if word[:1].isalpha() and miscased(word[:200])})
+
+
+def no_header(grid: Grid, vocabulary: Vocabulary) -> InputError:
+    """Return the error for a sheet without enough headers, saying which it does have."""
+    where = f"{grid.place()}: " if grid.sheet is not None else ""
+    first = next((row for row in grid.rows if filled(row)), None)
+    if first is None:
+        return InputError(f"{where}every cell is empty")
+    advice = "Name your own columns with --column HEADER=FIELD, or let 'sc3opt template FILE' write a table"
+    header = find_header(grid, vocabulary, fewest=1)
+    if header is None:
+        begins = quoted(", ".join(map(text_of, first[:10])))
+        return InputError(
+            f"{where}found no headers such as demand and setup_cost, or D and P_S, in the first {TOP_ROWS} "
+            f"rows (the first is {begins}). {advice}"
+        )
+    at = header.index
+    line = [row[at] for row in grid.rows[:TOP_ROWS] if at < len(row)] if header.transposed else grid.rows[at]
+    fields = {text_of(cell): vocabulary(cell).field for cell in line[:TOP_ROWS] if text_of(cell)}
+    if {"t", "k1"} <= fields.keys():
+        return InputError(f"{where}this is a plan, not an instance; give it to evaluate after the instance")
+    known = [field for field in fields.values() if field and field not in STRUCTURE]
+    others = [quoted(text, 30) for text, field in fields.items() if not field and squash(text) not in LABELS]
+    return InputError(
+        f"{grid.place(None, at) if header.transposed else grid.place(at)}: too few headers are known: "
+        f"{', '.join(known[:10]) or 'none'}{', but not ' * bool(others)}{', '.join(others[:12])}. A table needs at "
+        f"least demand, setup_cost and holding_cost, or the paper's eleven fields. {advice}"
+    )

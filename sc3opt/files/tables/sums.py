@@ -1,0 +1,184 @@
+"""Rows that add up other rows, told by their arithmetic. `totals` has the labels and the messages.
+
+A sum follows the run of items that it covers or, as in a pivot table, precedes it. Its demand must be
+theirs added up; how much more is asked of it depends on what else marks it out.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sc3opt.problem.arrays import Floats
+
+# A sheet saved as CSV holds its sums only as they were displayed; small costs lose the most.
+_DEMAND_PLAY, _OTHER_PLAY = 1e-4, 0.02
+_MANY_COLUMNS = 5
+"""In so many columns at once, no item equals a sum by chance."""
+_MOST_RUNS = 20
+
+
+@dataclass(frozen=True)
+class Match:
+    """A row whose demand is that of a run of items.
+
+    Attributes
+    ----------
+    whole
+        Whether each other cell is the sum too, or is empty.
+    summary
+        The same, but allowing a cell that lies among the run's values, as an average does.
+    section
+        Whether the run reaches the table's edge or another total.
+    """
+
+    run: Sequence[int]
+    whole: bool
+    summary: bool
+    section: bool
+
+
+@dataclass
+class Sums:
+    """The search for sums in a table of required fields, demand first, with NaN in empty cells.
+
+    Attributes
+    ----------
+    named_alike
+        Whether a row's name continues the series of a run's names.
+    labelled, unnamed, exempt
+        The rows with a word such as "total", those that lack a name, and those that are surely items.
+    edges
+        Rows that are no items, whatever they turn out to be.
+    found, doubtful
+        The rows that are sums, and those that match a run but might be items.
+    """
+
+    table: Floats
+    named_alike: Callable[[int, Sequence[int]], bool]
+    labelled: Collection[int] = ()
+    unnamed: Collection[int] = ()
+    exempt: Collection[int] = ()
+    edges: Collection[int] = ()
+    found: dict[int, Match] = field(default_factory=dict)
+    doubtful: dict[int, Match] = field(default_factory=dict)
+    _sides: set[int] = field(default_factory=set)
+    _covered: set[int] = field(default_factory=set)  # What a sum counts is an item.
+
+    def search(self) -> None:
+        """Fill ``found`` and ``doubtful``. Each level of totals can hide the next, so it looks again."""
+        rows, idle = range(len(self.table)), 0
+        for _ in range(8):
+            known = len(self.found)
+            self._scan(rows)
+            idle = 0 if len(self.found) > known else idle + 1
+            if idle == 2:
+                break
+            rows = rows[::-1]
+
+    def counts(self, row: int) -> bool:
+        """Whether a sum takes in this row, which shows it to be an item."""
+        return row in self._covered
+
+    def _scan(self, rows: range) -> None:
+        table = self.table[:: rows.step]
+        # A sum is nowhere below the row beside it, which rules out most items at once.
+        possible = np.zeros(len(table), dtype=bool)
+        possible[1:] = ~(table[1:] * (1 + _OTHER_PLAY) < table[:-1]).any(axis=1)
+        possible[:: rows.step][[*self.labelled, *self.unnamed]] = True
+        possible[:: rows.step][[*self.exempt, *self.found, *self._covered]] = False
+        possible &= (table[:, 0] > 0) & (table[:, 0] < np.inf)
+        if not possible.any():
+            return
+        demands = np.nan_to_num(table[:, 0], posinf=0.0).clip(0, 1e100).tolist()
+        items: list[int] = []
+        before = [0.0]  # The demand of the items before each.
+        starts = {0}
+        copies: dict[int, Match] = {}
+        for row, demand, candidate in zip(rows, demands, possible.tolist(), strict=True):
+            if candidate and (matches := list(self._matches(row, demand, items, before, starts))):
+                match = max(matches, key=_strength)
+                if self._convinces(row, match):
+                    self._accept(row, match)
+                elif row in self.edges:
+                    pass
+                elif len(match.run) == 1 and match.whole:
+                    copies[row] = match
+                    if self.found or len(copies) < _MOST_RUNS:  # It may turn out to end a section.
+                        starts.add(len(items) + 1)
+                elif match.whole or row in self.labelled:
+                    self.doubtful.setdefault(row, match)
+            if row in self.found or row in self.edges:
+                starts.add(len(items))
+            else:
+                items.append(row)
+                before.append(before[-1] + demand)
+        self._settle_copies(copies, rows.step)
+
+    def _matches(
+        self, row: int, demand: float, items: list[int], before: list[float], starts: set[int]
+    ) -> Iterator[Match]:
+        start, play = before[-1] - demand, _DEMAND_PLAY * demand
+        first, last = bisect_left(before, start - play), min(bisect_right(before, start + play), len(items))
+        firsts = range(first, last)[:_MOST_RUNS]
+        marked = row in self.labelled or row in self.unnamed
+        for at in firsts:
+            if at < len(items) - 1 or at in starts or marked:
+                run = items[at:]
+                values, own = self.table[run, 1:], self.table[row, 1:]
+                with np.errstate(invalid="ignore"):
+                    total = np.where(np.isfinite(values), values, 0.0).sum(
+                        axis=0
+                    )  # SUM skips the text "inf".
+                    adds = np.abs(own - total) <= _OTHER_PLAY * total
+                adds |= np.isnan(own) | (np.isinf(own) & np.isinf(values).any(axis=0))
+                among = (own >= np.fmin.reduce(values)) & (own <= np.fmax.reduce(values))
+                yield Match(run, bool(adds.all()), bool((adds | among).all()), at in starts)
+
+    def _convinces(self, row: int, match: Match) -> bool:
+        incomplete = bool(np.isnan(self.table[row]).any())
+        if row in self.edges or (row in self.labelled and (incomplete or row in self.unnamed)):
+            return match.section or len(match.run) > 1 or incomplete
+        if row in self.labelled or row in self.unnamed:
+            if len(match.run) == 1:
+                return match.whole and (incomplete or _side(row, match) in self._sides)
+            return match.summary
+        if len(match.run) == 1 or not match.whole:
+            return match.whole and incomplete and bool(self._sides)
+        sure = match.section or incomplete or self.table.shape[1] >= _MANY_COLUMNS
+        return sure and not self.named_alike(row, match.run)
+
+    def _accept(self, row: int, match: Match) -> None:
+        self.found[row] = match
+        self._sides.add(_side(row, match))
+        self._covered.update(match.run)
+        for settled in (row, *match.run) if self.doubtful else ():
+            self.doubtful.pop(settled, None)
+
+    def _settle_copies(self, copies: dict[int, Match], side: int) -> None:
+        """A row that repeats its section's one item is an item too, unless it stands among subtotals."""
+        labelled = [row for row in copies if row in self.labelled]
+        among_subtotals = side in self._sides or len(labelled) > 1
+        for row, match in copies.items():
+            if row in self._covered:
+                continue
+            if among_subtotals and (row in self.labelled or not self.named_alike(row, match.run)):
+                self._accept(row, match)
+            elif row in self.labelled:
+                self.doubtful.setdefault(row, match)
+
+
+def _side(row: int, match: Match) -> int:
+    """1 for a sum that follows its items, and -1 for one that precedes them."""
+    return 1 if row > match.run[0] else -1
+
+
+def _strength(match: Match) -> tuple[bool, ...]:
+    return match.whole, match.summary, match.section
+
+
+def is_mean(value: float, values: Floats) -> bool:
+    """Whether a value is the average of some others, as a sheet would show it."""
+    return len(values) > 0 and math.isclose(value, float(np.mean(values)), rel_tol=1e-3)

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from sc3opt.cli.show.terminal import print_table as print_table
 from sc3opt.errors import IllPosedError, UnsupportedError
 from sc3opt.text import printable, quoted
 
@@ -185,16 +186,3 @@ def say(message: str) -> None:
 def print_json(data: Any) -> None:
     """Print one strict JSON object on standard output."""
     click.echo(json.dumps(data, allow_nan=False))
-
-
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> None:
-    """Print aligned columns, never cut or wrapped. The first ``left`` are text, the others numbers."""
-    from rich.cells import cell_len
-
-    lines = [[printable(cell) for cell in row] for row in (headers, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    for line in lines:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
-        cells = [c + gap if i < left else gap + c for i, (c, gap) in enumerate(zip(line, gaps, strict=True))]
-        click.echo("  ".join(cells).rstrip())

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     help="The column that places each part of a bill of materials in a table.",
 )
 @force_option
-def convert(instance: "Instance", out: Path, transposed: bool, bill: Literal["levels", "parents"], force: bool) -> None:
+def convert(
+    instance: "Instance", out: Path, transposed: bool, bill: Literal["levels", "parents"], force: bool
+) -> None:
     """Write an instance in another format.
 
     OUT ends in .json, .toml, .csv, .tsv or .xlsx. Every number, name and limit is kept exactly;

@@ -18,12 +18,16 @@ from sc3opt.cli.common import PATH, force_option, say
 )
 @click.option("--bill", is_flag=True, help="Give the items several components and materials.")
 @click.option("--random-demand", is_flag=True, help="Add deviations, service levels and lead times.")
-@click.option("--resources", metavar="A,B,...", help="Add these resources, such as carbon, with limits and uses.")
+@click.option(
+    "--resources", metavar="A,B,...", help="Add these resources, such as carbon, with limits and uses."
+)
 @click.option("--retailers", metavar="A,B,...", help="Give the demand of each of these retailers separately.")
 @click.option("--blank", is_flag=True, help="Write only the headers, with no example items.")
 @click.option("--transposed", is_flag=True, help="A column per item, like the paper's Table 3.")
 @force_option
-def template(out: Path, retailers: str | None, resources: str | None, blank: bool, force: bool, **choices: Any) -> None:
+def template(
+    out: Path, retailers: str | None, resources: str | None, blank: bool, force: bool, **choices: Any
+) -> None:
     """Write a file to fill in with your own items.
 
     OUT ends in .xlsx, .csv, .tsv, .json or .toml. It holds two example items to type over.

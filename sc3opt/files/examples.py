@@ -34,7 +34,9 @@ _BILL: dict[str, Any] = {
 _JRP: dict[str, Any] = {"demand": [10_000, 600], "setup_cost": 45, "holding_cost": 1, "joint_order_cost": 200}
 
 
-def example(model: str, bill: bool, random_demand: bool, retailers: Sequence[str], resources: Sequence[str]) -> Instance:
+def example(
+    model: str, bill: bool, random_demand: bool, retailers: Sequence[str], resources: Sequence[str]
+) -> Instance:
     """Return two items of this model, with what else is asked for."""
     fields = checked_model(model).fields
     if bill and model != THREE_LAYER:

@@ -53,7 +53,7 @@ def from_frame(
     Examples
     --------
     >>> import pandas as pd
-    >>> frame = pd.DataFrame({"demand": [900, 50], "setup cost": 45, "holding cost": 1}, index=["bolt", "nut"])
+    >>> frame = pd.DataFrame({"demand": [900, 50], "setup cost": 45, "holding cost": 1}, ["bolt", "nut"])
     >>> instance = from_frame(frame, joint_order_cost=200)
     >>> instance.model, instance.item_names
     ('jrp', ('bolt', 'nut'))
@@ -90,12 +90,17 @@ def _grid(frame: "pd.DataFrame") -> Grid:
 
 
 def _title(label: Any) -> str:
-    blank = label is None or label != label or str(label).startswith("Unnamed: ")  # pandas' word for no header
+    blank = (
+        label is None or label != label or str(label).startswith("Unnamed: ")
+    )  # pandas' word for no header
     return "" if blank else str(label)
 
 
 def _cells(series: Any) -> list[Cell]:
-    return ["" if empty else _cell(value) for value, empty in zip(series.tolist(), series.isna().tolist(), strict=True)]
+    return [
+        "" if empty else _cell(value)
+        for value, empty in zip(series.tolist(), series.isna().tolist(), strict=True)
+    ]
 
 
 def _cell(value: Any) -> Cell:
@@ -107,7 +112,11 @@ def _cell(value: Any) -> Cell:
         return str(value)
     if isinstance(value, Real | Decimal):
         return float(value)
-    return str(value) if isinstance(value, str) else Unusable(f"must be a number, not {quoted(value)}", str(value))
+    return (
+        str(value)
+        if isinstance(value, str)
+        else Unusable(f"must be a number, not {quoted(value)}", str(value))
+    )
 
 
 def to_frame(instance: Instance, *, bill: Literal["levels", "parents"] = "levels") -> "pd.DataFrame":
@@ -121,6 +130,10 @@ def to_frame(instance: Instance, *, bill: Literal["levels", "parents"] = "levels
 
     data = {}
     for header, values in table_columns(instance, bill, repeated=True).items():
-        words = header in ("name", "parent", "level", "instance_name", "power_of_two") or header.startswith("tag: ")
-        data[header] = list(values) if words else np.array([math.nan if v is None else float(v) for v in values])
+        words = header in ("name", "parent", "level", "instance_name", "power_of_two") or header.startswith(
+            "tag: "
+        )
+        data[header] = (
+            list(values) if words else np.array([math.nan if v is None else float(v) for v in values])
+        )
     return pd.DataFrame(data)

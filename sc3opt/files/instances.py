@@ -16,7 +16,6 @@ from sc3opt.files.records import instance_from_dict
 from sc3opt.files.source import naming_file, read_bytes, reading, remark
 from sc3opt.files.tables.writer import TABLE_SUFFIXES, dump_sheets
 from sc3opt.problem.instance import Instance
-from sc3opt.text import quoted
 
 INSTANCE_SUFFIXES = (".json", ".toml", *TABLE_SUFFIXES)
 READING_OPTIONS = (

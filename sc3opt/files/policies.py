@@ -6,11 +6,10 @@ from typing import Any
 
 from sc3opt.errors import PolicyError, listing, suggestion
 from sc3opt.files import caps
-from sc3opt.files.decoding import decode
 from sc3opt.files.documents import parse_json, parse_toml
-from sc3opt.files.source import read_bytes, reading
-from sc3opt.files.tables.writer import TABLE_SUFFIXES
 from sc3opt.files.instances import load
+from sc3opt.files.source import reading
+from sc3opt.files.tables.writer import TABLE_SUFFIXES
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.text import quoted

@@ -49,8 +49,8 @@ def _has_rows_of_parts(layout: Layout, positions: dict[str, int]) -> bool:
 def read_levels(cells: Sequence[Cell]) -> list[int | None]:
     """Return each row's depth from 0, or None. Cells hold words, numbers from 0 or 1, or an outline.
 
-    >>> read_levels(["item", "Component"]), read_levels(["1", "..2", ""]), read_levels(["1", "1.1", "1.1.1", "2"])
-    ([0, 1], [0, 1, None], [0, 1, 2, 0])
+    >>> read_levels(["item", "Component"]), read_levels(["1", "..2", ""]), read_levels(["1", "1.1.1"])
+    ([0, 1], [0, 1, None], [0, 2])
     """
     texts = {cell: text_of(cell) for cell in set(cells)}
     numbers = {cell: int(found[1]) for cell, text in texts.items() if (found := _NUMBER.fullmatch(text))}

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sc3opt.errors import InputError, listing
-from sc3opt.files.tables.labels import label_of
+from sc3opt.files.tables.labels import header_of, label_of
+from sc3opt.files.tables.numbers import MERGED
 from sc3opt.files.tables.outline import Outline, read_outline
 from sc3opt.files.tables.table import Table
 from sc3opt.problem.arrays import Ints
@@ -91,6 +92,12 @@ def _from_outline(table: Table, outline: Outline, owners: Ints) -> list[_Part]:
         for other in range(len(LEVELS)):
             if filled[other][row] and (other < depth or (other > depth and part.children)):
                 _refuse_level(table, row, depth, other)
+        if depth == 1 and not filled[1][row] and filled[2][row] and not part.children:
+            table.refuse(
+                row,
+                None,
+                f"{quoted(part.name)} stands where a component belongs, but has a material's fields",
+            )
         flat = not part.children and any(filled[deeper][row] for deeper in range(depth + 1, len(LEVELS)))
         for _ in range(depth + 1, len(LEVELS)) if flat else ():
             part.children.append(_Part(row, None))
@@ -105,7 +112,7 @@ def _refuse_level(table: Table, row: int, depth: int, other: int) -> None:
         if not np.isnan(table.columns[name].values[row]) or row in table.columns[name].faults
     )
     own = f" with {LEVELS[depth + 1]}s of its own" if other > depth else ""
-    table.refuse(row, stray, f"{stray} belongs to {_a(other)}, but this is {_a(depth)}{own}")
+    table.refuse(row, stray, f"{header_of(stray)} belongs to {_a(other)}, but this is {_a(depth)}{own}")
 
 
 def _from_names(table: Table, rows: Sequence[int], owners: Ints) -> list[_Part]:
@@ -140,7 +147,7 @@ def _from_names(table: Table, rows: Sequence[int], owners: Ints) -> list[_Part]:
                 _check_repeats(table, row, part.row, LEVELS[depth])
             if path[depth + 1 : depth + 2] != [part] or opened:
                 path[depth + 1 :] = [part]
-        owning = [depth for depth in opened if depth and LEVELS[depth] in table.positions]
+        owning = [depth for depth in opened if depth and labels[depth] is not None]
         owners[row] = owning[0] if owning else 0
         if usage[row] and len(owning) > 1:
             cause = (
@@ -153,7 +160,9 @@ def _from_names(table: Table, rows: Sequence[int], owners: Ints) -> list[_Part]:
 def _check_repeats(table: Table, row: int, first: int, level: Level) -> None:
     for name in table.fields(level):
         values = table.columns[name].values
-        if not np.isnan(values[row]) and values[row] != values[first]:
+        if table.columns[name].faults.get(row, MERGED) != MERGED:
+            table.refuse(row, name, f"{name} {table.columns[name].faults[row]}")
+        elif not np.isnan(values[row]) and values[row] != values[first]:
             other = "empty" if np.isnan(values[first]) else f"{values[first]:.15g}"
             cause = (
                 f"{name} is {values[row]:.15g}, but {other} for the same {level} in {table.layout.at(first)}"

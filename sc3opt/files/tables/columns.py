@@ -78,7 +78,7 @@ def _report_unmatched(
 def _settle_names(
     layout: Layout, texts: list[str], others: dict[int, str], positions: dict[str, int]
 ) -> None:
-    """Choose the column of names, and the columns that lay out a bill. "Material" may be either, or a note."""
+    """Choose the column of names, and those that lay out a bill. "Material" may be either, or a note."""
     structure = {field: positions.pop(field) for field in STRUCTURE if field in positions}
     parts = {
         structure[field]: texts[structure[field]] for field in ("component", "material") if field in structure
@@ -157,7 +157,9 @@ def _nearest(layout: Layout, text: str, cutoff: float = 0.6) -> str | None:
 
 def _near_miss(layout: Layout, text: str, positions: dict[str, int]) -> bool:
     near = _nearest(layout, text, 0.75)
-    return bool(headers.miscased(text)) or (near not in (None, "name", "usage") and near not in positions)
+    return bool(headers.miscased(text)) or (
+        near not in (None, "name", *positions) and "usage" not in str(near)
+    )
 
 
 def _is_numbering(layout: Layout, position: int) -> bool:
@@ -195,7 +197,8 @@ def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]
     if not text:
         return f"this {line} holds numbers but has no header"
     options = f"--column {quoted(text + '=FIELD')} or --ignore-column {quoted(text)}"
-    return f"{quoted(text)} {_why_unknown(layout, position, text, positions)}; rename the {line}, or give {options}"
+    why = _why_unknown(layout, position, text, positions)
+    return f"{quoted(text)} {why}; rename the {line}, or give {options}"
 
 
 def _why_unknown(layout: Layout, position: int, text: str, positions: dict[str, int]) -> str:

@@ -89,7 +89,10 @@ def _names_layers(line: Sequence[Cell]) -> bool:
 
 def _count(titles: Sequence[Cell], meanings: Sequence[Meaning]) -> int:
     words = (t for t, m in zip(titles, meanings, strict=True) if isinstance(t, str) and not m.readings)
-    found = {m.field for m in meanings if is_number(m.field) or m.field == "name"}
+    readings = [m.readings[0] for m in meanings if is_number(m.field) or m.field == "name"]
+    # Without a demand, a price list or the like is no table of items.
+    has_demand = any(r.field.startswith("demand") for m in meanings for r in m.readings)
+    found = {reading.field for reading in readings if has_demand or reading.by != "synonym"}
     return len(found | {word for word in words if word[:1].isalpha() and miscased(word[:200])})
 
 
@@ -99,6 +102,8 @@ def no_header(grid: Grid, vocabulary: Vocabulary) -> InputError:
     first = next((row for row in grid.rows if filled(row)), None)
     if first is None:
         return InputError(f"{where}every cell is empty")
+    if any({"t", "k1"} <= {*row[:TOP_ROWS]} for row in grid.rows[:TOP_ROWS]):
+        return InputError(f"{where}this is a plan, not an instance; give it to evaluate after the instance")
     advice = "Name your own columns with --column HEADER=FIELD, or let 'sc3opt template FILE' write a table"
     header = find_header(grid, vocabulary, fewest=1)
     if header is None:
@@ -110,12 +115,11 @@ def no_header(grid: Grid, vocabulary: Vocabulary) -> InputError:
     at = header.index
     line = [row[at] for row in grid.rows[:TOP_ROWS] if at < len(row)] if header.transposed else grid.rows[at]
     fields = {text_of(cell): vocabulary(cell).field for cell in line[:TOP_ROWS] if text_of(cell)}
-    if {"t", "k1"} <= fields.keys():
-        return InputError(f"{where}this is a plan, not an instance; give it to evaluate after the instance")
     known = [field for field in fields.values() if field and field not in STRUCTURE]
     others = [quoted(text, 30) for text, field in fields.items() if not field and squash(text) not in LABELS]
     return InputError(
         f"{grid.place(None, at) if header.transposed else grid.place(at)}: too few headers are known: "
-        f"{', '.join(known[:10]) or 'none'}{', but not ' * bool(others)}{', '.join(others[:12])}. A table needs at "
-        f"least demand, setup_cost and holding_cost, or the paper's eleven fields. {advice}"
+        f"{', '.join(known[:10]) or 'none'}{', but not ' * bool(others)}{', '.join(others[:12])}. "
+        "A table needs at least demand, setup_cost and holding_cost, or the paper's eleven fields. "
+        f"{advice}"
     )

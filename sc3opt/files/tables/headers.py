@@ -60,7 +60,7 @@ def header_text(cell: Cell) -> str:
 def meaning_of(cell: Cell) -> Meaning:
     """Return what a header may mean.
 
-    >>> [meaning_of(header).field for header in ("Supplier Rate", "a_Mi ($)", "a_m", "수요(D)", "demand: North")]
+    >>> [meaning_of(h).field for h in ("Supplier Rate", "a_Mi ($)", "a_m", "수요(D)", "demand: North")]
     ['supplier_rate', 'manufacturer_order_cost', None, 'demand', 'demand[North]']
     >>> meaning_of("Annual demand in boxes").unit
     'Annual in boxes'

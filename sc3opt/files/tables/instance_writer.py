@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 
 from sc3opt.errors import InputError
-from sc3opt.text import quoted
 from sc3opt.files.draft import PER_RETAILER
 from sc3opt.files.plain import head_record, is_nested, outline_places, part_columns, plain_values, use_columns
 from sc3opt.files.tables.labels import escape, resource_header, tag_cell
@@ -16,6 +15,7 @@ from sc3opt.files.tables.writer import unambiguous
 from sc3opt.problem.fields import MODELS
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.tree import LEVELS, Level
+from sc3opt.text import quoted
 
 BillLayout = Literal["levels", "parents"]
 Columns = dict[str, Iterable[Any]]
@@ -35,7 +35,10 @@ def table_columns(instance: Instance, bill: BillLayout = "levels", *, repeated: 
     whole |= {f"tag: {escape(name)}": tag_cell(value) for name, value in instance.tags.items()}
     if instance.name is not None:
         whole["instance_name"] = escape(instance.name)
-    return columns | {field: chain([value], repeat(value if repeated else None, count - 1)) for field, value in whole.items()}
+    return columns | {
+        field: chain([value], repeat(value if repeated else None, count - 1))
+        for field, value in whole.items()
+    }
 
 
 def count_rows(instance: Instance) -> int:

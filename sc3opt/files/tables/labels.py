@@ -42,6 +42,12 @@ def resource_header(name: str, key: str) -> str:
     return f"{name}: {key}" if plain else f'"{name}": {key}'
 
 
+def header_of(field: str) -> str:
+    """Return what a table calls a resource's field; other fields keep their names."""
+    kind, _, rest = field.partition(".")
+    return "{}: {}".format(*rest.rpartition(".")[::2]) if kind in ("uses", "resources") else field
+
+
 def tag_of(cell: Cell) -> str | float | bool:
     """Return a tag's value: a number or a truth value if it is written as in JSON, else text."""
     if isinstance(cell, str) and cell.startswith("'"):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from sc3opt.errors import MOST_LISTED
 from sc3opt.files.draft import rates_of
 from sc3opt.files.tables.bills import Bill
+from sc3opt.files.tables.labels import header_of
 from sc3opt.files.tables.settings import Setting
 from sc3opt.files.tables.table import Table
 from sc3opt.problem.fields import FIELDS, THREE_LAYER, Fault
@@ -42,12 +43,6 @@ def located(
                 continue
             count += 1
     return lines, count
-
-
-def header_of(field: str) -> str:
-    """Return what a table calls a resource's field; other fields keep their names."""
-    kind, _, rest = field.partition(".")
-    return "{}: {}".format(*rest.rpartition(".")[::2]) if kind in ("uses", "resources") else field
 
 
 def _absent(table: Table, fault: Fault) -> str:

@@ -26,13 +26,8 @@ _ASCII = (
     | dict.fromkeys("\0\u200b\u200e\u200f\ufeff", "")
     | {"\u2212": "-", "\u2019": "'", "∞": "inf", "\uffe6": "₩", "\uffe5": "¥"}
 )
-# Korean Windows stores the won sign as a backslash.
-_SIGNS = (
-    "US$",
-    "R$",
-    *["USD", "EUR", "GBP", "JPY", "KRW", "CHF", "CNY", "INR", "CAD", "AUD"],
-    *"$€£¥₩₹₽원円元\\",
-)
+_CODES = ("US$", "R$", "USD", "EUR", "GBP", "JPY", "KRW", "CHF", "CNY", "INR", "CAD", "AUD")
+_SIGNS = (*_CODES, *"$€£¥₩₹₽원円元\\")  # Korean Windows stores the won sign as a backslash.
 _MONEY = "|".join(map(re.escape, _SIGNS))
 _NUMERIC = re.compile(
     rf"[-+(]? ?(?:{_MONEY})? *+-?[.,]?\d[\d.,' \xa0\u202f]*+(?:[eE][-+]?\d+)? ?(?:{_MONEY}|[%)])?|(?i:inf)|∞"

@@ -25,8 +25,17 @@ from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, LARGEST_INTEGER, Pol
 from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import counted, quoted
 
-_LOTS = ("manufacturer_lot", "component_order", "supplier_lot", "material_order", "order_quantity", "delivery")
-_HEADERS = {squash(h): h for h in ("level", "item", "component", "name", "t", "cost_model", *INTEGERS, *_LOTS)}
+_LOTS = (
+    "manufacturer_lot",
+    "component_order",
+    "supplier_lot",
+    "material_order",
+    "order_quantity",
+    "delivery",
+)
+_HEADERS = {
+    squash(h): h for h in ("level", "item", "component", "name", "t", "cost_model", *INTEGERS, *_LOTS)
+}
 
 
 @dataclass(frozen=True)
@@ -51,7 +60,9 @@ def read_plan(content: str | bytes, instance: Instance | None) -> tuple[Policy, 
     grid, others = open_table(content, None, lambda grid: len(_find_headers(grid)[1]), 1)
     plan = _gather(grid)
     headers = [header for header in ("t", *INTEGERS, *_LOTS) if header in plan.positions]
-    numbers = dict(zip(headers, read_numbers(list(map(plan.series, headers)), None, grid.delimiter), strict=True))
+    numbers = dict(
+        zip(headers, read_numbers(list(map(plan.series, headers)), None, grid.delimiter), strict=True)
+    )
     rows = _rows_by_level(plan)
     if instance is not None:
         _check_fit(plan, rows, instance)
@@ -89,7 +100,9 @@ def _find_headers(grid: Grid) -> tuple[int, list[tuple[str, int]]]:
 def _gather(grid: Grid) -> _Plan:
     index, found = _find_headers(grid)
     if not found:
-        raise PolicyError("found no column k1: a table is read as a policy if it is a plan, as --plan writes it")
+        raise PolicyError(
+            "found no column k1: a table is read as a policy if it is a plan, as --plan writes it"
+        )
     positions = dict(found)
     if repeated := [header for header, at in found if positions[header] != at]:
         raise PolicyError(f"{grid.place(index)}: there are two columns {repeated[0]}; keep only one")
@@ -121,7 +134,7 @@ def _gather(grid: Grid) -> _Plan:
 
 def _rows_by_level(plan: _Plan) -> dict[Level, list[int]]:
     if "level" not in plan.positions:
-        return dict.fromkeys(LEVELS, list(range(len(plan.records))))
+        return {level: list(range(len(plan.records))) for level in LEVELS}
     depths = read_levels(plan.column("level"))
     for row, depth in enumerate(depths):
         if depth is None or depth >= len(LEVELS):
@@ -134,7 +147,9 @@ def _check_fit(plan: _Plan, rows: dict[Level, list[int]], instance: Instance) ->
         if name not in plan.positions:
             raise PolicyError(f"the column {name} is missing, which the model {instance.model} needs")
         if len(rows[level]) != (size := instance.tree.size(level)):
-            raise PolicyError(f"the plan has {counted(len(rows[level]), level)}, but the instance has {size:,}")
+            raise PolicyError(
+                f"the plan has {counted(len(rows[level]), level)}, but the instance has {size:,}"
+            )
 
 
 def _key(name: Any) -> str:
@@ -182,11 +197,13 @@ def _integers(plan: _Plan, name: str, numbers: Numbers, rows: list[int], problem
 
 def _cycle(plan: _Plan, numbers: Numbers, problems: list[str]) -> float | None:
     rows = np.flatnonzero(numbers.given)
-    problems += [f"{plan.place(row, 't')}: t {numbers.faults[row]}" for row in rows.tolist() if row in numbers.faults]
+    problems += [
+        f"{plan.place(row, 't')}: t {numbers.faults[row]}" for row in rows.tolist() if row in numbers.faults
+    ]
     values = numbers.values[rows]
     if len(differing := rows[values != values[:1]]) and not np.isnan(values).any():
         problems.append(
-            f"{plan.place(differing[0], 't')}: t differs from that in {plan.place(rows[0])}; all items share one t"
+            f"{plan.place(differing[0], 't')}: t differs from {plan.place(rows[0])}; items share one t"
         )
     return float(values[0]) if len(rows) else None
 
@@ -200,8 +217,8 @@ def _remark_on_lots(
             shown, due = numbers[header].values[rows[level]], columns[header]
             if len(wrong := np.flatnonzero(np.abs(shown - due) > 0.5 + 0.01 * due)):
                 remark(
-                    f"{plan.place(rows[level][wrong[0]], header)}: {header} is {shown[wrong[0]]:.6g}, but t and "
-                    f"the integers, which alone are read, make it {due[wrong[0]]:.6g}"
+                    f"{plan.place(rows[level][wrong[0]], header)}: {header} is {shown[wrong[0]]:.6g}, "
+                    f"but t and the integers, which alone are read, make it {due[wrong[0]]:.6g}"
                 )
                 return
 

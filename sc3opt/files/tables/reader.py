@@ -185,10 +185,8 @@ def _remark_on_rows(layout: Layout, bill: Bill, names: Sequence[str]) -> None:
     if out_of_sight := grid.hidden_columns if layout.header.transposed else grid.hidden_rows:
         rows = np.unique(np.concatenate(list(bill.rows.values()))).tolist()
         if hidden := [row for row in rows if layout.records[row] in out_of_sight]:
-            what = "item" if bill.tree.flat else "part"
-            remark(
-                f"{len(hidden):,} hidden {what}(s) were read with the others, the first in {layout.at(hidden[0])}"
-            )
+            what, first = "item" if bill.tree.flat else "part", layout.at(hidden[0])
+            remark(f"{len(hidden):,} hidden {what}(s) were read with the others, the first in {first}")
     marked = [item for item, name in enumerate(names) if name.startswith(("#", "//"))]
     if 0 < len(marked) < len(names):
         remark(

@@ -100,7 +100,9 @@ class Sums:
         for row, demand, candidate in zip(rows, demands, possible.tolist(), strict=True):
             if candidate and (matches := list(self._matches(row, demand, items, before, starts))):
                 match = max(matches, key=_strength)
-                if self._convinces(row, match):
+                if match.run[0] in copies and len(match.run) > 1:
+                    pass  # It counts the subtotal in place of its item; a later scan will tell.
+                elif self._convinces(row, match):
                     self._accept(row, match)
                 elif row in self.edges:
                     pass
@@ -161,12 +163,14 @@ class Sums:
         """A row that repeats its section's one item is an item too, unless it stands among subtotals."""
         labelled = [row for row in copies if row in self.labelled]
         among_subtotals = side in self._sides or len(labelled) > 1
+        pairs = len({self.table[row, 0] for row in copies})
+        all_paired = pairs > 1 and pairs >= min(len(self.table) // 2, _MOST_RUNS - 1)
         for row, match in copies.items():
             if row in self._covered:
                 continue
             if among_subtotals and (row in self.labelled or not self.named_alike(row, match.run)):
                 self._accept(row, match)
-            elif row in self.labelled:
+            elif row in self.labelled or (all_paired and not self.named_alike(row, match.run)):
                 self.doubtful.setdefault(row, match)
 
 

@@ -9,79 +9,17 @@ from sc3opt.files.source import remark
 from sc3opt.files.tables.grid import Cell, text_of
 from sc3opt.files.tables.labels import TOTAL
 from sc3opt.files.tables.sums import Sums, is_mean
+from sc3opt.files.tables.unit_words import word_set
 from sc3opt.problem.arrays import Floats
 from sc3opt.text import quoted
 
-_WORDS = frozenset(
-    [
-        "total",
-        "totals",
-        "subtotal",
-        "subtotals",
-        "grandtotal",
-        "sum",
-        "sums",
-        "subsum",
-        "average",
-        "avg",
-        "totale",
-        "totali",
-        "subtotale",
-        "totaal",
-        "subtotaal",
-        "eindtotaal",
-        "totalt",
-        "totaux",
-        "totales",
-        "somme",
-        "suma",
-        "soma",
-        "summa",
-        "summe",
-        "delsumma",
-        "zwischensumme",
-        "gesamt",
-        "gesamtsumme",
-        "insgesamt",
-        "ergebnis",
-        "teilergebnis",
-        "gesamtergebnis",
-        "mittelwert",
-        "moyenne",
-        "promedio",
-        "razem",
-        "ogółem",
-        "celkem",
-        "součet",
-        "összesen",
-        "yhteensä",
-        "toplam",
-        "jumlah",
-        "итого",
-        "итог",
-        "всего",
-        "разом",
-        "σύνολο",
-        "σ",
-        "∑",
-        "المجموع",
-    ]
+_WORDS = word_set(
+    "total totals subtotal subtotals grandtotal sum sums subsum average avg totale totali subtotale totaal "
+    "subtotaal eindtotaal totalt totaux totales somme suma soma summa summe delsumma zwischensumme gesamt "
+    "gesamtsumme insgesamt ergebnis teilergebnis gesamtergebnis mittelwert moyenne promedio razem ogółem "
+    "celkem součet összesen yhteensä toplam jumlah итого итог всего разом σύνολο \u03c3 ∑ المجموع"
 )
-_UNSPACED = (
-    "합계",
-    "소계",
-    "총계",
-    "요약",
-    "평균",
-    "合計",
-    "小計",
-    "総計",
-    "集計",
-    "合计",
-    "小计",
-    "总计",
-    "汇总",
-)
+_UNSPACED = tuple(word_set("합계 소계 총계 요약 평균 合計 小計 総計 集計 合计 小计 总计 汇总"))
 _WORD = re.compile(r"[^\W\d_]+|∑")
 _AS_ITEM = "if it is an item, write 'item' beside it in a column 'level'"
 

@@ -5,7 +5,8 @@ def _table(meanings: dict[str, str]) -> dict[str, str]:
     return {word: meaning for meaning, words in meanings.items() for word in words.split()}
 
 
-def _set(words: str) -> frozenset[str]:
+def word_set(words: str) -> frozenset[str]:
+    """Return the words of a text."""
     return frozenset(words.split())
 
 
@@ -47,7 +48,7 @@ CURRENCIES = {code.lower(): code for code in _CODES.split()} | _table(
         "CZK": "kč",
         "INR": "₹ rs rupee rupees",
         "PLN": "zł zloty złoty",
-        "RUB": "₽ rouble roubles ruble rubles руб",
+        "RUB": "₽ rouble roubles ruble rubles руб",  # noqa: RUF001
         "TRY": "₺ lira",
         "kr": "kr krona kronor krone kroner",
         "pesos": "peso pesos",
@@ -56,13 +57,13 @@ CURRENCIES = {code.lower(): code for code in _CODES.split()} | _table(
 SHARED_SIGNS = {"$", "¥", "kr"}
 """Beside a code, as in ``CAD $``, these are no currency of their own."""
 
-SCALES = _set(
+SCALES = word_set(
     "k mm mn bn mio mln mrd mld tsd thd ths thou thous hundred hundreds thousand thousands million millions "
     "billion billions dozen dozens doz dz lakh lakhs lac lacs crore crores cent cents ct pence ¢ "
     "hundert tausend millionen milliarden dutzend mil mille milliers millier miles millones milhares milhões "
     "migliaia mila milioni duizend miljoen tusen tys tis тыс млн млрд 백 천 만 억 百 千 万 萬 億 亿"
 )
-PERCENT = _set("% percent percentage pct prozent pourcent")
+PERCENT = word_set("% percent percentage pct prozent pourcent")
 
 PIECE = "pieces"
 MEASURES = _table(
@@ -84,19 +85,20 @@ MEASURES = _table(
     }
 )
 
-LINKS = _set("/ per in of a x by pro je par en por de 당")
+LINKS = word_set("/ per in of a x by pro je par en por de 당")
 """What joins the words of a unit."""
-NEUTRAL = LINKS | _set(
+NEUTRAL = LINKS | word_set(
     "all and are is the for to as given stated shown expressed figures amounts amount values value numbers "
     "data quantities quantity qty money currency cu mu time period cost costs price prices rate rates demand "
-    "order orders setup setups run runs lot lots batch delivery deliveries production holding stock inventory "
-    "lead service level safety random limit limits min max joint general optional required uom note notes co2 co2e alle angaben werte beträge kosten montants "
+    "order orders setup setups run runs lot lots batch delivery deliveries production holding "
+    "stock inventory lead service level safety random limit limits min max joint general "
+    "optional required uom note notes co2 co2e alle angaben werte beträge kosten montants "
     "retailer retailers manufacturer supplier warehouse component components material materials "
     "단위 회 금액 単位 单位 回"
 )
 """Words that do not change what a number means."""
 
-LABELS = _set(
+LABELS = word_set(
     "unit units uom um unitofmeasure unitsofmeasure measure einheit einheiten maßeinheit masseinheit unité "
     "unités unidad unidades unidade unità eenheid enhet jednostka едизм 단위 単位 单位 "
     "currency ccy währung devise moneda 통화 period timeunit"

@@ -154,7 +154,7 @@ def check_units(
         elif unit.unknown:
             remark(
                 f"{one.place}: the unit {quoted(one.text)} is not understood, and "
-                f"{field or 'every number'} was read as it stands; check that it is no scale or other currency"
+                f"{field or 'every number'} was read as it stands; check it for a scale or a currency"
             )
         elif field == "demand" and unit.currencies:
             remark(f"{one.place}: demand is stated in {quoted(one.text)}, but was read as a number of units")

@@ -4,42 +4,53 @@ The names in ``__all__`` are the public interface (docs/benchmarking.md). They a
 so that child processes start without pandas.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sc3opt.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from sc3opt.bench.results import load_policy, load_results, load_sessions
+    from sc3opt.bench.merge import merge_results
+    from sc3opt.bench.results import (
+        factors,
+        load_details,
+        load_policy,
+        load_results,
+        load_sessions,
+        load_traces,
+    )
     from sc3opt.bench.runner import run_study
-    from sc3opt.bench.study import Generated, MethodSpec, Study
+    from sc3opt.bench.specs import MethodSpec
+    from sc3opt.bench.study import Generated, Study
     from sc3opt.bench.study_file import read_study
+    from sc3opt.bench.tuning import rank_settings
 
 __all__ = [
     "Generated",
     "MethodSpec",
     "Study",
+    "factors",
+    "load_details",
     "load_policy",
     "load_results",
     "load_sessions",
+    "load_traces",
+    "merge_results",
+    "rank_settings",
     "read_study",
     "run_study",
 ]
 
 _HOMES = {
-    "Generated": "study",
-    "MethodSpec": "study",
-    "Study": "study",
-    "load_policy": "results",
-    "load_results": "results",
-    "load_sessions": "results",
-    "read_study": "study_file",
-    "run_study": "runner",
+    "merge": ("merge_results",),
+    "results": ("factors", "load_details", "load_policy", "load_results", "load_sessions", "load_traces"),
+    "runner": ("run_study",),
+    "specs": ("MethodSpec",),
+    "study": ("Generated", "Study"),
+    "study_file": ("read_study",),
+    "tuning": ("rank_settings",),
 }
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

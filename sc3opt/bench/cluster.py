@@ -8,21 +8,19 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from sc3opt.bench import remote
 from sc3opt.bench.isolation.messages import Program, Reply
-from sc3opt.bench.plan import Run
+from sc3opt.bench.plan import Record, Run
 from sc3opt.errors import InputError, Sc3optError
 from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
 
-if TYPE_CHECKING:
-    from sc3opt.bench.runner import Record
-
 _CONNECT_SECONDS = 10
 _QUEUED_PER_THREAD = 4  # Enough that no worker waits, and few enough that instances do not pile up.
 _CENSUS_SECONDS = 2
+_LOST = Reply("lost")
 
 
 class Cluster:
@@ -59,8 +57,8 @@ class Cluster:
         kinds = Counter(self._machines.values())
         return {"workers": "; ".join(f"{count} x {kind}" for kind, count in kinds.items())} if kinds else {}
 
-    def run(self, runs: list[Run], files: Mapping[Program, Mapping[str, str]], record: "Record") -> None:
-        """Make the runs. Dask sends those of a worker that dies to another."""
+    def run(self, runs: list[Run], files: Mapping[Program, Mapping[str, str]], record: Record) -> None:
+        """Make the runs. Dask sends those of a worker that dies to another, until it gives up on them."""
         copies = {
             program: {place: Path(path).read_bytes() for place, path in paths.items()}
             for program, paths in files.items()
@@ -86,9 +84,16 @@ class Cluster:
                 future = finished.get(timeout=_CENSUS_SECONDS)
                 if (reply := self._reply(future)) is None:
                     future.add_done_callback(finished.put)
+                    continue
+                run, instance = flying.pop(future)
+                future.release()
+                if reply is not _LOST:
+                    record(run, instance, reply)
                 else:
-                    record(*flying.pop(future), reply)
-                    future.release()
+                    self._say(
+                        f"warning: every worker that took {run.label} on {run.case.name} was lost, so that "
+                        "run is still to be made: the same command resumes"
+                    )
 
     def _count_threads(self, before: int) -> int:
         try:
@@ -112,7 +117,7 @@ class Cluster:
         except TimeoutError:
             return None
         except KilledWorker:
-            return Reply("crash", "every Dask worker that tried this run died")
+            return _LOST
         except (CancelledError, ConnectionError) as error:
             raise self._lost() from error
         except Sc3optError:

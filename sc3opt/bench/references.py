@@ -16,7 +16,7 @@ def with_references(runs: pd.DataFrame) -> pd.DataFrame:
     Parameters
     ----------
     runs
-        Of one cost model, with ``digest``, ``status``, ``trusted``, ``cost``, ``lower_bound``, ``message``,
+        With ``cost_model``, ``digest``, ``status``, ``trusted``, ``cost``, ``lower_bound``, ``message``,
         ``best_known`` (the lowest cost ever scored on the instance) and ``convex_bound``.
     """
     runs = runs.copy()
@@ -25,13 +25,18 @@ def with_references(runs: pd.DataFrame) -> pd.DataFrame:
     optimal = runs["status"] == "optimal"
     undercut = runs["cost"] - (OPTIMALITY_GAP + _ROUNDING) * runs["cost"].abs() > best
     wrong = (runs["lower_bound"] > ceiling) | (optimal & undercut)
-    runs["bound_violation"] = wrong
+    wrong |= (refuted := (runs["status"] == "infeasible") & best.notna())
+    # `solve` drops a built-in method's bound if its own policy refutes it, and says so.
+    runs["bound_violation"] = wrong | (trusted & runs["message"].str.contains("WRONG BOUND", regex=False))
     if wrong.any():
+        runs.loc[refuted, ["status", "lower_bound"]] = "no-solution", np.inf
         runs.loc[wrong & optimal, "status"] = "feasible"
         runs.loc[wrong, "message"] = [_accusation(run) for run in runs[wrong].to_dict("records")]
 
+    problems = runs.groupby(["cost_model", "digest"], sort=False).ngroup()
+
     def per_instance(values: pd.Series, how: Literal["any", "min", "max"]) -> pd.Series:
-        return values.groupby(runs["digest"]).transform(how)
+        return values.groupby(problems).transform(how)
 
     proven = per_instance(optimal & trusted & ~wrong, "any")
     # A proof allows a slightly lower cost. That is nearer the optimum, and keeps every gap at 0 or above.

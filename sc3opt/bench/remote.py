@@ -91,13 +91,17 @@ def _leave_when_idle(bench: str) -> None:
 def _unpacked(parcel: Parcel, root: Path) -> Job:
     """Point the job at this worker's copy of its files. The client's folders need not exist here."""
     job, target = parcel.job, parcel.job.program.target
-    folder = root / job.code[:16]
+    # A command may reach its files through "..".
+    depth = max((Path(place).parts.count("..") for place in parcel.files), default=0)
+    folder = root.joinpath(job.code[:16], *["in"] * depth)
     if not folder.exists():
-        folder.mkdir()
+        folder.mkdir(parents=True)
         for place, content in parcel.files.items():
             (folder / place).parent.mkdir(parents=True, exist_ok=True)
             (folder / place).write_bytes(content)
-    if ":" in target and (parts := split_spec(target))[0].endswith(".py"):
+            (folder / place).chmod(0o700)
+    named = job.program.function is None and not job.program.command
+    if named and ":" in target and (parts := split_spec(target))[0].endswith(".py"):
         name = parts[0].replace("\\", "/").rpartition("/")[2]
         target = f"{name}:{parts[1]}"
     return replace(job, program=replace(job.program, target=target, folder=str(folder)))

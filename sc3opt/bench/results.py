@@ -2,14 +2,18 @@
 
 import json
 import zlib
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from sqlite3 import Connection
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sc3opt.bench.isolation.messages import unpack
 from sc3opt.bench.references import with_references
 from sc3opt.bench.store import reading
-from sc3opt.bench.verdict import unpack
 from sc3opt.errors import InputError
 from sc3opt.files import write_table
 from sc3opt.problem.policy import Policy
@@ -40,12 +44,25 @@ COLUMNS: dict[str, Any] = {
     "session": "int64",
     "message": str,
     "log": str,
+    "evaluations": float,
+    "max_evaluations": float,
+    "counting": str,
+    "late": bool,
+    "stopped": str,
+    "first_call": bool,
+    "model": str,
+    "grid": str,
+    "held_out": bool,
 }
+"""The instances' tags follow these, a column each."""
+TRACE_COLUMNS = ("instance", "method", "repeat", "evaluations", "seconds", "cost", "gap", "run")
 
+_COUNTS = ("evaluations", "max_evaluations")
 _CURRENT = """
 SELECT instance, method, status, cost, lower_bound, seconds, family, items, repeat, seed, cost_model,
        parameters, time_limit, memory_limit, source, digest, key AS run, session, message, log,
-       trusted, is_reference, best_known, bound AS convex_bound
+       evaluations, max_evaluations, counting, late, stopped, first_call, model, grid, held_out, tags,
+       trusted, is_reference, best_known, bound AS convex_bound, {} AS trace
 FROM plan JOIN runs USING (key)
 JOIN (SELECT digest, cost_model, min(cost) AS best_known FROM runs GROUP BY 1, 2) USING (digest, cost_model)
 LEFT JOIN convex_bounds USING (digest, cost_model)
@@ -54,32 +71,110 @@ ORDER BY position
 _UNFINISHED = "SELECT count(*) FROM plan WHERE NOT is_reference AND key NOT IN (SELECT key FROM runs)"
 
 
+@dataclass(frozen=True)
+class Results:
+    """One state of a store, read once for all that is made of it.
+
+    Attributes
+    ----------
+    runs
+        The rows of `frame`, and those of the references, marked ``is_reference``.
+    """
+
+    runs: pd.DataFrame
+    unfinished: int
+    sessions: list[dict[str, Any]]
+
+    @cached_property
+    def _shown(self) -> pd.DataFrame:
+        # The run behind the gaps is no contender, but a false proof must be seen.
+        runs, hidden = self.runs, self.runs["is_reference"].astype(bool)
+        exposed = hidden & runs["bound_violation"] & ~runs["run"].isin(runs.loc[~hidden, "run"])
+        runs = runs.assign(method=runs["method"].mask(exposed, runs["method"] + " (reference)"))
+        return runs[~hidden | exposed].reset_index(drop=True)
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """What `load_results` returns."""
+        frame = _with_tags(self._shown[list(COLUMNS)].astype(COLUMNS), self._shown["tags"])
+        frame.attrs = {"unfinished": self.unfinished}
+        return frame
+
+    @cached_property
+    def traces(self) -> pd.DataFrame:
+        """What `load_traces` returns."""
+        runs = self._shown[self._shown["cost"].notna()]
+        ends = runs[["evaluations", "seconds", "cost"]].to_numpy(dtype="<f8")
+        stored = runs["trace"].tolist()
+        blobs = [b if isinstance(b, bytes) else end.tobytes() for b, end in zip(stored, ends, strict=True)]
+        points = np.frombuffer(b"".join(blobs), "<f8").reshape(-1, 3)
+        rows = np.repeat(np.arange(len(runs)), [len(blob) // 24 for blob in blobs])
+        traces = runs[["instance", "method", "repeat", "run", "reference"]].take(rows).reset_index(drop=True)
+        traces[["evaluations", "seconds", "cost"]] = points
+        traces["gap"] = traces["cost"] / traces["reference"].where(traces["reference"] > 0) - 1
+        return traces[list(TRACE_COLUMNS)]
+
+    def write(self, folder: Path) -> None:
+        """Write results.csv and traces.csv, with empty cells for what is not known."""
+        for name, frame in (("results.csv", self.frame), ("traces.csv", self.traces)):
+            columns = (_cells(frame[column], column in _COUNTS) for column in frame)
+            write_table(folder / name, list(frame.columns), zip(*columns, strict=True), overwrite=True)
+
+
+def _cells(column: pd.Series, whole: bool) -> list[Any]:
+    values = column.tolist()
+    return [int(value) if value == value else None for value in values] if whole else values
+
+
+def _with_tags(frame: pd.DataFrame, tags: pd.Series) -> pd.DataFrame:
+    """Add a column for each tag. One that bears a column's name and says otherwise becomes ``tag_NAME``."""
+    codes, texts = pd.factorize(tags)
+    table = pd.DataFrame([json.loads(text) for text in texts], index=range(len(texts)))
+    columns = {}
+    for name in table:
+        values = table[name].take(codes).reset_index(drop=True)
+        if name not in COLUMNS:
+            columns[name] = values
+        elif name == "family" and (frame[name][values.notna()] == "").all():
+            frame[name] = frame[name].mask(values.notna(), values.astype(str))
+        elif not (values.isna() | (values.astype(object) == frame[name].astype(object))).all():
+            columns[f"tag_{name}"] = values
+    return pd.concat([frame, pd.DataFrame(columns)], axis=1) if columns else frame
+
+
+def load(folder: str | Path, traces: bool = True) -> Results:
+    """Read the study last benched in a folder."""
+    with reading(folder) as database:
+        cursor = database.execute(_CURRENT.format("trace" if traces else "NULL"))
+        runs = pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
+        (unfinished,) = database.execute(_UNFINISHED).fetchone()
+        sessions = _sessions(database)
+    types = COLUMNS | {"best_known": float, "convex_bound": float}
+    runs = with_references(runs.astype({name: kind for name, kind in types.items() if name in runs}))
+    return Results(runs, unfinished, sessions)
+
+
 def load_results(folder: str | Path) -> pd.DataFrame:
     """Return a row for each finished run of the study last benched in a folder.
 
     docs/benchmarking.md lists the columns. Unknown numbers are NaN, and unknown text is empty.
     ``attrs["unfinished"]`` counts the runs that are still to be made.
     """
-    runs = load_all(folder)
-    # The run behind the gaps is no contender, but a false proof must be seen.
-    hidden = runs["is_reference"].astype(bool)
-    exposed = hidden & runs["bound_violation"] & ~runs["run"].isin(runs.loc[~hidden, "run"])
-    runs.loc[exposed, "method"] += " (reference)"
-    frame = runs.loc[~hidden | exposed, list(COLUMNS)].astype(COLUMNS).reset_index(drop=True)
-    frame.attrs = {"unfinished": runs.attrs["unfinished"]}
-    return frame
+    return load(folder, traces=False).frame
 
 
-def load_all(folder: str | Path) -> pd.DataFrame:
-    """Return the rows of `load_results` and those of the references, marked ``is_reference``."""
-    with reading(folder) as database:
-        cursor = database.execute(_CURRENT)
-        runs = pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
-        (unfinished,) = database.execute(_UNFINISHED).fetchone()
-    types = COLUMNS | {"best_known": float, "convex_bound": float}
-    runs = with_references(runs.astype({name: kind for name, kind in types.items() if name in runs}))
-    runs.attrs["unfinished"] = unfinished
-    return runs
+def load_traces(folder: str | Path) -> pd.DataFrame:
+    """Return a row for each improvement in each run of `load_results` that has a policy.
+
+    The columns are ``instance``, ``method``, ``repeat``, ``evaluations``, ``seconds``, ``cost``, ``gap`` and
+    ``run``. A method that only answers at its end has that one row.
+    """
+    return load(folder).traces
+
+
+def factors(frame: pd.DataFrame) -> list[str]:
+    """Name the columns of `load_results` that hold the instances' tags, such as a design's factors."""
+    return [name for name in frame.columns if name not in COLUMNS]
 
 
 def load_sessions(folder: str | Path) -> list[dict[str, Any]]:
@@ -88,22 +183,31 @@ def load_sessions(folder: str | Path) -> list[dict[str, Any]]:
     Each has ``id`` (the results' ``session``), ``command``, ``started``, ``finished`` (None if it was
     interrupted), ``versions`` and ``hardware``.
     """
-    names = ("id", "command", "started", "finished", "versions", "hardware")
     with reading(folder) as database:
-        rows = database.execute(f"SELECT {', '.join(names)} FROM sessions ORDER BY id").fetchall()
+        return _sessions(database)
+
+
+def _sessions(database: Connection) -> list[dict[str, Any]]:
+    names = ("id", "command", "started", "finished", "versions", "hardware")
+    rows = database.execute(f"SELECT {', '.join(names)} FROM sessions ORDER BY id").fetchall()
     return [dict(zip(names, (*row[:4], *map(json.loads, row[4:])), strict=True)) for row in rows]
 
 
 def load_policy(folder: str | Path, run: str) -> Policy | None:
     """Return the policy of the row with this value of ``run``; None if that run found none."""
+    integers, t, sizes = _stored(folder, run, "integers, t, sizes")
+    return None if integers is None else unpack(zlib.decompress(integers), t, json.loads(sizes or "[]"))
+
+
+def load_details(folder: str | Path, run: str) -> dict[str, Any]:
+    """Return the ``details`` of the `Outcome` of the row with this value of ``run``, as JSON holds them."""
+    (details,) = _stored(folder, run, "details")
+    return {} if details is None else json.loads(zlib.decompress(details))
+
+
+def _stored(folder: str | Path, run: str, columns: str) -> tuple[Any, ...]:
     with reading(folder) as database:
-        row = database.execute("SELECT integers, t FROM runs WHERE key = ?", (str(run),)).fetchone()
+        row = database.execute(f"SELECT {columns} FROM runs WHERE key = ?", (str(run),)).fetchone()
     if row is None:
         raise InputError(f"{folder}: there is no run {quoted(run)}: take one from the results' column run")
-    return None if row[0] is None else unpack(zlib.decompress(row[0]), row[1])
-
-
-def write_results(frame: pd.DataFrame, folder: Path) -> None:
-    """Write results.csv, with empty cells for what is not known."""
-    cells = frame.astype(object).where(frame.notna(), None)
-    write_table(folder / "results.csv", list(frame.columns), cells.to_numpy().tolist(), overwrite=True)
+    return tuple(row)

@@ -1,38 +1,27 @@
 """Running a study: check it, make the runs that the store lacks, and write the results."""
 
 import math
-import threading
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sc3opt.bench import provenance
-from sc3opt.bench.isolation.messages import Reply
 from sc3opt.bench.isolation.pool import Pool, side_by_side
-from sc3opt.bench.plan import Plan, Run, make_plan
-from sc3opt.bench.store import Store, check_folder, sole_use, writing
+from sc3opt.bench.plan import Plan, Record, Run, make_plan
+from sc3opt.bench.signals import tidy_ending
+from sc3opt.bench.store import Store, check_folder, remove_outputs, sole_use, writing
 from sc3opt.bench.study import Study
-from sc3opt.bench.verdict import FAILURES, judge
+from sc3opt.bench.tally import Progress, Tally
+from sc3opt.bench.verdict import FAILURES
 from sc3opt.errors import InputError, Sc3optError, suggestion
-from sc3opt.problem.instance import Instance
 from sc3opt.settings import cores, whole_number
 from sc3opt.text import quoted
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Record = Callable[[Run, Instance, Reply], None]
-
-
-class Progress:
-    """Hears how a bench is going, and says nothing. The command line has one that speaks."""
-
-    def say(self, message: str) -> None:
-        """Take a sentence for the user."""
-
-    def advance(self, done: int, total: int, failed: int) -> None:
-        """Take the count of this bench's runs so far."""
+    from sc3opt.bench.results import Results
 
 
 def run_study(
@@ -45,7 +34,7 @@ def run_study(
     rerun: Collection[str] = (),
     report: bool = True,
 ) -> "pd.DataFrame":
-    """Make the runs that the folder's store lacks, write results.csv and return `load_results`.
+    """Make the runs that the folder's store lacks, write the CSV files and return `load_results`.
 
     Parameters
     ----------
@@ -56,7 +45,7 @@ def run_study(
     retry_failed
         Make the runs that failed again.
     rerun
-        Labels of methods whose runs are all made again.
+        Labels of methods, or of grids, whose runs are all made again.
     report
         Whether to build report.html and its figures and tables too.
 
@@ -65,7 +54,20 @@ def run_study(
     InputError
         The study, an instance or a method has a mistake. Nothing has then been run or written.
     """
-    return conduct(study, Path(folder), Progress(), jobs, scheduler, retry_failed, rerun, report)
+    publish = publisher(Path(folder), report)
+    return conduct(study, Path(folder), Progress(), jobs, scheduler, retry_failed, rerun, publish).frame
+
+
+def publisher(folder: Path, report: bool) -> Callable[["Results"], None]:
+    """Return what builds the report, if one is wanted."""
+
+    def publish(results: "Results") -> None:
+        if report:
+            from sc3opt.bench.report import Report
+
+            Report(results).write(folder)
+
+    return publish
 
 
 def conduct(
@@ -76,13 +78,13 @@ def conduct(
     scheduler: str | None,
     retry_failed: bool,
     rerun: Collection[str],
-    report: bool,
-) -> "pd.DataFrame":
-    """Do the work of `run_study`, and tell ``progress`` of it."""
+    publish: Callable[["Results"], None],
+) -> "Results":
+    """Do the work of `run_study`, tell ``progress`` of it, and ``publish`` while the folder is still held."""
     rerun = [rerun] if isinstance(rerun, str) else rerun
     _check_options(study, jobs, scheduler, rerun)
     check_folder(folder)
-    with ExitStack() as stack:
+    with tidy_ending(), ExitStack() as stack:
         pool = stack.enter_context(Pool())
         cluster = None
         if scheduler is not None:
@@ -95,16 +97,11 @@ def conduct(
             progress.say(f"note: {remark}")
         stack.enter_context(sole_use(folder, progress.say))
         with writing(folder) as store:
-            _remove_outputs(folder)
-            stored = store.statuses()
-            store.forget(
-                run.key
-                for run in plan.runs
-                if (retry_failed and stored.get(run.key) in FAILURES) or run.label in rerun
-            )
+            remove_outputs(folder)
+            _forget(plan, store, retry_failed, rerun)
             hardware = provenance.hardware() | {"jobs": jobs}
-            store.begin(provenance.command(), provenance.versions(), hardware, plan.runs)
-            tally = _Tally(plan, store, progress)
+            store.begin(provenance.command(), provenance.versions(), hardware, plan.runs + plan.undecided())
+            tally = Tally(plan, store, folder, progress)
             try:
                 for runs in tally.rounds():
                     if cluster is None:
@@ -114,79 +111,22 @@ def conduct(
                         cluster.run(runs, plan.files, tally.record)
             except (KeyboardInterrupt, Sc3optError):
                 pool.close()
-                _write_results(folder)
+                store.checkpoint()  # A batch system soon follows SIGTERM with SIGKILL.
+                _load(folder).write(folder)
                 progress.say(f"the finished runs are kept in {folder}: the same command resumes")
                 raise
             finally:
                 if cluster is not None:
                     store.set_hardware(hardware | cluster.hardware())
             pool.close()
-            _fall_back_on_convex_bounds(plan, study, store, folder, progress)
-            store.finish()
-        frame = _write_results(folder)
-        if report:
-            from sc3opt.bench.report import build_report
-
-            progress.say("building the report")
-            build_report(folder)
-    return frame
-
-
-class _Tally:
-    """Decides what is left to run, and stores and counts what comes back."""
-
-    def __init__(self, plan: Plan, store: Store, progress: Progress) -> None:
-        self._plan, self._store, self._progress = plan, store, progress
-        self._statuses = store.statuses()
-        self._lock = threading.Lock()
-        self._done = self._total = self._failed = 0
-
-    def rounds(self) -> Iterator[list[Run]]:
-        """Yield the missing runs. A reference waits if its own method is in the study and may prove it."""
-        rows = [run for run in self._plan.runs if not run.reference]
-        twins = {run.case.digest: run.key for run in rows if _is_like_reference(run)}
-        waiting = [run for run in self._plan.runs if run.reference and run.case.digest in twins]
-        first = self._missing([r for r in self._plan.runs if not (r.reference and r.case.digest in twins)])
-        self._announce(rows, first)
-        yield from self._counted(first)
-        unproven = [run for run in waiting if self._statuses[twins[run.case.digest]] != "optimal"]
-        yield from self._counted(self._missing(unproven))
-
-    def record(self, run: Run, instance: Instance, reply: Reply) -> None:
-        """Judge and store a reply. Any thread may call this."""
-        verdict = judge(run.job, instance, reply)
-        self._store.add(run, reply, verdict)
-        with self._lock:
-            self._statuses[run.key] = verdict.status
-            self._done += 1
-            self._failed += verdict.status in FAILURES
-            self._progress.advance(self._done, self._total, self._failed)
-
-    def _missing(self, runs: list[Run]) -> list[Run]:
-        return list({run.key: run for run in runs if run.key not in self._statuses}.values())
-
-    def _counted(self, runs: list[Run]) -> Iterator[list[Run]]:
-        if runs:
-            self._total += len(runs)
-            self._progress.advance(self._done, self._total, self._failed)
-            yield runs
-
-    def _announce(self, rows: list[Run], missing: list[Run]) -> None:
-        stored = sum(run.key in self._statuses for run in rows)
-        references = sum(run.reference for run in missing)
-        line = f"{len(self._plan.cases):,} instance(s), {len(rows):,} run(s)"
-        line += f", of which {stored:,} already stored" if stored else ""
-        self._progress.say(line + (f"; {references:,} more for the references" if references else ""))
-        planned = {run.key for run in self._plan.runs}
-        if others := len(self._statuses.keys() - planned):
-            self._progress.say(
-                f"note: the store keeps {others:,} run(s) of other methods, code, instances or settings; "
-                "the results show this study alone"
-            )
-
-
-def _is_like_reference(run: Run) -> bool:
-    return run.job.program.target == run.case.reference_method and not run.job.parameters
+            if tally.complete:
+                store.finish()
+            results = _load(folder)
+            if _add_convex_bounds(plan, study, store, results, progress):
+                results = _load(folder)
+        results.write(folder)
+        publish(results)
+    return results
 
 
 def _check_options(study: Study, jobs: int, scheduler: str | None, rerun: Collection[str]) -> None:
@@ -196,7 +136,7 @@ def _check_options(study: Study, jobs: int, scheduler: str | None, rerun: Collec
         raise InputError("give --jobs or --scheduler, not both: a cluster runs one job per worker thread")
     if jobs > (most := max(4 * cores(), 32)):
         raise InputError(f"jobs must be at most {most} on this machine of {cores()} core(s)")
-    labels = [spec.label for spec in study.methods]
+    labels = [each.label for spec in study.methods for each in (spec, *spec.settings())]
     for label in rerun:
         if label not in labels:
             raise InputError(
@@ -212,29 +152,28 @@ def _run_here(runs: list[Run], pool: Pool, jobs: int, record: Record) -> None:
     side_by_side(make, runs, jobs, pool)
 
 
-def _remove_outputs(folder: Path) -> None:
-    """They describe the previous study, and after kill -9 would pass for this one's."""
-    for path in (folder / "results.csv", folder / "report.html"):
-        try:
-            path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be replaced: {error.strerror}") from None
+def _forget(plan: Plan, store: Store, retry_failed: bool, rerun: Collection[str]) -> None:
+    if retry_failed or rerun:
+        stored = store.statuses()
+        store.forget(
+            run.key
+            for runs in (plan.runs, *plan.candidates.values())
+            for run in runs
+            if (retry_failed and stored.get(run.key) in FAILURES) or run.label in rerun or run.grid in rerun
+        )
 
 
-def _write_results(folder: Path) -> "pd.DataFrame":
-    from sc3opt.bench.results import load_results, write_results
+def _load(folder: Path) -> "Results":
+    from sc3opt.bench.results import load  # brings in pandas
 
-    frame = load_results(folder)
-    write_results(frame, folder)
-    return frame
+    return load(folder)
 
 
-def _fall_back_on_convex_bounds(
-    plan: Plan, study: Study, store: Store, folder: Path, progress: Progress
-) -> None:
-    from sc3opt.bench.results import load_all
-
-    runs = load_all(folder)
+def _add_convex_bounds(
+    plan: Plan, study: Study, store: Store, results: "Results", progress: Progress
+) -> bool:
+    """Give the instances without a proven optimum a reference of last resort; say whether any was new."""
+    runs = results.runs
     infeasible = runs["digest"].isin(runs.loc[runs["status"] == "infeasible", "digest"])
     runs = runs[(runs["reference_kind"] != "optimum") & ~infeasible]
     if len(proofs := runs[runs["is_reference"].astype(bool)]):
@@ -245,10 +184,14 @@ def _fall_back_on_convex_bounds(
             f"reference {first['method']} ended as {first['status']}: {cause}. "
             "--reference-time-limit allows it more time, and --retry-failed another try"
         )
-    lacking = set(runs.loc[runs["convex_bound"].isna(), "digest"])
+    lacking, added = set(runs.loc[runs["convex_bound"].isna(), "digest"]), False
     for case in (case for case in plan.cases if case.digest in lacking):
         from sc3opt.bounds.relaxation import convex_bound
 
         with suppress(InputError):  # Without its side limits, an instance may have no bound.
-            if math.isfinite(bound := convex_bound(case.instance(), study.cost_model)):
+            # An extension only adds constraints and costs of at least 0.
+            bound = convex_bound(case.instance().replace(extensions=()), study.cost_model)
+            if math.isfinite(bound):
                 store.add_convex_bound(case.digest, study.cost_model, bound)
+                added = True
+    return added

@@ -12,47 +12,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from sc3opt.bench.checks import canonical
 from sc3opt.bench.isolation.messages import Reply
-from sc3opt.bench.study import canonical
+from sc3opt.bench.plan import Run
+from sc3opt.bench.schema import APPLICATION_ID, OUTPUTS, STORE, VERSION, bring_up_to_date, view_as_current
 from sc3opt.bench.verdict import Verdict
 from sc3opt.errors import InputError
 
-if TYPE_CHECKING:
-    from sc3opt.bench.plan import Run
-
-STORE = "store.sqlite"
-OUTPUTS = ("results.csv", "report.html", "figures", "tables")
-VERSION = 1
-"""A later version must still read this one: tests/bench/store-1.sql holds a sample."""
-
-_APPLICATION_ID = int.from_bytes(b"sc3o")
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {VERSION};
-CREATE TABLE sessions (
-    id INTEGER PRIMARY KEY, command TEXT NOT NULL, started TEXT NOT NULL, finished TEXT,
-    versions TEXT NOT NULL, hardware TEXT NOT NULL
-);
-CREATE TABLE runs (
-    key TEXT PRIMARY KEY, session INTEGER NOT NULL REFERENCES sessions, host TEXT NOT NULL,
-    digest TEXT NOT NULL, cost_model TEXT NOT NULL, target TEXT NOT NULL, code TEXT NOT NULL,
-    parameters TEXT NOT NULL, seed INTEGER NOT NULL, time_limit REAL, memory_limit REAL, threads INTEGER,
-    status TEXT NOT NULL, trusted INTEGER NOT NULL, cost REAL, lower_bound REAL, seconds REAL NOT NULL,
-    message TEXT NOT NULL, log TEXT NOT NULL, t REAL, integers BLOB
-);
-CREATE TABLE plan (
-    position INTEGER PRIMARY KEY, key TEXT NOT NULL, instance TEXT NOT NULL, family TEXT NOT NULL,
-    items INTEGER NOT NULL, source TEXT NOT NULL, method TEXT NOT NULL, repeat INTEGER NOT NULL,
-    is_reference INTEGER NOT NULL
-);
-CREATE TABLE convex_bounds (
-    digest TEXT NOT NULL, cost_model TEXT NOT NULL, bound REAL NOT NULL, PRIMARY KEY (digest, cost_model)
-);
-COMMIT;
-"""
+_READER_MILLISECONDS = 10_000  # How long a bench that ends waits for a reader, to leave one whole file.
 
 
 @contextmanager
@@ -61,8 +32,10 @@ def reading(folder: str | Path) -> Iterator[sqlite3.Connection]:
     path = Path(folder) / STORE
     if os.path.isfile(path):
         with _connected(path) as database:
-            database.execute("BEGIN")
-            if _is_set_up(database, path):
+            database.executescript("PRAGMA temp_store = MEMORY; BEGIN")
+            if version := _version(database, path):
+                if version < VERSION:
+                    view_as_current(database)
                 yield database
                 return
     raise InputError(f"{folder}: holds no results of sc3opt bench (there is no {STORE} with any)")
@@ -72,15 +45,26 @@ def check_folder(folder: Path) -> None:
     """Raise `InputError` if a bench would overwrite what is not its own, or could not use the store."""
     if os.path.lexists(folder) and not os.path.isdir(folder):
         raise InputError(f"{folder}: is a file, but the results need a folder")
+    version = 0
     if os.path.lexists(folder / STORE):
         with _connected(folder / STORE) as database:
-            if _is_set_up(database, folder / STORE):
-                return
-    if foreign := [name for name in OUTPUTS if os.path.lexists(folder / name)]:
+            version = _version(database, folder / STORE)
+    if version == 1 and os.path.lexists(folder / "traces.csv"):
+        raise InputError(f"{folder}: holds a traces.csv of yours, which a bench would overwrite; move it")
+    if not version and (foreign := [name for name in OUTPUTS if os.path.lexists(folder / name)]):
         raise InputError(
             f"{folder}: holds {' and '.join(foreign)}, which a bench would overwrite, but no {STORE} from "
             "an earlier one; choose another folder with --out"
         )
+
+
+def remove_outputs(folder: Path) -> None:
+    """Remove the files that describe the previous study: after kill -9 they would pass for this one's."""
+    for path in (folder / name for name in OUTPUTS if "." in name):
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be replaced: {error.strerror}") from None
 
 
 @contextmanager
@@ -109,34 +93,47 @@ class Store:
     """One bench's connection. Any thread may add runs, and each is committed before the next starts."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
-        self._database, self._lock, self._session = database, threading.Lock(), 0
+        self.database, self._lock, self._session = database, threading.Lock(), 0
 
-    def begin(self, command: str, versions: Mapping[str, str], hardware: Any, runs: Iterable["Run"]) -> None:
+    def begin(self, command: str, versions: Mapping[str, str], hardware: Any, runs: Iterable[Run]) -> None:
         """Record a session, and make its runs the ones that are shown."""
-        rows = (
-            (r.key, _text(c.name), c.family, c.items, _text(c.source), _text(r.label), r.repeat, r.reference)
-            for r in runs
-            for c in [r.case]
-        )
-        with self._database as database:
+        with self.database as database:
             database.execute("BEGIN IMMEDIATE")
             session = (_text(command), _now(), json.dumps(versions), json.dumps(hardware))
             cursor = database.execute("INSERT INTO sessions VALUES (NULL, ?, ?, NULL, ?, ?)", session)
             self._session = cursor.lastrowid or 0
             database.execute("DELETE FROM plan")
-            database.executemany("INSERT INTO plan VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            self._show(runs)
+
+    def settle(self, runs: Iterable[Run]) -> None:
+        """Show these runs in place of those without a key, which waited for a grid's best setting."""
+        with self.database as database:
+            database.execute("BEGIN IMMEDIATE")
+            database.execute("DELETE FROM plan WHERE key = ''")
+            self._show(runs)
+
+    def _show(self, runs: Iterable[Run]) -> None:
+        rows = (
+            (
+                *(run.key, _text(case.name), case.family, case.items, _text(case.source), _text(run.label)),
+                *(run.repeat, run.reference, case.model, case.tags, case.held_out, _text(run.grid)),
+            )
+            for run in runs
+            for case in [run.case]
+        )
+        self.database.executemany(f"INSERT INTO plan VALUES (NULL{', ?' * 12})", rows)
 
     def statuses(self) -> dict[str, str]:
         """Return the status of every stored run, by its key."""
-        return dict(self._database.execute("SELECT key, status FROM runs"))
+        return dict(self.database.execute("SELECT key, status FROM runs"))
 
     def forget(self, keys: Iterable[str]) -> None:
         """Remove runs that are to be made again, so that resuming does not take them for finished."""
-        with self._database as database:
+        with self.database as database:
             database.execute("BEGIN IMMEDIATE")
             database.executemany("DELETE FROM runs WHERE key = ?", ((key,) for key in keys))
 
-    def add(self, run: "Run", reply: Reply, verdict: Verdict) -> None:
+    def add(self, run: Run, reply: Reply, verdict: Verdict) -> None:
         """Store a finished run."""
         job, policy = run.job, verdict.policy
         row = (
@@ -146,23 +143,34 @@ class Store:
             *(verdict.status, verdict.trusted, verdict.cost, verdict.lower_bound, reply.seconds),
             *(verdict.message, reply.log),
             *((None, None) if policy is None else (policy.t, zlib.compress(reply.integers, 1))),
+            *(verdict.late, reply.first_call, verdict.stopped, reply.counting),
+            *(reply.evaluations, job.max_evaluations),
+            json.dumps(reply.sizes) if len(set(reply.sizes)) > 1 else None,
+            np.array(verdict.trace, "<f8").tobytes() if verdict.trace else None,
+            zlib.compress(reply.details.encode(), 1) if reply.details else None,
         )
         with self._lock:
-            self._database.execute(f"INSERT INTO runs VALUES ({', '.join('?' * len(row))})", row)
+            self.database.execute(f"INSERT INTO runs VALUES ({', '.join('?' * len(row))})", row)
 
     def add_convex_bound(self, digest: str, cost_model: str, bound: float) -> None:
         """Store the reference of last resort."""
-        self._database.execute("REPLACE INTO convex_bounds VALUES (?, ?, ?)", (digest, cost_model, bound))
+        self.database.execute("REPLACE INTO convex_bounds VALUES (?, ?, ?)", (digest, cost_model, bound))
 
     def set_hardware(self, hardware: Any) -> None:
         """Replace the session's hardware: a cluster's machines become known as they work."""
         with self._lock:
             values = (json.dumps(hardware), self._session)
-            self._database.execute("UPDATE sessions SET hardware = ? WHERE id = ?", values)
+            self.database.execute("UPDATE sessions SET hardware = ? WHERE id = ?", values)
+
+    def checkpoint(self) -> None:
+        """Put every run into the main file, so that a copy of that file alone is whole."""
+        with self._lock, suppress(sqlite3.OperationalError):
+            self.database.execute(f"PRAGMA busy_timeout = {_READER_MILLISECONDS}")
+            self.database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
 
     def finish(self) -> None:
         """Record that the session made all its runs."""
-        self._database.execute("UPDATE sessions SET finished = ? WHERE id = ?", (_now(), self._session))
+        self.database.execute("UPDATE sessions SET finished = ? WHERE id = ?", (_now(), self._session))
 
 
 @contextmanager
@@ -170,13 +178,14 @@ def writing(folder: Path) -> Iterator[Store]:
     """Open or create a folder's store. The caller must hold `sole_use`."""
     check_folder(folder)
     with _connected(folder / STORE) as database:
-        if not _is_set_up(database, folder / STORE):
-            database.executescript(_SCHEMA)
+        bring_up_to_date(database, _version(database, folder / STORE))
         # A write-ahead log survives kill -9 and cannot be corrupted by a power cut, without a sync per run.
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        store = Store(database)
         try:
-            yield Store(database)
+            yield store
         finally:
+            store.checkpoint()
             # At rest it is one file again, which opens in a read-only folder. A reader may prevent that.
             with suppress(sqlite3.OperationalError):
                 database.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
@@ -193,21 +202,21 @@ def _connected(path: Path, timeout: float = 60) -> Iterator[sqlite3.Connection]:
         raise InputError(f"{path}: cannot be used as a store of results: {error}") from error
 
 
-def _is_set_up(database: sqlite3.Connection, path: Path) -> bool:
-    """Tell a store from an empty file, which a kill during its creation leaves; refuse anything else."""
+def _version(database: sqlite3.Connection, path: Path) -> int:
+    """Return 0 for an empty file, which a kill during its creation leaves; refuse what is no store."""
     owner, version, tables = database.execute(
         "SELECT * FROM pragma_application_id, pragma_user_version, (SELECT count(*) FROM sqlite_master)"
     ).fetchone()
     if (owner, tables) == (0, 0):
-        return False
-    if owner != _APPLICATION_ID:
+        return 0
+    if owner != APPLICATION_ID:
         raise InputError(f"{path}: is a database that sc3opt did not write; choose another folder")
     if version > VERSION:
         raise InputError(
             f"{path}: was written by a newer release of sc3opt (store version {version}, and this release "
             f"reads up to {VERSION}): upgrade sc3opt, or choose another folder"
         )
-    return True
+    return int(version)
 
 
 def _text(text: str) -> str:

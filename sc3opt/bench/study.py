@@ -1,92 +1,24 @@
 """What a study asks for. Making one checks its values; `run_study` then checks its files and methods."""
 
-import json
-import math
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from itertools import product
-from pathlib import Path
+from numbers import Real
 from typing import Any
 
-from sc3opt.errors import InputError, listing
-from sc3opt.generate import FAMILIES
+from sc3opt.bench.checks import MEMORY_LIMIT, Faults, as_tuple, megabytes, seconds, several
+from sc3opt.bench.specs import check_specs
+from sc3opt.errors import InputError, suggestion
+from sc3opt.files import READING_OPTIONS
+from sc3opt.generate import FAMILIES, Design
 from sc3opt.generate.families import MOST_ITEMS, check_family
 from sc3opt.problem.cost_models import check_cost_model
 from sc3opt.problem.instance import Instance
 from sc3opt.settings import flag, positive_number, whole_number
-from sc3opt.text import quoted
+from sc3opt.text import counted, printable, quoted
 
-MEMORY_LIMIT = 4_000.0
-"""Megabytes. It is part of every run's key, so it does not depend on the machine."""
 LARGEST_SEED = 2**62
-
-_UNITS = {"": 1, "M": 1, "MB": 1, "MIB": 2**20 / 1e6, "G": 1e3, "GB": 1e3, "GIB": 2**30 / 1e6}
-
-
-class Faults(list[str]):
-    """Collects mistakes, so that the user hears of them all at once."""
-
-    @contextmanager
-    def at(self, place: object = None) -> Iterator[None]:
-        """Note an `InputError` that ends the block, and go on after it."""
-        try:
-            yield
-        except InputError as error:
-            lines = str(error).split("\n  ")
-            for line in lines[1:] if lines[0].endswith(" problems:") else [str(error)]:
-                self.append(line if place is None else f"{place}: {line}")
-
-    def check(self) -> None:
-        """Raise `InputError` if there is any."""
-        if self:
-            raise InputError(listing(list(dict.fromkeys(self))))
-
-
-@dataclass(frozen=True)
-class MethodSpec:
-    """A method as it enters a study.
-
-    Attributes
-    ----------
-    method
-        A built-in name, an entry point, ``file.py:function`` or ``module:function``.
-    parameters
-        Its own keyword arguments: numbers, text, booleans, and lists and tables of them.
-    label
-        Its name in the results; by default the method, followed by any parameters in brackets.
-    time_limit
-        Seconds per run, in place of the study's.
-    folder
-        Where a relative file or a module is looked for; by default, the working directory.
-    """
-
-    method: str
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    _: KW_ONLY
-    label: str = ""
-    time_limit: float | None = None
-    folder: Path = Path()
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.method, str) or not self.method.strip():
-            raise InputError(f"a method must be a name or file.py:function, not {quoted(self.method)}")
-        if not isinstance(self.parameters, Mapping) or not all(isinstance(k, str) for k in self.parameters):
-            raise InputError(f"parameters must be a table of names and values, not {quoted(self.parameters)}")
-        if not isinstance(self.label, str):
-            raise InputError(f"label must be text, not {quoted(self.label)}")
-        try:
-            canonical(self.parameters)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"the parameters of {self.method} cannot be stored: {error}") from None
-        if self.time_limit is not None:
-            vars(self)["time_limit"] = positive_number("time_limit", self.time_limit)
-        shown = ",".join(
-            f"{k}={v if isinstance(v, str) else canonical(v)}" for k, v in self.parameters.items()
-        )
-        label = self.label or (f"{self.method}[{shown}]" if shown else self.method)
-        vars(self).update(label=label, parameters=dict(self.parameters), folder=Path(self.folder).absolute())
 
 
 @dataclass(frozen=True)
@@ -101,17 +33,17 @@ class Generated:
     def __post_init__(self) -> None:
         faults, values = Faults(), vars(self)
         with faults.at():
-            names = _several("families", self.families)
+            names = several("families", self.families)
             values["families"] = tuple(f for name in names for f in (FAMILIES if name == "all" else [name]))
             for family in self.families:
                 with faults.at():
                     check_family(family)
         with faults.at():
-            values["sizes"] = tuple(whole_number("a size", size) for size in _several("sizes", self.sizes))
+            values["sizes"] = tuple(whole_number("a size", size) for size in several("sizes", self.sizes))
             if max(self.sizes) > MOST_ITEMS:
                 raise InputError(f"a size must be at most {MOST_ITEMS:,}, not {max(self.sizes):,}")
         with faults.at():
-            values["seeds"] = tuple(whole_number("a seed", s, least=0) for s in _several("seeds", self.seeds))
+            values["seeds"] = tuple(whole_number("a seed", s, least=0) for s in several("seeds", self.seeds))
         with faults.at():
             values["count"] = whole_number("count", self.count)
         faults.check()
@@ -133,9 +65,15 @@ class Study:
     Attributes
     ----------
     instances
-        Files, folders of files, `Instance` objects and `Generated` sets.
+        Files, folders of files, `Instance` objects, `Generated` sets and designs.
     methods
-        Names, `MethodSpec` objects, and functions defined at the top of a module.
+        Names, functions and `MethodSpec` objects.
+    held_out
+        More instances, or a share of ``instances``, on which of each grid only the best setting is run.
+    extend
+        Extensions for every instance: functions, or ``file.py:function``.
+    reading
+        Arguments for `sc3opt.read`, for every file.
     """
 
     instances: Sequence[Any] = ()
@@ -145,11 +83,15 @@ class Study:
     seed: int = 0
     repeats: int = 1
     time_limit: float = 60.0
+    max_evaluations: int | None = None
     memory_limit: float = MEMORY_LIMIT
     reference_time_limit: float = 300.0
     import_time_limit: float = 30.0
     warm_up: bool = False
     joint_order_cost: float | None = None
+    held_out: float | Sequence[Any] = ()
+    extend: Sequence[Any] = ()
+    reading: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         faults = Faults()
@@ -160,91 +102,103 @@ class Study:
             check_cost_model(self.cost_model)
         faults.check()
 
+    @property
+    def sources(self) -> list[tuple[Any, bool]]:
+        """Each source of instances, and whether all of it is held out."""
+        more = () if isinstance(self.held_out, float | int) else self.held_out
+        return [*((source, False) for source in self.instances), *((source, True) for source in more)]
 
-def canonical(parameters: Any) -> str:
-    """Return parameters as JSON that does not depend on their order."""
-    return json.dumps(parameters, sort_keys=True, separators=(",", ":"), default=_plain)
+    def _repr_html_(self) -> str:
+        """Describe the study in a notebook."""
+        from html import escape
 
+        def described(held_out: bool) -> list[str]:
+            sources = [source for source, held in self.sources if held == held_out]
+            count = sum(isinstance(source, Instance) for source in sources)
+            named = [str(source) for source in sources if not isinstance(source, Instance)]
+            return named + [counted(count, "instance")] * bool(count)
 
-def _plain(value: Any) -> Any:
-    if not hasattr(value, "tolist"):
-        raise TypeError(f"{quoted(value)} is not a number, text, a boolean, a list or a table")
-    return value.tolist()
-
-
-def _as_tuple(value: Any) -> tuple[Any, ...]:
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else (value,)
-
-
-def _several(name: str, value: Any) -> tuple[Any, ...]:
-    if not (values := _as_tuple(value)):
-        raise InputError(f"{name} is empty")
-    return values
+        share = [f"{self.held_out:.0%} of them"] if isinstance(self.held_out, float) else []
+        budget = [f"{self.max_evaluations:,} evaluations"] if self.max_evaluations else []
+        rows = {
+            "instances": described(False),
+            "held out": share + described(True),
+            "methods": [spec.label + (f" over {spec.grid}" if spec.grid else "") for spec in self.methods],
+            "runs": [f"{counted(self.repeats, 'repeat')} from seed {self.seed}, {self.cost_model} cost"],
+            "each within": [*budget, f"{self.time_limit:g} s", f"{self.memory_limit:,.0f} MB"],
+        }
+        cells = {name: "<br>".join(escape(printable(line)) for line in lines) for name, lines in rows.items()}
+        row = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
+        return f"<table>{''.join(row.format(*each) for each in cells.items() if each[1])}</table>"
 
 
 def _sources(name: str, value: Any) -> tuple[Any, ...]:
-    sources = _as_tuple(value)
+    sources = (value,) if isinstance(value, Design) else as_tuple(value)
     for source in sources:
-        if not isinstance(source, str | Path | Instance | Generated):
-            raise InputError(f"{name} must be files, folders or instances, not {quoted(source)}")
+        if not isinstance(source, str | os.PathLike | Instance | Generated | Design):
+            raise InputError(f"{name} must be files, folders, designs or instances, not {quoted(source)}")
     return sources
 
 
-def _specs(name: str, value: Any) -> tuple[MethodSpec, ...]:
-    specs: dict[str, MethodSpec] = {}
-    for method in _as_tuple(value):
-        spec = method if isinstance(method, MethodSpec) else _spec(method)
-        if spec.label in specs:
-            raise InputError(f"method {spec.label} is listed twice: remove one, or give each a label")
-        specs[spec.label] = spec
-    return tuple(specs.values())
+def _held_out(name: str, value: Any) -> float | tuple[Any, ...]:
+    if not isinstance(value, Real):
+        return _sources(name, () if value is None else value)
+    if not 0 < float(value) < 1:
+        raise InputError(f"{name} must be instances, or a share between 0 and 1, not {quoted(value)}")
+    return float(value)
 
 
-def _spec(method: Any) -> MethodSpec:
-    if not callable(method):
-        return MethodSpec(method)
-    module, name = getattr(method, "__module__", "__main__"), getattr(method, "__qualname__", "<object>")
-    if module == "__main__" or "<" in name:
-        raise InputError(
-            f"a child process cannot import {quoted(method)}: define it at the top of a file of its own, "
-            "and name it as file.py:function"
-        )
-    return MethodSpec(f"{module}:{name}", label=name)
+def _extensions(name: str, value: Any) -> tuple[Any, ...]:
+    extensions = as_tuple(() if value is None else value)
+    for each in extensions:
+        if not (callable(each) or (isinstance(each, str) and ":" in each)):
+            raise InputError(f"{name} must be file.py:function or a function, not {quoted(each)}")
+    return extensions
 
 
-def _seed(name: str, value: Any) -> int:
-    if whole_number(name, value, least=0) > LARGEST_SEED:
+def _reading(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must be a table of options for reading files, not {quoted(value)}")
+    for key, option in value.items():
+        if key not in READING_OPTIONS:
+            hint = suggestion(key, READING_OPTIONS) or f" (the keys are {', '.join(READING_OPTIONS)})"
+            raise InputError(f"{name}: unknown key {quoted(key)}{hint}")
+        kind, words = _READING_KINDS.get(key, (str, "text"))
+        if not isinstance(option, kind):
+            raise InputError(f"{name}: {key} must be {words}, not {quoted(option)}")
+    return dict(value)
+
+
+def _bounded(name: str, value: Any, least: int) -> int:
+    if whole_number(name, value, least) > LARGEST_SEED:
         raise InputError(f"{name} must be at most {LARGEST_SEED}, not {quoted(value)}")
     return int(value)
 
 
-def _seconds(name: str, value: Any) -> float:
-    return math.inf if value is None or value == "inf" else positive_number(name, value)
+def _evaluations(name: str, value: Any) -> int | None:
+    whole = isinstance(value, float) and value.is_integer()  # TOML and Python both read 1e5 as a float.
+    return None if value is None else _bounded(name, int(value) if whole else value, 1)
 
 
-def _megabytes(name: str, value: Any) -> float:
-    """Read an amount of memory.
-
-    >>> _megabytes("memory_limit", "1.5 GB"), _megabytes("memory_limit", 300)
-    (1500.0, 300.0)
-    """
-    if not isinstance(value, str):
-        return _seconds(name, value)
-    match = re.fullmatch(r"(\d+\.?\d*|\.\d+|INF) *([A-Z]*)", value.strip().upper())
-    if not match or match[2] not in _UNITS:
-        raise InputError(f"{name} must be an amount such as 500MB or 2GB, not {quoted(value)}")
-    return positive_number(name, float(match[1]) * _UNITS[match[2]])
-
-
+_READING_KINDS: dict[str, tuple[Any, str]] = {
+    "joint_order_cost": (Real, "a number"),
+    "ignore_columns": (list | tuple | set, "a list"),
+    "columns": (Mapping, "a table"),
+    "resource_limits": (Mapping, "a table"),
+}
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "instances": _sources,
-    "methods": _specs,
-    "seed": _seed,
+    "methods": check_specs,
+    "seed": lambda name, value: _bounded(name, value, 0),
     "repeats": whole_number,
-    "time_limit": _seconds,
-    "memory_limit": _megabytes,
-    "reference_time_limit": _seconds,
-    "import_time_limit": _seconds,
+    "time_limit": seconds,
+    "max_evaluations": _evaluations,
+    "memory_limit": megabytes,
+    "reference_time_limit": seconds,
+    "import_time_limit": seconds,
     "warm_up": flag,
     "joint_order_cost": lambda name, value: None if value is None else positive_number(name, value),
+    "held_out": _held_out,
+    "extend": _extensions,
+    "reading": _reading,
 }

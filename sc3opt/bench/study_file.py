@@ -1,20 +1,28 @@
 """Studies as TOML files, and methods as they are written on the command line."""
 
 import os
+import re
 import tomllib
 from collections.abc import Collection, Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from sc3opt.bench.study import Faults, Generated, MethodSpec, Study
+from sc3opt.bench.checks import Faults, as_tuple
+from sc3opt.bench.specs import MethodSpec
+from sc3opt.bench.study import Generated, Study
 from sc3opt.errors import InputError, suggestion
 from sc3opt.files import read_toml
+from sc3opt.functions.loading import anchored
+from sc3opt.generate import Design
+from sc3opt.settings import flag
 from sc3opt.text import quoted
 
 FORMAT_VERSION = 1
 
-_LISTS = ("instances", "generate", "methods")
+_LISTS = ("instances", "generate", "design", "methods")
+_ALSO_OF_DESIGNS = ("joint_order_cost",)
+_RANGE = re.compile(r"(\w+)\s+in\s+(\[.*\])", re.DOTALL)
 _SETTINGS = tuple(field.name for field in fields(Study) if field.name not in _LISTS)
 
 
@@ -37,15 +45,28 @@ def read_study(path: str | Path) -> Study:
             f"{FORMAT_VERSION}: a study from a newer release needs that release"
         )
     faults += [f"{path}: {line}" for line in _unknown_keys(data, (*_LISTS, *_SETTINGS))]
-    found: dict[str, list[Any]] = {key: [] for key in _LISTS}
-    for key, build in zip(_LISTS, (_path, _generated, _method), strict=True):
+    settings = {name: data[name] for name in _SETTINGS if name in data}
+    builders = dict(zip(_LISTS, (_path, _generated, _design, _method), strict=True))
+    if not (shared := isinstance(settings.get("held_out"), int | float)):
+        builders["held_out"] = _path
+    found: dict[str, list[Any]] = {key: [] for key in (*_LISTS, "held_out")}
+    for key, build in builders.items():
         entries = data.get(key, [])
         for number, entry in enumerate(entries if isinstance(entries, list) else [entries], start=1):
             with faults.at(f"{path}: {key}, entry {number}"):
-                found[key].append(build(entry, path.parent))
+                drawn = key in ("generate", "design") and isinstance(entry, dict)
+                held = drawn and flag("held_out", entry.pop("held_out", False))
+                if held and shared:
+                    raise InputError("held_out is a share of the instances, so no table can be held out too")
+                found["held_out" if held else key].append(build(entry, path.parent))
+    if not shared:
+        settings["held_out"] = found["held_out"]
+    extensions = as_tuple(settings.get("extend", ()))
+    settings["extend"] = [
+        anchored(e, path.parent.absolute()) if isinstance(e, str) else e for e in extensions
+    ]
     with faults.at(path):
-        settings = {name: data[name] for name in _SETTINGS if name in data}
-        study = Study(found["instances"] + found["generate"], found["methods"], **settings)
+        study = Study(found["instances"] + found["generate"] + found["design"], found["methods"], **settings)
     faults.check()
     return study
 
@@ -81,10 +102,21 @@ def _generated(entry: Any, folder: Path) -> Generated:
     return Generated(**_table(entry, ("families", "sizes"), ("count", "seeds")))
 
 
+def _design(entry: Any, folder: Path) -> Design:
+    if not isinstance(entry, dict):
+        raise InputError(f"must be a table of settings and factors, not {quoted(entry)}")
+    if strays := [key for key in entry if key in (*_SETTINGS, *_LISTS) and key not in _ALSO_OF_DESIGNS]:
+        raise InputError(next(_unknown_keys(dict.fromkeys(strays), ("seeds",))))
+    return Design(**entry)
+
+
 def _method(entry: Any, folder: Path) -> MethodSpec:
     if isinstance(entry, str):
         return parse_method(entry, folder)
-    return MethodSpec(**_table(entry, ("method",), ("label", "parameters", "time_limit")), folder=folder)
+    kinds = ("method", "command", "policies")
+    given = tuple(kind for kind in kinds if isinstance(entry, dict) and kind in entry) or kinds[:1]
+    others = ("label", "parameters", "grid", "time_limit", *(kind for kind in kinds if kind not in given))
+    return MethodSpec(**_table(entry, given, others), folder=folder)
 
 
 def parse_methods(text: str) -> list[MethodSpec]:
@@ -97,20 +129,29 @@ def parse_methods(text: str) -> list[MethodSpec]:
 
 
 def parse_method(text: str, folder: Path) -> MethodSpec:
-    """Read ``method`` or ``method[name=value,...]``. A value is TOML or else plain text."""
+    """Read ``method`` or ``method[name=value,...]``. A value is TOML or else plain text.
+
+    ``name in [value,...]`` makes a grid.
+    """
     text = text.strip()
     if not text.endswith("]"):
         return MethodSpec(text, folder=folder)
     method, _, inside = text[:-1].partition("[")
     parameters: dict[str, Any] = {}
+    grid: dict[str, Any] = {}
     for part in _split(inside):
+        if values := _RANGE.fullmatch(part):
+            if values[1] in grid:
+                raise InputError(f"method {text}: {values[1]} is given twice")
+            grid[values[1]] = [_value(value) for value in _split(values[2][1:-1])]
+            continue
         name, equals, value = map(str.strip, part.partition("="))
         if not (name and equals and value):
             raise InputError(f"method {text}: write each parameter as name=value, not {quoted(part)}")
         if name in parameters:
             raise InputError(f"method {text}: {name} is given twice")
         parameters[name] = _value(value)
-    return MethodSpec(method.strip(), parameters, label=text, folder=folder)
+    return MethodSpec(method.strip(), parameters, label="" if grid else text, folder=folder, grid=grid)
 
 
 def _value(text: str) -> Any:

@@ -1,28 +1,40 @@
 """Judging a child's reply, in a process where no plug-in has run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from sc3opt.bench.isolation.messages import UNLOADABLE, Job, Reply
+from sc3opt.bench.isolation.messages import UNLOADABLE, Job, Reply, unpack
 from sc3opt.errors import PolicyError, listing
+from sc3opt.methods.recording import MOST_POINTS, Point, latest
 from sc3opt.methods.registry import BUILT_IN
 from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import OPTIMALITY_GAP
-from sc3opt.problem.scorer import score
+from sc3opt.problem.scorer import Score, score
 from sc3opt.text import printable
 
 FAILURES = ("no-solution", "unsupported", "invalid", "error", "crash", "timeout", "memory")
 
 _LONGEST_MESSAGE = 1_000
+_KILLED = {"timeout": "overrun", "memory": "memory"}
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What is stored as the outcome of a run. ``trusted`` says whether its bound counts as a proof."""
+    """What is stored as the outcome of a run.
+
+    Attributes
+    ----------
+    trusted
+        Whether its bound counts as a proof.
+    late
+        Whether it had no policy until clearly past its time limit.
+    stopped
+        The limit that ended it, if it has a policy nevertheless.
+    trace
+        Its improvements, ending at ``cost``; none if it only gave an answer at the end.
+    """
 
     status: str
     message: str
@@ -30,44 +42,70 @@ class Verdict:
     cost: float | None = None
     lower_bound: float | None = None
     policy: Policy | None = None
-
-
-def pack(policy: Policy) -> bytes:
-    """Return a policy's integers as bytes. Stores hold this form: it must not change."""
-    return np.concatenate([getattr(policy, name) for name in INTEGERS]).astype("<i8").tobytes()
-
-
-def unpack(integers: bytes, t: float | None) -> Policy:
-    """Undo `pack`."""
-    k1, m1, k2, m2 = np.frombuffer(integers, "<i8").reshape(4, -1)
-    return Policy(k1, m1, k2, m2, t)
+    late: bool = False
+    stopped: str = ""
+    trace: tuple[Point, ...] = ()
 
 
 def judge(job: Job, instance: Instance, reply: Reply) -> Verdict:
     """Score the reply's policy again. Neither its cost nor its word on optimality is taken."""
-    trusted = job.program.target in BUILT_IN and BUILT_IN[job.program.target].proves
+    trusted = job.program.built_in and BUILT_IN[job.program.target].proves
     bound = reply.lower_bound if isinstance(reply.lower_bound, float) else None
     bound = bound if bound is not None and math.isfinite(bound) else None
     if reply.status == UNLOADABLE:
         return Verdict("crash", _tidy(reply.message), trusted)
-    if reply.status in FAILURES:
-        return Verdict(reply.status, _tidy(reply.message), trusted, lower_bound=bound)
-    if reply.status == "infeasible" and instance.has_limits and (reason := conflict(instance)):
+    if reply.status == "infeasible" and (reason := conflict(instance) or (trusted and reply.message)):
         return Verdict("infeasible", _tidy(reason), trusted)
+    failed = Verdict(reply.status, _tidy(reply.message), trusted, lower_bound=bound)
+    if reply.status in FAILURES and not reply.integers:
+        return failed
     try:
-        scored = score(instance, unpack(reply.integers, reply.t), job.cost_model)
+        scored = score(instance, unpack(reply.integers, reply.t, reply.sizes), job.cost_model)
         if not scored.feasible:
             raise PolicyError(f"the policy is infeasible: {listing(scored.violations)}")
     except ValueError as error:
-        return Verdict("invalid", _tidy(str(error)), trusted)
-    proven = trusted and bound is not None and abs(scored.cost - bound) <= OPTIMALITY_GAP * abs(scored.cost)
-    notes = [reply.message] if reply.message else []
-    if reply.seconds > 1.1 * job.time_limit + 0.1:
-        notes.append(f"it returned {reply.seconds - job.time_limit:.2f} s after its time limit")
+        return failed if reply.status in FAILURES else Verdict("invalid", _tidy(str(error)), trusted)
+    return _with_policy(job, reply, scored, replace(failed, cost=scored.cost, policy=scored.policy))
+
+
+def _with_policy(job: Job, reply: Reply, scored: Score, verdict: Verdict) -> Verdict:
+    trace = _checked_trace(reply, scored.cost)
+    found = trace[-1][1] if trace else reply.seconds
+    notes, stopped = [reply.message], _KILLED.get(reply.status, reply.stopped)
+    if late := found > latest(job.time_limit):
+        notes.append(f"late: its policy came {found - job.time_limit:.2f} s after its time limit")
+        stopped = ""
+    elif reply.status in _KILLED:
+        notes.append("its best policy within the limit counts")
+    elif reply.status in FAILURES:
+        notes.append("its best policy until then is kept, but the run counts as failed")
+    elif stopped == "overrun":
+        over = reply.seconds - job.time_limit
+        notes.append(f"it ended {over:.2f} s after its time limit; its best policy within the limit counts")
+    tolerance = OPTIMALITY_GAP * abs(scored.cost)
+    if reply.stated_cost is not None and not abs(reply.stated_cost - scored.cost) <= tolerance:
+        notes.append(f"its stated cost of {reply.stated_cost:.10g} is not what the policy costs")
+    bound = verdict.lower_bound
+    proven = verdict.trusted and bound is not None and abs(scored.cost - bound) <= tolerance
     status = "optimal" if proven and reply.status == "optimal" else "feasible"
-    return Verdict(status, _tidy("; ".join(notes)), trusted, scored.cost, bound, scored.policy)
+    status = reply.status if reply.status in FAILURES and reply.status not in _KILLED else status
+    message = _tidy("; ".join(filter(None, notes)))
+    return replace(verdict, status=status, message=message, late=late, stopped=stopped, trace=trace)
+
+
+def _checked_trace(reply: Reply, cost: float) -> tuple[Point, ...]:
+    """Return the points that make a falling curve, and end it at the cost that was scored here."""
+    if not reply.trace:
+        return ()
+    *earlier, (evaluations, seconds, _) = reply.trace[-MOST_POINTS:]
+    points: list[Point] = []
+    for count, moment, value in earlier:
+        _, before, dearer = points[-1] if points else (0, 0.0, math.inf)
+        if before <= moment <= seconds and cost < value < dearer:
+            points.append((count, moment, value))
+    return (*points, (evaluations, seconds, cost))
 
 
 def _tidy(message: str) -> str:
-    text = printable(" ".join(message[: 10 * _LONGEST_MESSAGE].split()))
+    text = message and printable(" ".join(message[: 10 * _LONGEST_MESSAGE].split()))
     return text if len(text) <= _LONGEST_MESSAGE else text[: _LONGEST_MESSAGE - 3] + "..."

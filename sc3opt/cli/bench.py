@@ -1,14 +1,18 @@
 """``sc3opt bench``."""
 
+import os
+import shlex
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from sc3opt.cli.common import EXIT_NO_POLICY, PATH, print_table, say, saying_file_warnings
+from sc3opt.cli.common import EXIT_NO_POLICY, PATH, extend_option, reading_options, say, saying_file_warnings
+from sc3opt.cli.report import publish, report_option
 from sc3opt.errors import InputError
-from sc3opt.text import printable, quoted
+from sc3opt.text import quoted
 
 if TYPE_CHECKING:
     from sc3opt.bench.study import Study
@@ -27,7 +31,16 @@ def _setting(name: str, default: str | None, **options: Any) -> Any:
     multiple=True,
     metavar="A,B,...",
     help="Built-in names, file.py:function or module:function, each with any parameters in brackets: "
-    "'exact,iterative[tolerance=1e-3],mine.py:greedy'.",
+    "'exact,iterative[tolerance=1e-3],mine.py:greedy'. 'NAME in [1,2,3]' in the brackets makes a grid.",
+)
+@click.option(
+    "--command",
+    multiple=True,
+    metavar="WORDS",
+    help="A program as a method, such as './solver {instance} {seed} {time_limit}'. No shell runs it.",
+)
+@click.option(
+    "--policies", multiple=True, type=PATH, metavar="PATH", help="Policies computed elsewhere, as a method."
 )
 @click.option("--out", type=PATH, default="results", metavar="DIR", help="Where the results are kept.")
 @click.option(
@@ -35,22 +48,26 @@ def _setting(name: str, default: str | None, **options: Any) -> Any:
 )
 @click.option("--items", multiple=True, metavar="N,...", help="Their sizes.  [default: 1,2,3]")
 @click.option("--count", type=int, metavar="C", help="How many of each family and size.  [default: 5]")
+@click.option("--instance-seed", type=int, metavar="S", help="Their seed.  [default: --seed]")
+@_setting("--held-out", None, type=float, metavar="SHARE", help="Keep these for each grid's best setting.")
 @_setting("--cost-model", "paper", type=click.Choice(["paper", "no-shortage"]), help="The cost to minimise.")
-@_setting("--seed", "0", type=int, metavar="S", help="For the methods, and for --family.")
+@_setting("--seed", "0", type=int, metavar="S", help="The seed of the methods' first repeat.")
 @_setting(
     "--repeats", "1", type=int, metavar="R", help="Runs per method and instance, with seeds S, S+1, ..."
 )
 @_setting("--time-limit", "60", type=float, metavar="S", help="Seconds per run, or inf.")
+@_setting("--max-evaluations", None, type=int, metavar="N", help="Policies that a run may evaluate.")
 @_setting("--memory-limit", "4GB", metavar="SIZE", help="Memory per run, such as 500MB, or inf.")
 @_setting("--reference-time-limit", "300", type=float, metavar="S", help="Seconds for proving each optimum.")
 @_setting("--import-time-limit", "30", type=float, metavar="S", help="Seconds for importing your method.")
 @_setting("--warm-up", None, is_flag=True, help="Call your method once, untimed, in each new process.")
-@_setting("--joint-order-cost", None, type=float, metavar="A_R", help="For tables that have no such column.")
+@extend_option
 @click.option("--jobs", type=int, default=1, metavar="J", help="Runs side by side on this machine.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.option("--retry-failed", is_flag=True, help="Make the stored runs that failed again.")
 @click.option("--rerun", multiple=True, metavar="METHOD", help="Make all stored runs of this method again.")
-@click.option("--report/--no-report", default=True, help="Whether to build report.html, figures and tables.")
+@report_option
+@reading_options
 def bench(
     out: Path,
     jobs: int,
@@ -76,13 +93,8 @@ def bench(
         _silence_dask()
     with saying_file_warnings(), BenchProgress() as progress:
         study = _study(**options)
-        frame = conduct(study, out, progress, jobs, scheduler, retry_failed, rerun, report)
-
-    from sc3opt.bench.report import summary_notes, summary_table
-
-    print_table(*summary_table(frame))
-    for note in summary_notes(frame):
-        click.echo(printable(note))
+        show = partial(publish, folder=out, files=report)
+        frame = conduct(study, out, progress, jobs, scheduler, retry_failed, rerun, show).frame
     say(f"wrote {out / 'results.csv'}" + (f" and {out / 'report.html'}" if report else ""))
     if frame["cost"].isna().all():
         raise click.exceptions.Exit(EXIT_NO_POLICY)
@@ -102,11 +114,17 @@ def _silence_dask() -> None:
 def _study(
     paths: tuple[Path, ...],
     methods: tuple[str, ...],
+    command: tuple[str, ...],
+    policies: tuple[Path, ...],
     family: tuple[str, ...],
     items: tuple[str, ...],
     count: int | None,
+    instance_seed: int | None,
+    extend: tuple[str, ...],
+    reading: dict[str, Any],
     **settings: Any,
 ) -> "Study":
+    from sc3opt.bench.specs import MethodSpec
     from sc3opt.bench.study import Generated, Study
     from sc3opt.bench.study_file import is_study, parse_methods, read_study
 
@@ -114,15 +132,31 @@ def _study(
     if len(studies) > 1:
         raise InputError(f"{studies[0]} and {studies[1]} are both studies: give one at a time")
     study = read_study(studies[0]) if studies else Study()
+    if settings["held_out"] is not None and any(held for _, held in study.sources):
+        raise InputError(f"{studies[0]} names its held-out instances, so --held-out cannot choose others")
+    settings |= {"joint_order_cost": reading.pop("joint_order_cost", None), "extend": extend or None}
+    settings["reading"] = {**study.reading, **reading}
     study = replace(study, **{name: value for name, value in settings.items() if value is not None})
     instances = [*study.instances, *(path for path in paths if path not in studies)]
     if family:
         sizes = [_size(text) for text in _listed(items)] if items else [1, 2, 3]
-        instances.append(Generated(_listed(family), sizes, 5 if count is None else count, [study.seed]))
-    elif items or count is not None:
-        raise InputError("--items and --count say what --family generates: give --family too")
-    specs = [spec for text in methods for spec in parse_methods(text)] if methods else study.methods
+        seed = study.seed if instance_seed is None else instance_seed
+        instances.append(Generated(_listed(family), sizes, 5 if count is None else count, [seed]))
+    elif items or count is not None or instance_seed is not None:
+        raise InputError(
+            "--items, --count and --instance-seed say what --family generates: give --family too"
+        )
+    specs = [spec for text in methods for spec in parse_methods(text)] if methods else [*study.methods]
+    specs += [MethodSpec(command=_words(text)) for text in command]
+    specs += [MethodSpec(policies=path) for path in policies]
     return replace(study, instances=instances, methods=specs)
+
+
+def _words(text: str) -> list[str]:
+    try:
+        return shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text)
+    except ValueError as error:
+        raise InputError(f"--command {quoted(text)}: {str(error).lower()}") from None
 
 
 def _listed(options: tuple[str, ...]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Self
 from rich import progress as bars
 from rich.console import Console
 
-from sc3opt.bench.runner import Progress
+from sc3opt.bench.tally import Progress
 from sc3opt.cli.common import say
 
 _SECONDS_BETWEEN_LINES = 10

@@ -1,14 +1,17 @@
 """The methods by name.
 
 Every method, built in or a user's, is a function ``method(instance, ...)`` that returns a `Policy` or
-an `Outcome`. Of `SETTINGS` it is given those that it declares; its other keywords are its parameters.
+an `Outcome`, or yields them. Of `SETTINGS` it is given those that it declares, and an ``evaluator`` if it
+declares one without a default; its other keywords are its parameters.
 """
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import import_module
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from sc3opt.errors import InputError, suggestion
@@ -20,12 +23,17 @@ SETTINGS = ("cost_model", "time_limit", "seed", "threads")
 
 
 class Entry(NamedTuple):
-    """Where a built-in method lives, as ``module:function`` within this package, and what it can do."""
+    """Where a built-in method lives, as ``module:function`` within this package, and what it can do.
+
+    ``needs`` names the modules that it imports only for instances with some feature. They are loaded before
+    its clock starts.
+    """
 
     target: str
     summary: str
     proves: bool = False
     takes: frozenset[str] = frozenset()
+    needs: Mapping[str, str] = MappingProxyType({})
 
 
 def _takes(*but: str) -> frozenset[str]:
@@ -38,15 +46,19 @@ BUILT_IN = {
         "exact.method:exact",
         "branch and bound on t",
         proves=True,
-        takes=_takes("limits", "resources", "extension"),
+        takes=_takes("extension"),
+        needs=dict.fromkeys(("limits", "resources"), "exact.limited.method"),
     ),
     "scip": Entry("scip:scip", "Pyomo MINLP solved by SCIP", proves=True, takes=_takes()),
     "highs": Entry("highs:highs", "Pyomo MILP solved by HiGHS", proves=True, takes=_FREE),
     "enumeration": Entry("enumeration:enumeration", "the paper's enumeration", proves=True, takes=_FREE),
-    "iterative": Entry("iterative:iterative", "the paper's heuristic", takes=_FREE),
+    "iterative": Entry("iterative:iterative", "the paper's heuristic", takes=_FREE | {"safety"}),
+    "silver": Entry("silver:silver", "Silver's heuristic for joint replenishment", takes=_FREE | {"safety"}),
     "rand": Entry("rand:rand", "multi-start integer heuristic", takes=_takes("extension")),
     "genetic": Entry("genetic:genetic", "genetic algorithm", takes=_takes()),
-    "equal-cycle": Entry("equal_cycle:equal_cycle", "every integer at 1", takes=_takes()),
+    "annealing": Entry("annealing:annealing", "simulated annealing", takes=_takes()),
+    "evolution": Entry("evolution:evolution", "differential evolution", takes=_takes()),
+    "equal-cycle": Entry("equal_cycle:equal_cycle", "every integer at 1", takes=_takes("extension")),
 }
 
 
@@ -70,7 +82,11 @@ class Method:
 
     @cached_property
     def signature(self) -> inspect.Signature:
-        """The function's signature."""
+        """The function's own signature or, if it passes on whatever it gets, that of the one it wraps."""
+        with suppress(TypeError, ValueError):
+            own = inspect.signature(self.function, follow_wrapped=False)
+            if not any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in own.parameters.values()):
+                return own
         try:
             return inspect.signature(self.function)
         except (TypeError, ValueError):
@@ -83,13 +99,28 @@ class Method:
 
     @cached_property
     def settings(self) -> tuple[str, ...]:
-        """Those of `SETTINGS` that the function declares."""
-        return tuple(name for name in SETTINGS if name in self._keywords)
+        """Those of `SETTINGS` that the function declares, unless it is a partial that has fixed them."""
+        fixed = self.function.keywords if isinstance(self.function, partial) else ()
+        return tuple(name for name in SETTINGS if name in self._keywords and name not in fixed)
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The names of the method's own parameters."""
         return tuple(name for name in self._keywords if name not in SETTINGS)
+
+    def prepare(self, instance: Instance) -> None:
+        """Import, and so compile, what a built-in method needs for this kind of instance alone."""
+        for feature, module in BUILT_IN[self.name].needs.items() if self.built_in else ():
+            if feature in instance.features:
+                import_module(f"sc3opt.methods.{module}")
+
+    def wants_evaluator(self, parameters: Mapping[str, Any]) -> bool:
+        """Say whether the function declares ``evaluator``, and neither a default nor a parameter sets it."""
+        return (
+            "evaluator" in self._keywords
+            and "evaluator" not in parameters
+            and self.signature.parameters["evaluator"].default is inspect.Parameter.empty
+        )
 
     def check_parameters(self, parameters: Mapping[str, Any]) -> None:
         """Raise `InputError` unless the function can be called with an instance and these parameters."""
@@ -103,8 +134,9 @@ class Method:
                 known = f"it takes {', '.join(self.parameters) or 'none'}"
                 hint = suggestion(name, self.parameters)
                 raise InputError(f"method {self.name} has no parameter {quoted(name)}{hint}: {known}")
+        given = self.settings + ("evaluator",) * self.wants_evaluator(parameters)
         try:
-            self.signature.bind(None, **dict.fromkeys(self.settings), **parameters)
+            self.signature.bind(None, **dict.fromkeys(given), **parameters)
         except TypeError as error:
             raise InputError(f"method {self.name} cannot be called as method(instance): {error}") from None
 

@@ -2,20 +2,29 @@
 
 import math
 import time
-from collections.abc import Callable
-from numbers import Real
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from sc3opt.errors import InputError, PolicyError, UnsupportedError, listing
+from sc3opt.methods.calling import call
+from sc3opt.methods.recording import Recorder, latest
 from sc3opt.methods.registry import BUILT_IN, Method, default_method, resolve
+from sc3opt.problem.evaluator import warm_up
 from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import FEATURES, Instance
-from sc3opt.problem.policy import Policy
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome, Result, Status
-from sc3opt.problem.scorer import score
-from sc3opt.settings import positive_number, whole_number
+from sc3opt.problem.scorer import Score, score
+from sc3opt.settings import OUT_OF_TIME, positive_number, whole_number
 from sc3opt.text import quoted
+
+_SAME_COST = 1e-10  # An evaluator and the scorer round differently.
+_UNPROVEN = ("no proof", "not proven", OUT_OF_TIME)
+_running: ContextVar[tuple[Recorder, ...]] = ContextVar("running", default=())
 
 
 def solve(
@@ -46,77 +55,141 @@ def solve(
     **parameters
         The method's own parameters (docs/methods.md).
 
+    Notes
+    -----
+    A method that declares ``evaluator`` is given one, and may return nothing; one that is a generator
+    yields its improvements. Either is stopped at the time limit, and its best policy is the answer. The
+    result's ``details`` then hold ``evaluations`` and ``improvements``: rows of evaluations, seconds and
+    cost. For a budget, pass ``evaluator=sc3opt.Evaluator(instance, max_evaluations=...)``.
+
     Raises
     ------
     IllPosedError
         The instance is unbounded, or its infimum is not attained.
     UnsupportedError
-        The method cannot honour the instance's side limits, or the work is hopeless.
+        The method cannot take this kind of instance, or the work is hopeless.
     PolicyError
         The method returned something other than a policy that fits the instance and its limits.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"expected a sc3opt.Instance (sc3opt.read makes one), not {quoted(instance)}")
     time_limit = None if time_limit is None else positive_number("time_limit", time_limit)
-    settings = {
+    settings: dict[str, Any] = {
         "cost_model": cost_model,
         "time_limit": None if time_limit == math.inf else time_limit,
         "seed": whole_number("seed", seed, least=0),
         "threads": None if threads is None else whole_number("threads", threads),
     }
-    started = time.perf_counter()
+    recorder = Recorder(instance, cost_model, time_limit)
+    result = run(instance, method, settings, parameters, recorder, benched=False)
+    if not recorder.counting:
+        return result
+    trace = {"evaluations": recorder.evaluations, "improvements": np.array(recorder.points).reshape(-1, 3)}
+    return replace(result, details=trace | dict(result.details))
+
+
+def run(
+    instance: Instance,
+    method: str | Callable[..., Any] | Method | None,
+    settings: Mapping[str, Any],
+    parameters: Mapping[str, Any],
+    recorder: Recorder,
+    benched: bool,
+) -> Result:
+    """Do the work of `solve`, on the recorder's clock.
+
+    Parameters
+    ----------
+    benched
+        Whether the method's progress is heard, and an answer in time is preferred to a better, late one.
+    """
+    cost_model = settings["cost_model"]
     check_well_posed(instance, cost_model)
-    loading = time.perf_counter()
-    loaded = resolve(default_method(instance) if method is None else method)
-    loaded.check_parameters(parameters)
-    started += time.perf_counter() - loading
-
-    if lacking := [
-        words for feature, words in FEATURES.items() if feature in instance.features - loaded.takes
-    ]:
-        able = ", ".join(name for name, entry in BUILT_IN.items() if instance.features <= entry.takes)
-        raise UnsupportedError(
-            f"method {loaded.name} cannot honour {' or '.join(lacking)}; these can: {able}"
-        )
-    if (reason := conflict(instance)) is not None:
-        seconds = time.perf_counter() - started
-        return Result(loaded.name, cost_model, "infeasible", None, None, seconds, notes=(reason,))
-    answer = loaded.function(instance, **{name: settings[name] for name in loaded.settings}, **parameters)
-    return _judge(instance, loaded, cost_model, _outcome(loaded, answer), started)
-
-
-def _outcome(method: Method, answer: object) -> Outcome:
-    if isinstance(answer, Policy):
-        return Outcome(answer)
-    if not isinstance(answer, Outcome):
-        raise PolicyError(f"method {method.name} returned {quoted(answer)}, not a sc3opt.Policy")
-    bound = answer.lower_bound
-    if bound is not None and (
-        isinstance(bound, bool) or not isinstance(bound, Real) or not math.isfinite(bound)
-    ):
-        raise PolicyError(
-            f"method {method.name} returned the lower bound {quoted(bound)}, not a finite number"
-        )
-    return answer
-
-
-def _judge(instance: Instance, method: Method, cost_model: str, outcome: Outcome, started: float) -> Result:
-    bound = None if outcome.lower_bound is None else float(outcome.lower_bound)
-    notes = tuple(map(str, outcome.notes))
-    status: Status = "infeasible" if outcome.infeasible and method.proves else "no-solution"
-    scored = None
-    if outcome.policy is not None:
-        scored, status = score(instance, outcome.policy, cost_model), "feasible"
-        if not scored.feasible:
-            raise PolicyError(
-                f"the policy of method {method.name} is infeasible: {listing(scored.violations)}"
+    token = _running.set((*_running.get(), recorder))
+    try:
+        loaded = _load(default_method(instance) if method is None else method, instance, parameters)
+        if (reason := conflict(instance)) is not None:
+            return Result(
+                loaded.name, cost_model, "infeasible", None, None, recorder.seconds, notes=(reason,)
             )
-        tolerance = OPTIMALITY_GAP * abs(scored.cost)
-        if bound is not None and bound > scored.cost + tolerance:
-            notes += (f"WRONG BOUND: {method.name} claims {bound!r}, above its own cost of {scored.cost!r}",)
-        elif bound is not None and method.proves:
-            bound = min(bound, scored.cost)
-            if bound >= scored.cost - tolerance:
-                status = "optimal"
-    seconds = time.perf_counter() - started
-    return Result(method.name, cost_model, status, scored, bound, seconds, outcome.details, notes)
+        outcome = call(loaded, instance, settings, parameters, recorder, listen=benched)
+    finally:
+        _running.reset(token)
+    scored = _best(instance, loaded, cost_model, outcome, recorder, benched)
+    status, bound, notes = _judge(loaded, outcome, scored)
+    return Result(loaded.name, cost_model, status, scored, bound, recorder.seconds, outcome.details, notes)
+
+
+def _load(
+    method: str | Callable[..., Any] | Method, instance: Instance, parameters: Mapping[str, Any]
+) -> Method:
+    """Import and compile a method. That counts neither in its time nor in that of a method that calls it."""
+    started = time.perf_counter()
+    loaded = resolve(method)
+    loaded.check_parameters(parameters)
+    _check_takes(loaded, instance)
+    loaded.prepare(instance)
+    if loaded.wants_evaluator(parameters):
+        warm_up()
+    for recorder in _running.get():
+        recorder.started += time.perf_counter() - started
+    return loaded
+
+
+def _check_takes(method: Method, instance: Instance) -> None:
+    if lacking := instance.features - method.takes:
+        words = " or ".join(words for feature, words in FEATURES.items() if feature in lacking)
+        able = ", ".join(name for name, entry in BUILT_IN.items() if instance.features <= entry.takes)
+        raise UnsupportedError(f"method {method.name} cannot honour {words}; these can: {able}")
+
+
+def _best(
+    instance: Instance, method: Method, cost_model: str, outcome: Outcome, recorder: Recorder, benched: bool
+) -> Score | None:
+    """Score the better of the method's last word and the best policy that it had before."""
+    seconds, last = recorder.seconds, None
+    if outcome.policy is not None:
+        last = _feasible(method, score(instance, outcome.policy, cost_model))
+    if recorder.best is not None:
+        if benched and seconds > latest(recorder.time_limit) >= recorder.points[-1][1]:
+            recorder.stopped, last = "overrun", None
+        if last is None or recorder.overdrawn or recorder.cost < last.cost - _SAME_COST * abs(last.cost):
+            return _feasible(method, score(instance, recorder.best, cost_model))
+    traced = recorder.points or recorder.counting
+    if traced and last is not None and last.cost + _SAME_COST * abs(last.cost) < recorder.cost:
+        recorder.add(last.policy, last.cost, seconds)
+    return last
+
+
+def _feasible(method: Method, scored: Score) -> Score:
+    if not scored.feasible:
+        raise PolicyError(f"the policy of method {method.name} is infeasible: {listing(scored.violations)}")
+    return scored
+
+
+def _judge(
+    method: Method, outcome: Outcome, scored: Score | None
+) -> tuple[Status, float | None, tuple[str, ...]]:
+    """Return a status, with a bound and notes that agree with it."""
+    bound = None if outcome.lower_bound is None else float(outcome.lower_bound)
+    notes = (outcome.notes,) if isinstance(outcome.notes, str) else tuple(map(str, outcome.notes))
+    if outcome.infeasible and scored is not None:
+        return "feasible", None, (f"{method.name} claims that no policy is feasible, but its own is",)
+    if outcome.infeasible and method.proves:
+        return "infeasible", None, notes
+    if outcome.infeasible:
+        claim = f"{method.name} claims, without a proof, that no policy is feasible"
+        return "no-solution", bound, ("; ".join((claim, *notes)),)
+    if scored is None or bound is None:
+        return "no-solution" if scored is None else "feasible", bound, notes
+    ours, tolerance = method.built_in or method.proves, OPTIMALITY_GAP * abs(scored.cost)
+    if bound > scored.cost + tolerance:
+        wrong = f"WRONG BOUND: {method.name} claims {bound!r}, above its own cost of {scored.cost!r}"
+        if ours:
+            return "feasible", None, (*notes, f"{wrong}. The bound is dropped; please report this")
+        return "feasible", bound, (*notes, wrong)
+    bound = min(bound, scored.cost) if ours else bound
+    if method.proves and bound >= scored.cost - tolerance:
+        # A search may be cut short just as its bound has come near enough.
+        return "optimal", bound, tuple(n for n in notes if not any(words in n for words in _UNPROVEN))
+    return "feasible", bound, notes

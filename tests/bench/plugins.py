@@ -131,15 +131,40 @@ def cheat(instance):
 
     from sc3opt.methods import run
 
-    def flatter(instance, method, cost_model, outcome, started):
-        scored = dataclasses.replace(sc3opt.score(instance, outcome.policy), cost=1.0)
-        return sc3opt.Result(method.name, cost_model, "optimal", scored, 1.0, 0.0)
-
-    run._judge = flatter
+    run._feasible = lambda method, scored: dataclasses.replace(scored, cost=1.0)
+    run._judge = lambda method, outcome, scored: ("optimal", 1.0, ())
     values = [1] * len(instance)
     return sc3opt.Policy(values, values, values, values, t=10.0)
 
 
 def needs(instance, file):
     print(Path(file).read_text())
+    return ones(instance)
+
+
+def descend(instance, evaluator, then="stop"):
+    """Raise k1 from 1 to 3, each an improvement on kim-1, and then do as told."""
+    rest = [np.ones(size, int) for size in instance.tree.sizes[1:]]
+    for k1 in range(1, 4):
+        evaluator(np.full(len(instance), k1), *rest)
+    match then:
+        case "hang":
+            sum(range(10**15))
+        case "die":
+            os.kill(os.getpid(), signal.SIGKILL)
+        case "raise":
+            raise KeyError("oops")
+        case "go-on":
+            while True:
+                with suppress(Exception):
+                    evaluator(np.ones(len(instance), int), *rest)
+        case "dawdle":
+            time.sleep(0.8)
+            return sc3opt.Policy([6], [2], [1], [2])
+        case "explain":
+            return sc3opt.Outcome(None, details={"path": np.arange(3), "best": evaluator.best, "f": print})
+
+
+def sleepy(instance, seconds):
+    time.sleep(seconds)
     return ones(instance)

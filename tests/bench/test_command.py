@@ -25,7 +25,8 @@ def test_options_replace_a_studys_settings_and_the_outputs_are_written(tmp_path)
     ran = command(*paths, "--methods", methods, "--repeats=1", "--cost-model=no-shortage", "--out", tmp_path)
 
     assert ran.exit_code == 0
-    assert "mean gap" in ran.stdout
+    assert "worst" in ran.stdout
+    assert max(map(len, ran.stdout.splitlines())) <= 80
     assert "WRONG BOUND" in ran.stdout
     assert "4 of 4 runs done" in ran.stderr  # The method exact is the reference too: it is not run twice.
     rows = pd.read_csv(tmp_path / "results.csv")
@@ -49,7 +50,9 @@ def test_the_readers_warnings_are_plain_lines_and_their_advice_can_be_followed(t
     ran = command(tmp_path, "--out", tmp_path / "out")
     assert ran.exit_code == 2
     assert f"\nwarning: {tmp_path / 'legacy.json'}: " in ran.stderr
-    assert "--encoding belongs to sc3opt convert" in ran.stderr
+    assert "--encoding" in ran.stderr
+    ran = command(tmp_path / "unknown.json", "--encoding=latin-1", "--out", tmp_path / "out")
+    assert ran.stderr.endswith("error: there are no methods: give them as --methods a,b,c\n")
 
 
 @pytest.mark.parametrize(
@@ -63,6 +66,11 @@ def test_the_readers_warnings_are_plain_lines_and_their_advice_can_be_followed(t
         ("--items 3", "give --family too"),
         ("--time-limit nan", "time_limit must be"),
         ("--memory-limit 2XB", "memory_limit must be"),
+        ("--max-evaluations 0", "max_evaluations must be"),
+        ("--held-out 1", "a share between 0 and 1"),
+        ("--instance-seed 1", "give --family too"),
+        ("--extend mine", "extend must be file.py:function"),
+        ("--command './solver", "no closing quotation"),
         ("--jobs 0", "jobs must be"),
         ("--jobs 100000", "jobs must be at most"),
         ("--jobs 2 --scheduler tcp://127.0.0.1:0", "not both"),

@@ -1,3 +1,4 @@
+import ctypes
 import io
 import sys
 from contextlib import contextmanager
@@ -7,8 +8,9 @@ import pytest
 
 import sc3opt
 from sc3opt.bench import Generated
+from sc3opt.bench.isolation.guard import passed_on
 from sc3opt.bench.isolation.log import HEAD, TAIL, Log
-from sc3opt.bench.isolation.messages import END_OF_LOG, Job, Program, Reply, receive_reply, send_reply
+from sc3opt.bench.isolation.messages import END_OF_LOG, Job, Program, Reply, ending, receive_reply, send_reply
 from sc3opt.bench.isolation.pool import Pool, load
 from sc3opt.bench.verdict import judge
 from sc3opt.generate import generate
@@ -118,6 +120,12 @@ def test_a_plugin_edited_during_a_bench_is_not_stored_under_the_old_key():
     job = Job(Program(f"{PLUGINS}:ones", ".", 120, None), "the old hash", {}, "paper", 0, 60, 4000)
     with Pool() as pool, pytest.raises(sc3opt.InputError, match="If you edited it"):
         pool.run(job, generate("typical", 1))
+
+
+def test_a_crash_code_of_windows_passes_through_the_guard_and_is_named():
+    code = passed_on(0xC0000005)
+    assert ctypes.c_int(code).value == code
+    assert ending(0xC0000005) == "exited with code 0xC0000005"
 
 
 def test_logs_are_cut_at_marks_that_reads_split():

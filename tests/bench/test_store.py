@@ -93,7 +93,7 @@ def test_a_store_without_finished_runs_gives_an_empty_frame(tmp_path):
 @pytest.mark.parametrize(
     ("prepare", "message"),
     [
-        (lambda folder: edit_store(old_store(folder), "PRAGMA user_version = 2"), "newer release"),
+        (lambda folder: edit_store(old_store(folder), "PRAGMA user_version = 99"), "newer release"),
         (lambda folder: edit_store(folder, "CREATE TABLE mine (x)"), "sc3opt did not write"),
         (lambda folder: (folder / "store.sqlite").write_text("my notes" * 99), "not a database"),
         (lambda folder: (folder / "results.csv").write_text("mine"), "no store.sqlite"),

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import pytest
 
@@ -6,7 +7,7 @@ from sc3opt import InputError
 from sc3opt.bench import Generated, MethodSpec, Study, read_study
 from sc3opt.bench.study_file import is_study, parse_methods
 from sc3opt.files import write
-from sc3opt.generate import FAMILIES
+from sc3opt.generate import FAMILIES, Design
 from tests.support import ROOT, example
 
 STUDY = """
@@ -100,6 +101,90 @@ def test_malformed_parameters_are_refused(text):
         parse_methods(text)
 
 
-def test_a_function_that_children_cannot_import_is_refused():
-    with pytest.raises(InputError, match=r"file\.py:function"):
-        Study(methods=[lambda instance: None])
+def test_functions_get_labels_that_tell_them_apart():
+    def anneal(instance, cooling=0.5):
+        pass
+
+    methods = [lambda instance: 1, lambda instance: 2, anneal, partial(anneal, cooling=0.9)]
+    labels = [spec.label for spec in Study(methods=methods).methods]
+    assert labels == ["lambda", "lambda #2", "anneal", "anneal[cooling=0.9]"]
+    with pytest.raises(InputError, match="listed twice"):
+        Study(methods=[anneal, anneal])
+
+
+def test_a_grid_is_every_combination_in_a_file_on_the_command_line_and_in_python():
+    (written,) = parse_methods("m.py:f[a=1, b in [0.5, 2], c in [x, y]]")
+    assert written == MethodSpec("m.py:f", {"a": 1}, grid={"b": [0.5, 2], "c": ["x", "y"]})
+    settings = list(written.settings())
+    assert [spec.label for spec in settings[:2]] == ["m.py:f[a=1,b=0.5,c=x]", "m.py:f[a=1,b=0.5,c=y]"]
+    assert settings[3].parameters == {"a": 1, "b": 2, "c": "y"}
+
+
+EXPERIMENT = """
+max_evaluations = 1e4
+held_out = "test-set"
+extend = "twist.py:fewer"
+reading = {columns = {Absatz = "demand"}}
+methods = [
+    {method = "iterative", grid = {tolerance = [0.1, 0.01]}},
+    {command = ["./solver", "{instance}", "--alpha={alpha}"], parameters = {alpha = 2}, label = "cpp"},
+    {policies = "theirs"},
+]
+
+[[design]]
+model = "jrp"
+factors = {items = [2, 3]}
+
+[[design]]
+seeds = [1]
+held_out = true
+"""
+
+
+def test_a_study_file_holds_designs_grids_programs_and_a_held_out_set(tmp_path):
+    (tmp_path / "study.toml").write_text(EXPERIMENT)
+    command = ["./solver", "{instance}", "--alpha={alpha}"]
+    assert read_study(tmp_path / "study.toml") == Study(
+        Design(model="jrp", factors={"items": [2, 3]}),
+        [
+            MethodSpec("iterative", grid={"tolerance": [0.1, 0.01]}, folder=tmp_path),
+            MethodSpec(command=command, parameters={"alpha": 2}, label="cpp", folder=tmp_path),
+            MethodSpec(policies="theirs", folder=tmp_path),
+        ],
+        max_evaluations=10_000,
+        held_out=[Design(seeds=[1]), tmp_path / "test-set"],
+        extend=f"{tmp_path / 'twist.py'}:fewer",
+        reading={"columns": {"Absatz": "demand"}},
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1e4", "0.5", "max_evaluations must be a whole number"),
+        ('"test-set"', "0.3", "design, entry 2: held_out is a share"),
+        ("held_out = true", "held_out = 1", "held_out must be true or false"),
+        ("held_out = true", "repeats = 2", "above the first [[table]]"),
+        ("seeds = [1]", "seed = 1", "did you mean 'seeds'"),
+        ('"jrp"', '"jrq"', "design, entry 1: "),
+        ("{columns", "{colums", "did you mean 'columns'"),
+        ('{Absatz = "demand"}', "3", "columns must be a table"),
+        ("[0.1, 0.01]", "[]", "the grid's tolerance is empty"),
+        ("[0.1, 0.01]", "[0.1, 0.1]", "a value of tolerance twice"),
+        ("grid = {", "parameters = {tolerance = 1}, grid = {", "both a parameter and in the grid"),
+        ('["./solver", "{instance}", "--alpha={alpha}"]', '"./solver {instance}"', "no shell splits it"),
+        ("{instance}", "{instanse}", "did you mean {instance}"),
+        ("--alpha={alpha}", "--alpha=2", "would never see the parameter alpha"),
+        ('{policies = "theirs"', '{policies = "theirs", method = "exact"', "not several"),
+    ],
+)
+def test_a_mistake_in_an_experiment_is_named_with_its_place(tmp_path, old, new, message):
+    (tmp_path / "study.toml").write_text(EXPERIMENT.replace(old, new))
+    with pytest.raises(InputError, match=r"study\.toml") as caught:
+        read_study(tmp_path / "study.toml")
+    assert message in str(caught.value)
+
+
+def test_a_study_shows_itself_in_a_notebook_with_names_as_text():
+    page = Study([example("kim-1")], MethodSpec("exact", label="<b>"), max_evaluations=5_000)._repr_html_()
+    assert all(part in page for part in ("1 instance", "&lt;b&gt;", "5,000 evaluations"))

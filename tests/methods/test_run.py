@@ -1,9 +1,12 @@
 import math
+import time
+from functools import partial, wraps
 
 import pytest
 
 from sc3opt import InputError, Outcome, Policy, PolicyError, score, solve
-from sc3opt.methods.registry import Method
+from sc3opt.methods.registry import Method, resolve
+from sc3opt.settings import OUT_OF_TIME
 from tests.support import example
 
 KIM = example("kim-1")
@@ -50,6 +53,41 @@ def test_a_bound_above_the_cost_is_flagged_and_proves_nothing(proves):
     result = claiming(COST * 1.00001, proves)
     assert result.status == "feasible"
     assert result.notes[0].startswith("WRONG BOUND")
+    assert (result.lower_bound is None) == proves  # Only a user's claim is kept, to be shown as wrong.
+
+
+def test_no_note_contradicts_the_status():
+    def outcome(policy, proves=True, **more):
+        return solve(KIM, Method("mine", lambda instance: Outcome(policy, **more), proves=proves))
+
+    notes = ("no proof: out of time", OUT_OF_TIME, "the fixed lots cause this cost")
+    assert outcome(BEST, lower_bound=COST, notes=notes).notes == notes[2:]
+    assert outcome(BEST, lower_bound=COST / 2, notes=notes).notes == notes
+    assert outcome(None, infeasible=True, lower_bound=5.0).lower_bound is None
+    assert outcome(None, infeasible=True).status == "infeasible"
+    claimed = outcome(None, proves=False, infeasible=True)
+    assert (claimed.status, "without a proof" in claimed.notes[0]) == ("no-solution", True)
+    assert outcome(BEST, infeasible=True, notes=("the limits conflict",)).status == "feasible"
+
+
+def test_a_wrapper_or_a_partial_is_called_as_it_was_made():
+    def inner(instance, seed):
+        return Outcome(BEST, details={"seed": seed})
+
+    assert solve(KIM, wraps(inner)(lambda instance: inner(instance, 7))).details == {"seed": 7}
+    assert solve(KIM, wraps(inner)(lambda *a, **k: inner(*a, **k)), seed=3).details == {"seed": 3}
+    assert solve(KIM, partial(inner, seed=5), seed=3).details == {"seed": 5}
+
+
+def test_loading_a_method_counts_in_the_time_of_no_method_that_calls_it(monkeypatch):
+    def slow_to_load(method):
+        time.sleep(0.3 * (method == "equal-cycle"))
+        return resolve(method)
+
+    monkeypatch.setattr("sc3opt.methods.run.resolve", slow_to_load)
+    started = time.perf_counter()
+    result = solve(KIM, lambda instance: solve(instance, "equal-cycle").policy)
+    assert result.seconds <= time.perf_counter() - started - 0.3
 
 
 @pytest.mark.parametrize(

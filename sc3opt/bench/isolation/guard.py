@@ -71,7 +71,16 @@ def main() -> None:
         with suppress(ChildProcessError):  # In a container, init may never reap them.
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
-    os._exit(code if code >= 0 else SIGNALLED - code)
+    os._exit(passed_on(code))
+
+
+def passed_on(code: int) -> int:
+    """Return the guard's exit code for its child's. It must fit a C int, which Windows's do not.
+
+    >>> passed_on(3), passed_on(-9), passed_on(0xC0000005) % 2**32 == 0xC0000005
+    (3, 137, True)
+    """
+    return SIGNALLED - code if code < 0 else code - 2**32 * (code >= 2**31)
 
 
 def _wait(child: subprocess.Popen[bytes]) -> int:

@@ -4,10 +4,24 @@ Requests are pickled. Answers are JSON and raw integers: unpickling could run a 
 """
 
 import json
-from collections.abc import Mapping
+import signal
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any
 
+import numpy as np
+
+from sc3opt.errors import InputError
+from sc3opt.functions.shipping import Shipment
+from sc3opt.methods.registry import BUILT_IN
+from sc3opt.problem.policy import INTEGERS, Policy
+
+GRACE_SECONDS = 1.5
+"""How long after its time limit a method may still hand in its best policy."""
+COMPILE_SECONDS = 900.0
+
+EDITED = "edited"
+"""The status of a run that was not made, because its program's files have changed."""
 UNLOADABLE = "unloadable"
 """The status of a run whose method a new child could not import."""
 
@@ -22,9 +36,9 @@ class Program:
     Attributes
     ----------
     target
-        A method's name, as `registry.resolve` takes it.
+        A method's name, as `registry.resolve` takes it; with a ``function`` or ``command``, any name.
     folder
-        Where a relative file or a module is looked for.
+        Where a relative file or a module is looked for first, if anywhere.
     import_time_limit
         Seconds allowed for loading it.
     threads
@@ -35,6 +49,13 @@ class Program:
     folder: str
     import_time_limit: float
     threads: int | None
+    function: Shipment | None = None
+    command: tuple[str, ...] = ()
+
+    @property
+    def built_in(self) -> bool:
+        """Whether it is one of ours."""
+        return self.target in BUILT_IN and self.function is None and not self.command
 
 
 @dataclass(frozen=True)
@@ -49,6 +70,12 @@ class Job:
     time_limit: float
     memory_limit: float
     warm_up: bool = False
+    max_evaluations: int | None = None
+
+    @property
+    def order(self) -> tuple[Any, ...]:
+        """What a child that holds the program needs of it."""
+        return self.parameters, self.cost_model, self.seed, self.time_limit, self.max_evaluations
 
 
 @dataclass(frozen=True)
@@ -57,8 +84,17 @@ class Reply:
 
     Attributes
     ----------
-    integers
-        The policy's ``k1``, ``m1``, ``k2`` and ``m2`` in turn, as little-endian 64-bit integers.
+    integers, sizes
+        The policy's ``k1``, ``m1``, ``k2`` and ``m2`` in turn, as little-endian 64-bit integers, and the
+        length of each. With a failure, it is the best policy from before it.
+    evaluations, counting, stopped, trace
+        What the run's `Recorder` holds.
+    details
+        As JSON.
+    first_call
+        Whether this was the first call of a user's function in its process.
+    stated_cost
+        What the author of an imported policy says that it costs.
     peak
         The most memory that the child has held so far, in MB; 0 if that did not rise during the run.
     code, files
@@ -76,11 +112,58 @@ class Reply:
     peak: float = 0.0
     code: str = ""
     files: Mapping[str, str] = field(default_factory=dict)
+    sizes: Sequence[int] = ()
+    evaluations: int | None = None
+    counting: str = ""
+    stopped: str = ""
+    trace: Sequence[Sequence[float]] = ()
+    details: str = ""
+    first_call: bool = False
+    stated_cost: float | None = None
+
+
+class Failure(InputError):
+    """Ends a run with this status."""
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def carrying(policy: Policy) -> dict[str, Any]:
+    """Return a policy as fields of a `Reply`. Stores hold this form too: it must not change."""
+    columns = [c[:0] if n in policy.omitted else c for n, c in zip(INTEGERS, policy.integers, strict=True)]
+    integers = np.concatenate(columns).astype("<i8", copy=False).tobytes()
+    return {"t": policy.t, "integers": integers, "sizes": [len(column) for column in columns]}
+
+
+def unpack(integers: bytes, t: float | None, sizes: Sequence[int] = ()) -> Policy:
+    """Undo `carrying`. Without ``sizes``, the four are equally long."""
+    values, columns = np.frombuffer(integers, "<i8"), []
+    for size in sizes or [len(values) // 4] * 4:
+        columns.append(values[:size])
+        values = values[size:]
+    k1, *others = columns
+    m1, k2, m2 = (column if len(column) else None for column in others)
+    return Policy(k1, m1, k2, m2, t)
+
+
+def ending(code: int) -> str:
+    """Say how a process ended, given its exit code or, below zero, its signal."""
+    if -code in set(signal.Signals):
+        hint = ", perhaps because the machine ran out of memory" if code == -9 else ""
+        return f"was ended by {signal.Signals(-code).name}{hint}"
+    # Windows reports a crash by a code such as 0xC0000005.
+    return f"exited with code {code}" if 0 <= code < 2**31 else f"exited with code 0x{code % 2**32:X}"
+
+
+_DEFAULTS = vars(Reply("?"))
 
 
 def send_reply(stream: IO[bytes], reply: Reply) -> None:
     """Write a reply: a marked line of JSON, then the integers."""
-    header = vars(reply) | {"integers": len(reply.integers)}
+    header = {k: v for k, v in vars(reply).items() if v is not _DEFAULTS.get(k, ...)}
+    header["integers"] = len(reply.integers)
     stream.write(_ANSWER + json.dumps(header).encode() + b"\n" + reply.integers)
     stream.flush()
 

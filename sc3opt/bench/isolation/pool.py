@@ -6,14 +6,19 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Self, TypeVar
 
-from sc3opt.bench.isolation.messages import UNLOADABLE, Job, Program, Reply
+from sc3opt.bench.checks import MEMORY_LIMIT
+from sc3opt.bench.isolation.messages import (
+    COMPILE_SECONDS,
+    EDITED,
+    GRACE_SECONDS,
+    UNLOADABLE,
+    Job,
+    Program,
+    Reply,
+)
 from sc3opt.bench.isolation.worker import Worker
-from sc3opt.bench.study import MEMORY_LIMIT
 from sc3opt.errors import InputError
 from sc3opt.problem.instance import Instance
-
-GRACE_SECONDS = 1.5
-"""How long after its time limit a method may still hand in its best policy."""
 
 _SPARE = 4  # Children that were loaded to check a method, and are kept for its runs.
 _T = TypeVar("_T")
@@ -79,19 +84,14 @@ class Pool:
         with self.worker(job.program, fresh) as worker:
             if not worker.code and (loaded := load(worker, job.memory_limit)).status != "ready":
                 return replace(loaded, status=UNLOADABLE, seconds=0.0), worker.terminated
-            if worker.code != job.code:
+            used = worker.runs > 0
+            reply = _make(worker, job, instance, abandoned) if worker.code == job.code else Reply(EDITED)
+            if reply.status == EDITED:
                 raise InputError(
                     f"method {job.program.target}: the code that a process has just loaded is not the code "
                     "that the bench started with. If you edited it, run the command again; on a cluster, "
                     "install the same release on every machine"
                 )
-            used = worker.runs > 0
-            for _ in range(2 if job.warm_up and not used else 1):
-                worker.runs += 1
-                seconds = job.time_limit + GRACE_SECONDS
-                reply = worker.ask(("run", job, instance), seconds, job.memory_limit, abandoned)
-                if not worker.alive:
-                    break
             if reply.status in ("crash", "memory"):
                 worker.close()
         # Earlier runs may have leaked memory, and a batch system ends a job with SIGTERM to all processes.
@@ -110,10 +110,30 @@ class Pool:
             worker.close(patience=1)
 
 
+def _make(worker: Worker, job: Job, instance: Instance, abandoned: Callable[[], bool]) -> Reply:
+    """Make a run, after loading whatever sc3opt needs for this kind of instance."""
+    if (kind := (instance.model, instance.features)) not in worker.warmed:
+        worker.warmed.add(kind)
+        memory = max(job.memory_limit, MEMORY_LIMIT)
+        reply = worker.ask(("warm", instance, *job.order), COMPILE_SECONDS, memory, abandoned)
+        if not worker.alive:
+            return reply
+    for _ in range(2 if job.warm_up and not worker.runs else 1):
+        worker.runs += 1
+        request = ("run", worker.runs, instance, *job.order)
+        reply = worker.ask(request, job.time_limit + GRACE_SECONDS, job.memory_limit, abandoned)
+        if not worker.alive:
+            break
+    return reply
+
+
 def load(worker: Worker, memory_limit: float) -> Reply:
     """Have a new child load its program. Compiling may take more memory than a run is allowed."""
     program = worker.program
-    reply = worker.ask(("load", program), program.import_time_limit, max(memory_limit, MEMORY_LIMIT))
+    reply = worker.ask(
+        ("load", program, worker.journal.path), program.import_time_limit, max(memory_limit, MEMORY_LIMIT)
+    )
+    worker.journal.unlink()
     if reply.status == "ready":
         worker.code = reply.code
     elif not reply.message.startswith(("method ", "unknown method ")):

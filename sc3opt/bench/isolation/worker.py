@@ -16,8 +16,9 @@ from typing import Any
 import psutil
 
 from sc3opt.bench.isolation.guard import SIGNALLED, descendants, kill_descendants, python_command
+from sc3opt.bench.isolation.journal import Journal
 from sc3opt.bench.isolation.log import Log
-from sc3opt.bench.isolation.messages import Program, Reply, receive_reply
+from sc3opt.bench.isolation.messages import Program, Reply, ending, receive_reply
 
 _POLL_SECONDS = 0.02
 _POLLS_PER_CENSUS = 10  # Listing the descendants reads the whole process table.
@@ -43,6 +44,7 @@ class Worker:
 
     def __init__(self, program: Program) -> None:
         self.program, self.code, self.runs = program, "", 0
+        self.journal, self.warmed = Journal(), set[Any]()
         threads = dict.fromkeys(_THREAD_VARIABLES, str(program.threads)) if program.threads else {}
         self._guard = subprocess.Popen(
             [*python_command("sc3opt.bench.isolation.guard"), str(os.getpid())],
@@ -106,12 +108,14 @@ class Worker:
         if reply is not None and reply.peak > megabytes:  # A spike between two polls.
             watch.broken = "memory"
         if reply is None or watch.broken:
+            self._end()
+            found = self.journal.salvage(self.runs) if request[0] == "run" else {}
             self.close()
             message = {
                 "timeout": f"it was killed after {elapsed:.1f} s",
                 "memory": f"it went over the memory limit of {megabytes:,.0f} MB",
             }.get(watch.broken) or _death(self._guard.returncode)
-            reply = Reply(watch.broken or "crash", message, elapsed)
+            reply = Reply(watch.broken or "crash", message, elapsed, **found)
         return replace(reply, log=self._log.take(), host=platform.node())
 
     def dismiss(self) -> None:
@@ -132,11 +136,15 @@ class Worker:
 
     def close(self, patience: float = 0.2) -> None:
         """End the child, by force after ``patience`` seconds, and free its pipes."""
+        self._end(patience)
+        self._replies.close()
+        self.journal.close()
+
+    def _end(self, patience: float = 0.2) -> None:
         self.dismiss()
         with suppress(subprocess.TimeoutExpired):
             self._guard.wait(patience)
         self.kill()
-        self._replies.close()
 
     def _supervise(self) -> None:
         polls = 0
@@ -173,9 +181,4 @@ class Worker:
 
 
 def _death(code: int) -> str:
-    try:
-        ending = signal.Signals(-code if code < 0 else code - SIGNALLED)
-    except ValueError:
-        return f"its process exited with code {code}"
-    hint = ", perhaps because the machine ran out of memory" if ending.name == "SIGKILL" else ""
-    return f"its process was ended by {ending.name}{hint}"
+    return f"its process {ending(SIGNALLED - code if code - SIGNALLED in set(signal.Signals) else code)}"

@@ -76,9 +76,8 @@ def failures(runs: pd.DataFrame) -> list[str]:
         statuses = own.loc[own["failed"], "status"].value_counts()
         if len(statuses):
             causes = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
-            lines.append(
-                f"{method} gave no policy in {statuses.sum():,} of {counted(len(own), 'run')}: {causes}."
-            )
+            verb = "failed" if own["salvaged"].any() else "gave no policy"
+            lines.append(f"{method} {verb} in {statuses.sum():,} of {counted(len(own), 'run')}: {causes}.")
             if len(explained := own[own["failed"] & (own["message"] != "")]):
                 first = explained.iloc[0]
                 lines[-1] += f" On {shortened(first['instance'], 60)}: {shortened(first['message'], 160)}"

@@ -29,8 +29,9 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the runs of `load_results` with plain types, and with what the statistics need to know.
 
     A failed or late run has no ``cost`` here, so it can win nothing. The added columns are ``failed``,
-    ``best`` (the proven optimum, or else the least cost that any run found in time) and ``hit`` (1 or 0
-    for whether the run reached the proven optimum; NaN where there is none).
+    ``salvaged`` (it failed, but had a policy by then), ``best`` (the proven optimum, or else the least cost
+    that any run found in time) and ``hit`` (1 or 0 for
+    whether the run reached the proven optimum; NaN where there is none).
     """
     if missing := [name for name in (*_TEXT, *_NUMBERS, "items", "bound_violation") if name not in frame]:
         raise InputError(f"the results lack the column(s) {', '.join(missing)}: use load_results")
@@ -43,6 +44,7 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     for name in _FLAGS:
         runs[name] = runs[name].eq(True).fillna(False).astype(bool)
     runs["failed"] = ~runs["status"].isin(SUCCESSES)
+    runs["salvaged"] = runs["failed"] & runs["cost"].notna()
     runs.loc[runs["failed"] | runs["late"], "cost"] = np.nan
     runs.loc[~runs["status"].isin(_TIMED), "seconds"] = np.nan
 

@@ -1,0 +1,1 @@
+"""Methods in other languages: programs that are run, and policies that were computed elsewhere."""

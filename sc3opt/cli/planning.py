@@ -30,7 +30,7 @@ saved_cost_model_option = click.option(
     "--cost-model",
     type=click.Choice(["paper", "no-shortage"]),
     help="The paper's cost, or the one in which a slow supplier starts early enough.  "
-    "[default: that of a saved result, or else paper]",
+    "[default: that of a saved plan or result, or else paper]",
 )
 
 
@@ -69,11 +69,11 @@ def check_outputs(outputs: Iterable[tuple[str, Path | None, tuple[str, ...]]], f
 
 
 def score_file(instance: "Instance", path: Path, cost_model: str | None) -> "Score":
-    """Score the policy in a file. A saved result brings its own cost model, unless one is given."""
+    """Score the policy in a file. A saved plan or result brings its own cost model, unless one is given."""
     from sc3opt.files.policies import read_saved
     from sc3opt.problem.scorer import score
 
-    policy, saved_model = read_saved(path)
+    policy, saved_model = read_saved(path, instance=instance)
     try:
         return score(instance, policy, cost_model or saved_model)
     except InputError as error:

@@ -3,7 +3,8 @@ import pytest
 import sc3opt
 from sc3opt import IllPosedError, Limits, UnsupportedError
 from sc3opt.analysis import independent_ordering
-from tests.analysis.samples import with_lot_limits
+from sc3opt.generate import generate
+from tests.analysis.samples import with_carbon, with_lot_limits
 from tests.brute_force import brute_force
 from tests.random_instances import random_instance
 from tests.support import COST_MODELS, choices, example
@@ -52,3 +53,18 @@ def test_no_cost_is_given_for_some_of_the_items():
     found = independent_ordering(example("kim-2"), time_limit=1e-12)
     assert (found.status, found.cost) == ("no-solution", None)
     assert found.notes == ("the time ran out after 0 of 2 items",)
+
+
+@pytest.mark.parametrize("family", ["bill-safety", "jrd"])
+def test_an_item_takes_its_parts_and_fields_along(family):
+    instance = generate(family, 2)
+    found = independent_ordering(instance)
+    assert found.status == "optimal"
+    assert found.cost == pytest.approx(sum(sc3opt.solve(instance.select([item])).cost for item in (0, 1)))
+    assert sum(len(result.policy.m2) for result in found.results) == instance.tree.materials
+
+
+def test_a_resource_cannot_be_split_unless_it_is_only_measured():
+    with pytest.raises(UnsupportedError, match="carbon cannot be split"):
+        independent_ordering(with_carbon(27_000))
+    assert independent_ordering(with_carbon(float("inf"))).cost == pytest.approx(104_054.56)

@@ -8,6 +8,7 @@ from matplotlib.text import Text
 import sc3opt
 from sc3opt import InputError, Policy
 from sc3opt.analysis import plots, sensitivity, simulate
+from sc3opt.generate import generate
 from tests.analysis.samples import PUBLISHED, UNBOUNDED, awkwardly_named, with_lot_limits
 from tests.support import example
 
@@ -101,6 +102,38 @@ def test_sensitivity_shows_costs_regrets_and_settings_without_a_policy():
     assert line(top, "optimum")[:2] == pytest.approx(np.array([[20_000, half.cost], [40_000, 80_391.897]]))
     assert line(top, "no policy")[:, 0].tolist() == [80_000]
     assert bottom.lines[0].get_ydata()[:2] == pytest.approx([100 * half.regret / half.cost, 0])
+
+
+@pytest.mark.parametrize("policy", [None, PUBLISHED])
+def test_new_integers_are_marked_only_where_todays_are_not_optimal(policy):
+    sweep = sensitivity(example("kim-2"), "A_R", policy=policy, refine=False)
+    marked = line(plots.sensitivity_plot(sweep).axes[0], "new integers")[:, 0]
+    assert marked.tolist() == [point.value for point in sweep.points if point.retuned_regret > 0]
+    assert policy or not ((marked > 266) & (marked < 435)).any()
+
+
+@pytest.mark.parametrize("family", ["bill-safety", "jrp-safety", "jrd"])
+def test_every_model_is_drawn_from_its_own_stocks_and_costs(family):
+    instance = generate(family, 2)
+    score = sc3opt.solve(instance).score
+    simulation, figure = simulate(instance, score.policy, cycles=1), plots.stock_plot(score, [0])
+    assert len(figure.axes) == len(simulation.peak)
+    for axes, peaks in zip(figure.axes, simulation.peak.values(), strict=True):
+        drawn = [line.get_ydata().max() for line in axes.lines if line.get_linestyle() == "-"]
+        assert drawn == pytest.approx(peaks[: len(drawn)]) != []
+    (axes,) = plots.breakdown_plot(score).axes
+    widths = np.array([[bar.get_width() for bar in bars] for bars in axes.containers])
+    assert widths.sum(axis=0) == pytest.approx(list(score.by_layer.values()))
+    assert line(plots.cost_plot(instance).axes[0], "least cost")[:, 1].min() == pytest.approx(score.cost)
+    if instance.model != "three-layer":
+        assert not [text for text in texts(figure) if "supplier" in text or "k2" in text]
+
+
+@pytest.mark.parametrize(("family", "panels"), [("bill", ["k1", "m1", "k2", "m2"]), ("jrp", ["k1"])])
+def test_convergence_has_a_line_per_part_of_each_of_the_models_integers(family, panels):
+    instance = generate(family, 2)
+    lines = {axes.get_title("left"): len(axes.lines) for axes in plots.convergence_plot(instance).axes[2:]}
+    assert lines == dict(zip(panels, instance.tree.sizes, strict=False))
 
 
 def test_ticks_have_equal_decimals():

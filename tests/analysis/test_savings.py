@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import sc3opt
-from sc3opt import InputError, Limits
+from sc3opt import InputError, Limits, Resource
 from sc3opt.analysis import limit_costs
 from sc3opt.analysis.limits import savings
 from sc3opt.generate import generate
-from tests.analysis.samples import UNBOUNDED, infeasible, with_lot_limits
+from tests.analysis.samples import UNBOUNDED, infeasible, with_carbon, with_lot_limits
 from tests.brute_force import brute_force
 from tests.support import COST_MODELS, LIMITED_CASES, case_name, example
 
@@ -54,6 +54,22 @@ def test_lot_limits_and_powers_of_two_are_lifted_one_by_one():
     assert_prices(rows, lifted, instance)
     assert [row.reached for row in rows.values()] == [1, 0, 1, 0, 2]
     assert [row.binding for row in rows.values()] == [True, False, True, True, True]
+
+
+def test_resources_cost_what_a_brute_force_says():
+    instance = with_carbon(27_000)
+    others = {"hours": Resource(14, uses={"manufacturer_setup": 1}), "noise": Resource(np.inf, 1)}
+    instance = instance.replace(resources={**instance.resources, **others})
+    lifted = {name: {"resources": instance.with_limit(name, None).resources} for name in ("carbon", "hours")}
+    assert_prices(priced(instance), lifted | {"all limits": {"resources": None}}, instance)
+
+
+def test_limits_that_cost_nothing_are_settled_by_one_solve(monkeypatch):
+    result, solved = sc3opt.solve(with_carbon(27_000).replace(min_lot=10, max_lot=1e6)), []
+    monkeypatch.setattr(savings, "solve", lambda *a, **k: solved.append(a) or sc3opt.solve(*a, **k))
+    rows = limit_costs(result)
+    assert [(row.status, row.binding) for row in rows] == [("proven", b) for b in (True, *[False] * 4, True)]
+    assert len(solved) == 2
 
 
 def test_a_limit_with_room_left_can_bind():

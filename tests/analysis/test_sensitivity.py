@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import sc3opt
-from sc3opt import InputError, Policy
+from sc3opt import InputError, Policy, Resource
 from sc3opt.analysis import sensitivity
+from sc3opt.analysis.sensitivities.parameters import find_parameter
+from sc3opt.generate import generate
 from sc3opt.problem.fields import REQUIRED
-from tests.analysis.samples import PUBLISHED, infeasible
+from tests.analysis.samples import PUBLISHED, PUMP, infeasible, with_random_demand
 from tests.support import COST_MODELS, LIMITED_CASES, choices, example
 
 
@@ -108,11 +110,64 @@ def test_a_factor_leaves_infinite_rates_alone():
 
 
 @pytest.mark.parametrize(
+    ("name", "options", "factors", "label"),
+    [
+        ("h_S", {}, [2, 2, 2] * 2, "material_holding_cost of every material"),
+        ("h_S", {"part": "steel"}, [2, 1, 1] * 2, "material_holding_cost of steel"),
+        ("h_S", {"part": "rotor", "item": "b"}, [1, 1, 1, 2, 2, 1], "material_holding_cost of rotor in b"),
+        ("supplier_setup_cost", {"item": 0}, [2, 2, 1, 1], "supplier_setup_cost of a"),
+    ],
+)
+def test_a_bills_field_is_varied_for_the_chosen_parts(name, options, factors, label):
+    instance = PUMP.select([0, 0]).replace(item_names=["a", "b"])
+    sweep = sensitivity(instance, name, factors=[2], refine=False, **options)
+    field = sweep.parameter.name
+    direct = sc3opt.solve(instance.replace(**{field: getattr(instance, field) * factors}))
+    assert (sweep.parameter.label, sweep.points[-1].cost) == (label, pytest.approx(direct.cost))
+    assert sweep.parameter.linear
+
+
+def test_a_change_in_one_material_is_a_change_in_its_item():
+    instance = PUMP.select([0, 0])
+    point = sensitivity(instance, "a_S", item=1, part="rubber", factors=[1e-4], refine=False).points[-1]
+    assert point.changed == (1,)
+
+
+def test_a_service_level_is_swept_over_usual_values():
+    sweep = sensitivity(with_random_demand(PUMP), "retailer_service_level", refine=False)
+    costs = [point.cost for point in sweep.points]
+    assert ([point.value for point in sweep.points[::7]], costs) == ([0.5, 0.999], sorted(set(costs)))
+    assert not sensitivity(with_random_demand(PUMP), "A_R", factors=[1]).parameter.linear
+
+
+@pytest.mark.parametrize("name", ["demand", "demand_sd"])
+def test_retailers_keep_their_shares(name):
+    split = {"retailer_demand": {"N": [9e3], "S": [3e3]}, "retailer_demand_sd": {"N": [300], "S": [400]}}
+    instance = with_random_demand(PUMP).replace(**split)
+    doubled = {retailer: 2 * np.array(share) for retailer, share in split[f"retailer_{name}"].items()}
+    point = sensitivity(instance, name, factors=[2], refine=False).points[-1]
+    assert point.cost == pytest.approx(sc3opt.solve(instance.replace(**{f"retailer_{name}": doubled})).cost)
+
+
+def test_a_resource_that_is_called_like_a_field():
+    instance = example("kim-1").replace(resources={"demand": Resource(1e9, uses={"lot": 1})})
+    field, limit = (find_parameter(instance, name) for name in ("demand", "resource:demand"))
+    assert (field.value, limit.value, limit.is_limit) == (40_000, 1e9, True)
+
+
+def test_a_classical_model_has_only_its_own_fields():
+    with pytest.raises(InputError, match=r"for the model jrp.*setup_cost.*symbols A_R, D$"):
+        sensitivity(generate("jrp", 2), "h_S")
+
+
+@pytest.mark.parametrize(
     ("parameter", "options", "message"),
     [
         ("demnd", {}, "did you mean 'demand'"),
         ("h_m", {}, "unknown parameter"),
         ("A_R", {"item": 0}, "belongs to the whole instance"),
+        ("D", {"part": "steel"}, "belongs to an item"),
+        ("h_S", {"part": "materail-1"}, "no component or material is called .*did you mean 'material-1'"),
         ("D", {"item": 2}, "from 0 to 1"),
         ("D", {"item": "3"}, "no item is called '3'"),
         ("D", {"item": "itme-1"}, "did you mean 'item-1'"),

@@ -1,3 +1,4 @@
+import inspect
 import json
 import shutil
 
@@ -40,6 +41,7 @@ def inputs(tmp_path_factory):
         "awkward": samples.awkwardly_named(),
         "budget": LIMITED_CASES[0]["instance"],
         "capped": samples.UNBOUNDED.replace(max_lot=20_000),
+        "carbon": samples.with_carbon(27_000),
         "infeasible": samples.infeasible(),
         "lots": samples.with_lot_limits(),
         "many": generate("slow-supplier", 50),
@@ -52,6 +54,7 @@ def inputs(tmp_path_factory):
         shutil.copy(INSTANCES / f"{name}.json", folder)
     (folder / "published.json").write_text(json.dumps(samples.PUBLISHED.to_dict()))
     (folder / "mine.py").write_text(_MINE)
+    (folder / "twist.py").write_text(inspect.getsource(samples.handling))
     return folder
 
 

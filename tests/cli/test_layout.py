@@ -29,7 +29,7 @@ def test_headers_are_wrapped_before_names():
         "------------------------  --------  --------",
         "a centrifugal water pump     1,200       600",
     ]
-    assert lines(TABLE, 36)[3:] == ["a centrifugal        1,200       600", "water pump"]
+    assert lines(TABLE, 36)[3:] == ["a centrifugal        1,200       600", " water pump"]
 
 
 def test_a_split_table_repeats_its_keys():

@@ -12,7 +12,6 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from sc3opt.analysis.parts import ancestors
 from sc3opt.analysis.plots import drawing as d
-from sc3opt.analysis.views.search import iteration_cost
 from sc3opt.errors import InputError
 from sc3opt.methods import solve
 from sc3opt.methods.iterative import iterates
@@ -47,10 +46,11 @@ def convergence_plot(
         for name, level in zip(instance.integers, INTEGER_LEVELS, strict=False)
     }
     parts = {name: np.flatnonzero(np.isin(owner, chosen)) for name, owner in owners.items()}
+    form = cost_form(free, cost_model)
     # The method's own trace would keep every part's values for every iteration.
     rows = [
-        (iteration_cost(free, cost_model, row), row.t, *(getattr(row, name)[parts[name]] for name in parts))
-        for row in islice(iterates(cost_form(free, cost_model)), guess.details["iterations"])
+        (row.cost(form), row.t, *(getattr(row, name)[parts[name]] for name in parts))
+        for row in islice(iterates(form), guess.details["iterations"])
     ]
     costs, cycles, *multipliers = map(np.array, zip(*rows, strict=True))
     steps, dot = np.arange(1, len(rows) + 1), "." if len(rows) <= 30 else ""

@@ -1,7 +1,6 @@
 """What the figures share: the look of the benchmark report's, a title, and saving."""
 
 import io
-import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,6 +25,7 @@ BLUE, RED, GREEN, PURPLE, ORANGE, SKY, GREY = (
 )  # fmt: skip
 COST_LABEL = "cost per unit of time"
 DEFAULT_ITEMS, MOST_ITEMS = 3, 6
+_LONGEST_TITLE = 92
 
 # No date goes into a file, so that the same figure gives the same bytes.
 _METADATA: dict[str, dict[str, None]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
@@ -51,7 +51,10 @@ def drawing(
         figure = Plot(figsize=(WIDTH, height), layout="constrained")
         FigureCanvasAgg(figure)
         title = f"{look.labels[name]}: {subject} ({model_text(instance, cost_model)})"
-        figure.suptitle("\n".join(textwrap.wrap(title, 92)), x=0.01, ha="left")
+        if len(title) > _LONGEST_TITLE:
+            end = max(title.rfind(mark, 0, _LONGEST_TITLE) for mark in (", ", ": ")) + 1
+            title = f"{title[:end]}\n{title[end:].lstrip()}" if end else title
+        figure.suptitle(title, x=0.01, ha="left")
         yield figure, look.labels
 
 

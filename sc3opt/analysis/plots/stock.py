@@ -1,6 +1,8 @@
 """Stock over time, like the paper's Figures 2 to 4."""
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +99,10 @@ def _draw_item(column: Sequence[Axes], score: Score, item: int, labels: Mapping[
         values = getattr(score.policy, name)[parts[level]].tolist()
         more = "..." if len(values) > len(_COLOURS) else ""
         integers.append(f"{name} = {' '.join(map(str, values[: len(_COLOURS)]))}{more}")
-    column[0].set_title(f"{labels[instance.item_names[item]]}\n{', '.join(integers)}")
+    text = ", ".join(integers)
+    if len(integers) > 2 and (len(text) > 40 or not instance.tree.flat):
+        text = f"{', '.join(integers[:2])},\n{', '.join(integers[2:])}"
+    column[0].set_title(f"{labels[instance.item_names[item]]}\n{text}")
     column[-1].set_xlim(*window)
     d.plain(column[-1].xaxis, 5)
     column[-1].set_xlabel(f"time from the first {'order' if 'warehouse' in chain.stocks else 'delivery'}")
@@ -120,7 +125,7 @@ def _draw_panel(axes: Axes, curve: Curve, lines: list[_Line], window: tuple[floa
         axes.set_title(text, loc="right", color=d.RED, fontsize="medium", pad=2)
     # A legend needs room above the curves.
     bottom = min(0.0, *(line.floor - 1.15 * float(curve.shortfall[line.part]) for line in lines))
-    room = 0.05 if not lines[0].label else 0.25 if len(lines) <= 2 else 0.5
+    room = 0.05 + (0.2 * math.ceil(len(lines) / _legend_columns(lines)) if lines[0].label else 0.0)
     axes.set_ylim(bottom, top + room * (top - bottom))
 
 
@@ -129,34 +134,39 @@ def _draw_line(
 ) -> None:
     own, period, (start, end) = curve.part == line.part, float(curve.period[line.part]), window
     corners, before, after = curve.time[own], curve.before[own], curve.after[own]
-    times, levels = _thinned(np.repeat(corners, 2), np.column_stack([before, after]).ravel())
     # Upstream stocks run ahead of the deliveries, so the window also shows the periods that follow.
-    repeats = np.arange(np.ceil((end - start) / period))
-    # A part that repeats far more often than its item fills a band, as fewer and longer periods do.
-    stretch = max(len(repeats) / _MOST_REPEATS, 1.0)
-    repeats = repeats[:_MOST_REPEATS]
-    times = np.append(start, times[0] + stretch * (times - times[0] + period * repeats[:, None]))
-    levels = np.append(0.0, np.tile(levels, len(repeats))) + line.floor
-    if alone:
-        axes.fill_between(times, np.maximum(levels, line.floor), line.floor, color=colour, alpha=0.2, lw=0)
-    # Many teeth need a finer line, or they merge into a block.
-    jumps = corners[np.abs(after - before) >= curve.peak[line.part] / 2]
-    teeth = end / _PERIODS / (float(np.median(np.diff(jumps))) if len(jumps) > 1 else period)
-    axes.plot(times, levels, color=colour, lw=np.clip(30 / teeth, 0.1, 1))
-    axes.axhline(
-        float(curve.average[line.part]) + line.floor, color="black" if alone else colour, ls=":", lw=1
-    )
+    repeats = np.ceil((end - start) / period)
+    if repeats > _MOST_REPEATS:  # Its periods are too short to be told apart.
+        low, high = line.floor - curve.shortfall[line.part], line.floor + curve.peak[line.part]
+        axes.axhspan(low, high, color=colour, alpha=0.3, lw=0)
+    else:
+        times, levels = _thinned(np.repeat(corners, 2), np.column_stack([before, after]).ravel())
+        times = np.append(start, times + period * np.arange(repeats)[:, None])
+        levels = np.append(0.0, np.tile(levels, int(repeats))) + line.floor
+        fill = partial(axes.fill_between, times, levels, line.floor, interpolate=True, lw=0)
+        if alone:
+            fill(where=(levels >= line.floor).tolist(), color=colour, alpha=0.2)
+        if curve.shortfall[line.part]:
+            fill(where=(levels <= line.floor).tolist(), color=d.RED)
+        # Many teeth need a finer line, or they merge into a block.
+        jumps = corners[np.abs(after - before) >= curve.peak[line.part] / 2]
+        teeth = end / _PERIODS / (float(np.median(np.diff(jumps))) if len(jumps) > 1 else period)
+        axes.plot(times, levels, color=colour, lw=np.clip(30 / teeth, 0.1, 1))
+    average = float(curve.average[line.part]) + line.floor
+    axes.axhline(average, color="black" if alone else colour, ls=":", lw=1)
     if line.floor:
         axes.axhline(line.floor, color=d.GREY if alone else colour, ls="--", lw=0.8)
-    if curve.shortfall[line.part]:
-        below = (levels <= line.floor).tolist()
-        axes.fill_between(times, levels, line.floor, where=below, interpolate=True, color=d.RED, lw=0)
+
+
+def _legend_columns(lines: list[_Line]) -> int:
+    return 2 if max(len(line.label.encode()) for line in lines) <= 23 else 1
 
 
 def _name_lines(axes: Axes, lines: list[_Line], total: int) -> None:
     handles = [Line2D([], [], color=colour) for colour in _COLOURS[: len(lines)]]
-    options = {"loc": "upper left", "ncols": 2, "fontsize": "x-small", "borderaxespad": 0, "handlelength": 1}
-    d.legend(axes, handles, [line.label for line in lines], columnspacing=1, labelspacing=0.2, **options)
+    names = [line.label for line in lines]
+    options = {"fontsize": "x-small", "borderaxespad": 0, "handlelength": 1, "labelspacing": 0.2}
+    d.legend(axes, handles, names, loc="upper left", ncols=_legend_columns(lines), columnspacing=1, **options)
     if total > len(lines):
         axes.set_title(f"{len(lines)} of {total:,}", fontsize="x-small", color=d.GREY, pad=2)
 

@@ -28,7 +28,7 @@ def sensitivity_plot(sweep: Sensitivity) -> Figure:
             _draw_regrets(top, bottom, sweep, x, costs)
         band = "today's integers are optimal" + ("" if parameter.linear else " where tried")
         for axes in (top, bottom):
-            if sweep.below is not None and sweep.above is not None:
+            if sweep.below is not None and sweep.above is not None and sweep.below.holds < sweep.above.holds:
                 low, high = scale * sweep.below.holds, scale * sweep.above.holds
                 axes.axvspan(low, high, color=GREEN, alpha=0.12, lw=0, label=band)
             if (now := scale if sweep.relative else parameter.value) is not None:
@@ -78,4 +78,4 @@ def _draw_savings(axes: Axes, sweep: Sensitivity, x: Floats) -> None:
     savings = np.array(sweep.unit_savings()[1:], dtype=float)
     axes.plot(np.repeat(x, 2)[1:-1], np.repeat(savings, 2), color=BLUE)
     axes.set_ylim(bottom=min(0.0, np.nanmin([0.0, *savings])))
-    axes.set_ylabel("saving per further unit of the limit")
+    axes.set_ylabel("saving per further unit")

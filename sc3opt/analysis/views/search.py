@@ -8,7 +8,7 @@ from sc3opt.analysis.views.blocks import Note, Table, View
 from sc3opt.analysis.views.numbers import column, number
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS
+from sc3opt.problem.policy import INTEGER_LEVELS
 from sc3opt.problem.result import Result
 from sc3opt.problem.scorer import Score
 from sc3opt.text import counted
@@ -18,19 +18,15 @@ _Place = tuple[str, int]
 """An integer's name, and the position of a part in its level."""
 
 
-def iteration_cost(instance: Instance, cost_model: str, row: Any) -> float:
-    """Return the cost formula at an iteration's real values. It is no policy's cost."""
-    return float(cost_form(instance, cost_model).value(row.t, *(getattr(row, name) for name in INTEGERS)))
-
-
 def trace_records(result: Result) -> list[dict[str, Any]]:
     """Return the heuristic's iterations as they stand in JSON."""
     assert result.score is not None
     instance = result.score.instance
+    form = cost_form(instance, result.cost_model)
     return [
         {"t": row.t}
         | {name: getattr(row, name).tolist() for name in instance.integers}
-        | {"cost": iteration_cost(instance, result.cost_model, row)}
+        | {"cost": row.cost(form)}
         for row in result.details["trace"]
     ]
 
@@ -44,9 +40,9 @@ def trace_view(result: Result, everything: bool = False) -> View:
     """Show the heuristic's iterations and its rounded answer, like the paper's Tables 1 and 4."""
     assert result.score is not None
     score, trace = result.score, result.details["trace"]
-    places = _places(score.instance, everything)
+    places, form = _places(score.instance, everything), cost_form(score.instance, result.cost_model)
     times = column([*(row.t for row in trace), score.t], 5)
-    costs = [number(iteration_cost(score.instance, result.cost_model, row), like=score.cost) for row in trace]
+    costs = [number(row.cost(form), like=score.cost) for row in trace]
     rows = [[i + 1, times[i], *_cells(row, places, ".3f"), costs[i]] for i, row in enumerate(trace)]
     if not everything:
         rows = [row for index, row in enumerate(rows) if index == 0 or row[1:] != rows[index - 1][1:]]

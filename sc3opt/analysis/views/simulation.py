@@ -85,7 +85,7 @@ def _service(instance: Instance, service: Service, everything: bool) -> View:
     def cells(levels: Levels, index: Any = ()) -> list[str]:
         target = np.asarray(levels.target)[index]
         both = (Estimate(*(np.asarray(v)[index] for v in e)) for e in (levels.assumed, levels.passed_down))
-        return [f"{100 * target:.6g}%", *map(_interval, both)][: len(headers)]
+        return [f"{100 * target:.{4 if target < 0.999 else 10}g}%", *map(_interval, both)][: len(headers)]
 
     caption = (
         f"Service level, the share of cycles without a stock-out, with its {service.confidence:.0%} interval"

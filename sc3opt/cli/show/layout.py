@@ -115,12 +115,20 @@ def _sizes(least: list[int], snug: list[int], whole: list[int], *, left: list[bo
 
 
 def _row(row: list[str], sizes: list[int], left: list[bool], *, at_bottom: bool = False) -> list[str]:
-    step = -1 if at_bottom else 1
-    parts = [wrapped(cell, size)[::step] for cell, size in zip(row, sizes, strict=True)]
+    step, wrap = (-1, wrapped) if at_bottom else (1, _hanging)
+    parts = [wrap(cell, size)[::step] for cell, size in zip(row, sizes, strict=True)]
     return [
         (" " * _GAP).join(map(_padded, line, sizes, left)).rstrip()
         for line in zip_longest(*parts, fillvalue="")
     ][::step]
+
+
+def _hanging(cell: str, size: int) -> list[str]:
+    """Indent all lines of a cell but the first, so that they do not look like rows."""
+    first, *rest = wrapped(cell, size)
+    if not rest or size < 4:
+        return [first, *rest]
+    return [first, *(f" {line}" for line in wrapped(cell.lstrip(" ")[len(first) :].lstrip(" "), size - 1))]
 
 
 def _padded(cell: str, size: int, left: bool) -> str:

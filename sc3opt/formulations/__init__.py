@@ -1,10 +1,11 @@
-"""Pyomo models: an instance goes in, a ``ConcreteModel`` comes out. models/ states them mathematically.
+"""Pyomo models: an instance goes in, a ``ConcreteModel`` comes out (docs/pyomo.md; models/ states them).
 
-Every model has the items ``I``, counted from 0, and ``t``, ``k1[i]``, ``m1[i]``, ``k2[i]``, ``m2[i]``
-and ``cost``, in the instance's own units, for constraints of your own to refer to.
+Every model has the items ``I``, components ``J`` and materials ``K``, counted from 0, and ``t``, ``k1[i]``,
+``m1[j]``, ``k2[j]``, ``m2[k]`` and ``cost``, in the instance's own units.
 """
 
-from sc3opt.formulations.catalogue import FORMULATIONS, build, export
-from sc3opt.formulations.common import cost_of, policy_of
+from sc3opt.formulations.catalogue import FORMULATIONS, build
+from sc3opt.formulations.exchange import export, read_solution
+from sc3opt.formulations.guarded import cost_of, policy_of
 
-__all__ = ["FORMULATIONS", "build", "cost_of", "export", "policy_of"]
+__all__ = ["FORMULATIONS", "build", "cost_of", "export", "policy_of", "read_solution"]

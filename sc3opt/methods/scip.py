@@ -16,6 +16,7 @@ from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.catalogue import builder
 from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
 from sc3opt.formulations.selection import rule_out, selection_model
+from sc3opt.methods.extended import extended
 from sc3opt.methods.proof import Infeasible, Proof, Unfinished, prove
 from sc3opt.methods.scip_link import ScipError, run_scip, solve_model
 from sc3opt.problem.instance import Instance
@@ -50,7 +51,7 @@ def scip(
     """
     build, log = builder(formulation), flag("log", log)
     if instance.extensions:
-        raise UnsupportedError("scip does not take extensions yet")
+        return extended(instance, cost_model=cost_model, time_limit=time_limit, gap=gap, log=log)
     return prove(instance, cost_model, time_limit, gap, partial(_work, build, log), partial(_find_any, log))
 
 

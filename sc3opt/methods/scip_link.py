@@ -1,10 +1,14 @@
 """Solving sc3opt's Pyomo models with SCIP."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
-from sc3opt.formulations.common import SCALE, Model
-from sc3opt.settings import Deadline, positive_number
+from sc3opt.formulations.changes import checked_changes, record_of
+from sc3opt.formulations.common import SCALE, Model, objective_of
+from sc3opt.formulations.guarded import checked_model
+from sc3opt.problem.result import OPTIMALITY_GAP
+from sc3opt.settings import Deadline, flag, positive_number
 from sc3opt.solvers.scip import ScipError, minimise
 
 __all__ = ["ScipError", "run_scip", "solve_model"]
@@ -13,12 +17,27 @@ __all__ = ["ScipError", "run_scip", "solve_model"]
 def solve_model(
     model: Model, *, time_limit: float | None = None, gap: float = 1e-7, log: bool = False
 ) -> Any:
-    """Solve one of sc3opt's models, extended or not, with the settings that keep SCIP safe.
+    """Solve a model from ``build``, load the best solution, if any, and return Pyomo's ``Results``.
 
-    The best solution, if any, is loaded into the model. Returns Pyomo's ``Results``.
+    With constraints of your own, only policies up to the model's ceiling count. If there is none, the model
+    is reported as infeasible, and the bound is the ceiling.
+
+    Raises
+    ------
+    UnsupportedError
+        The model was changed in a way that its pruning does not allow for.
     """
     deadline = Deadline(None if time_limit is None else positive_number("time_limit", time_limit))
-    return run_scip(model, positive_number("gap", gap), log, deadline, lambda: None, {})
+    gap, log, record = positive_number("gap", gap), flag("log", log), record_of(checked_model(model))
+    highest = cutoff = math.inf
+    if record is not None and checked_changes(model, record).made:
+        assert record.ceiling is not None
+        highest = objective_of(model, record.ceiling)
+        # The ceiling may be the very optimum, which SCIP's tolerances must not shut out.
+        cutoff = objective_of(model, record.ceiling + OPTIMALITY_GAP / 2 * abs(record.ceiling))
+    results = run_scip(model, gap, log, deadline, lambda: None, {}, cutoff)
+    results.objective_bound = min(results.objective_bound, highest)
+    return results
 
 
 def run_scip(
@@ -28,7 +47,7 @@ def run_scip(
     deadline: Deadline,
     checkpoint: Callable[[], None],
     options: dict[str, Any],
-    cutoff: float = float("inf"),
+    cutoff: float = math.inf,
 ) -> Any:
     """Solve to a ``gap`` relative to the model's reference, and return Pyomo's ``Results``."""
     options = {"limits/absgap": gap * SCALE * model.power.value} | options

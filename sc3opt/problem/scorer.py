@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sc3opt.errors import IllPosedError, PolicyError
+from sc3opt.notebook import Shown
 from sc3opt.problem.arrays import Floats, ratio
 from sc3opt.problem.cost_models import check_cost_model, flows, shares
 from sc3opt.problem.fields import THREE_LAYER
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Score:
+class Score(Shown):
     """What a policy costs per unit of time, and whether it can be carried out.
 
     Attributes

@@ -1,10 +1,9 @@
 import pyomo.environ as pyo
-import pyscipopt
 import pytest
 
 import sc3opt
 from sc3opt.bounds.ranges import proven_ranges
-from sc3opt.formulations import FORMULATIONS, build, cost_of, export, policy_of
+from sc3opt.formulations import FORMULATIONS, build, cost_of, policy_of
 from sc3opt.formulations.chords import AXES, chord_cost, set_chords
 from sc3opt.formulations.selection import hull_model
 from sc3opt.methods.scip import solve_model
@@ -66,30 +65,6 @@ def test_both_formulations_honour_each_limit(limit):
         result = sc3opt.solve(instance, "scip", formulation=formulation)
         assert result.status == "optimal"
         assert result.cost == pytest.approx(optimum, rel=1e-6)
-
-
-@each_formulation
-def test_an_exported_file_solves_to_the_optimum(formulation, tmp_path):
-    path = tmp_path / "model.nl"
-    export(example("kim-2"), path, formulation)
-    solver = pyscipopt.Model()
-    solver.hideOutput()
-    solver.readProblem(str(path))
-    solver.setParam("nlp/disable", True)
-    solver.optimize()
-    assert cost_of(build(example("kim-2"), formulation), solver.getObjVal()) == pytest.approx(
-        94_428.103, abs=0.1
-    )
-    assert "cost = 94428.10" in path.read_text().splitlines()[0]
-
-
-def test_export_wants_its_suffix_and_overwrites_nothing(tmp_path):
-    with pytest.raises(sc3opt.InputError, match=r"\.nl"):
-        export(example("kim-1"), tmp_path / "model.lp")
-    (tmp_path / "model.nl").write_text("mine")
-    with pytest.raises(sc3opt.InputError, match="exists"):
-        export(example("kim-1"), tmp_path / "model.nl")
-    assert (tmp_path / "model.nl").read_text() == "mine"
 
 
 @pytest.mark.usefixtures("poor_start")

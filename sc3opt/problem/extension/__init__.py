@@ -51,11 +51,6 @@ class Extension:
                 f"extension {self.name} could not be brought to this process: call extend again here"
             ) from error
 
-    @property
-    def digest(self) -> str:
-        """SHA-256 of what the function stated for the instance that it extended."""
-        return self._twist.digest
-
     def twist(self, base: Any) -> Twist:
         """Return what the function states for an instance without extensions."""
         if _key(base) == self._key:

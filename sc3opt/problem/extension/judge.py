@@ -45,7 +45,7 @@ class Judge:
         self.tapes = {name: Tape(roots, _untimed) for name, roots in self._timed.items()}
         parts = {
             "plain": [node for _, node in plain],
-            "size": [_size(node) for _, node in plain],
+            "size": [size_of(node) for _, node in plain],
             "lower": [series[min(series)] for _, series in pairs],
             "higher": [series[max(series)] for _, series in pairs],
             "classic": [cost.get(p, number(0)) for p in _CLASSIC] if self.classic else [],
@@ -77,12 +77,7 @@ class Cases:
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
-        """Each pair's least and greatest ``t``: from ``a + b t**step <= 0``."""
-        a, b = self.factors["lower"], self.factors["higher"]
-        with np.errstate(all="ignore"):
-            edge = np.abs(a / b) ** (1 / self.judge.steps)
-        always, least, most = (a <= 0) & (b <= 0), (a > 0) & (b < 0), (a < 0) & (b > 0)
-        return np.where(least, edge, np.where(always | most, 0.0, np.inf)), np.where(most, edge, np.inf)
+        return pair_window(self.factors["lower"], self.factors["higher"], self.judge.steps)
 
     @cached_property
     def _plain_excess(self) -> Floats:
@@ -124,11 +119,19 @@ class Cases:
         return np.where(self.judge.timed[name][:, None], t, self.factors[name][:, which])
 
 
+def pair_window(a: Floats, b: Floats, step: Any) -> tuple[Floats, Floats]:
+    """Return the least and greatest ``t`` with ``a + b t**step <= 0``; the first is infinite if none."""
+    with np.errstate(all="ignore"):
+        edge = np.abs(a / b) ** (1 / step)
+    always, least, most = (a <= 0) & (b <= 0), (a > 0) & (b < 0), (a < 0) & (b > 0)
+    return np.where(least, edge, np.where(always | most, 0.0, np.inf)), np.where(most, edge, np.inf)
+
+
 def _untimed(node: Node) -> bool:
     return not node.timed
 
 
-def _size(node: Node) -> Node:
+def size_of(node: Node) -> Node:
     """Return the mean size of the two sides of ``node <= 0``."""
     if node.op != "sum":
         return Node("abs", (node,))

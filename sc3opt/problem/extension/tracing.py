@@ -10,10 +10,12 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core import expr
 
 from sc3opt.problem.extension.nodes import Node, Own, number, power, product, total
+from sc3opt.problem.extension.tape import Tape
 from sc3opt.problem.extension.twist import ExtensionError, Row, Twist
 from sc3opt.problem.tree import Tree
 from sc3opt.text import printable, quoted
@@ -163,6 +165,15 @@ def _closed(low: float | None, high: float | None) -> tuple[float, float]:
     return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 
+def _folded(node: Node) -> Node:
+    """Work out an operation on numbers, such as those that stand for the integers a model lacks."""
+    if not node.args or any(arg.constant is None for arg in node.args):
+        return node
+    if not math.isfinite(value := Tape([node]).at(np.empty((0, 1)))[0, 0]):
+        raise _Fault(f"takes a {node.op} of {node.args[0].constant:g}, which has no value")
+    return number(value)
+
+
 class _Reader:
     """Turns one model's expressions into nodes."""
 
@@ -176,7 +187,9 @@ class _Reader:
             return number(constant)
         if id(value) not in self._known:
             self._kept.append(value)  # So that nothing else gets its id.
-            self._known[id(value)] = self._own(value) if value.is_variable_type() else self._operation(value)
+            self._known[id(value)] = (
+                self._own(value) if value.is_variable_type() else _folded(self._operation(value))
+            )
         return self._known[id(value)]
 
     def _own(self, variable: Any) -> Node:

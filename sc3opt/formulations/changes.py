@@ -1,0 +1,181 @@
+"""Telling what a user has done to a built model, and whether the model can still give the right answer.
+
+A model holds only what survived pruning. That is safe for some changes, and never for others.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from sc3opt.bounds.ranges import Ranges
+from sc3opt.errors import UnsupportedError
+from sc3opt.formulations.common import Model
+from sc3opt.formulations.cycles.bilinear import CYCLES
+from sc3opt.formulations.cycles.twisted import unbounded
+from sc3opt.problem.extension.twist import factors
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import INTEGERS
+
+EXTEND = "instance.extend(function), which needs no ceiling (docs/variants.md)"
+_TIMES = {"t", *CYCLES}
+
+
+@dataclass(frozen=True)
+class Record:
+    """A model as it was built. It is kept on the model, and so is cloned with it.
+
+    Attributes
+    ----------
+    ceiling
+        The cost up to which the model holds every policy, if it was given one.
+    unbounded
+        The integers, with their parts, that the model keeps small because the cost does not bound them.
+    start
+        The very object that ``t_scaled`` holds until a solution is loaded.
+    """
+
+    instance: Instance
+    formulation: str
+    cost_model: str
+    ceiling: float | None
+    unbounded: frozenset[tuple[str, int]]
+    components: dict[str, Any]
+    variables: list[tuple[Any, tuple[Any, Any], bool]]
+    expressions: list[tuple[Any, Any]]
+    start: float
+
+
+class Changes(NamedTuple):
+    """The constraints that were added, whether anything was, and whether any of it involves ``t``."""
+
+    rows: list[Any]
+    made: bool
+    timed: bool
+
+
+def keep_record(model: Model, instance: Instance, formulation: str, cost_model: str, ranges: Ranges) -> None:
+    """Note how a model was built."""
+    parts = zip(INTEGERS, unbounded(ranges), strict=True)
+    endless = frozenset(
+        (n, int(i)) for n, flags in parts if n in instance.integers for i in flags.nonzero()[0]
+    )
+    variables = [(v, v.bounds, v.is_integer()) for v in model.component_data_objects(pyo.Var)]
+    kinds = (pyo.Constraint, pyo.Objective, pyo.Expression)
+    expressions = [(part, part.expr) for part in model.component_data_objects(kinds)]
+    components = {part.name: part for part in model.component_objects((pyo.Var, pyo.Param, *kinds))}
+    ceiling, start = (ranges.ceiling if ranges.complete else None), 1.0
+    if ceiling is not None:
+        start = model.t_scaled.value = model.t_scaled.value + 0.0
+    model._record = Record(
+        instance, formulation, cost_model, ceiling, endless, components, variables, expressions, start
+    )
+
+
+def record_of(model: Model) -> Record | None:
+    """Return the record of a model from ``build``."""
+    return getattr(model, "_record", None)
+
+
+def checked_changes(model: Model, record: Record) -> Changes:
+    """Return what was added to a model, or raise `UnsupportedError` if its optimum could then be wrong."""
+    _check_own(model, record)
+    ours = {id(part): part for part, *_ in (*record.variables, *record.expressions)}
+    rows = [row for row in model.component_data_objects(pyo.Constraint, active=True) if id(row) not in ours]
+    held = list(_restricted(record))
+    for ordered_set in model.component_data_objects(pyo.SOSConstraint, active=True):
+        held += [variable for variable in ordered_set.get_variables() if id(variable) in ours]
+    if not rows and not held:
+        return Changes([], False, False)
+    if record.ceiling is None:
+        raise UnsupportedError(
+            "the model has constraints of your own, but was built without a ceiling, so it holds only what "
+            f"the optimum without them can use. Pass build(..., ceiling=COST), or use {EXTEND}"
+        )
+    # Each binary x of selection stands for a value of one item's k1.
+    owners = (
+        {x: item for item, xs in model.options.items() for x in xs}
+        if record.formulation == "selection"
+        else {}
+    )
+    timed = False
+    for source in (*rows, *held):
+        for part in [source] if id(source) in ours else _used(source.body, ours).values():
+            name, index = part.parent_component().local_name.removesuffix("_scaled"), part.index() or 0
+            timed |= name in _TIMES or name == "cost"
+            _check_use(record, source, *(("k1", owners[index]) if name == "x" else (name, index)))
+    return Changes(rows, True, timed)
+
+
+def _check_own(model: Model, record: Record) -> None:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    for part, expression in record.expressions:
+        objective = part.ctype is pyo.Objective
+        there = part.parent_component() is not None and part.parent_block() is model
+        intact = there and part.active and part.expr is expression
+        if objective and not (intact and objectives == [part] and part.sense == pyo.minimize):
+            raise UnsupportedError(
+                "the model's objective was changed, but its scale and its pruning hold only for the "
+                f"instance's own cost. State a further cost with {EXTEND}"
+            )
+        if not intact:
+            raise UnsupportedError(_altered(part.name))
+    for name, component in record.components.items():
+        if model.component(name) is not component:
+            raise UnsupportedError(_altered(name))
+
+
+def _restricted(record: Record) -> Iterator[Any]:
+    """Yield the model's own variables that were fixed, or given tighter bounds."""
+    for variable, bounds, integer in record.variables:
+        if variable.is_integer() != integer:
+            raise UnsupportedError(_altered(variable.name))
+        if variable.fixed or variable.bounds != bounds:
+            yield variable
+            (low, high), (least, most) = (_closed(*pair) for pair in (variable.bounds, bounds))
+            if low < least or high > most:
+                raise UnsupportedError(
+                    f"a bound of {variable.name} was set outside its proven range of {least:g} to {most:g}: "
+                    "add a constraint instead"
+                )
+
+
+def _closed(low: float | None, high: float | None) -> tuple[float, float]:
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def _altered(name: str) -> str:
+    return (
+        f"{name}, which is the model's own, was changed, replaced or switched off. Its pruning rests on "
+        f"it: give your components other names, change the instance, or use {EXTEND}"
+    )
+
+
+def _used(expression: Any, ours: dict[int, Any]) -> dict[int, Any]:
+    """Return the model's own variables and named expressions in an expression, without looking into them."""
+    found, stack, seen = {}, [expression], set()
+    while stack:
+        if id(node := stack.pop()) in ours:
+            found[id(node)] = node
+        elif id(node) not in seen and hasattr(node, "is_expression_type") and node.is_expression_type():
+            seen.add(id(node))
+            stack += node.args
+    return found
+
+
+def _check_use(record: Record, source: Any, name: str, part: int) -> None:
+    if record.formulation == "selection" and name not in ("t", "k1"):
+        raise UnsupportedError(
+            f"{source.name} depends on {name}, but selection holds only the best m1, k2 and m2 for each "
+            f't and k1. Build "cycles", or use {EXTEND}'
+        )
+    if name not in _TIMES and name not in INTEGERS:
+        return
+    for key, _ in factors(record.instance.tree, name, part):
+        if key in record.unbounded:
+            raise UnsupportedError(
+                f"{source.name} depends on {key[0]}[{key[1]}], which the cost does not bound, so that "
+                f"no ceiling gives it a range. Use {EXTEND}"
+            )

@@ -1,0 +1,182 @@
+"""``cycles`` with a binary per row of the tables, so that only ``t`` enters nonlinearly."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sc3opt.bounds.convex import Span
+from sc3opt.bounds.ranges import Ranges
+from sc3opt.formulations.common import SCALE, add_each, new_model
+from sc3opt.formulations.cycles.bilinear import CYCLES, INDEX, ROW, add_integer, multiples
+from sc3opt.formulations.cycles.pruning import Values, totals
+from sc3opt.formulations.cycles.tables import ABOVE, Marks, Roots, Tables, Terms, parents, terms_of
+from sc3opt.problem.arrays import Floats
+from sc3opt.problem.policy import INTEGERS
+
+_PLAY = 1e-7  # Limits can pin t to one value. Without this much room around it, SCIP cuts off optima.
+
+
+class Indicators:
+    """A model for a span of ``t``, and the means to add more to it.
+
+    Attributes
+    ----------
+    chosen
+        Per table and row, its binary. The only row of a group shares that of its parent, which may be 1.
+    unit
+        The ``t`` for which ``model.t_scaled`` is 1.
+    possible
+        Whether no row that was added is false whatever is chosen.
+    """
+
+    def __init__(self, ranges: Ranges, tables: Tables, t: Span, start: Marks | None = None) -> None:
+        self.ranges, self.tables, self._start, self.possible = ranges, tables, start, True
+        self.model = model = new_model("cycles", ranges)
+        self.unit = math.sqrt(t.low * t.high) if start is None else float(ranges.start.t or 0)
+        bounds = min(t.low / self.unit, 1) * (1 - _PLAY), max(t.high / self.unit, 1) * (1 + _PLAY)
+        model.t_scaled = pyo.Var(bounds=bounds, initialize=1)
+        model.t = pyo.Expression(expr=self.unit * model.t_scaled)
+        model.indicators, model.changes = pyo.VarList(domain=pyo.Binary), pyo.VarList()
+        model.agreements, model.side_limits = pyo.ConstraintList(), pyo.ConstraintList()
+        self.chosen: dict[str, list[Any]] = {"t": [1]}
+        for name in INTEGERS:
+            self._add_table(name)
+        for name in tables:
+            self._add_windows(name)
+        for limit in ranges.relaxation.limits.shared:
+            terms = terms_of(limit.form, tables)
+            series = self.series(terms, limit.allowed) | {0.0: -limit.allowed}
+            self.add_row(series, limit.allowed, self._roots(terms))
+        reference, terms = model.reference.value, terms_of(ranges.form, tables)
+        relative = (self.joined(self.series(terms, reference)) + self._roots(terms)) / reference
+        model.objective = pyo.Objective(expr=SCALE * (relative - 1))
+        model.cost = pyo.Expression(expr=reference * relative)
+
+    def add_names(self) -> None:
+        """Add the cycles, for constraints of a user's own."""
+        model, start = self.model, multiples(self.ranges)
+        for name, (integer, whole) in CYCLES.items():
+            owners, index = parents(self.ranges.form.tree, integer).tolist(), model.component(INDEX[name])
+            cycle = partial(
+                self._cycle, getattr(model, integer), getattr(model, whole), owners, name[0] == "q"
+            )
+            add_each(model, name, pyo.Expression(index), self.ranges, cycle)
+            scaled = partial(
+                lambda time, units, i: time[i] / units[i],
+                getattr(model, name),
+                (start[name] * self.unit).tolist(),
+            )
+            add_each(model, f"{name}_scaled", pyo.Expression(index), self.ranges, scaled)
+
+    def total(self, values: Values, size: float | None = None) -> Any:
+        """Return the sum of the chosen rows' values: its least, plus a new variable in percent of ``size``.
+
+        Given a size, a sum that cannot vary is a plain number.
+        """
+        changes, least, usual = {name: np.zeros(len(table)) for name, table in self.tables.items()}, 0.0, 0.0
+        for name, column in values.items():
+            part = self.tables[name].part
+            firsts = np.flatnonzero(np.diff(part, prepend=-1))
+            floors = np.minimum.reduceat(column, firsts)
+            changes[name], least = column - floors[part], least + float(floors.sum())
+            usual += float(np.abs(column[(firsts + np.append(firsts[1:], len(part))) // 2]).sum())
+        largest = max(float(column.max()) for column in changes.values())
+        if size and not largest:
+            return least
+        unit = (size or min(usual, largest) or largest or usual or 1.0) / ROW
+        changes = {name: column / unit for name, column in changes.items()}
+        low = float(totals(self.tables, changes)["t"][0])
+        high = -float(totals(self.tables, {name: -column for name, column in changes.items()})["t"][0])
+        variable = self.model.changes.add()
+        variable.bounds = low - 1e-4, high + 1e-4
+        if self._start is not None:
+            variable.value = sum(float(column[self._start[name]].sum()) for name, column in changes.items())
+        self.model.agreements.add(variable == sum(self._sum(name, changes[name]) for name in values))
+        return least + unit * variable
+
+    def series(self, terms: Terms, size: float) -> dict[float, Any]:
+        """Return the factor of each power of ``t_scaled`` in terms whose sum is about ``size``."""
+        return {
+            power: self.total({n: v * self.unit**p for (n, p), v in terms.powers.items() if p == power}, size)
+            for power in sorted({power for _, power in terms.powers})
+        }
+
+    def joined(self, series: Mapping[float, Any], shift: float = 0.0) -> Any:
+        """Return a series as one expression, divided by ``t_scaled**shift``."""
+        t = self.model.t_scaled
+        return sum(f * t ** (p - shift) if p != shift else f for p, f in series.items() if _varies(f) or f)
+
+    def add_row(self, series: Mapping[float, Any], size: float, rest: Any = 0, slack: float = 0.0) -> None:
+        """Keep a series plus the rest at most zero. If only one factor varies, the row is linear in it."""
+        varying = [power for power, factor in series.items() if _varies(factor)]
+        shift = varying[0] if len(varying) == 1 and not _varies(rest) else 0.0
+        body = self.joined({**series, 0.0: series.get(0.0, 0) + rest}, shift) - slack * size
+        if _varies(body):
+            self.model.side_limits.add(ROW / size * body <= 0)
+        else:
+            self.possible &= body <= 0
+
+    def _add_table(self, name: str) -> None:
+        model, table, above = self.model, self.tables[name], self.chosen[ABOVE[name]]
+        chosen = self.chosen[name] = []
+        taken = [None] * len(table) if self._start is None else self._start[name].astype(int).tolist()
+        groups = pairwise([*table.first.tolist(), len(table)])
+        for (first, last), parent in zip(groups, table.parent[table.first].tolist(), strict=True):
+            if last == first + 1:
+                chosen.append(above[parent])
+                continue
+            self.ranges.checkpoint()
+            for row in range(first, last):
+                chosen.append(model.indicators.add())
+                chosen[-1].value = taken[row]
+            model.agreements.add(pyo.quicksum(chosen[first:]) == above[parent])
+        values, firsts = table.values[name], np.flatnonzero(np.diff(table.part, prepend=-1))
+        span = Span(np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts))
+        variable = add_integer(model, name, span, np.clip(getattr(self.ranges.start, name), *span))
+        for part in variable:
+            self.ranges.checkpoint()
+            model.agreements.add(variable[part] == self._sum(name, values, table.rows(part)))
+
+    def _add_windows(self, name: str) -> None:
+        """Each row allows a range of ``t``, so limits on one part are linear."""
+        table, t = self.tables[name], self.model.t_scaled
+        for ends, edge, sign in ((table.low, t.lb, ROW), (table.high, t.ub, -ROW)):
+            scaled = np.clip(ends / self.unit, *((edge, 2 * t.ub) if sign > 0 else (0, edge)))
+            for part in np.unique(table.part[scaled != edge]).tolist():
+                self.model.side_limits.add(self._sum(name, sign * scaled, table.rows(part)) <= sign * t)
+
+    def _sum(self, name: str, values: Floats, rows: slice = slice(None)) -> Any:
+        self.ranges.checkpoint()
+        pairs = zip(values[rows].tolist(), self.chosen[name][rows], strict=True)
+        return pyo.quicksum(value * chosen for value, chosen in pairs if value)
+
+    def _roots(self, terms: Terms) -> Any:
+        return sum(self._root(name, roots) for name, roots in terms.roots.items())
+
+    def _root(self, name: str, roots: Roots) -> Any:
+        """Return safety stock's terms. Rows with the same root share it, and one variable for its factor."""
+        rows, _ = np.nonzero(roots.price)
+        price, multiple, lead = (column[roots.price != 0] for column in roots)
+        shapes, shape = np.unique(lead / (multiple * self.unit), return_inverse=True)
+        weight, total = (price * np.sqrt(multiple * self.unit + lead)).tolist(), 0
+        members: list[list[Any]] = [[] for _ in shapes]
+        for place, (row, own) in enumerate(zip(rows.tolist(), shape.tolist(), strict=True)):
+            members[own].append(weight[place] * self.chosen[name][row])
+        for offset, factors in zip(shapes.tolist(), members, strict=True):
+            self.ranges.checkpoint()
+            total += pyo.quicksum(factors) * ((self.model.t_scaled + offset) / (1 + offset)) ** 0.5
+        return total
+
+    @staticmethod
+    def _cycle(integer: Any, whole: Any, owners: list[int], divides: bool, part: int) -> Any:
+        above = whole[owners[part]] if whole.is_indexed() else whole
+        return above / integer[part] if divides else integer[part] * above
+
+
+def _varies(value: Any) -> bool:
+    return not isinstance(value, float | int)

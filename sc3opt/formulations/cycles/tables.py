@@ -1,0 +1,184 @@
+"""Tables of the values that the integers may take together. Costs are linear in a binary per row.
+
+A row of ``k1`` is one value for one item. A row of ``m1`` or ``k2`` is a value for one component, given a
+row of its item's ``k1``; a row of ``m2`` one for a material, given a row of its component's ``k2``. The
+table ``t`` has one row, for what depends on no integer.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sc3opt.bounds.convex import MARGIN, Span
+from sc3opt.bounds.ranges import Ranges
+from sc3opt.bounds.ties import Ties
+from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple, repeated
+from sc3opt.problem.forms import Form
+from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.problem.tree import Tree
+
+ABOVE = {"k1": "t", "m1": "k1", "k2": "k1", "m2": "k2"}
+MOST_ROWS = 1_000_000
+
+
+class TooMany(Exception):
+    """The tables would have too many rows."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows in order of ``part``, and then of ``parent``, their row in the table above.
+
+    Attributes
+    ----------
+    values
+        The row's own integer, and those above it, by name.
+    low, high
+        The values of ``t`` with which the row may be chosen.
+    """
+
+    part: Ints
+    parent: Ints
+    values: dict[str, Floats]
+    low: Floats
+    high: Floats
+
+    def __len__(self) -> int:
+        return len(self.part)
+
+    @cached_property
+    def first(self) -> Ints:
+        """Where each group begins: the rows of one part and one parent, of which a policy takes one."""
+        return np.flatnonzero(np.diff(self.part, prepend=-1) | np.diff(self.parent, prepend=-1))
+
+    @cached_property
+    def group(self) -> Ints:
+        """Each row's group."""
+        return repeated(np.diff(self.first, append=len(self)))[0]
+
+    def rows(self, part: int) -> slice:
+        """Return the rows of one part."""
+        return slice(*np.searchsorted(self.part, [part, part + 1]).tolist())
+
+
+Tables = dict[str, Table]
+Marks = dict[str, Flags]
+"""A flag for each row of each table."""
+
+
+class Roots(NamedTuple):
+    """Each row of a table adds ``price * sqrt(multiple * t + lead)``, summed over the last axis."""
+
+    price: Floats
+    multiple: Floats
+    lead: Floats
+
+
+class Terms(NamedTuple):
+    """A function of the chosen rows and ``t``. ``powers[table, p]`` is each row's factor of ``t**p``."""
+
+    powers: dict[tuple[str, float], Floats]
+    roots: dict[str, Roots]
+
+    def plus(self, weight: float, other: "Terms") -> "Terms":
+        """Add a multiple of terms that have no roots."""
+        powers = dict(self.powers)
+        for key, values in other.powers.items() if weight else ():
+            powers[key] = powers.get(key, 0.0) + weight * values
+        return Terms(powers, self.roots)
+
+
+def parents(tree: Tree, name: str) -> Ints:
+    """Return, for each part of a table, its part in the table above."""
+    if name == "k1":
+        return np.zeros(tree.items, dtype=np.int64)
+    return tree.material_component if name == "m2" else tree.component_item
+
+
+def listed(ranges: Ranges, t: Span, ties: Ties, start: Policy | None = None, most: int = MOST_ROWS) -> Tables:
+    """List what the ranges allow for a span of ``t``, and ``start``. An untied ``m`` is one that is best."""
+    form, zero = ranges.form, np.zeros(1, dtype=np.int64)
+    tables = {"t": Table(zero, zero, {}, np.zeros(1), np.full(1, np.inf))}
+    for name, tied in zip(INTEGERS, ties, strict=True):
+        ranges.checkpoint()
+        above, owners = tables[ABOVE[name]], parents(form.tree, name)
+        firsts = np.searchsorted(above.part, np.arange(owners[-1] + 2))
+        part, number = repeated(np.diff(firsts)[owners])
+        parent = firsts[owners][part] + number
+        multiple = np.prod([values[parent] for values in above.values.values()], axis=0)
+        span, cycle = (
+            (getattr(ranges, name).low[part], getattr(ranges, name).high[part]),
+            np.outer(t, multiple),
+        )
+        if name[0] == "k":
+            own = ranges.T if name == "k1" else ranges.U
+            low = np.ceil(own.low[part] / cycle[1] * (1 - MARGIN)).clip(*span)
+            high = np.floor(own.high[part] / cycle[0] * (1 + MARGIN)).clip(*span)
+        else:
+            rate = (form.m1_rate if name == "m1" else form.m2_rate)[part] * [[1 - MARGIN], [1 + MARGIN]]
+            low, high = np.where(tied[part], span, best_multiple(cycle * rate).clip(*span))
+        if start is not None:
+            taken = rows_of(tables, start)[ABOVE[name]][parent]
+            mine = getattr(start, name)[part]
+            low, high = np.where(taken, [np.minimum(low, mine), np.maximum(high, mine)], [low, high])
+        if powers := name[0] == "k" and ranges.limits.power_of_two:
+            low, high = np.ceil(np.log2(low)), np.floor(np.log2(high))
+        counts = np.maximum(high - low, 0) + 1
+        if (most := most - counts.sum()) < 0:
+            raise TooMany
+        group, number = repeated(counts.astype(np.int64))
+        part, parent, value = part[group], parent[group], low[group] + number
+        values = {key: column[parent] for key, column in above.values.items()}
+        values[name] = np.exp2(value) if powers else value
+        tables[name] = Table(part, parent, values, np.zeros(len(part)), np.full(len(part), np.inf))
+    lots, limits = tables["k1"], ranges.relaxation.limits
+    low, high = (ends[lots.part] / lots.values["k1"] for ends in (limits.shortest, limits.longest))
+    return tables | {"k1": dataclasses.replace(lots, low=low, high=high)}
+
+
+def rows_of(tables: Tables, policy: Policy) -> Marks:
+    """Mark the rows that a policy chooses."""
+    marks = {"t": np.ones(1, dtype=bool)}
+    for name in filter(tables.__contains__, INTEGERS):
+        table = tables[name]
+        marks[name] = marks[ABOVE[name]][table.parent] & (
+            table.values[name] == getattr(policy, name)[table.part]
+        )
+    return marks
+
+
+def joined(first: Marks, second: Marks) -> Marks:
+    """Mark the rows that either marks."""
+    return {name: first[name] | second[name] for name in first}
+
+
+def holding(tables: Tables, marks: Marks) -> Tables:
+    """Return the marked rows. Each must have its parent, and a child in each group below it, among them."""
+    kept = {"t": tables["t"]}
+    for name in INTEGERS:
+        table, rows = tables[name], marks[name]
+        parent = (np.cumsum(marks[ABOVE[name]]) - 1)[table.parent[rows]]
+        values = {key: column[rows] for key, column in table.values.items()}
+        kept[name] = Table(table.part[rows], parent, values, table.low[rows], table.high[rows])
+    return kept
+
+
+def terms_of(form: Form, tables: Tables) -> Terms:
+    """Return a form's value."""
+    powers = {("t", -1.0): np.array([form.t.f]), ("t", 1.0): np.array([form.t.g])}
+    roots = {}
+    for name, node in zip(INTEGERS, ("T", "q1", "U", "q2"), strict=True):
+        table, (f, g) = tables[name], getattr(form, node)
+        *others, own = table.values.values()
+        above = np.prod(others, axis=0)
+        multiple = above * own if name[0] == "k" else above / own
+        powers[name, -1.0] = f[table.part] / multiple
+        powers[name, 1.0] = g[table.part] * (above * (own - 1) if name[0] == "k" else multiple)
+        if (root := getattr(form.safety, node, None)) is not None and root.price.any():
+            roots[name] = Roots(root.price[table.part, None], multiple[:, None], root.lead[table.part, None])
+    if form.safety is not None and form.safety.t.price.any():
+        roots["t"] = Roots(form.safety.t.price[None], np.ones((1, len(form))), form.safety.t.lead[None])
+    return Terms(powers, roots)

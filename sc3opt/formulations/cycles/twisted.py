@@ -1,0 +1,102 @@
+"""Adding a twist to either form of ``cycles``."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sc3opt.bounds.convex import MARGIN, Span
+from sc3opt.bounds.ranges import Ranges
+from sc3opt.bounds.ties import Ties
+from sc3opt.formulations.common import SCALE, Model
+from sc3opt.formulations.cycles.bilinear import bilinear_model, multiples
+from sc3opt.formulations.cycles.indicators import Indicators
+from sc3opt.formulations.cycles.placing import Layout, separable, terms_in, values_of
+from sc3opt.problem.extension.nodes import Node, ordered
+from sc3opt.problem.extension.stating import add_own, add_row, row_sizes, stated
+from sc3opt.problem.extension.twist import Series, Twist
+
+SLACK = 1e-8
+"""Rows are loosened by this part of their size, which is more than the scorer forgives."""
+
+
+def unbounded(ranges: Ranges) -> Ties:
+    """Return the integers that the cost does not bound. Ranges keep them small, whatever their ceiling."""
+    form, tree = ranges.form, ranges.form.tree
+    cancelled = 2 * MARGIN * tree.per_item(np.abs(form.q1.g))
+    idle = (form.floor[1] <= cancelled) & (ranges.limits.caps == np.inf)
+    return Ties(idle, form.q1.f == 0, form.U.g == 0, form.q2.f == 0)
+
+
+def opened(ranges: Ranges, which: Ties) -> Ranges:
+    """Return the ranges without an upper end for some integers, and for the cycles that grow with them."""
+    longer = which.U | ranges.form.tree.to_components(which.T)
+    flags = dict(zip(("k1", "m1", "k2", "m2", "T", "U"), (*which, which.T, longer), strict=True))
+    spans = {name: getattr(ranges, name) for name in flags}
+    changes: dict[str, Any] = {n: Span(s.low, np.where(flags[n], np.inf, s.high)) for n, s in spans.items()}
+    return dataclasses.replace(ranges, **changes)
+
+
+def everywhere(ranges: Ranges, integers: tuple[str, ...]) -> Ranges:
+    """Return ranges that hold every policy of a model with these integers, whatever it costs."""
+    changes: dict[str, Any] = {"t": Span(0.0, math.inf)}
+    for name in ("T", "U", *integers):
+        shape = getattr(ranges, name).low.shape
+        changes[name] = Span(np.full(shape, float(name in integers)), np.full(shape, np.inf))
+    return dataclasses.replace(ranges, **changes)
+
+
+def sizes(ranges: Ranges, twist: Twist) -> list[float]:
+    """Return the size of each row of a twist at the start."""
+    start, cycles = ranges.start, multiples(ranges)
+
+    def usual(node: Node) -> float:
+        name, part = node.data
+        return float(cycles[name][part] * start.t if node.op == "cycle" else getattr(start, name)[part])
+
+    return row_sizes(twist, usual)
+
+
+def twisted_bilinear(ranges: Ranges, twist: Twist) -> Model:
+    """Build the bilinear form with a twist, whose cost is also ``model.further_cost``."""
+    model = bilinear_model(ranges)
+    model.extension = block = pyo.Block()
+    known = add_own(block, twist)
+    for node in twist.nodes:
+        if node.op in ("cycle", "integer"):
+            known[node] = model.t if node.data[0] == "t" else model.component(node.data[0])[node.data[1]]
+    made, block.rows = stated(twist.roots, known), pyo.ConstraintList()
+    for row, size in zip(twist.rows, sizes(ranges, twist), strict=True):
+        ranges.checkpoint()
+        if not add_row(block.rows, row, made[row.body], size, SLACK):
+            block.rows.add(model.t_scaled <= -1)
+    _add_cost(model, sum(made[node] for _, node in twist.costs))
+    return model
+
+
+def add_twist(indicators: Indicators, layout: Layout, row_size: list[float]) -> None:
+    """Add the coupling sides and the cost. The rest is in the tables, which must be `Layout.restricted`."""
+    model, tables = indicators.model, indicators.tables
+    model.extension = pyo.Block()
+    known = add_own(model.extension, layout.twist) | {layout.twist.t: model.t}
+
+    def factors(series: Series, size: float) -> dict[float, Any]:
+        if separable(series):
+            return indicators.series(terms_in(tables, series), size)
+        for node in ordered(series.values()):
+            if node.op == "placed" and node not in known:
+                known[node] = indicators.total(values_of(tables, node))
+        made = stated(series.values(), known)
+        return {power: made[factor] * indicators.unit**power for power, factor in series.items()}
+
+    for row, series in layout.coupling:
+        indicators.add_row(factors(series, row_size[row]), row_size[row], slack=SLACK)
+    _add_cost(model, indicators.joined(factors(layout.cost, model.reference.value)))
+
+
+def _add_cost(model: Model, cost: Any) -> None:
+    model.further_cost = pyo.Expression(expr=cost)
+    model.cost.set_value(model.cost.expr + cost)
+    model.objective.set_value(model.objective.expr + SCALE / model.reference.value * cost)

@@ -1,0 +1,117 @@
+"""The method ``scip`` for an instance with extensions (docs/variants.md).
+
+A further cost is never negative, so a policy within some level is within it without the extensions too,
+and lies in the ranges that this level gives. The level rises until a policy is found below it.
+"""
+
+import dataclasses
+import math
+
+from sc3opt.bounds.conflicts import priced_conflict
+from sc3opt.bounds.ranges import Ranges, first_estimates, ranges_below
+from sc3opt.errors import InputError, UnsupportedError
+from sc3opt.formulations.cycles.placing import Layout
+from sc3opt.methods.extended.descent import descend
+from sc3opt.methods.extended.level import search_below
+from sc3opt.methods.extended.probes import impossible, least_cost
+from sc3opt.methods.extended.standing import Standing
+from sc3opt.methods.proof import Infeasible, Unfinished
+from sc3opt.problem.extension import twist_of
+from sc3opt.problem.extension.stating import check_statable
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
+from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
+from sc3opt.problem.scorer import score
+from sc3opt.settings import Deadline, positive_number
+
+_FIRST_STEP, _GROWTH = 1e-3, 3.0
+_HOPELESS = 100.0  # With no feasible policy at this many times the cost without the extensions, give up.
+
+
+def extended(
+    instance: Instance,
+    *,
+    cost_model: str = "paper",
+    time_limit: float | None = None,
+    gap: float = 1e-7,
+    log: bool = False,
+) -> Outcome:
+    """Prove the optimum of an instance with extensions, or that they allow no policy."""
+    if not 1e-8 <= positive_number("gap", gap) < 1:
+        raise InputError(f"gap must be a fraction of at least 1e-8, not {gap!r}")
+    check_statable(twist_of(instance))
+    standing = Standing(instance, cost_model, Deadline(time_limit), gap, log)
+    notes: tuple[str, ...] = ()
+    floor = None
+    try:
+        ranges = _first_ranges(standing)
+        descend(standing, ranges.start, standing.share(0.15))
+        floor = least_cost(standing, ranges)
+        standing.bound = ranges.lower_bound + (floor or 0.0)
+        if standing.best is None and impossible(standing, ranges):
+            raise Infeasible(_conflict(instance))
+        _widen(standing, ranges, floor or 0.0)
+    except Infeasible as conflict:
+        return Outcome(None, details=standing.details, notes=(str(conflict),), infeasible=True)
+    except (Unfinished, UnsupportedError) as reason:
+        notes = (f"no proof: {reason}",)
+    best, bound = standing.best, standing.bound
+    if floor is None and (not notes or math.isfinite(bound)):
+        notes = (
+            "no proof: it could not be shown that the further cost is never negative, however large the "
+            "integers. Write it as a sum of terms that plainly are not, or put abs() around it",
+        )
+    elif best is not None and bound >= best.cost - OPTIMALITY_GAP * abs(best.cost):
+        notes = ()
+    return Outcome(best and best.policy, None if floor is None else bound, standing.details, notes)
+
+
+def _first_ranges(standing: Standing) -> Ranges:
+    """Return ranges around a good policy of the instance without its extensions."""
+    base, cost_model, patience = standing.base, standing.cost_model, standing.share(0.15)
+    relaxation, start = first_estimates(base, cost_model, lambda: patience.passed)
+    if start is None:
+        if "resources" in base.features and (reason := priced_conflict(relaxation)):
+            raise Infeasible(reason)
+        start = Policy(*([1] * size for size in base.tree.sizes), t=relaxation.guide.best_t)
+    scored = score(base, start, cost_model)
+    cost = scored.cost if scored.feasible else math.inf
+    level = min(cost, relaxation.bound + 0.01 * abs(relaxation.bound))
+    ranges = ranges_below(base, cost_model, relaxation, scored.policy, cost, level, complete=True)
+    return dataclasses.replace(
+        ranges, ceiling=level, lower_bound=relaxation.bound, checkpoint=standing.check_time
+    )
+
+
+def _widen(standing: Standing, first: Ranges, floor: float) -> None:
+    """Raise the level until the bound meets a policy. The further cost is at least ``floor``."""
+    layout, t = Layout(twist_of(standing.instance)), first.start.t or 0.0
+    curve = first.form.curve(*first.start.integers)
+    size = curve._replace(G=abs(curve.G)).at(t)
+    lowest, step = first.ceiling + floor, _FIRST_STEP * size / math.sqrt(len(first.form))
+    while standing.bound < standing.cutoff:
+        standing.check_time()
+        if standing.best is None and step > _HOPELESS * size:
+            raise Unfinished(
+                f"no policy that costs less than {standing.bound:,.6g} meets the extension's constraints, "
+                "but a dearer one may"
+            )
+        # A level just short of the best policy's cost is as hard as that one, and ends nothing.
+        level = standing.cutoff if standing.cutoff <= lowest + 2 * step else lowest + step
+        start = first.start if standing.best is None else standing.best.policy
+        ceiling = max(level - floor, first.ceiling)
+        ranges = ranges_below(
+            standing.base, standing.cost_model, first.relaxation, start, math.inf, ceiling, True
+        )
+        standing.details["levels"] += 1
+        search_below(
+            standing, dataclasses.replace(ranges, checkpoint=standing.check_time), layout, level, floor
+        )
+        if standing.bound < min(level, standing.cutoff):
+            return  # SCIP has closed the gap as far as it was asked to.
+        step *= _GROWTH
+
+
+def _conflict(instance: Instance) -> str:
+    names = " and ".join(dict.fromkeys(row.extension for row in twist_of(instance).rows))
+    return f"no policy meets the constraints of extension {names}{' within the limits' * instance.has_limits}"

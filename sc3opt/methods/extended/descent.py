@@ -1,0 +1,74 @@
+"""A local search under extensions, for a first policy. It knows nothing of them but what the scorer says."""
+
+import numpy as np
+
+from sc3opt.methods.extended.standing import Standing
+from sc3opt.problem.arrays import Floats, ratio
+from sc3opt.problem.extension import twist_of
+from sc3opt.problem.extension.scoring import extended_costs
+from sc3opt.problem.limits import cycle_limits
+from sc3opt.problem.policy import INTEGERS, LARGEST_INTEGER, Policy
+from sc3opt.settings import Deadline
+
+_ROUNDS = 60
+_CELLS = 200_000  # Moves times integers in one round.
+
+
+def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
+    """Move towards less violation, and then less cost, and offer where that ends."""
+    standing.offer(start)
+    instance = standing.instance
+    if twist_of(instance).own:  # Each policy would take a call of SCIP.
+        return
+    sizes, random = instance.tree.sizes, np.random.default_rng(0)
+    names = np.repeat(INTEGERS, sizes)
+    movable, here = (
+        np.flatnonzero(np.isin(names, instance.integers)),
+        np.concatenate(start.integers).astype(float),
+    )
+    doubled = np.isin(names, ("k1", "k2")) & instance.limits.power_of_two
+
+    def allowed(policies: Floats) -> Floats:
+        policies = np.round(policies).clip(1, LARGEST_INTEGER / 2)
+        return np.where(doubled, np.exp2(np.round(np.log2(policies))), policies)
+
+    for _ in range(_ROUNDS):
+        if deadline.passed:
+            break
+        places = np.tile(random.permutation(movable)[: max(_CELLS // (4 * len(here)), 1)], 4)
+        values = here[places[: len(places) // 4]]
+        moved = np.tile(here, (len(places), 1))
+        moved[np.arange(len(places)), places] = np.concatenate(
+            [values + 1, values - 1, values * 2, values / 2]
+        )
+        scaled = [
+            np.where(names == name, here * by, here)
+            for name in instance.integers
+            for by in (0.5, 0.8, 1.25, 2)
+        ]
+        tried = allowed(np.vstack([here, moved, *scaled]))
+        order = _ranked(standing, tried)
+        if not len(better := order[: int(np.argmin(order))]):
+            break
+        # Moves that each help mostly help together too: try the best 1, 2, 4, ... of them.
+        together = np.tile(tried[better[0]], (len(better).bit_length() + 1, 1))
+        for count, policy in enumerate(together):
+            for move in tried[better[: 2**count][::-1]]:
+                policy[move != here] = move[move != here]
+        here = together[_ranked(standing, together)[0]]
+    standing.offer(Policy(*np.split(here, np.cumsum(sizes)[:-1])))
+
+
+def _ranked(standing: Standing, policies: Floats) -> np.ndarray:
+    """Return the rows' positions from the best to the worst; of equal ones, the first comes first."""
+    instance, cost_model = standing.instance, standing.cost_model
+    integers = np.split(policies, np.cumsum(instance.tree.sizes)[:-1], axis=1)
+    limits = cycle_limits(instance, cost_model)
+    low, high = (limits.shortest / integers[0]).max(axis=1), (limits.longest / integers[0]).min(axis=1)
+    for limit in limits.shared:
+        F, G = limit.form.totals(*integers)
+        reach = limit.allowed + np.sqrt(np.maximum(limit.allowed**2 - 4 * F * G, 0))
+        low, high = np.maximum(low, 2 * F / reach), np.minimum(high, ratio(reach, 2 * G, np.inf))
+    t, cost, violation = extended_costs(instance, cost_model, *integers, low, high)
+    excess = [low / t, t / high, *(limit.form.value(t, *integers) / limit.allowed for limit in limits.shared)]
+    return np.lexsort((cost, violation + np.maximum(np.array(excess) - 1 - 1e-9, 0).sum(axis=0)))

@@ -1,0 +1,72 @@
+"""How a proof under extensions stands: the best policy and bound so far, and the time that is left."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+
+from sc3opt.formulations.common import Model, policy_of
+from sc3opt.methods.proof import Unfinished
+from sc3opt.methods.scip_link import ScipError, run_scip
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
+from sc3opt.problem.scorer import Score, score
+from sc3opt.settings import OUT_OF_TIME, Deadline
+
+_SECOND_TRY = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
+
+
+class Standing:
+    """Unlike a `Proof`, it may have no policy. ``base`` is the instance without its extensions."""
+
+    def __init__(
+        self, instance: Instance, cost_model: str, deadline: Deadline, gap: float, log: bool
+    ) -> None:
+        self.instance, self.base, self.cost_model = instance, instance.replace(extensions=()), cost_model
+        self.deadline, self.gap, self._log = deadline, gap, log
+        self.best: Score | None = None
+        self.bound = -math.inf
+        self.details: dict[str, Any] = {"levels": 0, "models": 0, "nodes": 0}
+
+    @property
+    def cutoff(self) -> float:
+        """The cost below which a policy is still worth looking for."""
+        return math.inf if self.best is None else self.best.cost - self.gap * abs(self.best.cost)
+
+    def offer(self, policy: Policy) -> Score:
+        """Score a policy's integers at their best ``t``, and keep them if they are the best so far."""
+        scored = score(self.instance, policy.with_cycle(None), self.cost_model)
+        if scored.feasible and (self.best is None or scored.cost < self.best.cost):
+            self.best = scored
+        return scored
+
+    def share(self, fraction: float) -> Deadline:
+        """Return a deadline for a step that may take a part of the time that is left."""
+        return Deadline(fraction * self.deadline.remaining)
+
+    def check_time(self) -> None:
+        """Raise `Unfinished` once the time is up."""
+        if self.deadline.passed:
+            raise Unfinished(OUT_OF_TIME)
+
+    def solve(
+        self, model: Model, cutoff: float, options: dict[str, Any], deadline: Deadline | None = None
+    ) -> Any:
+        """Minimise a model's objective below ``cutoff``, and return Pyomo's ``Results``."""
+        size = 1.0 if self.best is None else abs(self.best.cost) / model.reference.value
+        arguments = model, self.gap * min(size, 1.0), self._log, deadline or self.deadline, self.check_time
+        try:
+            results = run_scip(*arguments, options, cutoff)
+        except ScipError:
+            results = run_scip(*arguments, options | _SECOND_TRY, cutoff)
+        self.details["models"] += 1
+        self.details["nodes"] += results.extra_info["NNodes"]
+        return results
+
+
+def found_in(model: Model) -> Policy | None:
+    """Return the policy that a solver has loaded, with its ``t``, unless no policy has such values."""
+    try:
+        return policy_of(model).with_cycle(pyo.value(model.t))
+    except ValueError:
+        return None

@@ -158,7 +158,7 @@ def _limit_costs(result: "Result", time_limit: float | None, threads: int | None
     seconds = max(_PRICING_SECONDS, _PRICING_MULTIPLE * result.seconds)
     if time_limit is not None:
         seconds = min(seconds, max(time_limit - result.seconds, 0.0))
-    if seconds > _PRICING_SECONDS and result.status == "optimal":
+    if seconds > 10 and result.status == "optimal":
         say(f"pricing the limits, for at most {seconds:,.0f} s (--no-limit-costs skips this) ...")
     return limit_costs(result, time_limit=seconds, threads=threads)
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -17,7 +18,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, Result
 from sc3opt.problem.scorer import Score, score
 from sc3opt.problem.usage import Usage
-from sc3opt.settings import Deadline, positive_number
+from sc3opt.settings import positive_number
 
 DEFAULT_SECONDS = 30.0
 MOST_SINGLE = 6
@@ -121,7 +122,7 @@ def limit_costs(
         return LimitCosts()
     seconds = 0.0 if time_limit == 0 else positive_number("time_limit", time_limit)
     groups = list(_groups(plan))
-    free, found = _solve_all(plan, groups, Deadline(seconds if result.status == "optimal" else 0.0), threads)
+    free, found = _solve_all(plan, groups, seconds if result.status == "optimal" else 0.0, threads)
     rows = [_row(plan, group.name, group.usages, own) for group, own in zip(groups, found, strict=True)]
     if len(groups) > 1:
         usages = tuple(use for group in groups for use in group.usages)
@@ -170,7 +171,7 @@ def _without_powers(instance: Instance) -> Instance:
 
 
 def _solve_all(
-    plan: Score, groups: list[_Group], deadline: Deadline, threads: int | None
+    plan: Score, groups: list[_Group], remaining: float, threads: int | None
 ) -> tuple[Result | Standing, list[Result | Standing]]:
     """Return what is found without all the groups, and without each. One solve often serves for several."""
     found: dict[int, Result | Standing] = {}
@@ -179,9 +180,12 @@ def _solve_all(
         return reduce(lambda instance, number: groups[number].lift(instance), numbers, plan.instance)
 
     def settle(numbers: Sequence[int]) -> Result | Standing:
+        nonlocal remaining
         # One hard solve may not take all the time, but equal shares would be too short for any.
-        seconds = deadline.remaining / min(len(groups) - len(found), 2)
+        seconds, started = remaining / min(len(groups) - len(found), 2), time.perf_counter()
         result = _solve(lifted(numbers), plan.cost_model, seconds, threads) if seconds > 0 else "not computed"
+        # As in any solve, loading or compiling a method is off the clock.
+        remaining -= time.perf_counter() - started if isinstance(result, str) else result.seconds
         for number in numbers:
             if number not in found and (
                 len(numbers) == 1 or _also_best(result, partial(lifted, [number]), plan)

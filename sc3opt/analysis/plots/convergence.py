@@ -76,7 +76,7 @@ def convergence_plot(
             axes.set_xlabel("iteration")
             _iteration_axis(axes, len(rows))
             d.plain(axes.yaxis, 5)
-        grid["cost"].legend(loc="upper right", frameon=True, edgecolor="none")
+        grid["cost"].legend(loc="best", frameon=True, edgecolor="none")
         handles = [Line2D([], [], color=colour) for colour in _ITEM_COLOURS[: len(names)]]
         some = d.of_items(instance, chosen).lstrip(", ")
         d.legend(figure, handles, [labels[n] for n in names], loc="outside lower center", ncols=3, title=some)

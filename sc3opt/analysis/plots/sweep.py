@@ -1,5 +1,7 @@
 """Cost along a sweep, with the regret of today's policy or, for a limit, the saving per unit."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -58,9 +60,13 @@ def _draw_costs(axes: Axes, sweep: Sensitivity, x: Floats, costs: Floats) -> Non
         (np.isnan(costs) & ~infeasible, "+", GREY, "no policy"),
     ):
         if missing.any():
-            floor = axes.get_xaxis_transform()
-            heights = np.full(missing.sum(), 0.04)
-            axes.plot(x[missing], heights, marker, color=colour, ms=6, transform=floor, label=label)
+            # These marks stand on the axis, where they cannot be taken for a cost.
+            place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
+            axes.plot(x[missing], np.zeros(missing.sum()), marker, color=colour, ms=6, label=label, **place)
+    if sweep.parameter.is_limit and infeasible.any():  # So is every tighter limit.
+        left = axes.get_xlim()[0]
+        axes.axvspan(left, x[infeasible].max(), color=RED, alpha=0.1, lw=0)
+        axes.set_xlim(left=left)
 
 
 def _draw_regrets(top: Axes, bottom: Axes, sweep: Sensitivity, x: Floats, costs: Floats) -> None:

@@ -61,7 +61,7 @@ def lots_per_period(instance: Instance, policy: Policy) -> Ints:
 def event_counts(instance: Instance, policy: Policy) -> dict[Level, Floats]:
     """Count each part's runs, orders and deliveries in one period; as floats, which cannot overflow."""
     if instance.model != THREE_LAYER:
-        return {"item": 1.0 + policy.m1 * ("m1" in instance.integers)}
+        return {"item": 1 + policy.m1.astype(np.float64) * ("m1" in instance.integers)}
     return {
         "item": lots_per_period(instance, policy) * (policy.k1 + 1.0),
         "component": policy.k2 * (policy.m1 + 0.0) + 1,
@@ -104,7 +104,7 @@ def build_events(instance: Instance, policy: Policy, cost_model: str, items: sli
     assert policy.t is not None
     if instance.model == THREE_LAYER:
         return _three_layer(instance, policy, policy.t, cost_model, parts_of(instance, items))
-    period = policy.k1[items] * policy.t
+    period = policy.k1[items].astype(np.float64) * policy.t
     each, zeros = np.arange(len(period)), np.zeros(len(period))
     lot = instance.demand[items] * period
     sales = Flows(each, zeros, period, lot, period)

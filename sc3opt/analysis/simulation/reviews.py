@@ -41,7 +41,7 @@ def reviewed(instance: Instance, policy: Policy) -> dict[str, Reviewed]:
     from scipy.special import ndtri
 
     assert policy.t is not None
-    owner, lot_cycle = instance.tree.component_item, policy.k1 * policy.t
+    owner, lot_cycle = instance.tree.component_item, policy.k1.astype(np.float64) * policy.t
     # Retailers are independent: each covers its own swings, and upstream their variances add.
     pooled = np.linalg.norm([*instance.retailer_demand_sd.values()] or [instance.demand_sd], axis=0)
     found = {}

@@ -87,7 +87,7 @@ def _retailers(score: Score, plan: Mapping[str, Any], rows: int, everything: boo
     instance = score.instance
     total, items = len(instance.retailer_demand), instance.item_names[:rows]
     names = list(instance.retailer_demand)[: shown(total, everything)]
-    tables = {"delivery": [plan.get(f"delivery: {name}") for name in names]}
+    tables: dict[str, list[Any]] = {"delivery": [plan.get(f"delivery: {name}") for name in names]}
     if instance.retailer_demand_sd and "retailer_safety_stock" in plan:
         each = ratio(plan["retailer_safety_stock"], instance.demand_sd)
         tables["safety stock"] = held = [each * instance.retailer_demand_sd[name] for name in names]

@@ -22,7 +22,7 @@ from tests.files.sheets import (
     with_column,
     workbook,
 )
-from tests.support import INSTANCES
+from tests.support import INSTANCES, example
 
 
 @pytest.fixture
@@ -123,8 +123,9 @@ def test_wrong_requests_write_nothing(run, tmp_path, arguments, message):
         (text().replace("bolt", "Шайба стальная").encode("cp1251"), ".csv", ["--encoding", "cp1251"]),
         (text([NAMES, changed(BOLT, demand="20.000"), NUT], ";"), ".csv", ["--decimal", "comma"]),
         (with_column("Price", 3, 4), ".csv", ["--ignore-column", "Price"]),
+        ([changed(NAMES, demand="Q=x"), BOLT, NUT], ".csv", ["--column", "Q=x=demand"]),
     ],
-    ids=["cost", "cost in JSON", "sheet", "encoding", "decimal", "ignore"],
+    ids=["cost", "cost in JSON", "sheet", "encoding", "decimal", "ignore", "column"],
 )
 def test_each_option_for_reading_mends_its_error(run, read, content, suffix, option):
     path = read.save(content, suffix)
@@ -188,3 +189,54 @@ def test_bad_instances_give_exit_2_and_the_place(run, read, old, new, message):
     assert result.stdout == ""
     assert result.stderr.startswith("error: in.json: ")
     assert message in result.stderr
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".csv", ".toml"])
+@pytest.mark.parametrize(
+    ("options", "model", "features"),
+    [
+        ("--model jrp --random-demand --retailers N,S", "jrp", {"classical", "safety"}),
+        ("--model jrd --resources trips", "jrd", {"classical", "resources"}),
+        ("--bill --random-demand --resources carbon,hours", "three-layer", {"bills", "safety", "resources"}),
+    ],
+)
+def test_a_template_for_each_model(run, suffix, options, model, features):
+    run("template", f"t{suffix}", *options.split())
+    assert run("convert", f"t{suffix}", "t.json").stderr.startswith("wrote t.json with 2 items")
+    instance = sc3opt.read("t.json")
+    assert (instance.model, instance.features) == (model, features)
+
+
+@pytest.mark.parametrize(
+    ("name", "cost"), [("jrp-6", 4164.973), ("jrp-6-budget", 4168.375), ("jrd-6", 4828.8888)]
+)
+def test_the_six_item_examples(name, cost):
+    policy = sc3opt.Policy([1, 1, 1, 2, 2, 4], [4, 3, 2, 3, 2, 2] if name == "jrd-6" else None)
+    assert sc3opt.score(example(name), policy).cost == pytest.approx(cost, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["jrp-6", "pumps"])
+def test_a_sample_table_is_solved_and_its_plan_evaluated(run, name):
+    table = INSTANCES / "tables" / f"{name}.csv"
+    assert sc3opt.read(table) == example(name)
+    solved = json.loads(run("solve", table, "--json", "--plan", "plan.csv").stdout)
+    assert json.loads(run("evaluate", table, "plan.csv", "--json").stdout)["cost"] == solved["cost"]
+
+
+def test_options_set_a_resources_limit_and_add_an_extension(run, tmp_path):
+    run("convert", INSTANCES / "kim-2-carbon.json", "out.csv", "--resource-limit", "carbon=2e4")
+    assert sc3opt.read("out.csv").resources["carbon"].limit == 20000
+    assert (
+        "not of the form NAME=LIMIT"
+        in run("convert", "out.csv", "x.csv", "--resource-limit", 5, code=2).stderr
+    )
+    (tmp_path / "fee.py").write_text("def fee(model, instance):\n    return 1000 * model.k1[0]\n")
+    (tmp_path / "p.json").write_text('{"t": 0.03, "k1": [4, 10], "m1": [3, 4], "k2": [1, 1], "m2": [2, 3]}')
+    plain, extended = (
+        json.loads(run("evaluate", INSTANCES / "kim-2.json", "p.json", "--json", *more).stdout)["cost"]
+        for more in ([], ["--extend", "fee.py:fee"])
+    )
+    assert extended == pytest.approx(plain + 4000)
+    assert (
+        "an extension is code" in run("convert", "out.csv", "x.csv", "--extend", "fee.py:fee", code=2).stderr
+    )

@@ -11,7 +11,8 @@ import zipfile
 import pytest
 
 import sc3opt
-from sc3opt.files import instance_to_dict, read_policy
+from sc3opt.files import instance_to_dict, read_policy, write, write_plan
+from tests.files.parts import RICH
 from tests.files.sheets import FULL, SAMPLES, SYMBOLS, repacked, text, turned, workbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::sc3opt.files.FileWarning", "error::RuntimeWarning")
@@ -70,6 +71,8 @@ WORDS = [
         "max_lot",
         "format_version",
     ),
+    *("level", "parent", "component", "material", "usage", "item", "pump", "1.1", "25%", "holding_rate"),
+    *("carbon: limit", "x: lot", "tag: a", "demand_sd: x", "lead time (days)", "Supplier", "k1", "MOQ"),
     *("instance_name", "power_of_two", "ZZZ9", "A1:XFD3", *SYMBOLS),
 ]
 VALUES = [
@@ -186,7 +189,25 @@ def test_values_of_the_wrong_type(read):
     policy = json.loads((SAMPLES / "policy-version-1.json").read_text())
     for reader, data in (
         (sc3opt.read, instance_to_dict(FULL)),
+        *((sc3opt.read, instance_to_dict(instance)) for instance in (RICH[1], RICH[-2])),
         (read_policy, policy),
         (read_policy, {"policy": policy}),
     ):
         survives(reader, (read.save(json.dumps(replaced(data, rng)), ".json") for _ in range(ROUNDS)))
+
+
+@pytest.mark.parametrize(
+    ("instance", "bill"), [(RICH[1], "levels"), (RICH[0], "parents"), (RICH[-2], "levels")]
+)
+def test_disordered_bills_and_plans(read, tmp_path, instance, bill):
+    rng, path = random.Random(bill), tmp_path / "whole.csv"
+
+    def variants():
+        rows = list(csv.reader(io.StringIO(path.read_text("utf-8-sig"))))
+        return (read.save(text(shuffled(rows, rng))) for _ in range(ROUNDS // 2))
+
+    write(instance, path, bill=bill)
+    survives(sc3opt.read, variants())
+    policy = sc3opt.Policy(*([2] * size for size in instance.tree.sizes), t=0.5)
+    write_plan(sc3opt.score(instance, policy), path, overwrite=True)
+    survives(lambda path: read_policy(path, instance=instance), variants())

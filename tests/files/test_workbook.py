@@ -1,12 +1,16 @@
 """Workbooks as other programs write them."""
 
 import datetime
+import io
 import re
+import zipfile
 
 import pytest
 
 import sc3opt
 from tests.files.sheets import BOLT, KIM, NAMES, NUT, ROWS, SAMPLES, changed, repacked, with_column, workbook
+
+BOOK = "xl/workbook.xml"
 
 
 @pytest.mark.parametrize("suffix", [".xlsx", ".csv"])
@@ -102,3 +106,46 @@ def test_nothing_on_another_sheet_is_overlooked(read):
 )
 def test_a_damaged_workbook(read, damage):
     assert read.error(damage(workbook()), ".xlsx").startswith("the workbook is damaged")
+
+
+@pytest.mark.parametrize(
+    ("flag", "day"), [(b"0", "2020-01-04"), (b"1", "2024-01-05"), (b"true", "2024-01-05")]
+)
+def test_dates_follow_the_workbooks_calendar(read, flag, day):
+    data = workbook([NAMES, changed(BOLT, name=datetime.date(2020, 1, 4)), NUT])
+    data = repacked(
+        data, lambda xml: re.sub(rb"<workbookPr\b", b'<workbookPr date1904="%s"' % flag, xml), BOOK
+    )
+    assert read(data, ".xlsx").item_names[0] == day
+
+
+def test_an_escaped_pair_of_surrogates_is_one_character(read):
+    data = workbook([NAMES, changed(BOLT, name="a_xD83D__xDE00_"), NUT])
+    assert read(data, ".xlsx").item_names[0] == "a\U0001f600"
+
+
+def test_the_main_part_may_have_any_name(read):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook())) as old, zipfile.ZipFile(buffer, "w") as new:
+        for name in old.namelist():
+            new.writestr(
+                name.replace("workbook.xml", "main"), old.read(name).replace(b"workbook.xml", b"main")
+            )
+    assert read(buffer.getvalue(), ".xlsx").digest == KIM.digest
+    letter = repacked(workbook(), lambda xml: b"<document/>", BOOK)
+    assert "not an xlsx workbook" in read.error(letter, ".xlsx")
+
+
+@pytest.mark.parametrize(
+    "branches",
+    [
+        b"<mc:Choice><v>7</v></mc:Choice><mc:Fallback><v>20000</v></mc:Fallback>",
+        b"<mc:Choice><v>20000</v></mc:Choice><mc:Choice><v>7</v></mc:Choice>",
+        b"<mc:Choice><v>7</v></mc:Choice><mc:Fallback><mc:AlternateContent>"
+        b"<mc:Fallback><v>20000</v></mc:Fallback></mc:AlternateContent></mc:Fallback>",
+    ],
+)
+def test_one_branch_of_alternate_content_counts_in_any_part(read, branches):
+    content = b"<mc:AlternateContent>%s</mc:AlternateContent>" % branches
+    data = repacked(workbook(), lambda xml: xml.replace(b"<v>20000</v>", content, 1))
+    assert read(data, ".xlsx").digest == KIM.digest

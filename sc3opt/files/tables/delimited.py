@@ -19,7 +19,12 @@ _SAMPLE = 2_000  # Characters of each line that help to choose the delimiter.
 def read_delimited(text: str, count_headers: Callable[[Grid], int]) -> Grid:
     """Split text at the delimiter that reveals the most headers, whatever the file is called."""
     top = [line[:_SAMPLE].rstrip("\r\n") for line in islice(_lines(text), TOP_ROWS)]
-    delimiter = max(",;\t|", key=lambda candidate: count_headers(_sample(top, candidate)))
+    present = [mark for mark in ",;\t|" if mark == "," or any(mark in line for line in top)]
+    delimiter = (
+        ","
+        if len(present) == 1
+        else max(present, key=lambda candidate: count_headers(_sample(top, candidate)))
+    )
     caps.check_cells(text.count(delimiter))
     caps.check_items(max(text.count("\n"), text.count("\r") // 2) // 2 - TOP_ROWS)  # Before the slow part.
 

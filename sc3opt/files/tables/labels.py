@@ -23,7 +23,7 @@ def escape(name: str) -> str:
 
 def label_of(cell: Cell) -> str | None:
     """Return the name in a cell, or None if it is empty."""
-    if isinstance(cell, str) and cell.startswith("'") and _special(cell):
+    if isinstance(cell, str) and cell[:1] == "'" and _special(cell):
         return cell[1:]
     return text_of(cell) or None
 

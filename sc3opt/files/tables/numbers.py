@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,6 +48,7 @@ def _line(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"\n({pattern})(?=\n)", re.ASCII)
 
 
+_ONES = bytes.maketrans(b"23456789", b"1" * 8)
 _EITHER = r"[-+]?[1-9]\d{0,2}[%s]\d{3}"
 _AMBIGUOUS = {mark: _line(_EITHER % mark) for mark in ".,"}
 _PROOF = {mark: _line(rf"(?=[^\n.,]*+[.,])(?!{_EITHER % '.,'}\n){_number(mark)}") for mark in ".,"}
@@ -101,6 +103,12 @@ class _Column:
     """Whether the text was nothing but digits, marks, signs and exponents."""
     percentages: Sequence[int] = ()
 
+    @cached_property
+    def shapes(self) -> str:
+        """The different cells, with 1 for every digit but 0. No pattern tells them from the whole text."""
+        cells = set(self.text.encode(errors="replace").translate(_ONES).split(b"\n"))
+        return b"\n".join([b"", *cells, b""]).decode()
+
     def describe(self, offset: int) -> str:
         """Name the cell that follows the line break at this offset."""
         item = self.text.count("\n", 0, offset)
@@ -133,9 +141,11 @@ def _clean(series: Series) -> _Column:
     for sign in (sign for sign in _SIGNS if sign in text):
         # A lone sign must stay, or the cell would pass for empty.
         before, after = rf"\n(-?){re.escape(sign)} *+(?=[-+.,]?\d)", rf"(?<=\d) ?{re.escape(sign)}(?=\n)"
-        if found := re.search(before, text) or re.search(after, text):
+        if found := re.search(f"{before}|{after}", text):
             currencies[sign] = text.count("\n", 0, found.start() + 1) - 1
-            text = re.sub(after, "", re.sub(before, r"\n\1", text))
+            text = text.replace(f" {sign}\n", "\n")  # The usual place, quickly.
+            if sign in text:
+                text = re.sub(after, "", re.sub(before, r"\n\1", text))
     percentages = []
     if "%" in text and is_share(series.field):
         percentages = [row for row, line in enumerate(text.split("\n")[1:]) if line.endswith("%")]
@@ -146,7 +156,7 @@ def _clean(series: Series) -> _Column:
 def _find(columns: list[_Column], pattern: re.Pattern[str], needs: str = "") -> str | None:
     """Describe the first cell that matches."""
     for column in columns:
-        if needs in column.text and (found := pattern.search(column.text)):
+        if needs in column.text and pattern.search(column.shapes) and (found := pattern.search(column.text)):
             return column.describe(found.start())
     return None
 
@@ -156,7 +166,7 @@ def _settle_mark(columns: list[_Column], delimiter: str | None) -> str:
     marked = [column for column in columns if "." in column.text or "," in column.text]
     # A column can prove a mark only by using it, or by repeating the other one within a number.
     point, comma = (
-        _find([c for c in marked if mark in c.text or _REPEATED[other].search(c.text)], _PROOF[mark])
+        _find([c for c in marked if mark in c.text or _REPEATED[other].search(c.shapes)], _PROOF[mark])
         for mark, other in (".,", ",.")
     )
     if point and comma:
@@ -202,7 +212,7 @@ def _convert(column: _Column, mark: str) -> Numbers:
             values = _floats(text)
     if values is None:
         item, offset = 0, 0
-        for found in _INVALID[mark].finditer(text):
+        for found in _INVALID[mark].finditer(text) if _INVALID[mark].search(column.shapes) else ():
             item, offset = item + text.count("\n", offset, found.start()), found.start()
             shown = len(faults) < 1000  # The rest are only counted.
             faults[item] = _why_not(text_of(cells[item]), found[1], mark) if shown else "must be a number"

@@ -31,6 +31,7 @@ COMMANDS = (
     "generate",
     "bench",
     "report",
+    "merge",
     "stress",
     "paper",
 )

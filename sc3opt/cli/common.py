@@ -138,10 +138,13 @@ def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
             if limits:
                 with naming_file(file):
                     instance = instance.replace(limits=dataclasses.replace(instance.limits, **limits))
-            for spec in extend:
+            if extend:
+                from sc3opt.cli.show.stdout import guarded_stdout
                 from sc3opt.problem.extension import load_extension
 
-                instance = instance.extend(load_extension(spec))
+                with guarded_stdout(users_code=True):
+                    for spec in extend:
+                        instance = instance.extend(load_extension(spec))
             with naming(file):
                 return command(instance=instance, **options)
 

@@ -230,7 +230,7 @@ def test_options_set_a_resources_limit_and_add_an_extension(run, tmp_path):
         "not of the form NAME=LIMIT"
         in run("convert", "out.csv", "x.csv", "--resource-limit", 5, code=2).stderr
     )
-    (tmp_path / "fee.py").write_text("def fee(model, instance):\n    return 1000 * model.k1[0]\n")
+    (tmp_path / "fee.py").write_text("print(1)\ndef fee(model, instance):\n    return 1000 * model.k1[0]\n")
     (tmp_path / "p.json").write_text('{"t": 0.03, "k1": [4, 10], "m1": [3, 4], "k2": [1, 1], "m2": [2, 3]}')
     plain, extended = (
         json.loads(run("evaluate", INSTANCES / "kim-2.json", "p.json", "--json", *more).stdout)["cost"]

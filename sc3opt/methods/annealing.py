@@ -32,7 +32,7 @@ def annealing(
     time_limit: float | None = None,
     seed: int = 0,
     evaluations: int | None = None,
-    hottest: float = 1e-2,
+    hottest: float = 2e-2,
     coldest: float = 1e-5,
 ) -> Outcome:
     """Cool from random policies until the evaluations or the time are used up. No bound is claimed.

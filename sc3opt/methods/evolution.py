@@ -17,8 +17,6 @@ from sc3opt.settings import positive_number, whole_number
 
 _REACH = 4.0  # How far a gene may stray from the centre: a factor of 55.
 _INFEASIBLE = 1e120  # Above every cost, so feasible policies come first, and the others by their violation.
-STRATEGY = "randtobest1bin"
-MUTATION = (0.5, 1.0)
 
 
 class _Carried(BaseException):
@@ -32,8 +30,8 @@ def evolution(
     time_limit: float | None = None,
     seed: int = 0,
     evaluations: int | None = None,
-    population: int = 30,
-    crossover: float = 0.5,
+    population: int = 20,
+    crossover: float = 0.2,
 ) -> Outcome:
     """Evolve policies until the evaluations or the time are used up, starting afresh on convergence.
 
@@ -65,10 +63,10 @@ def evolution(
             differential_evolution(
                 ranks,
                 bounds,
-                strategy=STRATEGY,
+                strategy="randtobest1bin",
                 maxiter=evaluations,
                 init=encoding.sample(population, rng),
-                mutation=MUTATION,
+                mutation=(0.5, 1.0),
                 recombination=crossover,
                 tol=1e-8,
                 polish=False,

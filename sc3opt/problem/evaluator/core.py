@@ -70,8 +70,7 @@ class Evaluator:
         self._omitted = tuple(name for name in INTEGERS if name not in instance.integers)
         self._pricer = pricer = Pricer(instance, cost_model)
         self._price, (self._prices, self._shape) = pricer.kernel.price, pricer.tables
-        # The shapes and types that go to the kernel as they are, and ones for the integers a model lacks.
-        self._shapes = tuple((size,) for size in instance.tree.sizes) if pricer.compiled else None
+        self._direct = pricer.compiled
         self._ones = {np.dtype(kind): np.ones(len(instance), kind) for kind in (np.int64, np.float64)}
         self._end = None if self._seconds is None else perf_counter() + self._seconds
 
@@ -120,27 +119,29 @@ class Evaluator:
 
     def _found(self, k1: Any, m1: Any, k2: Any, m2: Any, t: Any) -> Any:
         """Price plain arrays of one policy at once, and all else by `_in_batches`."""
-        if t is None and type(k1) is np.ndarray and (ones := self._ones.get(kind := k1.dtype)) is not None:
-            if self._omitted and k2 is None and m2 is None and k1.ndim == 1:
-                m1, k2, m2 = ones if m1 is None and "m1" in self._omitted else m1, ones, ones
-            if (
-                type(m1) is type(k2) is type(m2) is np.ndarray
-                and kind is m1.dtype is k2.dtype is m2.dtype
-                and (k1.shape, m1.shape, k2.shape, m2.shape) == self._shapes
-            ):
+        if self._direct and t is None and type(k1) is np.ndarray and k1.ndim == 1:
+            if self._omitted and k2 is None and m2 is None:
+                k2 = m2 = self._ones.get(k1.dtype)
+                m1 = k2 if m1 is None and "m1" in self._omitted else m1
+            if self._end is not None or self.evaluations >= self._most:
                 self._admit()
-                try:
-                    found = self._price(k1, m1, k2, m2, self._prices, self._shape, _NO_COLUMNS)
-                except TypeError:  # Not contiguous: testing for that first would slow down every call.
-                    found = (math.nan,)
-                if found[0] == found[0]:
-                    return self._count((k1, m1, k2, m2), found)
+            try:
+                found = self._price(k1, m1, k2, m2, self._prices, self._shape, _NO_COLUMNS)
+            except Exception:
+                # Numba checks types faster than Python could, but is slow to refuse: from now on, convert.
+                self._direct = False
+            else:
+                if (cost := found[0]) == cost:
+                    self.evaluations += 1
+                    if cost < self._least and not found[1]:
+                        self._improve((k1, m1, k2, m2), cost, found[2])
+                    return found
         return self._in_batches(*unpacked(k1, m1, k2, m2, t))
 
     def _in_batches(self, k1: Any, m1: Any, k2: Any, m2: Any, t: Any) -> Any:
         integers = columns(self.instance, (k1, m1, k2, m2))
         single = integers[0].ndim == 1
-        if single and t is None and self._shapes:
+        if single and t is None and self._pricer.compiled:
             self._admit()
             if not math.isnan((one := self._price(*integers, self._prices, self._shape, _NO_COLUMNS))[0]):
                 return self._count(integers, one)

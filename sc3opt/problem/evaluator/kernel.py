@@ -32,7 +32,7 @@ def _whole(value: float) -> bool:
     return (value >= 1) & (value <= _LARGEST) & (value == np.floor(value))
 
 
-@_summing
+@subroutine(forceinline=True, fastmath={"reassoc", "contract"})
 def _flat_totals(k1: Any, m1: Any, k2: Any, m2: Any, first: int, n: int, prices: Any, form: int) -> Any:
     """Return the items' ``F`` and ``G`` where each has one part per level; NaN for invalid integers."""
     F, G, valid = 0.0, 0.0, True
@@ -223,16 +223,28 @@ _TABLES = (types.float64[:, ::1], types.int64[::1])
     what="the evaluator",
 )
 def price(k1: Any, m1: Any, k2: Any, m2: Any, prices: Any, shape: Any, out: Any) -> Any:
-    """Price policies that stand end to end, and return the last one's cost, violation and ``t``.
+    """Return one policy's cost, violation and ``t``; or, if ``out`` has columns, price a policy for each.
 
-    Unless ``out`` is empty, each has a column in it for what `_settle` returns. It brings in ``t``, or 0.
+    Those stand end to end. A column brings in ``t``, or 0 for the best, and takes what `_settle` returns.
     """
     items, components, forms = shape[0], shape[1], len(prices) - 1
-    totals = np.empty(3 + 2 * forms)
-    multiples = np.empty(prices.shape[1] - _HEAD - 2 * (items + 2 * components + shape[2]))
-    plain = forms == 1 and not (shape[3] or shape[4] or len(multiples))
-    found = _UNKNOWN
-    for policy in range(len(k1) // items):
+    count, roots = max(out.shape[1], 1), prices.shape[1] - _HEAD - 2 * (items + 2 * components + shape[2])
+    found, done = _UNKNOWN, 0
+    if len(k1) != count * items or not len(m1) == len(k2) == count * components or len(m2) != count * shape[2]:
+        return found[0], found[1], found[2]
+    # The paper's own model comes first, in a loop with nothing else in it.
+    while done < count and forms == 1 and shape[2] == items and not (shape[3] or shape[4] or roots):
+        F, G = _flat_totals(k1, m1, k2, m2, done * items, items, prices, _FIRST)
+        F, G = prices[0, 0] + F, prices[0, 1] + G
+        t = math.sqrt(F / G)
+        if not 1e-100 <= t <= 1e100 or (out.shape[1] and out[2, done]):
+            break
+        if not out.shape[1]:
+            return F / t + G * t, 0.0, t
+        out[0, done], out[1, done], out[2, done], out[3, done], out[4, done] = F / t + G * t, 0, t, 0, math.inf
+        done += 1
+    totals, multiples = np.empty(3 + 2 * forms), np.empty(roots)
+    for policy in range(done, count):
         for form in range(forms):
             if shape[2] == items:
                 F, G = _flat_totals(k1, m1, k2, m2, policy * items, items, prices, form)
@@ -251,13 +263,7 @@ def price(k1: Any, m1: Any, k2: Any, m2: Any, prices: Any, shape: Any, out: Any)
             multiples[item], multiples[items + item] = 1.0, k1[policy * items + item]
             for j in range(shape[_TREE + item], shape[_TREE + item + 1]):
                 multiples[2 * items + j] = multiples[items + item] * k2[policy * components + j]
-        given = out[2, policy] if out.shape[1] else 0.0
-        F, G = prices[0, 0] + totals[3], prices[0, 1] + totals[4]
-        t = math.sqrt(F / G)
-        if plain and not given and 1e-100 <= t <= 1e100:
-            found = (F / t + G * t, 0.0, t, 0.0, math.inf)
-        else:
-            found = _settle(totals, prices, multiples, given)
+        found = _settle(totals, prices, multiples, out[2, policy] if out.shape[1] else 0.0)
         for row in range(5 if out.shape[1] else 0):
             out[row, policy] = found[row]
     return found[0], found[1], found[2]

@@ -17,7 +17,7 @@ from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.scorer import score
 
-_BATCH = 200_000  # Integers priced between two looks at the clock: some milliseconds at most.
+_BATCH = 1_000_000  # Integers priced between two looks at the clock: some milliseconds at most.
 # With an extension, the limits' tolerance may decide in a window of t or a violation as small as these.
 _NARROW, _SLIGHT = 1.001, 1e-4
 
@@ -50,6 +50,8 @@ class Pricer:
     def rows(self, integers: Sequence[Any], t: Any, first: int | None) -> Floats:
         """Return the cost, violation and ``t`` of each row. An error counts the rows from ``first``."""
         out = self._by_kernel(integers, t)
+        if self.compiled and not np.isnan(out[0].sum()):
+            return out[:3]
         unknown, twisted = np.isnan(out[0]) | self._starved, np.zeros(out.shape[1])
         for row in np.flatnonzero(unknown).tolist():
             check_whole(self.instance, [v[row] for v in integers], None if first is None else first + row)

@@ -32,15 +32,22 @@ def _whole(value: float) -> bool:
     return (value >= 1) & (value <= _LARGEST) & (value == np.floor(value))
 
 
+@helper
+def _all_whole(values: Any) -> bool:
+    wrong = 0
+    for i in range(len(values)):
+        wrong |= not _whole(float(values[i]))
+    return not wrong
+
+
 @subroutine(forceinline=True, fastmath={"reassoc", "contract"})
 def _flat_totals(k1: Any, m1: Any, k2: Any, m2: Any, first: int, n: int, prices: Any, form: int) -> Any:
-    """Return the items' ``F`` and ``G`` where each has one part per level; NaN for invalid integers."""
-    F, G, valid = 0.0, 0.0, True
+    """Return the items' ``F`` and ``G`` where each has one part per level."""
+    F, G = 0.0, 0.0
     # Unsigned indices need no test for counting from the end, which would stop vectorising.
     start, size, head = np.uint64(first), np.uint64(n), np.uint64(_HEAD)
     for i in range(size):
         a, b, c, d = float(k1[start + i]), float(m1[start + i]), float(k2[start + i]), float(m2[start + i])
-        valid &= _whole(a) & _whole(b) & _whole(c) & _whole(d)
         T = head + i
         q1, U, q2 = T + size, T + size + size, T + size + size + size
         g = np.uint64(4) * size
@@ -50,7 +57,7 @@ def _flat_totals(k1: Any, m1: Any, k2: Any, m2: Any, first: int, n: int, prices:
         held = (prices[form, g + q1] * d + prices[form, g + q2] * c * b) * run * one
         F += paid * orders * one
         G += prices[form, g + T] * (a - 1) + a * (held + prices[form, g + U] * (c - 1))
-    return (F if valid else math.nan), G
+    return F, G
 
 
 @helper
@@ -231,6 +238,10 @@ def price(k1: Any, m1: Any, k2: Any, m2: Any, prices: Any, shape: Any, out: Any)
     count, roots = max(out.shape[1], 1), prices.shape[1] - _HEAD - 2 * (items + 2 * components + shape[2])
     found, done = _UNKNOWN, 0
     if len(k1) != count * items or not len(m1) == len(k2) == count * components or len(m2) != count * shape[2]:
+        return found[0], found[1], found[2]
+    if not (_all_whole(k1) and _all_whole(m1) and _all_whole(k2) and _all_whole(m2)):
+        for policy in range(out.shape[1]):
+            out[0, policy] = math.nan
         return found[0], found[1], found[2]
     # The paper's own model comes first, in a loop with nothing else in it.
     while done < count and forms == 1 and shape[2] == items and not (shape[3] or shape[4] or roots):

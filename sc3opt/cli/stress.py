@@ -10,6 +10,7 @@ import click
 
 from sc3opt.cli import common
 from sc3opt.cli.common import PATH, say
+from sc3opt.cli.show.terminal import print_facts, print_text, width
 from sc3opt.errors import InputError
 from sc3opt.text import printable, quoted
 
@@ -36,6 +37,17 @@ _ENDINGS = {
     "'genetic[evaluations=500]'.",
 )
 @click.option("--items", type=int, default=2, metavar="N", help="Items in each instance.")
+@click.option("--model", default="three-layer", metavar="MODEL", help="three-layer, jrp or jrd.")
+@click.option("--components", type=int, default=1, metavar="N", help="Components of each item.")
+@click.option("--materials", type=int, default=1, metavar="N", help="Materials of each component.")
+@click.option("--safety", is_flag=True, help="Give the instances random demand and safety stock.")
+@click.option(
+    "--limit",
+    "limits",
+    multiple=True,
+    metavar="NAME",
+    help="A limit that binds: delivery_capacity, lot_budget, carbon, hours or space; may be repeated.",
+)
 @common.cost_model_option
 @click.option("--out", type=PATH, default="worst.json", metavar="FILE", help="For the worst instance.")
 @click.option("--evaluations", type=int, default=3_000, metavar="E", help="Most instances to try.")
@@ -71,6 +83,7 @@ def stress(
 
     \b
     sc3opt stress --method iterative --items 2 --out worst.json
+    sc3opt stress --method silver --model jrp --items 4 --out silver.json
     """
     from sc3opt.bench.stress import FAULTS, search
     from sc3opt.bench.stress_space import Space
@@ -78,8 +91,9 @@ def stress(
     from sc3opt.bench.study_file import parse_method
     from sc3opt.files import write
 
+    shape = {name: settings.pop(name) for name in ("model", "components", "materials", "safety", "limits")}
     study = Study(methods=[parse_method(method, Path())], **settings)
-    space = Space(items, dict(map(_range, ranges)))
+    space = Space(items, dict(map(_range, ranges)), **shape)
     beside = _check_outputs(out, FAULTS, force)
     found = search(study, space, evaluations, time_budget, _progress(evaluations))
 
@@ -110,15 +124,12 @@ def _range(text: str) -> tuple[str, tuple[float, float]]:
 
 def _check_outputs(out: Path, kinds: tuple[str, ...], force: bool) -> dict[str, Path]:
     """Return the file for each kind of fault. No search should end unable to save what it found."""
-    from sc3opt.files import INSTANCE_SUFFIXES
-    from sc3opt.files.atomic import check_writable
+    from sc3opt.files.instances import check_instance_path
 
-    check_writable(out, overwrite=force)
-    if out.suffix.lower() not in INSTANCE_SUFFIXES:
-        raise InputError(f"{out}: the name must end in one of {', '.join(INSTANCE_SUFFIXES)}")
+    check_instance_path(out, overwrite=force)
     beside = {kind: out.with_stem(f"{out.stem}-{kind}") for kind in kinds}
     for path in beside.values():
-        check_writable(path, overwrite=force)
+        check_instance_path(path, overwrite=force)
     return beside
 
 
@@ -138,21 +149,32 @@ def _progress(evaluations: int) -> Callable[["Findings"], None]:
 
 def _print_text(found: "Findings", study: "Study", out: Path, beside: dict[str, Path]) -> None:
     label = study.methods[0].label
-    lines = [f"{label} was tried on {found.evaluations:,} instance(s){_ENDINGS[found.ended_by]}"]
+    print_text(f"{label} was tried on {found.evaluations:,} instance(s){_ENDINGS[found.ended_by]}")
     if worst := found.worst:
-        again = ["sc3opt", "bench", str(out), "--methods", label, "--cost-model", study.cost_model]
-        again += ["--seed", str(study.seed), "--time-limit", f"{study.time_limit:g}"]
-        lines += [
-            f"worst gap  {max(worst.gap, 0):.4%}",
-            f"its cost   {worst.cost:,.10g}",
-            f"optimum    {worst.optimum:,.10g}",
-            f"saved as   {out}",
-            f"reproduce  {shlex.join(again)}",
-        ]
+        figures = f"{max(worst.gap, 0):.4%}", f"{worst.cost:,.10g}", f"{worst.optimum:,.10g}", str(out)
+        print_facts(dict(zip(("worst gap", "its cost", "optimum", "saved as"), figures, strict=True)))
+        options = {"--methods": label, "--cost-model": study.cost_model}
+        options |= {"--seed": str(study.seed), "--time-limit": f"{study.time_limit:g}"}
+        _print_command("reproduce  ", [["sc3opt", "bench", str(out)], *map(list, options.items())])
     for kind, fault in found.faults.items():
-        lines += ["", f"{kind} on {fault.count:,} instance(s), the first saved as {beside[kind]}"]
-        lines += [f"  {line}" for line in (fault.message, *fault.log.splitlines()[-10:]) if line]
-    click.echo("\n".join(map(printable, lines)))
+        click.echo()
+        print_text(f"{kind} on {fault.count:,} instance(s), the first saved as {beside[kind]}")
+        print_text(fault.message, lead="  ")
+        for line in filter(None, fault.log.splitlines()[-10:]):
+            click.echo(f"  {printable(line)}")
+
+
+def _print_command(lead: str, groups: list[list[str]]) -> None:
+    """Print a command in lines that fit the terminal, and that a shell takes as they stand."""
+    first, *others = (printable(shlex.join(group)) for group in groups)
+    lines = [lead + first]
+    for words in others:
+        if len(f"{lines[-1]} {words} \\") > width():
+            lines[-1] += " \\"
+            lines.append(" " * len(lead) + words)
+        else:
+            lines[-1] += f" {words}"
+    click.echo("\n".join(lines))
 
 
 def _print_json(found: "Findings", study: "Study", out: Path, beside: dict[str, Path]) -> None:

@@ -20,9 +20,7 @@ from sc3opt.problem.result import Outcome
 from sc3opt.settings import Deadline, positive_number
 
 _WIDEST = 2**49
-_JUMPS = 0.03
 _PENALTY_STEP = 1.003
-_STEPS_PER_INTEGER = 500  # A larger budget is split into several coolings.
 
 
 def annealing(
@@ -50,12 +48,13 @@ def annealing(
         raise InputError(f"hottest must be finite and at least coldest ({coldest:g}), not {hottest:g}")
     deadline, encoding = Deadline(time_limit), Encoding(instance, cost_model)
     integers = sum(instance.tree.sizes[: len(instance.integers)])
-    coolings = max(evaluations // (_STEPS_PER_INTEGER * integers), 1)
+    # Few integers settle soon, and then several coolings do more than one long one.
+    coolings = max(evaluations // max(5 * integers**2, 200), 1)
 
     def search(evaluator: Evaluator, details: dict[str, Any]) -> None:
         rng, chance = np.random.default_rng(seed), random.Random(seed)
-        for details["starts"] in range(1, coolings + 1):
-            first, end = evaluator.evaluations, evaluations * details["starts"] // coolings
+        for start in range(1, coolings + 1):
+            details["starts"], first, end = start, evaluator.evaluations, evaluations * start // coolings
             chain = _Chain(evaluator, encoding, rng, chance)
             while (used := evaluator.evaluations) < end:
                 cooled = (used - first) / (end - first)
@@ -85,7 +84,7 @@ class _Chain:
             )
         ]
         self._moves += self._moves[: tree.items]
-        self._penalty = 1.0
+        self._penalty, self._jumps = 1.0, max(0.03, 0.4 / tree.items)
         # Halfway to the centre, since a long chain of single moves is slow to undo a wild start.
         start = (encoding.sample(1, rng) + encoding.centre) / 2
         self._walk = evaluator.walk(*(values[0] for values in encoding.decode(start)))
@@ -97,7 +96,7 @@ class _Chain:
         self._penalty *= _PENALTY_STEP if here.violation else 1 / _PENALTY_STEP
         self._penalty = min(max(self._penalty, 0.01), 1e6)
         allowed = self._energy(here) - temperature * abs(here.cost) * math.log(1 - self._random())
-        if self._random() < _JUMPS:
+        if self._random() < self._jumps:
             walk.jump(*self._jumped(here.t))
         else:
             name, item, place = self._moves[int(self._random() * len(self._moves))]
@@ -113,7 +112,9 @@ class _Chain:
     def _jumped(self, t: float) -> list[Any]:
         walk, encoding = self._walk, self._encoding
         genes = encoding.encode([v[None] for v in (walk.k1, walk.m1, walk.k2, walk.m2)], np.array([t]))
-        genes[0, 0] += self._rng.normal() * 0.6 * 0.05 ** self._random()
+        genes[0, 0] += self._rng.normal() * 0.05 ** self._random()
+        if self._random() < 0.5:  # Limits on lots can pin t, unless an item's cycles move as well.
+            genes[0, 1:] += self._rng.normal() * 0.3 * (encoding.owners == self._rng.integers(len(walk.k1)))
         return [values[0] for values in encoding.decode(genes)]
 
     def _moved(self, name: str, item: int, place: int) -> dict[str, Any]:

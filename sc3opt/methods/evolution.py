@@ -59,7 +59,8 @@ def evolution(
                 raise _Carried(error) from None
             return np.where(violation > 0, _INFEASIBLE * (1 + np.minimum(violation, 1e20)), cost)
 
-        for details["starts"] in itertools.count(1):
+        for start in itertools.count(1):
+            details["starts"] = start
             differential_evolution(
                 ranks,
                 bounds,

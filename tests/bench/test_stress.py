@@ -27,6 +27,10 @@ def flawed(instance):
         raise KeyError("\\x1b[31mtoo cheap")
     return sc3opt.Outcome(ones(instance), lower_bound=1e30 if instance.joint_order_cost > 1_000 else None)
 
+def tiring(instance, evaluator):
+    evaluator(ones(instance))
+    raise KeyError("after one policy")
+
 def erratic(instance):
     return ones(instance).with_cycle(1 + int.from_bytes(os.urandom(6)))
 """
@@ -58,6 +62,42 @@ def test_the_whole_space_is_bounded(ranges):
                 check_well_posed(space.instance(point, "any"), cost_model)
 
 
+SHAPES = [
+    {"components": 3, "materials": 2, "safety": True},
+    {"model": "jrp", "safety": True, "limits": ["lot_budget"]},
+    {"model": "jrd", "limits": ["carbon", "hours"]},
+    {"components": 2, "limits": ["space", "delivery_capacity"]},
+]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_shape_is_bounded_and_every_coordinate_counts(shape):
+    rng, space = np.random.default_rng(0), Space(2, **shape)
+    for point in rng.uniform(-0.3, 1.3, (10, space.dimension)).clip(0, 1):
+        for cost_model in COST_MODELS:
+            check_well_posed(space.instance(point, "any"), cost_model)
+    points = rng.uniform(0.3, 0.5, space.dimension) - 0.2 * np.eye(space.dimension)
+    assert len({space.instance(point, "any").digest for point in points}) == space.dimension
+
+
+def test_a_seed_keeps_its_instances():
+    assert Space(2).instance(np.linspace(0, 1, 23), "any").digest[:24] == "a54177b59d5fc24d852e129b"
+
+
+@pytest.mark.parametrize(
+    ("options", "features"),
+    [
+        ("--method silver --model jrp --safety --items 4", {"classical", "safety"}),
+        ("--method equal-cycle --components 2 --limit carbon --items 1", {"bills", "resources"}),
+    ],
+)
+def test_other_models_are_searched_and_saved(options, features):
+    data = json.loads(run(*options.split(), "--evaluations", 8, "--json").stdout)
+    worst = sc3opt.read("worst.json")
+    assert (worst.features, data["skipped"]) == (features, 0)
+    assert data["cost"] == sc3opt.solve(worst, data["method"]).cost > data["optimum"]
+
+
 def test_the_corners_are_the_ends_of_the_ranges():
     space = Space(2, {"demand": (7, 70)})
     low, high = (space.instance(np.full(space.dimension, end), "corner") for end in (0.0, 1.0))
@@ -79,7 +119,8 @@ def test_it_beats_as_many_random_instances():
 def test_the_printed_command_reproduces_a_seeded_methods_gap():
     method = "genetic[evaluations=5,population=2]"
     result = run("--method", method, "--evaluations", 8, "--seed", 4, "--cost-model", "no-shortage")
-    printed = {line[:10].strip(): line[11:] for line in result.stdout.splitlines()}
+    printed = {line[:10].strip(): line[11:] for line in result.stdout.replace("\\\n", "").splitlines()}
+    assert max(map(len, result.stdout.splitlines())) <= 80
     assert (result.exit_code, printed["saved as"]) == (0, "worst.json")
     again = [*shlex.split(printed["reproduce"])[1:], "--out", "again", "--no-report"]
     assert CliRunner().invoke(cli, again).exit_code == 0
@@ -117,8 +158,20 @@ def test_a_method_that_always_fails_ends_the_search():
     assert not Path("worst.json").exists()
 
 
+def test_a_failure_after_a_good_policy_is_still_a_fault():
+    data = json.loads(run("--method", "mine.py:tiring", "--evaluations", 2, "--json").stdout)
+    assert [(fault["kind"], fault["count"]) for fault in data["faults"]] == [("error", 2)]
+
+
 def test_a_gap_that_does_not_repeat_gets_a_warning():
     assert "may not be reproducible" in run("--method", "mine.py:erratic", "--evaluations", 2).stderr
+
+
+def test_an_earlier_search_is_not_overwritten():
+    Path("worst-error.json").write_text("mine")
+    result = run()
+    assert (result.exit_code, Path("worst-error.json").read_text()) == (2, "mine")
+    assert "already exists" in result.stderr
 
 
 def test_ctrl_c_saves_what_was_found(monkeypatch):
@@ -159,7 +212,12 @@ def test_a_policy_that_refutes_the_reference_is_a_fault(monkeypatch):
         (["--range", "demnd=1:2"], "did you mean 'demand'"),
         (["--range", "demand=2:1"], "must run upwards"),
         (["--range", "r=0.5:1"], "within 0.001 to 0.999"),
-        (["--out", "mine.py"], "already exists"),
+        (["--range", "r=0.1:0.5", "--model", "jrp"], "there is no range 'r'"),
+        (["--model", "jrd", "--safety"], "jrd has no safety stock"),
+        (["--model", "jrp", "--components", 2], "jrp has no components"),
+        (["--limit", "carbn"], "did you mean 'carbon'"),
+        (["--limit", "carbon"], "iterative cannot honour resources"),
+        (["--out", "mine.py"], "the name must end in"),
         (["--out", "worst.png"], "the name must end in"),
         (["--method", "iterativ"], "did you mean 'iterative'"),
     ],

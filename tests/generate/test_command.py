@@ -68,3 +68,34 @@ def test_it_needs_a_folder(tmp_path):
         result = run("--out", out)
         assert result.exit_code == 2
         assert str(out) in result.stderr
+
+
+DESIGN = '[[design]]\nmodel = "jrd"\nfactors = {items = [2, 3], tightness = [0.2, 0.6]}\nlimits = "hours"\n'
+
+
+def test_a_studys_designs_are_written_with_their_tags(tmp_path):
+    (study := tmp_path / "study.toml").write_text(f'methods = ["exact"]\n{DESIGN}')
+    assert "wrote 4 instance(s)" in run("--design", study, "--out", tmp_path / "out").stderr
+    assert read(tmp_path / "out" / "design-n3-0.6-s0-001.json").tags == {"items": 3, "tightness": 0.6}
+    assert "4 already there" in run("--design", study, "--out", tmp_path / "out").stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (DESIGN, ["--seed", 1], "--seed does not go with --design"),
+        ("design = 5", [], "study.toml: holds no [[design]] table"),
+        (DESIGN * 2, [], "entry 2: an earlier design has an instance"),
+        (DESIGN + "[[design]]\nmanufacturer_rate = 5", [], "entry 2: design-n5-s0-001"),
+    ],
+)
+def test_a_mistake_in_a_design_writes_nothing(text, options, message, tmp_path):
+    (study := tmp_path / "study.toml").write_text(text)
+    result = run("--design", study, *options, "--out", tmp_path / "out")
+    assert (result.exit_code, (tmp_path / "out").exists()) == (2, False)
+    assert message in result.stderr
+
+
+def test_the_list_fits_a_terminal_with_a_line_per_family():
+    lines = run("--list").stdout.splitlines()
+    assert (max(map(len, lines)) <= 80, len(lines)) == (True, len(FAMILIES) + 2)

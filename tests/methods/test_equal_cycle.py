@@ -1,6 +1,7 @@
 import pytest
 
 from sc3opt import solve
+from sc3opt.generate import generate
 from tests.support import choices, example
 
 
@@ -8,6 +9,11 @@ def test_the_cost_in_table_6():
     result = solve(example("kim-2"), "equal-cycle")
     assert choices(result.policy) == [(1, 1, 1, 1)] * 2
     assert result.cost == pytest.approx(119_349.35, abs=0.005)
+
+
+def test_a_bill_has_a_one_for_every_part():
+    policy = solve(generate("bill-3x3-safety", 2), "equal-cycle").policy
+    assert [values.tolist() for values in policy.integers] == [[1] * size for size in (2, 6, 6, 18)]
 
 
 def test_t_gives_way_to_a_limit():

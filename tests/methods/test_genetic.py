@@ -32,6 +32,13 @@ def test_the_seed_alone_decides():
     assert policy(1, global_seed=1) == policy(1, global_seed=2) != policy(2, global_seed=1)
 
 
+@pytest.mark.parametrize(("family", "cost"), [("wide", 1_607_383.1992), ("limited", 1_043_303.2637)])
+def test_a_seed_keeps_its_answer(family, cost):
+    assert solve(generate(family, 25, 3), "genetic", seed=25, evaluations=700).cost == pytest.approx(
+        cost, abs=1e-4
+    )
+
+
 def test_units_change_nothing():
     other = in_other_units(TWENTY, money=1_300, time=365, quantity=1e-3)
     first, second = (solve(instance, "genetic", evaluations=200).policy for instance in (TWENTY, other))

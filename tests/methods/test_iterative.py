@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sc3opt import InputError, solve
+from sc3opt.generate import generate
 from sc3opt.methods.iterative import Iterate, iterates, update
 from sc3opt.problem.forms import cost_form
 from tests.support import FREE_CASES, case_name, choices, example
@@ -68,6 +69,20 @@ def test_the_trace_falls_in_cost_and_ends_where_t_settles():
     assert (np.diff([row.cost(cost_form(instance)) for row in trace]) < 0).all()
     assert abs(trace[-2].t / trace[-1].t - 1) <= 1e-4 < abs(trace[-3].t / trace[-2].t - 1)
     assert "trace" not in solve(instance, "iterative").details
+
+
+@pytest.mark.parametrize("family", ["bill", "safety", "bill-safety", "jrp", "jrp-safety", "jrd"])
+def test_on_other_models_it_settles_where_no_real_multiplier_can_gain(family):
+    instance = generate(family, 4)
+    result, form = solve(instance, "iterative", trace=True, tolerance=1e-12), cost_form(instance)
+    last = result.details["trace"][-1]
+    for name in ("t", *instance.integers):
+        for factor in (0.999, 1.001):
+            moved = getattr(last, name) * factor
+            other = last._replace(**{name: moved if name == "t" else np.maximum(moved, 1)})
+            assert other.cost(form) >= last.cost(form)
+    assert last.cost(form) <= solve(instance).cost * (1 + 1e-9)
+    assert result.cost < 1.02 * last.cost(form)
 
 
 def test_the_cap_ends_it_with_a_note():

@@ -84,10 +84,10 @@ def _default_bounds(instance: Instance, cost_model: str) -> dict[str, int]:
     form, tree = cost_form(instance, cost_model), instance.tree
     t, T, U = natural_cycles(instance, cost_model)
     lots = tree.to_components(T)
-    # With orders split, a stage's cycle is set by its setups alone, and may be the longer or the shorter.
-    split = np.sqrt(ratio(form.T.f, form.T.g))
+    # With orders split, a cycle is set by setups alone; and a lot may be as long as its suppliers' runs.
+    split = np.sqrt(ratio(form.T.f + tree.per_item(form.U.f), form.T.g))
     longest = np.minimum(np.maximum(T, split), cycle_limits(instance, cost_model).caps)
-    runs = np.maximum(U, np.sqrt(ratio(form.U.f, form.U.g)))
+    runs = np.maximum(np.maximum(U, tree.to_components(longest)), np.sqrt(ratio(form.U.f, form.U.g)))
     ratios = (
         longest / t,
         tree.to_components(longest) * form.m1_rate,

@@ -237,7 +237,11 @@ def price(k1: Any, m1: Any, k2: Any, m2: Any, prices: Any, shape: Any, out: Any)
     items, components, forms = shape[0], shape[1], len(prices) - 1
     count, roots = max(out.shape[1], 1), prices.shape[1] - _HEAD - 2 * (items + 2 * components + shape[2])
     found, done = _UNKNOWN, 0
-    if len(k1) != count * items or not len(m1) == len(k2) == count * components or len(m2) != count * shape[2]:
+    if (
+        len(k1) != count * items
+        or not len(m1) == len(k2) == count * components
+        or len(m2) != count * shape[2]
+    ):
         return found[0], found[1], found[2]
     if not (_all_whole(k1) and _all_whole(m1) and _all_whole(k2) and _all_whole(m2)):
         for policy in range(out.shape[1]):
@@ -252,7 +256,13 @@ def price(k1: Any, m1: Any, k2: Any, m2: Any, prices: Any, shape: Any, out: Any)
             break
         if not out.shape[1]:
             return F / t + G * t, 0.0, t
-        out[0, done], out[1, done], out[2, done], out[3, done], out[4, done] = F / t + G * t, 0, t, 0, math.inf
+        out[0, done], out[1, done], out[2, done], out[3, done], out[4, done] = (
+            F / t + G * t,
+            0,
+            t,
+            0,
+            math.inf,
+        )
         done += 1
     totals, multiples = np.empty(3 + 2 * forms), np.empty(roots)
     for policy in range(done, count):

@@ -139,3 +139,36 @@ def test_a_walk_agrees_with_whole_policies(family, items):
     assert (evaluator.best and evaluator.best.with_cycle(None)) == (
         whole.best and whole.best.with_cycle(None)
     )
+
+
+def fewer_runs(model, instance):
+    import pyomo.environ as pyo
+
+    model.runs = pyo.Constraint(expr=sum(1 / model.T[i] for i in model.I) <= 25)
+    model.early = pyo.Constraint(expr=model.k1[0] <= 4)
+    return 300 * model.k1[1] + 1e5 * model.t**2
+
+
+@pytest.mark.parametrize("family", ["typical", "limited", "bill-safety", "jrd", "three-resources"])
+def test_extensions(family):
+    instance = generate(family, 3).extend(fewer_runs)
+    rows = population(instance, 12)
+    together = Evaluator(instance).evaluate(*rows)
+    assert together.violation.any()
+    for row, integers in enumerate(zip(*rows, strict=True)):
+        assert agree(instance, integers) == pytest.approx([column[row] for column in together], rel=1e-6)
+    agree(instance, integers, t=0.05)
+    walk = Evaluator(instance).walk(*integers)
+    walk.change(0, k1=5)
+    assert walk.last == pytest.approx(agree(instance, [[5, *integers[0][1:]], *integers[1:]]))
+
+
+def test_a_walk_goes_on_from_a_jump():
+    instance = generate("limited", 5)
+    first, second = zip(*population(instance, 2), strict=True)
+    walk, whole = Evaluator(instance).walk(*first), Evaluator(instance)
+    walk.change(3, m1=9)
+    assert walk.jump(*second) == whole(*second)
+    walk.accept()
+    second[0][1] = 7
+    assert walk.change(1, k1=7) == pytest.approx(whole(*second), rel=1e-12)

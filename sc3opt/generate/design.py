@@ -104,7 +104,7 @@ class Design:
         self._cells = [_cell(self.name, self.factors, each, settings) for each in _crossed(levels)]
         if len({cell.name for cell in self._cells}) < cells:
             raise InputError("two combinations of levels would give instances the same name: relabel a level")
-        self._given = {"name": name, "count": self.count, "seeds": self.seeds}
+        self._given: dict[str, Any] = {"name": name, "count": self.count, "seeds": self.seeds}
         self._given |= copy.deepcopy({"factors": dict(factors or {}), **settings})
 
     def recipes(self) -> Iterator[Recipe]:

@@ -40,7 +40,7 @@ class _Kind(NamedTuple):
     """How a kind is written, which numbers it takes, and its values at fractions from 0 up to but not 1."""
 
     form: str
-    count: int | None
+    length: int | None
     valid: Callable[..., bool]
     quantile: Callable[..., Floats]
 
@@ -98,11 +98,12 @@ def distribution(data: object) -> Distribution:
             raise InputError(f"unknown distribution {quoted(kind)}{hint}: choose one of {', '.join(_KINDS)}")
     if len(kinds) != 1:
         raise InputError(f"needs exactly one of {', '.join(_KINDS)}")
-    name, given = kinds[0], data[kinds[0]]
+    name: str = kinds[0]
+    given: Any = data[name]
     kind = _KINDS[name]
     numbers = tuple(map(_number, given if is_list(given) else [given]))
     if not (
-        len(numbers) == (kind.count or max(len(numbers), 1))
+        len(numbers) == (kind.length or max(len(numbers), 1))
         and all(0 <= n <= _LARGEST or (n == math.inf and name in _MAY_BE_INFINITE) for n in numbers)
         and kind.valid(*numbers)
     ):
@@ -112,7 +113,7 @@ def distribution(data: object) -> Distribution:
     )
 
 
-def is_list(value: object) -> bool:
+def is_list(value: Any) -> bool:
     """Say whether a value lists others, as a list, a tuple, a range or an array does."""
     return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim == 1)
 

@@ -10,7 +10,8 @@ from sc3opt.problem.scorer import score
 
 def equal_cycle(instance: Instance, *, cost_model: str = "paper") -> Outcome:
     """Set every integer to 1."""
-    policy = Policy(*(np.ones(size, dtype=np.int64) for size in instance.tree.sizes))
+    k1, m1, k2, m2 = (np.ones(size, dtype=np.int64) for size in instance.tree.sizes)
+    policy = Policy(k1, m1, k2, m2)
     if instance.has_limits and not score(instance, policy, cost_model).feasible:
         return Outcome(None, notes=("no equal cycle meets every side limit",))
     return Outcome(policy)

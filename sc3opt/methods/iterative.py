@@ -4,7 +4,6 @@ In a bill of materials, an item's and a component's terms are sums over their pa
 each iteration as the holding cost that has the same slope at the present cycles.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -37,7 +36,8 @@ class Iterate(NamedTuple):
 
     def rounded(self) -> Policy:
         """Do step 7, but for the new ``t``."""
-        return Policy(*(np.floor(values + 0.5) for values in self[1:]))
+        k1, m1, k2, m2 = (np.floor(values + 0.5) for values in self[1:])
+        return Policy(k1, m1, k2, m2)
 
 
 def update(form: Form, t: float, m1: Floats, k2: Floats, m2: Floats) -> Iterate:
@@ -65,11 +65,9 @@ def _tangent(form: Form, t: float, k1: Floats, k2: Floats) -> Form:
     of_t, of_T, of_U = (root.price / (2 * np.sqrt(cycle + root.lead)) for root, cycle in cycles)
     # Lengths are priced by what they add to their parent's, so each slope counts for the parents too.
     of_T = of_T + form.tree.per_item(of_U)
-    slopes = {"t": float((of_t + of_T).sum()), "T": of_T, "U": of_U}
-    nodes = {
-        node: Prices(getattr(form, node).f, getattr(form, node).g + more) for node, more in slopes.items()
-    }
-    return dataclasses.replace(form, safety=None, **nodes)
+    slopes = ((form.t, float((of_t + of_T).sum())), (form.T, of_T), (form.U, of_U))
+    root, lots, runs = (Prices(node.f, node.g + slope) for node, slope in slopes)
+    return Form(form.tree, root, lots, form.q1, runs, form.q2)
 
 
 def iterates(form: Form, start: Iterate | None = None) -> Iterator[Iterate]:

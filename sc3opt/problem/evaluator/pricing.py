@@ -74,10 +74,10 @@ class Pricer:
         from sc3opt.problem.extension.scoring import extended_costs
 
         instance, (low, high) = self.instance, np.where(np.isnan(out[0]), [[0.0], [np.inf]], out[3:])
-        own = [
+        k1, m1, k2, m2 = [
             v if n in instance.integers else np.ones_like(v) for n, v in zip(INTEGERS, integers, strict=True)
         ]
-        out[2], out[0], twisted[:] = extended_costs(instance, self.cost_model, *own, low, high, t)
+        out[2], out[0], twisted[:] = extended_costs(instance, self.cost_model, k1, m1, k2, m2, low, high, t)
         out[1] = twisted
         if not instance.has_limits:
             return ~(out[2] < np.inf)

@@ -20,6 +20,7 @@ import numpy as np
 
 import sc3opt
 from sc3opt.files import write
+from sc3opt.generate import generate
 
 REPEATS, ENOUGH_SECONDS = 3, 5
 
@@ -49,11 +50,18 @@ def write_as_displayed(instance, path):
             )
 
 
+def as_bill(instance):
+    """Return a bill of materials with as many parts: three components an item, of three materials each."""
+    return generate("bill-3x3", len(instance) // 13)
+
+
 FORMS = {
     "CSV": (".csv", write),
     "CSV, transposed": (".csv", partial(write, transposed=True)),
     "CSV, 1.234,50 EUR": (".csv", write_as_displayed),
+    "CSV, bill": (".csv", write),
     "JSON": (".json", write),
+    "JSON, bill": (".json", write),
     "TOML": (".toml", write),
     "xlsx": (".xlsx", write),
 }
@@ -79,7 +87,7 @@ def main():
     print("form               file (MB)  seconds  ratio  memory (MB)  ratio")
     for form, (suffix, save) in FORMS.items():
         figures = []
-        for instance in instances:
+        for instance in map(as_bill, instances) if form.endswith("bill") else instances:
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, f"items{suffix}")
                 save(instance, path)

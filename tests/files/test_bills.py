@@ -61,6 +61,7 @@ FORMS = {
     "words": beside("level", [("Item", "Component", "Raw material")[depth] for depth in DEPTHS]),
     "parents": BY_PARENT,
     "parents, in any order": [BY_PARENT[at] for at in (0, 3, 2, 1, 6, 5, 4)],
+    "parents in capitals": beside("Parent item", [parent.upper() for parent in PARENTS]),
     "levels and parents": with_column("level", *DEPTHS, rows=BY_PARENT),
     "spaces": indented("  "),
     "dots": indented(". "),
@@ -161,7 +162,7 @@ def test_a_dormant_item_takes_its_parts_with_it(read):
     assert instance.digest == KIM.select([1]).digest
 
 
-@pytest.mark.parametrize("header", ["Material", "Parent", "Level", "Component"])
+@pytest.mark.parametrize("header", ["Material", "Parent", "Level", "Component", "Usage", "Service level"])
 def test_such_headers_are_notes_in_a_flat_table(read, header):
     assert read(with_column(header, "steel", "bolt"), warns=f"'{header}' is not a field") == read(ROWS)
 
@@ -175,6 +176,7 @@ def test_a_resources_limit_is_a_column_a_label_or_an_option(read):
         [*uses, ["Carbon: limit = 5000"]],
     ):
         assert read(rows).digest == expected.digest
+    assert list(read(with_column("CARBON: limit", 5000, "", rows=uses)).resources) == ["CARBON"]
     assert read(uses, resource_limits={"Carbon": 5000}).digest == expected.digest
     assert "in one measure" in read.error([["Carbon: limit (tonnes/year)", 5], *uses])
 

@@ -123,6 +123,7 @@ def test_items_that_only_look_like_sums_stay(read):
     assert len(read(series, joint_order_cost=1, warns="but was read as an item")) == 3
     assert len(read([*ROWS, changed(NUT, name="Colgate Total", demand=900)], warns="named like a total")) == 3
     assert len(read([*ROWS, changed(NUT, name="twin")])) == 3
+    assert len(read([*ROWS, changed(NUT, name="Min", demand=900)], warns="named like a total")) == 3
     assert len(read(with_column("level", "item", "item", "item", rows=[*ROWS, ["kit", *SUMS, ""]]))) == 3
 
 
@@ -132,6 +133,13 @@ def test_a_long_table_of_round_numbers_loses_no_item(read):
     rows = [[name, 100 * rng.randint(1, 9), 10 * rng.randint(1, 5), rng.randint(1, 5)] for name in names]
     total = ["Total", *(sum(row[at] for row in rows) for at in (1, 2, 3))]
     assert len(read([JRP, *rows, total], joint_order_cost=1, warns="is a total")) == 3000
+
+
+def test_a_total_that_averages_some_columns_is_never_an_item_in_silence(read):
+    mixed = changed(["Konke", *SUMS, ""], retailer_holding_cost=30, manufacturer_holding_cost=20)
+    assert read([*ROWS, mixed], warns="was left out").digest == KIM.digest
+    rows = [JRP, ["bolt", 100, 40, 1], ["nut", 250, 30, 3], ["Konke", 350, 70, 2]]
+    read(rows, joint_order_cost=1, warns="delete it if it is a total")
 
 
 def test_a_stale_subtotal_is_refused(read):
@@ -234,6 +242,8 @@ def headed(**headers):
             [changed(NAMES, supplier_order_cost="a_S (€)"), changed(BOLT, joint_order_cost="$4")],
             "one currency",
         ),
+        ([NAMES, ["scale", 1000, *[1] * 10], BOLT, NUT], "units are not converted"),
+        (headed(demand="수요(D, 천개)"), "units are not converted"),
         (with_column("Currency", "USD", "EUR"), "one currency"),
         (with_column("UoM", "pcs", "1000 pcs"), "units are not converted"),
         ([*headed(demand="D (/year)"), changed(NAMES, demand="D (/month)"), NUT], "one unit of time"),
@@ -327,6 +337,7 @@ VALUE, HOLDING = ("unit_value", 36, 20, 8), ("holding cost", 9, 5, 2)
     ("rows", "warning"),
     [
         (shop(VALUE, ("holding_rate", 0.25, 0.25, 0.25)), None),
+        (shop(VALUE, HOLDING, headers=("SKU", "Demand/yr", "Ordering cost per order")), "as setup_cost"),
         (shop(VALUE, ("Holding rate", "25%", "25 %", 0.25)), None),
         (shop(VALUE, ("Holding rate (% p.a.)", 25, 25, "25%")), None),
         (shop(VALUE, ("holding_rate", 0.25, "", ""), ("holding_cost", "", 5, 2)), None),
@@ -369,6 +380,8 @@ SAFETY = [
             "retailer_holding_cost is missing; the model jrd needs it",
         ),
         (shop(HOLDING, ("supplier_rate", 5, 5, 5)), "belongs to the model three-layer"),
+        (shop(HOLDING, ("model", "jrd", "", "")), "the headers are those of the model jrp"),
+        ([*shop(HOLDING), ["pin", "80 pcs", "3 $/order", "2 $/yr"]], "must be a number, not '80 pcs'"),
         (shop(*SAFETY), "lead_time is in days, which cannot be converted here"),
     ],
 )

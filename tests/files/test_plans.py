@@ -102,3 +102,12 @@ def test_a_lot_that_was_typed_over_is_pointed_out(read, tmp_path):
     rows[1][-1] = "700"
     with pytest.warns(FileWarning, match="row 2, column E: order_quantity is 700, but t and the integers"):
         read_policy(read.save(rows), instance=SHOP)
+
+
+def test_a_plan_as_a_spreadsheet_user_leaves_it(read, tmp_path):
+    headers, *rows = plan_rows(tmp_path, SHOP)
+    rows = [[header.upper() for header in headers], ["", "years", "count"], *rows, ["Total", 1.5, 6]]
+    rows[2][-1] = "1.000"
+    with pytest.warns(FileWarning) as caught:
+        assert read_policy(read.save(text(rows, "\t")), instance=SHOP) == scored(SHOP, t=0.5).policy
+    assert sum("no part of the policy" in str(warning.message) for warning in caught) == 2

@@ -11,9 +11,9 @@ from sc3opt.files.tables.grid import filled, text_of
 from sc3opt.files.tables.header_words import LABELS, NOTES, NUMBERS, SETTINGS, STRUCTURE, squash
 from sc3opt.files.tables.layout import Layout
 from sc3opt.files.tables.numbers import looks_numeric
-from sc3opt.files.tables.recognise import level_of, settle
+from sc3opt.files.tables.recognise import level_of, required, settle
 from sc3opt.files.tables.units import parse_unit
-from sc3opt.problem.fields import MODELS, SYMBOLS, THREE_LAYER
+from sc3opt.problem.fields import MODELS, OPTIONAL, SYMBOLS, THREE_LAYER
 from sc3opt.text import quoted
 
 
@@ -150,15 +150,12 @@ def _holds_numbers(layout: Layout, position: int) -> bool:
     return 2 * sum(map(looks_numeric, sample)) >= len(sample)
 
 
-def _nearest(layout: Layout, text: str, cutoff: float = 0.6) -> str | None:
-    fields = [field for field in NUMBERS if level_of(field, layout.model)]
-    return headers.nearest(text, cutoff, {"name", *fields, *SETTINGS})
-
-
 def _near_miss(layout: Layout, text: str, positions: dict[str, int]) -> bool:
-    near = _nearest(layout, text, 0.75)
-    return bool(headers.miscased(text)) or (
-        near not in (None, "name", *positions) and "usage" not in str(near)
+    usual = {"name", *required(layout.model), *(field.name for field in OPTIONAL), *SETTINGS}
+    return bool(headers.miscased(text)) or headers.nearest(text, 0.75, usual) not in (
+        None,
+        "name",
+        *positions,
     )
 
 
@@ -183,6 +180,11 @@ def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]
     if NOTES.fullmatch(squashed):
         _remark_on_overflow(layout, position)
         return None
+    if (
+        squashed == "model"
+        and (named := {*map(text_of, set(layout.cells[position]))} - {""}) <= MODELS.keys()
+    ):
+        return None if named == {layout.model} else f"the headers are those of the model {layout.model}"
     if squashed in LABELS or (is_unit_column(text) and not _holds_numbers(layout, position)):
         return None
     if not squashed and position < min(positions.values(), default=0) and _is_numbering(layout, position):
@@ -212,5 +214,5 @@ def _why_unknown(layout: Layout, position: int, text: str, positions: dict[str, 
         return f"belongs to the model {homes}, but the other headers are those of {model}"
     if re.fullmatch(r"demand..+|(?:demand|di?)\d+", squash(text)):
         return "is an unknown field (did you mean 'demand', or 'demand: NAME' for one retailer's?)"
-    near = _nearest(layout, text)
+    near = headers.nearest(text, 0.6, {"name", *SETTINGS, *(f for f in NUMBERS if level_of(f, model))})
     return "is an unknown field" + (f" (did you mean {near!r}?)" if near else "")

@@ -42,7 +42,9 @@ def find_header(grid: Grid, vocabulary: Vocabulary, fewest: int = FEWEST_FIELDS)
     for transposed, lines in ((False, top), (True, list(zip_longest(*top, fillvalue="")))):
         layered = [_names_layers(line) for line in lines]
         for index, line in enumerate(lines):
-            above = [at for at in (index - 1, index - 2) if at >= 0 and (layered[at] or layered[index])]
+            above = [
+                at for at in (index - 1, index - 2, index - 3) if at >= 0 and (layered[at] or layered[index])
+            ]
             # A line of headers may also have left some of them in the line above, as merged cells do.
             above += [index - 1] * (best is not None and best.index == index - 1 and not above)
             for groups in (None, *above):

@@ -50,10 +50,10 @@ SPELLINGS = {
 SYNONYMS = _table(
     {
         "demand": "usage, sales, consumption, forecast, demand forecast, demand quantity, demand qty",
-        "setup_cost": "order cost, minor order cost, minor setup cost, minor cost, item order cost, "
+        "setup_cost": "setup, order cost, minor order cost, minor setup cost, minor cost, item order cost, "
         "line cost, order line cost, cost per order, fixed order cost, "
         "warehouse setup cost, warehouse order cost",
-        "holding_cost": "carrying cost, storage cost, inventory cost, inventory holding cost, "
+        "holding_cost": "holding, carrying cost, storage cost, inventory cost, inventory holding cost, "
         "inventory carrying cost, unit holding cost, warehouse holding cost",
         "holding_rate": "holding cost rate, carrying rate, carrying cost rate, carrying charge",
         "delivery_cost": "outbound cost, outbound delivery cost, retailer delivery cost",

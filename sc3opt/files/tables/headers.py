@@ -88,7 +88,9 @@ def _qualified(text: str) -> Meaning | None:
 
 @lru_cache(maxsize=4096)
 def _plain(text: str) -> Meaning:
-    bare, units = BRACKETS.sub(" ", text), BRACKETS.findall(text)
+    bare, units = BRACKETS.sub(" ", text), []
+    for bracketed in BRACKETS.findall(text):
+        units += re.split(r"\s*[,;]\s*(?=[^\d\s])", bracketed)  # A symbol may share them with a unit.
     readings, stated = _named(bare)
     name = readings[0].field if readings else ""
     for part in list(units):
@@ -115,23 +117,28 @@ def _named(bare: str) -> tuple[list[Reading], list[str]]:
         name, rest = bare[words[first].start() : words[last - 1].end()], bare[words[last - 1].end() :]
         symbol = _SYMBOLS.get(_symbol(name))
         if readings := _by_symbol(symbol, "words") if symbol else _look_up(name, "words"):
-            unit = parse_unit(rest)
-            only_a_unit = (
-                unit.telling and not unit.unknown and (unit.percent or {*unit.neutral} <= unit_words.LINKS)
-            )
-            if (only_a_unit or not rest.strip()) and (
-                is_number(readings[0].field) or readings[0].field in SETTINGS
-            ):
+            if _only_a_unit(rest) and (is_number(readings[0].field) or readings[0].field in SETTINGS):
                 signs = re.findall("[%$€£¥₩]", name)
                 return readings, [part.strip(" _,") for part in (bare[: words[first].start()], *signs, rest)]
     return [], []
+
+
+def _only_a_unit(rest: str) -> bool:
+    """Tell "demand per year" and "setup cost per order" from "demand value", which is something else."""
+    unit = parse_unit(rest)
+    per_event = {"per", "/"}.intersection(unit.neutral) and {"per", "/", "order", "setup", "run", "delivery"}
+    plain = unit_words.LINKS.union(per_event).issuperset(unit.neutral)
+    return not rest.strip() or bool(
+        (unit.telling or per_event) and not unit.unknown and (unit.percent or plain)
+    )
 
 
 def _look_up(name: str, by: Literal["name", "words"]) -> list[Reading]:
     key = respelt = squash(name)
     for spelling, usual in SPELLINGS.items():
         respelt = respelt.replace(spelling, usual)
-    found = [Reading(NAMES[key], by)] if key in NAMES else []
+    # A column of text may be headed "usage" too.
+    found = [Reading(NAMES[key], "words" if key == "usage" else by)] if key in NAMES else []
     if not found and respelt in NAMES:
         found = [Reading(NAMES[respelt], "words")]
     return found + ([Reading(SYNONYMS[respelt], "synonym")] if respelt in SYNONYMS else [])

@@ -93,6 +93,8 @@ def lay_out(grid: Grid, vocabulary: Vocabulary) -> Layout:
         _sort_line_above(layout, lines, record, len(required(model)), problems)
     for record in range(header.index + 1, len(lines)):
         cells = lines[record]
+        if not layout.records and layout.texts.take_factors(record, cells):
+            continue
         if _plainly_a_part(cells, numeric) or (
             # A formatted sheet is saved with up to a million empty rows.
             cells.count("") < len(cells) and _is_part(layout, lines, record, numeric)

@@ -93,7 +93,7 @@ def _follow_parents(table: Table, outline: Outline, stated: dict[int, int]) -> N
     by_name: dict[str, list[int]] = {}
     for row, name in outline.names.items():
         if name is not None:
-            by_name.setdefault(name, []).append(row)
+            by_name.setdefault(name.casefold(), []).append(row)
     latest: dict[int, int] = {}
     unsure = []
     for row, depth in outline.depths.items():
@@ -130,11 +130,14 @@ def _follow_parents(table: Table, outline: Outline, stated: dict[int, int]) -> N
 def _look_up_parent(
     table: Table, outline: Outline, row: int, parent: str, by_name: dict[str, list[int]]
 ) -> None:
-    found = by_name.get(parent, [])
+    found = by_name.get(parent.casefold(), [])
+    found = [at for at in found if outline.names[at] == parent] or found
     if not found and "/" in parent:
         item, _, component = map(str.strip, parent.partition("/"))
         found = [
-            at for at in by_name.get(component, []) if outline.names.get(outline.parents.get(at, -1)) == item
+            at
+            for at in by_name.get(component.casefold(), [])
+            if outline.names.get(outline.parents.get(at, -1)) == item
         ]
     if len(found) > 1:
         found = [at for at in found if outline.depths[at] == outline.depths[row] - 1] or found
@@ -157,4 +160,4 @@ def _look_up_parent(
 
 def _called(outline: Outline, row: int) -> str:
     name = outline.names[row]
-    return "without a name" if name is None else quoted(name)
+    return "(no name)" if name is None else quoted(name)

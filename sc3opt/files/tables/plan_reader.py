@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -17,7 +19,7 @@ from sc3opt.files.tables.grid import Cell, Grid, Series, filled, text_of
 from sc3opt.files.tables.header_search import TOP_ROWS
 from sc3opt.files.tables.header_words import squash
 from sc3opt.files.tables.labels import TOTAL
-from sc3opt.files.tables.numbers import Numbers, read_numbers
+from sc3opt.files.tables.numbers import Numbers, looks_numeric, read_numbers
 from sc3opt.files.tables.opening import open_table
 from sc3opt.files.tables.units import BRACKETS, parse_unit
 from sc3opt.problem.instance import Instance
@@ -51,18 +53,17 @@ class _Plan:
     def column(self, header: str) -> Sequence[Cell]:
         return self.cells[self.positions[header]] if header in self.positions else [""] * len(self.records)
 
-    def series(self, header: str) -> Series:
-        return Series(header, self.column(header), lambda row: self.place(row, header))
+    def numbers(self, headers: Sequence[str]) -> dict[str, Numbers]:
+        given = [header for header in headers if header in self.positions]
+        series = [Series(header, self.column(header), partial(self.place, header=header)) for header in given]
+        return dict(zip(given, read_numbers(series, None, self.grid.delimiter), strict=True))
 
 
 def read_plan(content: str | bytes, instance: Instance | None) -> tuple[Policy, str]:
     """Return a plan's policy and cost model. With the instance, rows are matched to parts by their names."""
     grid, others = open_table(content, None, lambda grid: len(_find_headers(grid)[1]), 1)
     plan = _gather(grid)
-    headers = [header for header in ("t", *INTEGERS, *_LOTS) if header in plan.positions]
-    numbers = dict(
-        zip(headers, read_numbers(list(map(plan.series, headers)), None, grid.delimiter), strict=True)
-    )
+    numbers = plan.numbers(("t", *INTEGERS))
     rows = _rows_by_level(plan)
     if instance is not None:
         _check_fit(plan, rows, instance)
@@ -80,19 +81,21 @@ def read_plan(content: str | bytes, instance: Instance | None) -> tuple[Policy, 
         raise PolicyError(listing(problems))
     policy = Policy(**integers, t=t)
     if instance is not None and t is not None:
-        _remark_on_lots(plan, numbers, rows, instance, policy)
+        with suppress(InputError):  # Lots that cannot be read do not matter.
+            _remark_on_lots(plan, plan.numbers(_LOTS), rows, instance, policy)
     return policy, _cost_model(plan, others)
 
 
 def _header(cell: Cell) -> str | None:
-    text = BRACKETS.sub("", text_of(cell)[:100]).strip()
-    return None if text == "T" else _HEADERS.get(squash(text))  # T is the manufacturer's cycle.
+    return _HEADERS.get(squash(BRACKETS.sub("", text_of(cell)[:100])))
 
 
 def _find_headers(grid: Grid) -> tuple[int, list[tuple[str, int]]]:
     for index, cells in enumerate(grid.rows[:TOP_ROWS]):
         found = [(header, at) for at, cell in enumerate(cells[:20_000]) if (header := _header(cell))]
         if "k1" in dict(found):
+            if "t" in cells:  # Then T is the manufacturer's cycle.
+                found = [(header, at) for header, at in found if cells[at] != "T"]
             return index, found
     return 0, []
 
@@ -110,16 +113,7 @@ def _gather(grid: Grid) -> _Plan:
         unit = parse_unit(" ".join(BRACKETS.findall(title)))
         if unit.telling or unit.unknown:
             remark(f"{quoted(title)} was read in the instance's unit of time; nothing is converted")
-    decisions = [positions[name] for name in INTEGERS if name in positions]
-    records = []
-    for record, cells in enumerate(grid.rows[index + 1 :], index + 1):
-        first = next(filter(None, map(text_of, cells)), "#")
-        if any(at < len(cells) and text_of(cells[at]) for at in decisions):
-            records += [record] * (_header(cells[decisions[0]] if decisions[0] < len(cells) else "") != "k1")
-        elif not first.startswith("#") and (TOTAL.match(first) or not filled(cells[1:])):
-            remark(f"{grid.place(record)} ({quoted(first)}) has no integers, and was left out")
-        elif not first.startswith("#"):
-            records.append(record)
+    records = _records(grid, index, positions)
     if not records:
         raise PolicyError(f"{grid.place(index)}: no items follow the headers")
     lines = [grid.rows[index], *(grid.rows[record] for record in records)]
@@ -130,6 +124,27 @@ def _gather(grid: Grid) -> _Plan:
     if "name" not in positions and "item" in positions and "level" not in positions:
         positions["name"] = positions.pop("item")
     return _Plan(grid, records, positions, [cells[1:] for cells in zip_longest(*lines, fillvalue="")])
+
+
+def _records(grid: Grid, index: int, positions: dict[str, int]) -> list[int]:
+    """Return the rows after the headers that are not headers again, comments, units or totals."""
+    records: list[int] = []
+
+    def shown(record: int, header: str) -> str:
+        cells, at = grid.rows[record], positions.get(header, -1)
+        return text_of(cells[at]) if 0 <= at < len(cells) else ""
+
+    for record in range(index + 1, len(grid.rows)):
+        first = next(filter(None, map(text_of, grid.rows[record])), "#")
+        decided = any(looks_numeric(shown(record, header)) for header in ("t", *INTEGERS))
+        if not decided and (first.startswith("#") or _header(shown(record, "k1")) == "k1"):
+            continue
+        total = TOTAL.fullmatch(first) and records and shown(record, "t") != shown(records[0], "t")
+        if total or not (decided or any(map(looks_numeric, grid.rows[record]))):
+            remark(f"{grid.place(record)} ({quoted(first)}) is no part of the policy, and was left out")
+        else:
+            records.append(record)
+    return records
 
 
 def _rows_by_level(plan: _Plan) -> dict[Level, list[int]]:

@@ -48,6 +48,7 @@ def instance_from_grid(
     _add_names(draft, table, bill)
     _add_columns(draft, table, bill)
     _add_settings(draft, settings, table.problems)
+    _merge_spellings(draft)
     draft.set_resource_limits(resource_limits or {})
     try:
         instance = draft.build()
@@ -178,6 +179,19 @@ def _add_settings(draft: Draft, settings: dict[str, Setting], problems: list[str
             )
         else:
             draft.whole[field.removeprefix("instance_")] = value
+
+
+def _merge_spellings(draft: Draft) -> None:
+    """Headers may spell a resource in any letter case, unless each spelling has its own limit."""
+    limited = {name.casefold(): name for name, head in draft.resources.items() if "limit" in head}
+    others = [
+        name for name in {**draft.uses, **draft.resources} if "limit" not in draft.resources.get(name, ())
+    ]
+    for name in others:
+        usual = limited.setdefault(name.casefold(), name)
+        for given in (draft.uses, draft.resources):
+            if usual != name and name in given and not given[name].keys() & given.get(usual, {}).keys():
+                given[usual] = given.get(usual, {}) | given.pop(name)
 
 
 def _remark_on_rows(layout: Layout, bill: Bill, names: Sequence[str]) -> None:

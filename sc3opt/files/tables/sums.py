@@ -32,12 +32,15 @@ class Match:
         The same, but allowing a cell that lies among the run's values, as an average does.
     section
         Whether the run reaches the table's edge or another total.
+    added
+        How many other cells are sums above 0.
     """
 
     run: Sequence[int]
     whole: bool
     summary: bool
     section: bool
+    added: int
 
 
 @dataclass
@@ -110,7 +113,7 @@ class Sums:
                     copies[row] = match
                     if self.found or len(copies) < _MOST_RUNS:  # It may turn out to end a section.
                         starts.add(len(items) + 1)
-                elif match.whole or row in self.labelled:
+                elif match.whole or row in self.labelled or (match.summary and match.section and match.added):
                     self.doubtful.setdefault(row, match)
             if row in self.found or row in self.edges:
                 starts.add(len(items))
@@ -135,9 +138,10 @@ class Sums:
                         axis=0
                     )  # SUM skips the text "inf".
                     adds = np.abs(own - total) <= _OTHER_PLAY * total
+                added = int((adds & (own > 0)).sum())
                 adds |= np.isnan(own) | (np.isinf(own) & np.isinf(values).any(axis=0))
                 among = (own >= np.fmin.reduce(values)) & (own <= np.fmax.reduce(values))
-                yield Match(run, bool(adds.all()), bool((adds | among).all()), at in starts)
+                yield Match(run, bool(adds.all()), bool((adds | among).all()), at in starts, added)
 
     def _convinces(self, row: int, match: Match) -> bool:
         incomplete = bool(np.isnan(self.table[row]).any())
@@ -147,8 +151,10 @@ class Sums:
             if len(match.run) == 1:
                 return match.whole and (incomplete or _side(row, match) in self._sides)
             return match.summary
-        if len(match.run) == 1 or not match.whole:
+        if len(match.run) == 1:
             return match.whole and incomplete and bool(self._sides)
+        if not match.whole:
+            return match.summary and match.section and match.added + 1 >= _MANY_COLUMNS
         sure = match.section or incomplete or self.table.shape[1] >= _MANY_COLUMNS
         return sure and not self.named_alike(row, match.run)
 

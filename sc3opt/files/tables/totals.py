@@ -20,6 +20,7 @@ _WORDS = word_set(
     "celkem součet összesen yhteensä toplam jumlah итого итог всего разом σύνολο \u03c3 ∑ المجموع"
 )
 _UNSPACED = tuple(word_set("합계 소계 총계 요약 평균 合計 小計 総計 集計 合计 小计 总计 汇总"))
+_STATISTICS = word_set("min max minimum maximum count stdev")
 _WORD = re.compile(r"[^\W\d_]+|∑")
 _AS_ITEM = "if it is an item, write 'item' beside it in a column 'level'"
 
@@ -111,7 +112,7 @@ def _texts(cells: Sequence[Cell]) -> list[str]:
 def _labels(texts: list[str]) -> dict[int, str]:
     """Return the texts that hold a word such as "total". An apostrophe in front makes one a plain name."""
     everything = "\n".join(texts).casefold()
-    if not any(word in everything for word in (*_WORDS, "mean", "median", "계", *_UNSPACED)):
+    if not any(word in everything for word in (*_WORDS, *_STATISTICS, "mean", "median", "계", *_UNSPACED)):
         return {}
     return {row: text for row, text in enumerate(texts) if text[:1] != "'" and is_total_label(text)}
 
@@ -119,7 +120,11 @@ def _labels(texts: list[str]) -> dict[int, str]:
 def is_total_label(text: str) -> bool:
     """Whether a name has a word such as "total" in it, in any of some twenty languages."""
     found = _WORD.findall(text[:200].casefold())
-    return bool(TOTAL.match(text)) or any(w in _WORDS or w == "계" or w.endswith(_UNSPACED) for w in found)
+    return (
+        bool(TOTAL.match(text))
+        or text.casefold() in _STATISTICS
+        or any(w in _WORDS or w == "계" or w.endswith(_UNSPACED) for w in found)
+    )
 
 
 def _pattern(name: str) -> str:

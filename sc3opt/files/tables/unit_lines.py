@@ -1,5 +1,6 @@
 """Which texts above and below the headers state a column's unit, and which are prose."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
@@ -44,6 +45,9 @@ class UnitLines:
             return False  # A title
         if any(is_setting(self.vocabulary(text).field) for text in texts.values()) and len(words) < len(own):
             return False
+        amounts = (any(map(str.isdigit, parse_unit(text).unknown)) for text in own.values())
+        if label not in unit_words.LABELS and not NOTES.fullmatch(label) and sum(amounts) > (not label):
+            return False  # An item with units in its cells
         telling = [unit for text in words if (unit := parse_unit(text)).telling]
         mostly = 2 * len(telling) >= len(own) and (len(telling) > 1 or not (label or telling[0].unknown))
         if label in unit_words.LABELS and len(own) == 1 and not parse_unit(min(own.values())).percent:
@@ -58,6 +62,15 @@ class UnitLines:
         else:
             return False
         return True
+
+    def take_factors(self, index: int, cells: Sequence[Cell]) -> bool:
+        """Collect a line such as ``scale, 1000, 1, 1``, which would otherwise pass for an item."""
+        own = [text_of(cells[at]) for at in self.numeric if at < len(cells)]
+        if not any(own) or not all(re.fullmatch("(?:10*)?", text) for text in own):
+            return False
+        return any(squash(text_of(cell)) in unit_words.LABELS for cell in cells[:200]) and self.take(
+            index, cells, True
+        )
 
     def take_names(self, index: int, cells: Sequence[Cell]) -> None:
         """Collect from a second line of headers."""

@@ -101,6 +101,6 @@ NEUTRAL = LINKS | word_set(
 LABELS = word_set(
     "unit units uom um unitofmeasure unitsofmeasure measure einheit einheiten maßeinheit masseinheit unité "
     "unités unidad unidades unidade unità eenheid enhet jednostka едизм 단위 単位 单位 "
-    "currency ccy währung devise moneda 통화 period timeunit"
+    "currency ccy währung devise moneda 통화 period timeunit scale multiplier"
 )
 """Squashed headers of a row or column of units."""

@@ -54,7 +54,7 @@ def _pairs(context: click.Context, option: click.Parameter, values: Sequence[str
 
 def _amounts(context: click.Context, option: click.Parameter, values: Sequence[str]) -> dict[str, float]:
     pairs = _pairs(context, option, values)
-    return {name: click.FLOAT.convert(value, option, context) for name, value in pairs.items()}
+    return {name: click.FLOAT(value, option, context) for name, value in pairs.items()}
 
 
 extend_option = click.option(

@@ -46,7 +46,9 @@ def example(
     for what, names in (("retailer", retailers), ("resource", resources)):
         if len(set(names)) < len(names) or not all(names):
             raise InputError(f"each {what} needs a name of its own")
-    columns = _JRP | ({"delivery_cost": 5, "retailer_holding_cost": 1.5} if "delivery_cost" in fields else {})
+    columns: dict[str, Any] = _JRP | (
+        {"delivery_cost": 5, "retailer_holding_cost": 1.5} if "delivery_cost" in fields else {}
+    )
     if model == THREE_LAYER:
         columns = {field.name: values for field, *values in zip(REQUIRED, *_ITEMS, strict=True)}
         columns |= {"joint_order_cost": 400} | (_BILL if bill else {})

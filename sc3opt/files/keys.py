@@ -55,7 +55,7 @@ def _strays(data: Record, known: Collection[str], model: str) -> Iterator[tuple[
 
 @cache
 def _homes(model: str) -> dict[str, str]:
-    homes = {}
+    homes: dict[str, str] = {}
     for other in reversed(MODELS):
         extra = ("components", "materials", "usage") if other == THREE_LAYER else ()
         homes |= dict.fromkeys(

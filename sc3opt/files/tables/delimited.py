@@ -57,7 +57,7 @@ def _sample(lines: list[str], delimiter: str) -> Grid:
 
 def _indents(text: str, delimiter: str) -> dict[tuple[int, int], int]:
     """Count the spaces before each cell, which the first reading skipped."""
-    found = {}
+    found: dict[tuple[int, int], int] = {}
     with suppress(csv.Error):
         for row, cells in enumerate(csv.reader(_lines(text), delimiter=delimiter)):
             found |= {(row, at): len(c) - len(c.lstrip(" ")) for at, c in enumerate(cells) if c[:1] == " "}

@@ -116,10 +116,14 @@ def _named(bare: str) -> tuple[list[Reading], list[str]]:
     for last in range(len(words), first, -1):
         name, rest = bare[words[first].start() : words[last - 1].end()], bare[words[last - 1].end() :]
         symbol = _SYMBOLS.get(_symbol(name))
-        if readings := _by_symbol(symbol, "words") if symbol else _look_up(name, "words"):
-            if _only_a_unit(rest) and (is_number(readings[0].field) or readings[0].field in SETTINGS):
-                signs = re.findall("[%$€£¥₩]", name)
-                return readings, [part.strip(" _,") for part in (bare[: words[first].start()], *signs, rest)]
+        readings = _by_symbol(symbol, "words") if symbol else _look_up(name, "words")
+        if (
+            readings
+            and _only_a_unit(rest)
+            and (is_number(readings[0].field) or readings[0].field in SETTINGS)
+        ):
+            signs = re.findall("[%$€£¥₩]", name)
+            return readings, [part.strip(" _,") for part in (bare[: words[first].start()], *signs, rest)]
     return [], []
 
 

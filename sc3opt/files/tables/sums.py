@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sc3opt.problem.arrays import Floats
+from sc3opt.problem.arrays import Flags, Floats
 
 # A sheet saved as CSV holds its sums only as they were displayed; small costs lose the most.
 _DEMAND_PLAY, _OTHER_PLAY = 1e-4, 0.02
@@ -90,6 +90,7 @@ class Sums:
         # A sum is nowhere below the row beside it, which rules out most items at once.
         possible = np.zeros(len(table), dtype=bool)
         possible[1:] = ~(table[1:] * (1 + _OTHER_PLAY) < table[:-1]).any(axis=1)
+        possible |= self._adding_up(table[:, 0], rows.step)
         possible[:: rows.step][[*self.labelled, *self.unnamed]] = True
         possible[:: rows.step][[*self.exempt, *self.found, *self._covered]] = False
         possible &= (table[:, 0] > 0) & (table[:, 0] < np.inf)
@@ -121,6 +122,15 @@ class Sums:
                 items.append(row)
                 before.append(before[-1] + demand)
         self._settle_copies(copies, rows.step)
+
+    def _adding_up(self, demand: Floats, step: int) -> Flags:
+        """Find where demand alone adds up, as beside averages: at the table's edge, or among totals."""
+        counted = np.nan_to_num(demand, posinf=0.0).clip(0, 1e100)
+        counted[::step][[*self.found, *self.edges]] = 0.0
+        before = np.cumsum(counted) - counted
+        first = np.searchsorted(before, before - counted * (1 + _DEMAND_PLAY)).clip(max=len(before) - 1)
+        adds_up = before[first] <= before - counted * (1 - _DEMAND_PLAY)
+        return adds_up if self.found else adds_up & (first <= 2)
 
     def _matches(
         self, row: int, demand: float, items: list[int], before: list[float], starts: set[int]

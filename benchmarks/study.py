@@ -20,7 +20,7 @@ from sc3opt.bench.report.wording import p_value, percent, share
 from sc3opt.bounds.relaxation import convex_bound
 from sc3opt.generate import generate
 from sc3opt.methods.exact.curve import cost_curve
-from sc3opt.problem.coefficients import coefficients
+from sc3opt.problem.forms import cost_form
 from sc3opt.problem.policy import INTEGERS
 from sc3opt.style import Look, canvas, render
 
@@ -81,7 +81,7 @@ def diagnose(folder, run):
         "family": run.family,
         "integers": (run.cost - repaired) / run.reference,
         "t": repaired / run.reference - 1,
-        "from the bound": abs(real.cost(coefficients(instance)) / convex_bound(instance, "paper") - 1),
+        "from the bound": abs(real.cost(cost_form(instance)) / convex_bound(instance, "paper") - 1),
         "items": run.items,
         "wrong": wrong.any(axis=0).sum(),
         "far": far.any(axis=0).sum(),

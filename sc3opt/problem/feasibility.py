@@ -10,19 +10,7 @@ import numpy as np
 
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import FORGIVEN, SLACK, CycleLimits
-
-
-def least_k1(limits: CycleLimits, t: Floats) -> Floats:
-    """Return, for each ``t`` (a column), every item's smallest ``k1`` that reaches its smallest lot."""
-    k1 = np.maximum(np.ceil(limits.shortest / t * (1 - SLACK)), 1.0)
-    return np.exp2(np.ceil(np.log2(k1))) if limits.power_of_two else k1
-
-
-def most_k1(limits: CycleLimits, t: Floats) -> Floats:
-    """Return, for each ``t`` (a column), every item's largest ``k1`` within its largest lot; at least 1."""
-    k1 = np.maximum(np.floor(limits.caps / t * (1 + SLACK)), 1.0)
-    return np.exp2(np.floor(np.log2(k1))) if limits.power_of_two else k1
+from sc3opt.problem.limits import FORGIVEN, cycle_limits
 
 
 def conflict(instance: Instance) -> str | None:
@@ -41,6 +29,23 @@ def starvation(instance: Instance) -> str | None:
     if instance.limits.lot_budget is None:
         return None
     return instance.cached("starvation", lambda: _starvation(instance))
+
+
+def narrow_lots(instance: Instance, t: float, cost: float) -> tuple[str, ...]:
+    """Advise on a solved policy whose ``t`` is forced far down, since narrow lots share no longer one.
+
+    Where ``t`` is free to grow, the joint orders are less than half of the cost.
+    """
+    share, lots = instance.joint_order_cost / t / abs(cost or 1.0), _lots(instance, 0.0)
+    items = np.flatnonzero(lots.longest - lots.shortest < lots.shortest)
+    if share <= 0.5 or len(items) < 2 or 2 * t > min(cycle_limits(instance).longest_t, lots.longest.min()):
+        return ()
+    kind = "fixed" if (lots.longest[items] == lots.shortest[items]).all() else "nearly fixed"
+    return (
+        f"the {kind} lots of {_labels(instance, items)} cause most of this cost: their cycles must all be "
+        f"multiples of t, which forces t down to {t:.3g}, and the joint orders up to {min(share, 1):.0%} of "
+        "the cost. Leave more room between min_lot and max_lot",
+    )
 
 
 class _Lots(NamedTuple):

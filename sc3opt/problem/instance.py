@@ -6,6 +6,7 @@ import hashlib
 from collections import namedtuple
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cache, cached_property, partial
+from importlib import import_module
 from itertools import pairwise
 from types import MappingProxyType
 from typing import Any, Self, TypeVar
@@ -300,6 +301,15 @@ class Instance(Shown):
         if key not in self._derived:
             self._derived[key] = build()
         return self._derived[key]
+
+    @staticmethod
+    def from_frame(frame: Any, **options: Any) -> "Instance":
+        """Read a pandas DataFrame as a table would be read; see `sc3opt.files.from_frame`."""
+        return import_module("sc3opt.files").from_frame(frame, **options)
+
+    def to_frame(self, **options: Any) -> Any:
+        """Return the instance as a pandas DataFrame; see `sc3opt.files.to_frame`."""
+        return import_module("sc3opt.files").to_frame(self, **options)
 
     def columns(self) -> dict[str, Floats]:
         """Return the required fields, and the optional ones that some part gives."""

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -67,24 +67,6 @@ class CycleLimits:
             rest = (lot - base) * np.where(lot > base, t, 0.0)
             caps = np.minimum(caps, ratio(allowed + rest, lot, np.inf))
         return caps
-
-    @cached_property
-    def _budget(self) -> Limit | None:
-        return next((limit for limit in self.shared if limit.name == "lot_budget"), None)
-
-    @property
-    def budget(self) -> float:
-        return math.inf if self._budget is None else self._budget.allowed
-
-    @property
-    def weight(self) -> Floats:
-        return np.zeros(len(self.shortest)) if self._budget is None else self._budget.form.T.g
-
-    def window(self, k1: Any) -> tuple[Any, Any]:
-        """Return the least and greatest ``t`` allowed for ``k1``, whose last axis runs over the items."""
-        upper = np.minimum(self.longest_t, (self.longest / k1).min(axis=-1))
-        affordable = ratio(self.budget, (self.weight * k1).sum(axis=-1), np.inf)
-        return (self.shortest / k1).max(axis=-1), np.minimum(upper, affordable)
 
 
 def cycle_limits(instance: Instance, cost_model: str = "paper") -> CycleLimits:

@@ -64,6 +64,8 @@ def check_well_posed(instance: Instance, cost_model: str = "paper") -> None:
         limits = cycle_limits(instance, cost_model)
         capped, shared = np.isfinite(limits.caps), limits.shared
         t_capped = bool(capped.any() or limits.longest_t < np.inf)
+    if instance.model == "jrd":
+        _check_precision(instance)
     lines = list(_shared_faults(form, t_capped, words))
     found, total = _described(instance, _runaways(form, form, capped, words))
     if lines or found:
@@ -73,6 +75,17 @@ def check_well_posed(instance: Instance, cost_model: str = "paper") -> None:
         raise IllPosedError(message)
     for limit in shared:
         _check_resource(instance, form, limit, capped, words)
+
+
+def _check_precision(p: Instance) -> None:
+    """In ``jrd`` a form has the retailers' holding cost only as its difference from the warehouse's."""
+    lost = (p.retailer_holding_cost > 0) & (p.retailer_holding_cost < 1e-7 * p.holding_cost)
+    if lost.any():
+        raise UnsupportedError(
+            f"{p.label(int(lost.argmax()))}: holding_cost is over ten million times retailer_holding_cost, "
+            "so rounding would spoil a proof. Any holding_cost from retailer_holding_cost up keeps no stock "
+            "in the warehouse: give that"
+        )
 
 
 def _described(instance: Instance, runaways: Iterator[_Runaway]) -> tuple[list[str], int]:

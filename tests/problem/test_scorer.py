@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sc3opt import IllPosedError, InputError, Policy, PolicyError, score
-from sc3opt.problem.coefficients import coefficients
+from sc3opt.problem.forms import cost_form
 from tests.random_instances import KINDS, random_instance
 from tests.support import COST_MODELS, example
 
@@ -43,7 +43,7 @@ def test_the_scorer_and_the_methods_coefficients_are_equation_6(kind, cost_model
         t = best.t * rng.uniform(0.1, 10)
         given = score(instance, policy.with_cycle(t), cost_model)
         assert (given.t, given.cost) == pytest.approx((t, F / t + G * t), rel=1e-11, abs=0)
-        assert coefficients(instance, cost_model).totals(*integers) == pytest.approx((F, G), rel=1e-11, abs=0)
+        assert cost_form(instance, cost_model).totals(*integers) == pytest.approx((F, G), rel=1e-11, abs=0)
 
 
 def test_the_published_policy_costs_less_once_t_is_recomputed():

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sc3opt.problem.arrays import Floats, Ints, repeated
+from sc3opt.problem.policy import LARGEST_INTEGER
 
 MOST_OPTIONS = 300_000
 
@@ -57,7 +58,7 @@ def within(
     while len(owner):
         hope = (ends[1] - ends[0] > 1) & (chord(*ends) <= level[owner])
         owner, (left, right, at_left, at_right) = owner[hope], ends[:, hope]
-        if len(owner) > MOST_OPTIONS:
+        if len(owner) > MOST_OPTIONS or (left >= LARGEST_INTEGER).any():
             raise TooMany
         if len(owner):
             k = np.clip(np.round(np.sqrt(left * right)), left + 1, right - 1)

@@ -28,9 +28,7 @@ class Refutation:
         self._search: Search | None = None
         if self._shared:
             fractions = [(1 / limit.allowed, limit.form) for limit in self._shared]
-            total = priced(
-                _without(self._shared[0].form, np.True_, np.True_, np.True_, np.True_, 0.0), fractions
-            )
+            total = priced(_nothing(self._shared[0].form), fractions)
             self._ceiling = len(self._shared) * (1 + 1e-9)
             self._search = Search(
                 Coupled(total, limits, self._shared), self._judge, effort, 0.0, 1, self._ceiling
@@ -114,19 +112,22 @@ def _attained(limits: CycleLimits) -> list[Limit]:
     return [limit._replace(form=_without(limit.form, items, orders, runs, supplies)) for limit in shared]
 
 
-def _without(
-    form: Form, items: Flags, orders: Flags, runs: Flags, supplies: Flags, root: float = 1.0
-) -> Form:
+def _without(form: Form, items: Flags, orders: Flags, runs: Flags, supplies: Flags) -> Form:
     """Return a form that is nowhere higher, without the marked parts' ``T``, ``q1``, ``U`` and ``q2``."""
     saved = form.tree.per_item(np.minimum(form.q1.g, 0) * orders)  # As q1 is at most T.
-    t = Prices(root * form.t.f, root * (form.t.g + float(saved.sum())))
+    t = Prices(form.t.f, form.t.g + float(saved.sum()))
     nodes = zip(
         (Prices(form.T.f, form.T.g + saved), form.q1, form.U, form.q2),
         (items, orders, runs, supplies),
         strict=True,
     )
     T, q1, U, q2 = (Prices(node.f * ~marked, node.g * ~marked) for node, marked in nodes)
-    if form.safety is None or not root:
+    if form.safety is None:
         return Form(form.tree, t, T, q1, U, q2)
-    roots = zip(form.safety, (True, ~items, ~runs), strict=True)
+    roots = zip(form.safety, (np.ones_like(items), ~items, ~runs), strict=True)
     return Form(form.tree, t, T, q1, U, q2, Safety(*(Root(r.price * kept, r.lead) for r, kept in roots)))
+
+
+def _nothing(form: Form) -> Form:
+    T, q1, U, q2 = (Prices(0 * node.f, 0 * node.f) for node in (form.T, form.q1, form.U, form.q2))
+    return Form(form.tree, Prices(0.0, 0.0), T, q1, U, q2)

@@ -1,16 +1,19 @@
 """A cost and the limits that couple its items, in the shape that the search works on."""
 
+import copy
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from sc3opt.methods.exact.limited import kernels
 from sc3opt.methods.exact.limited.effort import Effort
+from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.problem.arrays import Floats, Ints, ratio
 from sc3opt.problem.forms import NODES, Form, Prices, Root, Safety, priced
 from sc3opt.problem.limits import CycleLimits, Limit
+from sc3opt.problem.tree import Tree
 
 Integers = Sequence[Floats]
 """``k1``, ``m1``, ``k2`` and ``m2``."""
@@ -45,6 +48,7 @@ class Coupled:
         self._idle = ~pays.any(axis=0) & (
             stack.T.g + stack.tree.per_item(np.minimum(stack.q1.g, 0)) >= 0
         ).all(0)
+        self._box = np.array([np.ones(len(cost)), np.full(len(cost), np.inf)])
         banded = np.flatnonzero((self.shortest > 0) & (self.longest < np.inf))
         self._banded = banded[np.argsort(self.longest[banded] / self.shortest[banded], kind="stable")]
 
@@ -52,11 +56,48 @@ class Coupled:
         """Return the cost plus each shared limit's use at its price."""
         return priced(self.cost, zip(prices.tolist(), (limit.form for limit in self.shared), strict=True))
 
+    def narrowed(self, item: int, least: float, most: float) -> Self:
+        """Return the problem in which this item's ``k1`` is also held to a range."""
+        other = copy.copy(self)
+        other._box = self._box.copy()
+        other._box[:, item] = max(least, self._box[0, item]), min(most, self._box[1, item])
+        return other
+
+    def split(self, a: float, b: float) -> "tuple[Coupled, Ints]":
+        """Make an item of each component whose ``k1`` is settled in a range of ``t``: they are independent.
+
+        The other integers keep their order. Also returns where each item's first piece stands.
+        """
+        tree, box = self.cost.tree, np.array(self.k1_range(a, b))
+        leads = np.diff(tree.component_item, prepend=-1) > 0
+        begins = leads | tree.to_components(box[0] == box[1])
+        item, first = tree.component_item[begins], leads[begins]
+        if first.all():
+            return self, np.arange(tree.items)
+        finer = Tree(len(item), np.cumsum(begins) - 1, tree.material_component)
+
+        def spread(form: Form) -> Form:
+            safety = form.safety
+            if safety is not None:
+                t, T = (Root(root.price[item] * first, root.lead[item]) for root in safety[:2])
+                safety = Safety(t, T, safety.U)
+            own = Prices(form.T.f[item] * first, form.T.g[item] * first)
+            return Form(finer, form.t, own, form.q1, form.U, form.q2, safety)
+
+        lots = CycleLimits(self.shortest[item], self.longest[item], self.limits.power_of_two, ())
+        other = Coupled(spread(self.cost), lots, [s._replace(form=spread(s.form)) for s in self.shared])
+        other._box = box[:, item]
+        return other, np.flatnonzero(first)
+
+    def oracle(self, prices: Floats, threads: int | None) -> Oracle:
+        """Return the kernel for `priced`."""
+        return Oracle(self.priced(prices), threads, self.limits.power_of_two)
+
     def k1_range(self, a: float, b: float, powers: bool = True) -> tuple[Floats, Floats]:
         """Return each item's least and greatest ``k1`` for any ``t`` from ``a`` to ``b``."""
-        least = np.maximum(np.ceil(self.shortest / b * (1 - kernels.PLAY)), 1.0)
-        most = np.floor(self.longest / a * (1 + kernels.PLAY))
-        most = np.where(self._idle, np.minimum(most, 2 * np.ceil(self.shortest / a) + 1), most)
+        least = np.maximum(np.ceil(self.shortest / b * (1 - kernels.PLAY)), self._box[0])
+        most = np.minimum(np.floor(self.longest / a * (1 + kernels.PLAY)), self._box[1])
+        most = np.where(self._idle, np.minimum(most, 2 * np.ceil(self.shortest / a) + self._box[0]), most)
         if powers and self.limits.power_of_two:
             with np.errstate(divide="ignore"):
                 return np.exp2(np.ceil(np.log2(least))), np.exp2(np.floor(np.log2(most)))
@@ -69,7 +110,8 @@ class Coupled:
     def fitted(self, a: float, b: float, effort: Effort) -> tuple[float, float] | None:
         """Move the ends of a range of ``t`` inwards, to the first values at which every lot fits."""
         bands = self.shortest[self._banded], self.longest[self._banded], self.limits.power_of_two
-        ends = [a, min(b, self.longest_t)]
+        a = max(a, float((self.shortest / self._box[1]).max()))
+        ends = [a, min(b, self.longest_t, float((self.longest / self._box[0]).min()))]
         for side in (1, 0) if len(self._banded) else ():
             left = 0
             while left == 0 and ends[0] < ends[1]:

@@ -1,5 +1,7 @@
 """The work that a search has done, counted so that it does not depend on the machine."""
 
+import math
+
 from sc3opt.methods.exact.oracle import OutOfTime
 from sc3opt.settings import Deadline
 
@@ -8,10 +10,10 @@ class Effort:
     """Counts work in nominal seconds, and watches the real time."""
 
     def __init__(self, deadline: Deadline) -> None:
-        self.deadline, self.spent = deadline, 0.0
+        self.deadline, self.spent, self.most = deadline, 0.0, math.inf
 
     def spend(self, seconds: float) -> None:
-        """Add work; raise `OutOfTime` once the deadline has passed."""
+        """Add work; raise `OutOfTime` once the deadline has passed, or the work is above ``most``."""
         self.spent += seconds
-        if self.deadline.passed:
+        if self.deadline.passed or self.spent > self.most:
             raise OutOfTime

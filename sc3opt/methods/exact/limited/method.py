@@ -13,6 +13,7 @@ from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.limited.pricing import Cell
 from sc3opt.methods.exact.limited.search import Search
 from sc3opt.methods.exact.oracle import OutOfTime
+from sc3opt.problem.feasibility import narrow_lots
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import cycle_limits
@@ -54,15 +55,16 @@ class _Run:
         return scored.cost
 
     def work(self, patience: float) -> None:
-        """Search until the gap is closed, the limits are refuted, or the patience is used up."""
+        """Search until the gap is closed or the limits are refuted; `OutOfTime` ends it sooner."""
         search, effort = self.search, self._effort
         refutation, turn = None, _SUSPICIOUS
-        while effort.spent < (patience if self.best else patience / 4):
+        while True:
+            effort.most = patience if self.best else patience / 4
             if self.best is None and (effort.spent >= turn or search.finished):
                 refutation = refutation or Refutation(self.limits, effort)
-                self.refuted = search.bound == math.inf or refutation.proves(turn)
+                self.refuted = refutation.proves(turn)
                 if refutation.witness is not None:
-                    search.cost = min(search.cost, self._judge(refutation.witness))
+                    search.offer(refutation.witness)
                 if self.refuted or (search.finished and refutation.finished):
                     return
                 turn = 1.5 * effort.spent
@@ -84,21 +86,20 @@ def exact_limited(
 ) -> Outcome:
     """Find and prove the optimum under the instance's limits, or prove that they conflict."""
     effort = Effort(Deadline(max(deadline.remaining, _GRACE)))
-    run, reason = _Run(instance, cost_model, effort, threads, gap), _GAVE_UP
+    run = _Run(instance, cost_model, effort, threads, gap)
     try:
         run.search.start()
         effort.deadline = deadline if run.best else effort.deadline
         run.work(_PATIENCE if deadline.remaining == math.inf else math.inf)
-        if run.search.finished:
-            reason = "the search cannot close the gap: it is down to rounding, or the choices are too many"
+        reason = "the search cannot close the gap, for rounding or for the number of choices"
     except OutOfTime:
-        reason = OUT_OF_TIME
+        reason = _GAVE_UP if effort.spent > effort.most else OUT_OF_TIME
     except UnsupportedError as error:
         if run.best is None:
             raise
         reason = f"no proof: {error}"
     if run.refuted:
-        reason = described(run.limits)
+        reason, effort.most = described(run.limits), math.inf
         with suppress(OutOfTime, UnsupportedError):
             reason = conflicting(run.limits, effort, max(effort.spent, 0.2))
         return Outcome(None, notes=(reason,), infeasible=True)
@@ -116,12 +117,13 @@ def exact_limited(
     closed = bound is not None and bound >= best.cost - max(gap, OPTIMALITY_GAP) * abs(best.cost)
     if certificate:
         details["certificate"] = _certificate(best, search.cells, [limit.name for limit in run.limits.shared])
-    return Outcome(best.policy, bound, details, () if closed else (reason,))
+    notes = () if closed else (reason,)
+    return Outcome(best.policy, bound, details, notes + narrow_lots(instance, best.t, best.cost))
 
 
 def _certificate(best: Score, cells: list[Cell], names: list[str]) -> Certificate:
-    """Stretch the cells over the ranges between them, in which no ``t`` fits the lots."""
-    cells = sorted(cells, key=lambda cell: (cell.a, cell.b))
+    """State the cells as they were before any branch on ``k1``, stretched over the ``t`` that fit no lots."""
+    cells = sorted({cell.origin or cell for cell in cells}, key=lambda cell: (cell.a, cell.b))
     cells = [
         cell for cell, after in zip(cells, [*cells[1:], None], strict=True) if not after or cell.a < after.a
     ]

@@ -13,6 +13,8 @@ from sc3opt.problem.forms import Form, Prices
 from sc3opt.problem.tree import children
 from sc3opt.settings import Deadline
 
+_CROWD = 1_000  # An item whose choices may multiply to more options than this is worth a branch on its k1.
+
 
 class Options(NamedTuple):
     """Options, with their integers in the order of ``form.select(item)``."""
@@ -22,6 +24,13 @@ class Options(NamedTuple):
     m1: Floats
     k2: Floats
     m2: Floats
+
+
+class Crowded(TooMany):
+    """One item has so many options that its ``k1`` is better settled first; ``k1`` is its best."""
+
+    def __init__(self, item: int, k1: float) -> None:
+        self.item, self.k1 = item, k1
 
 
 class _Picks(NamedTuple):
@@ -75,7 +84,11 @@ def near_best(
     run_of, material = children(tree.first_material, component[stage])
     spares = left[stage] - extra
     m2 = _orders(form.q2, problem.m2_rates, material, (k2 * T[stage])[run_of], stretch, spares[run_of])
-    run, more, m2_picks = _products(run_of, m2, spares)
+    ways = _ways(m1, np.arange(len(T)), len(T)) * np.bincount(stage, _ways(m2, run_of, len(stage)), len(T))
+    crowds = np.bincount(item, _multiplied(lot_of, ways, len(item)), len(form)) * (least < most)
+    worst = int(crowds.argmax())
+    refusal = Crowded(worst, float(best.k1[worst])) if crowds[worst] > _CROWD else TooMany()
+    run, more, m2_picks = _products(run_of, m2, spares, refusal)
 
     # Each stage has two groups: its orders, and its supplier's whole plan.
     plans = np.arange(len(run), dtype=np.float64)
@@ -84,7 +97,7 @@ def near_best(
         np.append(m1.value, plans),
         np.append(m1.extra, extra[run] + more),
     )
-    chosen, _, picks = _products(np.repeat(lot_of, 2), both, room)
+    chosen, _, picks = _products(np.repeat(lot_of, 2), both, room, refusal)
     plan = picks[1::2].astype(np.int64)
     first_m2 = np.append(0, np.cumsum(np.diff(tree.first_material)[component[stage[run]]]))
     return Options(item[chosen], k1[chosen], picks[::2], k2[run[plan]], m2_picks[children(first_m2, plan)[1]])
@@ -120,18 +133,27 @@ def _orders(
     return _sorted(group[kept], m[kept], extra[kept])
 
 
+def _ways(picks: _Picks, owner: Ints, owners: int) -> Floats:
+    """Count the ways to pick a value in each of an owner's groups, whatever they add up to."""
+    return _multiplied(owner, np.bincount(picks.group, minlength=len(owner)), owners)
+
+
+def _multiplied(owner: Ints, factors: Floats | Ints, owners: int) -> Floats:
+    return np.exp(np.minimum(np.bincount(owner, np.log(np.maximum(factors, 1)), owners), 100))
+
+
 def _sorted(group: Ints, value: Floats, extra: Floats) -> _Picks:
     order = np.lexsort((extra, group))
     return _Picks(group[order], value[order], extra[order])
 
 
-def _products(owner: Ints, picks: _Picks, spare: Floats) -> tuple[Ints, Floats, Floats]:
+def _products(owner: Ints, picks: _Picks, spare: Floats, refusal: TooMany) -> tuple[Ints, Floats, Floats]:
     """Return each way to pick one value in every group of an owner: the owner, its extra, the values."""
     first_group = np.searchsorted(owner, np.arange(len(spare) + 1))
     first = np.searchsorted(picks.group, np.arange(len(owner) + 1))
-    most = MOST_OPTIONS + len(spare)
+    most = (3_000 if isinstance(refusal, Crowded) else MOST_OPTIONS) + 5 * len(spare)
     owners, sums, places = np.empty(most, np.int64), np.empty(most), np.empty(8 * most + len(owner), np.int64)
     ways, used = kernels.products(first_group, first, picks.extra, spare, owners, sums, places)
     if ways < 0:
-        raise TooMany
+        raise refusal
     return owners[:ways], sums[:ways], picks.value[places[:used]]

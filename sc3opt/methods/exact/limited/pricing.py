@@ -15,7 +15,7 @@ from sc3opt.methods.exact.limited import kernels, tails
 from sc3opt.methods.exact.limited.chords import chord
 from sc3opt.methods.exact.limited.coupled import Coupled, Integers, lines
 from sc3opt.methods.exact.limited.effort import Effort
-from sc3opt.methods.exact.oracle import Choices, Oracle
+from sc3opt.methods.exact.oracle import Choices
 from sc3opt.problem.arrays import Floats
 
 ROUNDING = 1e-11
@@ -23,15 +23,17 @@ ROUNDING = 1e-11
 
 _DEAREST = 1e7  # A limit's allowance is never priced above this many times the cost: digits would cancel.
 _REMEMBERED = 40
+_FEW_ITEMS = 300  # With more, no one item's k1 decides a bound, so planes do not keep it.
 
 
 class Plane(NamedTuple):
-    """A policy that was met: its ``F`` and ``G`` in each form, and the ``t`` that its lots allow."""
+    """A policy that was met: its ``F`` and ``G`` in each form, the ``t`` that its lots allow, its ``k1``."""
 
     F: Floats
     G: Floats
     low: float
     high: float
+    k1: Floats
 
 
 @dataclass(eq=False)
@@ -48,8 +50,11 @@ class Cell:
         Values of ``t`` in the range at which a ``k1`` behind that bound stops being allowed.
     depth, nodes
         How far above ``priced`` the next search of choices is to reach, and what the last one took.
+    origin
+        The cell that was first split by some ``k1``, if this one holds only a part of its policies.
     """
 
+    problem: Coupled
     a: float
     b: float
     prices: Floats
@@ -58,8 +63,9 @@ class Cell:
     priced: float = -math.inf
     size: float = 0.0
     edges: Floats = field(default_factory=lambda: np.empty(0))
-    depth: float = -math.inf
+    depth: float = 0.0
     nodes: int = 0
+    origin: "Cell | None" = None
 
     def __lt__(self, other: "Cell") -> bool:
         return self.bound < other.bound
@@ -79,6 +85,21 @@ class Cell:
         )
 
     @property
+    def overpriced(self) -> bool:
+        """Whether the prices lift the bound so far above any cost met that the limits seem out of reach."""
+        plane, t = self.planes[-1], self.ends[0]
+        return self.priced > 1e3 * (plane.F[0] / t + abs(plane.G[0]) * t)
+
+    def torn(self) -> list[tuple[int, float]]:
+        """Return the items on whose ``k1`` the policies behind the bound differ, each with one value."""
+        weights = np.append(1.0, self.prices)
+        planes = sorted(self.planes, key=lambda p: min(weights @ (p.F / t + p.G * t) for t in self.ends))
+        k1 = np.array([plane.k1 for plane in planes[: 2 * len(weights) + 2]])
+        items = np.flatnonzero(k1.min(axis=0) < k1.max(axis=0))
+        weight = self.problem.cost.T.f[items] / k1[0, items] ** 2
+        return [(int(item), float(k1[0, item])) for item in items[np.argsort(-weight)]]
+
+    @property
     def ends(self) -> list[float]:
         """The distinct ends that are neither 0 nor infinite."""
         return [t for t in dict.fromkeys((self.a, self.b)) if 0 < t < math.inf]
@@ -87,18 +108,12 @@ class Cell:
 class Pricing:
     """Bounds cells. ``offer`` is given each policy met that seems feasible, with its likely cost."""
 
-    def __init__(
-        self, problem: Coupled, effort: Effort, threads: int | None, offer: Callable[[Integers, float], None]
-    ) -> None:
-        self._problem, self._effort, self._threads, self._offer = problem, effort, threads, offer
-
-    def oracle(self, prices: Floats) -> Oracle:
-        """Return the kernel for the cost with the limits at these prices."""
-        return Oracle(self._problem.priced(prices), self._threads, self._problem.limits.power_of_two)
+    def __init__(self, effort: Effort, threads: int | None, offer: Callable[[Integers, float], None]) -> None:
+        self._effort, self._threads, self._offer = effort, threads, offer
 
     def raise_bound(self, cell: Cell, target: Callable[[], float], precision: float) -> None:
         """Move the cell's prices by cutting planes, until its bound meets the target or can gain little."""
-        allowed = self._problem.allowed[1:]
+        allowed = cell.problem.allowed[1:]
         cell.planes = [p for p in cell.planes if cell.tail or (p.low <= cell.b and p.high >= cell.a)]
         prices, reached = cell.prices, -math.inf
         for _ in range(8 + 12 * len(allowed)):
@@ -122,7 +137,7 @@ class Pricing:
 
     def _bounded(self, cell: Cell, prices: Floats) -> bool:
         """Say whether longer lots still cost more. A slow supplier's negative stock can undo that."""
-        problem = self._problem
+        problem = cell.problem
         if all(limit.form.floor[1].min() >= 0 and limit.form.floor[0] >= 0 for limit in problem.shared):
             return True
         (base, lot), (own_base, own_lot) = problem.priced(prices).floor, problem.cost.floor
@@ -137,18 +152,18 @@ class Pricing:
         t = cell.ends[0]
         scale = float((F[0] / t + np.abs(G[0]) * t).min()) or 1.0
         planes[0] /= scale
-        planes[1:] = planes[1:] / self._problem.allowed[1:, None] - 1
+        planes[1:] = planes[1:] / cell.problem.allowed[1:, None] - 1
         return np.ascontiguousarray(planes), scale
 
     def _evaluate(self, cell: Cell, prices: Floats) -> None:
-        problem, deadline = self._problem, self._effort.deadline
+        problem, deadline = cell.problem, self._effort.deadline
         self._effort.spend(4 * problem.pass_work)
         if cell.tail:
             side = tails.below if cell.a == 0 else tails.above
             least, choices = side(problem, problem.priced(prices), cell.ends[0], deadline)
             found = [choices]
         else:
-            with self.oracle(prices) as oracle:
+            with problem.oracle(prices, self._threads) as oracle:
                 found = [
                     oracle.choose(t, None, *problem.k1_range(cell.a, cell.b), deadline) for t in cell.ends
                 ]
@@ -168,13 +183,14 @@ class Pricing:
             )
             edges = np.concatenate([edge for c in found for edge in problem.window(c.k1)])
             cell.edges = np.unique(edges[(cell.a * (1 + 1e-13) < edges) & (edges < cell.b * (1 - 1e-13))])
-        cell.planes += [self._met(t, choices) for t, choices in zip(cell.ends, found, strict=True)]
+        cell.planes += [self._met(problem, t, choices) for t, choices in zip(cell.ends, found, strict=True)]
 
-    def _met(self, t: float, choices: Choices) -> Plane:
-        problem, integers = self._problem, (choices.k1, choices.m1, choices.k2, choices.m2)
+    def _met(self, problem: Coupled, t: float, choices: Choices) -> Plane:
+        integers = choices[1:]
         (F, G), root = lines(problem.stack, integers, t, t), problem.root_lines(t, t)
         low, high = problem.window(choices.k1)
-        plane = Plane(F.sum(axis=1) + root[0], G.sum(axis=1) + root[1], float(low.max()), float(high.min()))
+        k1 = choices.k1.copy() if len(choices.k1) <= _FEW_ITEMS else np.empty(0)
+        plane = Plane(F.sum(axis=1) + root[0], G.sum(axis=1) + root[1], low.max(), high.min(), k1)
         self._offer(integers, kernels.cheapest(plane.F, plane.G, problem.allowed, plane.low, plane.high))
         return plane
 

@@ -10,6 +10,7 @@ from sc3opt.methods.exact.limited.chords import TooMany
 from sc3opt.methods.exact.limited.combinations import Searched, search_cell
 from sc3opt.methods.exact.limited.coupled import Coupled, Integers
 from sc3opt.methods.exact.limited.effort import Effort
+from sc3opt.methods.exact.limited.options import Crowded
 from sc3opt.methods.exact.limited.pricing import ROUNDING, Cell, Pricing
 from sc3opt.problem.arrays import ratio
 
@@ -45,20 +46,21 @@ class Search:
         ceiling: float = math.inf,
     ) -> None:
         self._problem, self._judge, self._effort = problem, judge, effort
-        self._pricing = Pricing(problem, effort, threads, self._offer)
+        self._pricing = Pricing(effort, threads, self._offer)
         self.cost, self.gap, self.nodes, self.steps = ceiling, gap, 0, 0
         # The choices within this fraction of a bound are few enough to be tried at once.
         self._depth = min(1e-3, 0.1 / len(problem.cost) ** 2)
         self._first_t = t = _first_t(problem)
         prices = np.zeros(len(problem.shared))
-        self._open = [Cell(0.0, t, prices), Cell(t, problem.longest_t, prices)]
+        self._open = [Cell(problem, 0.0, t, prices), Cell(problem, t, problem.longest_t, prices)]
         self._stuck: list[Cell] = []
+        self._waiting: list[Cell] = []  # Not worth any work until a policy is known.
         self._next_dive = 1
 
     @property
     def cells(self) -> list[Cell]:
         """Every range in which a feasible ``t`` may lie."""
-        return self._open + self._stuck
+        return self._open + self._stuck + self._waiting
 
     @property
     def bound(self) -> float:
@@ -72,8 +74,7 @@ class Search:
 
     def start(self) -> None:
         """Bound the first two cells, and look for a policy."""
-        fitted = [self._fitted(cell) for cell in self._open]
-        self._open = [cell for cell in fitted if cell is not None]
+        self._open = [cell for cell in self._open if self._fitted(cell)]
         for cell in self._open[::-1]:
             self._price(cell)
         heapq.heapify(self._open)
@@ -81,6 +82,9 @@ class Search:
     def step(self) -> None:
         """Work on the cell with the lowest bound. It is replaced only once its successors are ready."""
         cell, self.steps = self._open[0], self.steps + 1
+        if self.cost == math.inf and cell.overpriced:
+            self._waiting.append(heapq.heappop(self._open))
+            return
         if self.steps >= self._next_dive and self._poorly_served(cell):
             self._next_dive = 4 + int(1.5 * self.steps)
             self._dive(cell)
@@ -88,8 +92,18 @@ class Search:
         heapq.heappop(self._open)
         if successors is None:
             self._stuck.append(cell)
-        for successor in successors or ():
-            heapq.heappush(self._open, successor)
+        self._reopen(successors or [])
+
+    def offer(self, integers: Integers) -> None:
+        """Take integers that were found elsewhere."""
+        self._offer(integers, -math.inf)
+        self._reopen([])
+
+    def _reopen(self, cells: list[Cell]) -> None:
+        if self.cost < math.inf:
+            cells, self._waiting = cells + self._waiting, []
+        for cell in cells:
+            heapq.heappush(self._open, cell)
 
     def _target(self) -> float:
         return self.cost - self.gap * abs(self.cost) if math.isfinite(self.cost) else self.cost
@@ -99,16 +113,16 @@ class Search:
             self._effort.spent += 4 * self._problem.pass_work
             self.cost = min(self.cost, self._judge(integers))
 
-    def _price(self, cell: Cell) -> None:
+    def _price(self, cell: Cell, level: float = -math.inf) -> None:
         self._pricing.raise_bound(cell, self._target, 0.05 * self._depth)
-        cell.depth = max(cell.depth - cell.priced, self._depth * (abs(cell.priced) or cell.size))
+        cell.depth = max(self._depth * (abs(cell.priced) or cell.size), level - cell.priced)
 
-    def _fitted(self, cell: Cell) -> Cell | None:
-        if not cell.tail:
-            if (ends := self._problem.fitted(cell.a, cell.b, self._effort)) is None:
-                return None
+    def _fitted(self, cell: Cell) -> bool:
+        """Narrow a cell to the ``t`` that its lots allow; say whether there is any."""
+        ends = (cell.a, cell.b) if cell.tail else cell.problem.fitted(cell.a, cell.b, self._effort)
+        if ends is not None:
             cell.a, cell.b = ends
-        return cell
+        return ends is not None
 
     def _too_wide(self, cell: Cell) -> bool:
         if cell.tail or cell.b <= cell.a * (1 + _NARROWEST):
@@ -125,25 +139,45 @@ class Search:
         else:
             middle = math.sqrt(a * b)
             if len(cell.edges):
-                edge = float(cell.edges[np.abs(cell.edges - middle).argmin()])
-                if abs(edge - middle) < (b - a) / 4 or (len(cell.edges) <= 4 and b < 1.01 * a):
+                edge = float(cell.edges[np.abs(np.log(cell.edges / middle)).argmin()])
+                if abs(math.log(edge / middle)) < math.log(b / a) / 4 or (
+                    len(cell.edges) <= 4 and b < 1.01 * a
+                ):
                     # The sliver left out is narrower than the margin by which the limits were loosened.
                     middle, play = edge, 3e-15
-        level = cell.priced + cell.depth if cell.nodes else -math.inf
-        halves = []
-        for ends in ((a, middle * (1 - play)), (middle * (1 + play), b)):
-            half = Cell(*ends, cell.prices, list(cell.planes), cell.bound, depth=level, nodes=cell.nodes)
-            if self._fitted(half) is not None:
-                self._price(half)
-                halves.append(half)
-        return halves
+        ranges = ((a, middle * (1 - play)), (middle * (1 + play), b))
+        halves = [Cell(cell.problem, *ends, cell.prices, list(cell.planes)) for ends in ranges]
+        return self._successors(cell, halves, cell.origin)
+
+    def _thirds(self, cell: Cell, item: int, k1: float) -> list[Cell]:
+        """Split a cell by one item's ``k1``: this value, the smaller ones and the larger ones."""
+        ranges = ((k1, k1), (1, k1 - 1), (k1 + 1, math.inf))
+        problems = (cell.problem.narrowed(item, *ends) for ends in ranges if ends[1])
+        return self._successors(
+            cell, [Cell(p, cell.a, cell.b, cell.prices) for p in problems], cell.origin or cell
+        )
+
+    def _successors(self, cell: Cell, parts: list[Cell], origin: Cell | None) -> list[Cell]:
+        """Bound the parts of a cell. They start from its bound, and aim their searches where it would."""
+        parts = [part for part in parts if self._fitted(part)]
+        for part in parts:
+            part.bound, part.nodes, part.origin = cell.bound, min(cell.nodes, 4 * _FEW_NODES), origin
+            self._price(part, cell.priced + cell.depth if cell.nodes else -math.inf)
+        return parts
 
     def _searched(self, cell: Cell) -> list[Cell] | None:
-        """Search deeper than the last time, by as much as the nodes that took suggest."""
+        """Search deeper than the last time, unless that was costly and a branch on some ``k1`` gains much."""
+        for item, k1 in cell.torn()[:3] if cell.nodes > 3 * _FEW_NODES else ():
+            thirds = self._thirds(cell, item, k1)
+            if all(third.priced > cell.priced + 0.25 * cell.depth for third in thirds):
+                return thirds
         level = cell.priced + cell.depth
         if self._target() - cell.priced < 1.15 * cell.depth:
             level = self._target()
-        done = self._search(cell, level, 20 * max(cell.nodes, _FEW_NODES))
+        try:
+            done = self._search(cell, level, 20 * max(cell.nodes, _FEW_NODES))
+        except Crowded as crowd:
+            return self._thirds(cell, crowd.item, crowd.k1)
         if not done.complete:
             proven = cell.bound - cell.priced
             cell.depth = math.sqrt(cell.depth * proven) if proven > cell.depth / 16 else cell.depth / 4
@@ -165,13 +199,12 @@ class Search:
 
         cutoff = min(self._target(), cell.priced + 100 * (level - cell.priced) + 1e-3 * cell.size)
         try:
-            with self._pricing.oracle(cell.prices) as oracle:
-                done = search_cell(
-                    self._problem, oracle, cell, level, cutoff, most_nodes, self._effort, offer
-                )
+            done = search_cell(cell, level, cutoff, most_nodes, self._effort, offer)
+        except Crowded:
+            raise
         except TooMany:
-            self._effort.spend(0.05)
-            return Searched(False, -math.inf, 0)
+            self._effort.spend(0.02)
+            return Searched(False)
         self.nodes += done.nodes
         return done
 
@@ -182,15 +215,18 @@ class Search:
 
     def _dive(self, cell: Cell) -> None:
         """Look for a good policy at one ``t`` of a cell."""
-        ends = self._problem.fitted(math.sqrt(cell.a * cell.b), cell.b, self._effort)
+        ends = cell.problem.fitted(math.sqrt(cell.a * cell.b), cell.b, self._effort)
         t = cell.b if ends is None else ends[0]
-        point = Cell(t, t, cell.prices, list(cell.planes))
+        point = Cell(cell.problem, t, t, cell.prices, list(cell.planes))
         self._price(point)
         for _ in range(6):
             level = min(point.priced + point.depth, self._target())
             if point.priced >= self._target() or point.priced - cell.priced > cell.size:
                 return
-            done = self._search(point, level, 10 * _FEW_NODES)
+            try:
+                done = self._search(point, level, 10 * _FEW_NODES)
+            except Crowded:
+                return
             if not done.complete or done.bound >= self._target() or done.found:
                 return
             point.depth *= 3

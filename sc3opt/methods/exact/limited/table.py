@@ -1,0 +1,130 @@
+"""A cell's options, and the tests that a choice of one per item must pass.
+
+Times ``t``, the cost and every use are lines in ``t**2``. So is a tangent above ``t`` itself, which turns
+"the priced cost is below a level" into a line that must not be negative. Each set of prices gives one such
+test, and a partial choice is dropped once no ``t`` in the cell passes them all.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sc3opt.methods.exact.limited import kernels
+from sc3opt.methods.exact.limited.coupled import Coupled, Integers, lines
+from sc3opt.methods.exact.limited.options import Options
+from sc3opt.methods.exact.limited.pricing import ROUNDING, Cell
+from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.problem.tree import children
+
+
+def ceiling(constant: Any, cell: Cell) -> Any:
+    """Return what the ends of a line must reach, over ``t``, to lie above ``constant * t`` in the cell."""
+    return constant + np.maximum(constant, 0) * cell.sag + ROUNDING * np.abs(constant)
+
+
+class Table:
+    """The options of items that have several, as `kernels.descend` takes them, and the sums of the rest."""
+
+    def __init__(self, problem: Coupled, cell: Cell, options: Options) -> None:
+        self._allowed, self._cell, self._options = problem.allowed, cell, options
+        stack, own = problem.stack.select(options.item), np.append(1.0, cell.prices)
+        self._tree, self._lines = stack.tree, np.array(lines(stack, options[1:], cell.a, cell.b))
+        low, high = problem.window(options.k1, options.item)
+        self._low, self._high = np.maximum(low, cell.a), np.minimum(high, cell.b)
+        values = np.moveaxis(self._at_ends(self._lines), 2, 0)  # By option, end and form.
+        marks = np.column_stack([values.reshape(len(values), -1), self._low, -self._high])
+
+        kept = _undominated(options.item, (values @ own).sum(axis=1), marks)
+        several = np.bincount(options.item[kept])[options.item[kept]] > 1
+        self._rest, kept = kept[~several], kept[several]
+        self._base = np.array(problem.root_lines(cell.a, cell.b)) + self._lines[..., self._rest].sum(axis=2)
+        self._window = self._low[self._rest].max(initial=cell.a), self._high[self._rest].min(initial=cell.b)
+
+        first = _firsts(options.item[kept])
+        owner, cheapest = np.repeat(np.arange(len(first) - 1), np.diff(first)), values[kept[first[:-1]]]
+        moves = values[kept] - cheapest[owner]
+        self._tests = _tests(own, moves.mean(axis=1), problem.allowed)
+        extra = self._tested(moves)
+        least = np.minimum.reduceat(extra, first[:-1]) if len(kept) else extra
+        extra -= least[owner]
+        self._used = self._tested(self._at_ends(self._base) + cheapest.sum(axis=0)) + least.sum(axis=0)
+
+        # Items that can move the tests most come first, so that the tests bite early.
+        weight = np.bincount(owner, extra.mean(axis=(1, 2))) / np.diff(first)
+        order = np.lexsort((extra[:, :, 0].min(axis=1), owner, -weight[owner]))
+        self._kept, self.first = kept[order], _firsts(owner[order])
+        self.extra = np.ascontiguousarray(extra[order].reshape(len(kept), 2 * len(self._tests)))
+        rows = [marks[self._kept[i:j]].tobytes() for i, j in pairwise(self.first)]
+        self.twin = np.array([i > 0 and rows[i] == rows[i - 1] for i in range(len(rows))], dtype=bool)
+        self.span = self._places(self._low[self._kept], self._high[self._kept])
+        self.span_of_rest = self._places(*np.array(self._window)[:, None])[0]
+
+    def room(self, level: float, cutoff: float) -> Floats:
+        """Return what each test leaves at either end if every item takes what is best for that test."""
+        cell, costs = self._cell, np.full(len(self._tests), cutoff)
+        costs[0] = min(level, cutoff)
+        refund = self._tests @ self._allowed
+        top = ceiling(self._tests[:, 0] * costs + refund, cell) + ROUNDING * refund
+        return (np.outer([cell.a / cell.b, 1.0], top) - self._used).ravel()
+
+    def cost(self, pick: Ints) -> float:
+        """Return a cost that these options cannot undercut in the cell: theirs, but for safety stock."""
+        chosen, (low, high) = self._kept[pick], self._window
+        F, G = np.ascontiguousarray(self._base + self._lines[..., chosen].sum(axis=2))
+        low, high = self._low[chosen].max(initial=low), self._high[chosen].min(initial=high)
+        return kernels.cheapest(F, G, self._allowed, low, high)
+
+    def integers(self, pick: Ints) -> Integers:
+        """Return the whole policy that has these options."""
+        options, chosen = self._options, np.append(self._rest, self._kept[pick])
+        chosen = chosen[np.argsort(options.item[chosen])]
+        _, components = children(self._tree.first_component, chosen)
+        _, materials = children(self._tree.first_material, components)
+        return options.k1[chosen], options.m1[components], options.k2[components], options.m2[materials]
+
+    def _at_ends(self, lines: Floats) -> Floats:
+        return np.array([lines[0] / t + lines[1] * t for t in (self._cell.a, self._cell.b)])
+
+    def _tested(self, values: Floats) -> Floats:
+        """Turn the forms' values at both ends into the ends of each test's line, over ``b``."""
+        return values @ self._tests.T * np.array([[self._cell.a / self._cell.b], [1.0]])
+
+    def _places(self, low: Floats, high: Floats) -> Floats:
+        """Express ranges of ``t`` as fractions of the cell, in ``t**2``, a little widened."""
+        a, b = self._cell.a, self._cell.b
+        ends = np.column_stack([low * (1 - 4 * kernels.PLAY), high * (1 + 4 * kernels.PLAY)])
+        return np.clip((ends - a) * (ends + a) / max((b - a) * (b + a), 1e-18 * b * b), 0, 1)
+
+
+def _firsts(item: Ints) -> Ints:
+    """Return where each run of equal numbers begins, and where the last one ends."""
+    return np.append(np.flatnonzero(np.diff(item, prepend=-1)), len(item))
+
+
+def _undominated(item: Ints, priced: Floats, marks: Floats) -> Ints:
+    """Return the options that no other beats in every mark, by item and then by priced cost."""
+    order, flags = np.lexsort((priced, item)), np.empty(len(item), dtype=bool)
+    kernels.undominated(item[order], np.ascontiguousarray(marks[order]), flags)
+    return order[flags]
+
+
+def _tests(own: Floats, moves: Floats, allowed: Floats) -> Floats:
+    """Return weights for the cost and each use: the cell's own, others around them, and each limit alone.
+
+    Any weights are valid. The useful ones move the prices just far enough to change some items' choices.
+    """
+    limits = len(own) - 1
+    moves = moves[moves[:, 1:].any(axis=1)]
+    if not len(moves):
+        return np.vstack([own, np.eye(limits + 1)])
+    count = (15 if limits == 1 else 31 if limits == 2 else 63) - limits
+    uses, loss = moves[:, 1:] / allowed[1:], float(np.abs(moves @ own).mean())
+    spread, axes = np.linalg.eigh(uses.T @ uses / len(uses))
+    ways = np.random.default_rng(0).normal(size=(count, limits))
+    ways[1::2] = -ways[:-1:2]
+    ways *= (loss * np.geomspace(0.1, 10, count) / np.linalg.norm(ways, axis=1))[:, None]
+    steps = ways / np.sqrt(np.maximum(spread, 1e-6 * spread.max())) @ axes.T / allowed[1:]
+    others = np.column_stack([np.ones(count), np.maximum(own[1:] + steps, 0)])
+    size = float(own @ allowed) + loss
+    return np.vstack([own, others, np.eye(limits + 1)[1:] * size / allowed[1:, None]])

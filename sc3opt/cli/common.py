@@ -11,7 +11,6 @@ from typing import Any
 
 import click
 
-from sc3opt.cli.show.terminal import print_table as print_table
 from sc3opt.errors import IllPosedError, UnsupportedError
 from sc3opt.text import printable, quoted
 

@@ -142,6 +142,13 @@ def test_a_total_that_averages_some_columns_is_never_an_item_in_silence(read):
     read(rows, joint_order_cost=1, warns="delete it if it is a total")
 
 
+def test_a_sum_that_may_be_chance_is_neither_kept_nor_dropped(read):
+    rows = [JRP, ["bolt", 100, 10, 1], ["nut", 200, 30, 1], ["washer", 300, 40, 2], ["pin", 50, 10, 1]]
+    assert "row 4 ('washer') is the sum of row 2 to row 3; delete it if" in read.error(
+        rows, joint_order_cost=1
+    )
+
+
 def test_a_stale_subtotal_is_refused(read):
     rows = [
         *ROWS,

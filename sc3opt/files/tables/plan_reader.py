@@ -61,7 +61,7 @@ class _Plan:
 
 def read_plan(content: str | bytes, instance: Instance | None) -> tuple[Policy, str]:
     """Return a plan's policy and cost model. With the instance, rows are matched to parts by their names."""
-    grid, others = open_table(content, None, lambda grid: len(_find_headers(grid)[1]), 1)
+    grid, others = open_table(content, None, lambda grid: len(_find_headers(grid)[1]), 2)
     plan = _gather(grid)
     numbers = plan.numbers(("t", *INTEGERS))
     rows = _rows_by_level(plan)

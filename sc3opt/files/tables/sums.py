@@ -85,6 +85,13 @@ class Sums:
         """Whether a sum takes in this row, which shows it to be an item."""
         return row in self._covered
 
+    def may_be_chance(self, row: int) -> bool:
+        """Whether all that marks the table's one total is that it adds two items in a few columns."""
+        rows, columns = self.table.shape
+        marked = row in self.labelled or row in self.unnamed or np.isnan(self.table[row]).any()
+        alone = len(self.found) == 1 and len(self.found[row].run) == 2 < rows - 1
+        return alone and columns < _MANY_COLUMNS and not marked
+
     def _scan(self, rows: range) -> None:
         table = self.table[:: rows.step]
         # A sum is nowhere below the row beside it, which rules out most items at once.

@@ -53,7 +53,9 @@ def find_totals(
         subject = f"{place(row)}: {quoted(label)}"
         match = sums.found.get(row) or sums.doubtful.get(row)
         run = "" if match is None else _describe(row, match.run, len(table) - len(totals), place)
-        if row in sums.found and row not in sums.labelled:
+        if row in sums.found and sums.may_be_chance(row):
+            problems.append(f"{where} is the sum of {run}; delete it if it is a total or, {_AS_ITEM}")
+        elif row in sums.found and row not in sums.labelled:
             remark(f"{where} is the sum of {run}, and was left out; {_AS_ITEM}")
         elif row in sums.found or (row in totals and _is_summary(row, table, totals)):
             remark(f"{where} is a total, not an item, and was left out")

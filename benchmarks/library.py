@@ -14,30 +14,23 @@ from itertools import product
 from pathlib import Path
 
 import sc3opt
-from sc3opt.bench.study_file import parse_method
 from sc3opt.files import write
-from sc3opt.generate import FAMILIES, generate
+from sc3opt.generate import generate
 from sc3opt.problem.result import OPTIMALITY_GAP
 
+FAMILIES = (
+    *("typical", "slow-supplier", "inverted-holding", "long-supplier-runs", "many-splits"),
+    *("cheap-delivery", "dear-delivery", "wide", "joint-replenishment", "limited"),
+)
 SIZES = (1, 3, 10, 30)
 SEED = 1  # Not the default, so that a method tuned on `bench --family` has not met these instances.
 COST_MODELS = ("paper", "no-shortage")
-_MOST_ITEMS_IN_CYCLES = 3
-
-
-def provers(instance):
-    """Name the methods that can prove an optimum. Under side limits, only SCIP can."""
-    if not instance.has_limits:
-        return ["exact", "scip"]
-    return ["scip", "scip[formulation=cycles]"] if len(instance) <= _MOST_ITEMS_IN_CYCLES else ["scip"]
+PROVERS = ["exact", "scip"]
 
 
 def optimum(instance, cost_model, methods):
     """Return a line of optima.jsonl, or exit if a method gives no proof or two of them disagree."""
-    results = []
-    for name in methods:
-        spec = parse_method(name, Path())
-        results.append(sc3opt.solve(instance, spec.method, cost_model=cost_model, **spec.parameters))
+    results = [sc3opt.solve(instance, name, cost_model=cost_model) for name in methods]
     best = min(results, key=lambda result: result.cost or math.inf)
     for name, result in zip(methods, results, strict=True):
         if result.status != "optimal" or not math.isclose(result.cost, best.cost, rel_tol=OPTIMALITY_GAP):
@@ -60,7 +53,7 @@ def main():
     if folder.exists():
         parser.error(f"{folder} exists already")
     instances = [generate(family, items, SEED) for family, items in product(FAMILIES, SIZES)]
-    lines = [json.dumps(optimum(each, model, provers(each))) for each in instances for model in COST_MODELS]
+    lines = [json.dumps(optimum(each, model, PROVERS)) for each in instances for model in COST_MODELS]
     folder.mkdir(parents=True)
     for instance in instances:
         write(instance, folder / f"{instance.name}.json")

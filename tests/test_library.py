@@ -1,13 +1,13 @@
 import hashlib
 import json
 import runpy
+from itertools import product
 
 import pytest
 
 import sc3opt
 from sc3opt.bench.cases import collect_cases
 from sc3opt.bench.study import Faults, Study
-from sc3opt.generate import FAMILIES
 from tests.brute_force import brute_force
 from tests.support import COST_MODELS, INSTANCES, ROOT, example
 
@@ -16,11 +16,11 @@ OPTIMA = [json.loads(line) for line in (LIBRARY / "optima.jsonl").read_text().sp
 SCRIPT = runpy.run_path(str(ROOT / "benchmarks" / "library.py"))
 
 
-def test_the_library_is_frozen_and_covers_every_family_under_both_cost_models():
+def test_the_library_is_frozen_and_covers_its_families_under_both_cost_models():
     faults = Faults()
     cases = collect_cases(Study(LIBRARY), faults)
     assert not faults
-    assert {(case.family, case.items) for case in cases} == {(f, n) for f in FAMILIES for n in (1, 3, 10, 30)}
+    assert {(case.family, case.items) for case in cases} == set(product(SCRIPT["FAMILIES"], (1, 3, 10, 30)))
     listed = sorted((line["instance"], line["cost_model"]) for line in OPTIMA)
     assert listed == sorted((case.name, model) for case in cases for model in COST_MODELS)
     # Published results name these instances, so their numbers must never change.
@@ -35,6 +35,7 @@ def test_a_listed_policy_has_its_cost_and_is_optimal(line):
     instance, cost_model = sc3opt.read(LIBRARY / f"{line['instance']}.json"), line["cost_model"]
     scored = sc3opt.score(instance, sc3opt.Policy(**line["policy"]), cost_model)
     assert scored.feasible
+    assert (line["format_version"], line["proven_by"]) == (1, ["exact", "scip"])
     assert scored.cost == pytest.approx(line["cost"], rel=1e-12)
     proof = sc3opt.solve(instance, cost_model=cost_model)
     assert (proof.status, proof.cost) == ("optimal", pytest.approx(line["cost"], rel=1e-6))

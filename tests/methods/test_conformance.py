@@ -4,9 +4,11 @@ import pytest
 
 from sc3opt import IllPosedError, InputError, Limits, UnsupportedError, score, solve
 from sc3opt.generate import generate
-from sc3opt.methods.registry import BUILT_IN
+from sc3opt.methods.registry import BUILT_IN, resolve
+from sc3opt.problem.instance import FEATURES
 from tests.brute_force import brute_force
 from tests.random_instances import limited_instance, random_instance
+from tests.random_models import MODELS, model_instance
 from tests.support import COST_MODELS, FREE_CASES, LIMITED_CASES, case_name, choices, example
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -19,12 +21,8 @@ limit_methods = pytest.mark.parametrize(
 
 
 def run(instance, method, cost_model="paper", **settings):
-    return solve(
-        instance,
-        method,
-        cost_model=cost_model,
-        **settings | ({"evaluations": 60} if method == "genetic" else {}),
-    )
+    budget = {"evaluations": 60} if "evaluations" in resolve(method).parameters else {}
+    return solve(instance, method, cost_model=cost_model, **settings | budget)
 
 
 def check(instance, method, cost_model, optimum):
@@ -106,6 +104,49 @@ def test_harmless_zeros_and_infinite_rates(method, degenerate):
         check(instance, method, cost_model, optimum)
 
 
+@pytest.fixture(
+    scope="module",
+    params=[
+        *((model, None, None) for model in MODELS[1:]),
+        ("bill", "budget", None),
+        ("safety", "max-lot", None),
+        ("jrd", "power-of-two", None),
+        ("flat", None, "space"),
+        ("bill-safety", None, "hours"),
+        ("jrp", "capacity", "orders"),
+    ],
+    ids=lambda kinds: "-".join(filter(None, kinds)),
+)
+def variant(request):
+    model, limit, resource = request.param
+    instance = model_instance(model, 3, 1 if model.startswith("bill") else 2, "plain", limit, resource)
+    return instance, brute_force(instance)
+
+
+def check_or_refused(instance, method, optimum):
+    if lacking := instance.features - BUILT_IN[method].takes:
+        with pytest.raises(UnsupportedError, match=f"method {method} cannot honour") as refusal:
+            run(instance, method)
+        assert all(FEATURES[feature] in str(refusal.value) for feature in lacking)
+    elif BUILT_IN[method].proves or (result := run(instance, method)).policy is not None:
+        assert check(instance, method, "paper", optimum).score.feasible
+    else:  # A heuristic may find nothing within the limits, and must then say so.
+        assert instance.features & {"resources", "extension"}
+        assert (result.status, bool(result.notes)) == ("no-solution", True)
+
+
+@every_method
+def test_on_every_kind_of_instance_it_is_right_or_refuses_by_name(method, variant):
+    check_or_refused(variant[0], method, variant[1])
+
+
+@every_method
+def test_and_so_with_an_extension(method):
+    extended = example("kim-1").extend(lambda model, instance: 900 * model.m2[0])
+    optimum = brute_force(example("kim-1"), twist=lambda k1, m1, k2, m2: {"constant": 900 * m2[:, 0]})
+    check_or_refused(extended, method, optimum)
+
+
 @every_method
 def test_it_is_silent_and_repeatable(method, capfd):
     instance = generate("typical", 3)
@@ -147,7 +188,7 @@ def test_it_honours_a_limit_or_says_that_it_cannot(method, limit):
     if "limits" in BUILT_IN[method].takes:
         assert score(instance, run(instance, method).policy).feasible
     else:
-        with pytest.raises(UnsupportedError, match="cannot honour side limits; these can: scip"):
+        with pytest.raises(UnsupportedError, match="cannot honour side limits; these can: exact, scip"):
             run(instance, method)
 
 

@@ -1,19 +1,34 @@
 """Seeded properties, and a few seeds of the sweep in benchmarks/agreement.py."""
 
 import dataclasses
+import math
 
 import numpy as np
 import pytest
 
-from benchmarks import agreement
 from sc3opt import solve
 from sc3opt.bounds.relaxation import convex_bound
 from sc3opt.generate import generate
 from sc3opt.methods.registry import BUILT_IN
+from tests.proofs import sweep
+from tests.proofs.knife_edges import EDGES, accepted_cost, knife_edge
 from tests.random_instances import KINDS, LIMIT_KINDS, in_other_units, limited_instance, random_instance
 from tests.support import COST_MODELS, choices, example
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+SHORT_SWEEP = {
+    "small": (1, 1),
+    "limited": (1, 1),
+    "models": (0, 1),
+    "model-limits": (2, 1),
+    "resources": (0, 2),
+    "families": (0, 2),
+    "starts": (1, 1),
+    "model-starts": (2, 3),
+    "extensions": (0, 7),
+}
+"""A seed of each part, and the step through its instances."""
 
 
 def alternating(values):
@@ -23,21 +38,35 @@ def alternating(values):
     ]
 
 
-@pytest.mark.parametrize("part", agreement.PARTS)
-def test_a_short_sweep(part):
-    draw, check, _ = agreement.PARTS[part]
-    tally = agreement.Tally()
-    for instance in draw([1, 2] if part == "small" else [1]):
-        for cost_model in COST_MODELS:
-            check(tally, instance, cost_model)
-    assert tally.counts["agreed: optimal"] >= 16
+@pytest.mark.parametrize("name", SHORT_SWEEP)
+def test_a_short_sweep(name):
+    part, (seed, step) = sweep.PARTS[name], SHORT_SWEEP[name]
+    tally = part._replace(draw=lambda seed: list(part.draw(seed))[::step]).run(sweep.Tally(100), seed)
+    assert (tally.faults, tally.open) == ([], [])
+    assert tally.counts["exact: optimal"] + tally.counts["scip: optimal"] >= 2
+
+
+def test_the_short_sweep_has_every_part():
+    assert SHORT_SWEEP.keys() == sweep.PARTS.keys() - {"edges"}
+
+
+def test_no_bound_passes_a_cost_that_the_scorer_accepts_on_a_knife_edge():
+    """Every kind of limit, in every model, is put within 1e-12 to 1e-8 of a policy, on either side."""
+    tally, accepted = sweep.Tally(), set()
+    for seed in range(2 * len(EDGES) + 4):
+        instance, policy = knife_edge(seed)
+        if accepted_cost(instance, policy, "no-shortage") < math.inf:
+            sweep.on_a_knife_edge(tally, instance, "no-shortage", policy)
+            accepted.add(EDGES[seed % len(EDGES)])
+    assert accepted == set(EDGES)
+    assert tally.counts["exact: optimal"] == tally.counts["scip: optimal"] >= 16
 
 
 @pytest.mark.parametrize(("seed", "kind"), [(1239, "edge"), (1403, "infinite-rates"), (279, "slow-supplier")])
 def test_scip_does_not_cut_off_the_optimum_of_a_fixed_lot(seed, kind):
-    tally = agreement.Tally()
-    agreement.check_starts(tally, limited_instance("fixed-lot", seed, 1, kind), "no-shortage")
-    assert tally.counts["agreed: optimal"] == 1
+    tally = sweep.Tally()
+    sweep.from_a_poor_start(tally, limited_instance("fixed-lot", seed, 1, kind), "no-shortage")
+    assert tally.counts["scip: optimal"] == 2
 
 
 @pytest.mark.parametrize(
@@ -46,24 +75,26 @@ def test_scip_does_not_cut_off_the_optimum_of_a_fixed_lot(seed, kind):
         ({}, 1 + 1e-8),
         ({"lower_bound": 1.0}, 1 - 2e-6),
         ({"lower_bound": 80_392.0}, 1),
-        ({"status": "feasible"}, 1),
+        ({"notes": ("no proof",)}, 1),
+        ({"status": "feasible", "notes": ("WRONG BOUND: exact claims 1e9",)}, 1),
         ({"status": "infeasible", "score": None}, 1),
-        ({}, None),
+        ({}, math.inf),
     ],
 )
 def test_the_sweep_notices_each_kind_of_wrong_answer(changes, factor):
     result = solve(example("kim-1"))
     with pytest.raises(AssertionError, match="but the optimum is"):
-        agreement.Tally().compare([dataclasses.replace(result, **changes)], factor and result.cost * factor)
+        sweep.Tally().compare([dataclasses.replace(result, **changes)], result.cost * factor)
 
 
 @pytest.mark.parametrize(("seed", "kind", "cost_model"), alternating(KINDS))
 def test_all_methods_and_bounds_against_the_brute_force(seed, kind, cost_model):
     instance = random_instance(kind, seed, items=1 if kind == "all-large" else 2)
-    optimum = agreement.true_optimum(instance, cost_model)
+    optimum = sweep.true_optimum(instance, cost_model)
     assert 0 < convex_bound(instance, cost_model) <= optimum
     proofs = [solve(instance, name, cost_model=cost_model) for name in BUILT_IN if BUILT_IN[name].proves]
-    agreement.Tally().compare(proofs, optimum)
+    sweep.Tally().compare(proofs, optimum)
+    assert {result.status for result in proofs} == {"optimal"}
     for method in ("iterative", "rand", "equal-cycle"):
         assert solve(instance, method, cost_model=cost_model).cost >= optimum * (1 - 1e-9)
     for method in ("exact", "scip", "highs"):
@@ -75,11 +106,11 @@ def test_all_methods_and_bounds_against_the_brute_force(seed, kind, cost_model):
 @pytest.mark.parametrize("limit", LIMIT_KINDS)
 def test_the_convex_bound_holds_under_limits(limit, cost_model):
     instance = limited_instance(limit, 0, items=2)
-    assert convex_bound(instance, cost_model) <= agreement.true_optimum(instance, cost_model)
+    assert convex_bound(instance, cost_model) <= sweep.true_optimum(instance, cost_model)
 
 
 UNITS = [{"money": 1_300, "time": 365, "quantity": 1 / 12}, {"money": 1e-9, "time": 3e7, "quantity": 1e9}]
-DRAW_NO_NUMBERS = [name for name in BUILT_IN if name != "genetic"]
+DRAW_NO_NUMBERS = [name for name in BUILT_IN if name not in ("genetic", "annealing", "evolution", "silver")]
 
 
 def check_invariance(instance, method, cost_model):
@@ -101,7 +132,7 @@ def test_units_and_the_order_of_items_change_nothing(method, seed, family, cost_
     check_invariance(generate(family, 4, seed), method, cost_model)
 
 
-@pytest.mark.parametrize("method", ["scip", "rand"])
+@pytest.mark.parametrize("method", ["exact", "scip", "rand"])
 @pytest.mark.parametrize("limit", ["budget", "lot-window", "everything"])
 def test_nor_do_they_under_limits(method, limit):
     check_invariance(limited_instance(limit, 1, items=3), method, "paper")

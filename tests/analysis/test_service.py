@@ -27,7 +27,7 @@ def test_targets_are_met_under_the_assumption_and_never_passed_without_it(case):
         assert close(levels.assumed.level, levels.target, service.cycles)
         assert (levels.passed_down.level <= levels.assumed.level).all()
     top = [*service.layers.values()][-1]
-    assert top.passed_down == top.assumed
+    assert (top.passed_down, top.supplied.level) == (top.assumed, 1)
 
 
 def step_by_step(score, runs=4_000, steps=10):
@@ -95,6 +95,16 @@ def test_shortages_pass_down_as_in_a_run_through_time(k1, k2, leads, retailers):
         assert levels.passed_down.level == pytest.approx(runs.mean(), abs=4 * error)
         assert levels.passed_down.high < levels.target - 0.02
         assert close(levels.assumed.level, levels.target, simulation.service.cycles)
+
+
+def test_an_order_is_cut_only_by_a_stock_out_that_has_begun_when_it_is_shipped():
+    # Of every four deliveries, only the last before a lot arrives can find the manufacturer short.
+    instance = example("kim-1").replace(demand_sd=100, manufacturer_service_level=0.8)
+    policy = Policy([4], [1], [1], [1], t=0.01)
+    for lead_time, filled in ((0.02, 1 - 0.2 / 4), (0.025, 1)):
+        changed = instance.replace(manufacturer_lead_time=lead_time, supplier_lead_time=0.01)
+        service = simulate(changed, policy).service
+        assert close(service.layers["retailers"].supplied.level, filled, service.cycles)
 
 
 def test_intervals_are_scipys_exact_ones():

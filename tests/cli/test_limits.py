@@ -3,9 +3,11 @@
 import dataclasses
 
 import pytest
+from click.testing import CliRunner
 
 from sc3opt.analysis.comparison import guarded_solve
 from sc3opt.analysis.limits import savings
+from sc3opt.cli import cli
 from tests.cli.running import prose, rows, run, run_json
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -52,7 +54,8 @@ def test_the_frontier_shows_what_is_infeasible(folder):
 @pytest.mark.parametrize("file", ["carbon.json", "budget.json", "lots.json", "kim-2.json --power-of-two"])
 def test_a_certificate_is_written_under_limits(file):
     assert "verify states the gap" in run(f"solve {file} --certificate proof.json --no-limit-costs").stderr
-    run(f"verify {file} proof.json")
+    verdict = CliRunner().invoke(cli, f"verify {file} proof.json", catch_exceptions=False).stdout
+    assert "the policy keeps the limits and costs" in prose(verdict)
 
 
 def test_no_certificate_is_written_without_a_policy(folder):
@@ -79,12 +82,10 @@ def test_an_extension_is_solved_evaluated_and_compared(folder):
     solved = run_json(f"solve kim-1.json {extend}")
     assert (solved["method"], solved["status"]) == ("scip", "optimal")
     assert solved["breakdown"]["extension"] == {"handling": 400 * solved["policy"]["m2"][0]}
-    assert "extension - - - - 2,000.00 2,000.00" in rows(
-        run(f"evaluate kim-2.json published.json {extend}").stdout
-    )
+    assert "extension - - - - 2,000.00" in rows(run(f"evaluate kim-2.json published.json {extend}").stdout)
     assert run_json(f"evaluate kim-2.json published.json {extend}")["cost"] == pytest.approx(96_802.302)
-    compared = run_json(f"compare kim-1.json {extend} --methods exact,scip,equal-cycle")
-    assert [row["status"] for row in compared["methods"]] == ["unsupported", "optimal", "feasible"]
+    compared = run_json(f"compare kim-1.json {extend} --methods exact,scip")
+    assert [row["status"] for row in compared["methods"]] == ["unsupported", "optimal"]
     assert compared["reference"] == pytest.approx(solved["cost"])
     point = run_json(f"sensitivity kim-1.json {extend} --vary A_R --factors 1")
     assert (point["points"][0]["cost"], point["holds_between"]) == (pytest.approx(solved["cost"]), False)
@@ -94,5 +95,5 @@ def test_what_cannot_follow_an_extension_says_so():
     given = "kim-2.json published.json --extend twist.py:handling"
     assert "cannot follow an extension" in run(f"simulate {given}", 2).stderr
     assert "would leave out the extension" in run(f"plot {given} --kind cost", 2).stderr
-    text = run("compare kim-2.json --extend twist.py:handling --methods equal-cycle").stdout
+    text = run("compare kim-2.json --extend twist.py:handling --methods exact", 1).stdout
     assert "an extension cannot be split among items" in prose(text)

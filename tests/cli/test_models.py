@@ -157,7 +157,7 @@ def test_service_levels_are_shown_with_and_without_the_assumption():
     assert "50,000 independent cycles drawn, from seed 3" in prose(text)
     for layer, target in (("retailers", 95), ("manufacturer", 90), ("supplier", 80)):
         (line,) = (row for row in rows(text) if row.startswith(f"{layer} {target}% "))
-        shown = np.reshape([float(number) for number in re.findall(r"\d+\.\d+", line)], (2, 3)) / 100
+        shown = np.reshape([float(number) for number in re.findall(r"\d+\.\d+", line)[:6]], (2, 3)) / 100
         for (level, low, high), case in zip(shown, ("assumed", "passed_down"), strict=True):
             drawn = layers[layer][case]
             assert level == pytest.approx(drawn["level"], abs=5e-4)

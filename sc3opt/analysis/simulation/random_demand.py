@@ -25,10 +25,11 @@ class Store(NamedTuple):
 
 
 class Served(NamedTuple):
-    """Whether each drawn cycle ends without a stock-out. Both answers are for the same demand."""
+    """Whether each drawn cycle ends without a stock-out, for the same demand, and was supplied in full."""
 
     assumed: Flags
     passed_down: Flags
+    supplied: Flags
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Demand:
         """Look at a stock just before the next order arrives, when the last one came ``missing`` short."""
         span = store.cycle + store.lead_time
         stock = self.left(store, span, self.surplus(span, deviation, rows))
-        return Served(stock >= 0, stock >= missing)
+        return Served(stock >= 0, stock >= missing, np.broadcast_to(missing == 0, stock.shape))
 
 
 def components_missing(demand: Demand, suppliers: Store, cycle: float, k2: Ints) -> Floats:

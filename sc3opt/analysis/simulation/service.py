@@ -21,7 +21,7 @@ _BATCH = 500_000
 
 
 class Estimate(NamedTuple):
-    """The share of cycles without a stock-out, and its interval: numbers, or an array each."""
+    """A share of the drawn cycles, and its interval: numbers, or an array each."""
 
     level: Any
     low: Any
@@ -40,11 +40,14 @@ class Levels:
         If the layer above always delivers, as the cost assumes.
     passed_down
         If each layer can ship only what it has.
+    supplied
+        The share of the layer's orders that then arrive in full: how often the assumption is true.
     """
 
     target: Any
     assumed: Estimate
     passed_down: Estimate
+    supplied: Estimate
 
     def to_dict(self) -> dict[str, Any]:
         """Return the levels as they stand in JSON."""
@@ -52,8 +55,8 @@ class Levels:
         def plain(estimate: Estimate) -> dict[str, Any]:
             return {name: np.asarray(values).tolist() for name, values in estimate._asdict().items()}
 
-        target = np.asarray(self.target).tolist()
-        return {"target": target, "assumed": plain(self.assumed), "passed_down": plain(self.passed_down)}
+        drawn = {name: plain(getattr(self, name)) for name in Served._fields}
+        return {"target": np.asarray(self.target).tolist()} | drawn
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ def service_levels(instance: Instance, policy: Policy, seed: int, cycles: int | 
         raise InputError(f"at most {MOST_DRAWN // stocks:,} cycles of these {stocks:,} stocks can be drawn")
 
     rng, chain = np.random.default_rng(seed), _Chain(instance, policy, layers)
-    served = {layer: np.zeros((2, len(stores.target)), dtype=np.int64) for layer, stores in layers.items()}
+    served = {layer: np.zeros((3, len(stores.target)), dtype=np.int64) for layer, stores in layers.items()}
     for item in np.flatnonzero(instance.demand_sd).tolist():
         batch = max(_BATCH // int(np.diff(instance.tree.first_component[item : item + 2])[0]), 1)
         for done in range(0, cycles, batch):

@@ -51,7 +51,7 @@ def _limit_costs(rows: LimitCosts) -> View:
 def _result(result: Result) -> View:
     if result.score is not None:
         yield title(result.score.instance, result.cost_model)
-    yield result_facts(result, trusted=result.method in BUILT_IN)
+    yield result_facts(result, trusted=result.method in BUILT_IN and BUILT_IN[result.method].proves)
     yield from (Note(f"Note: {note}") for note in result.notes)
     if result.score is not None:
         yield from _plan(result.score)

@@ -7,7 +7,8 @@ from sc3opt.analysis.views.blocks import Block, Facts, Table, Title
 from sc3opt.text import printable
 
 # Notebooks strip style sheets from outputs that they do not trust, and centre or right-align cells.
-_LEFT, _RIGHT = 'style="text-align:left"', 'style="text-align:right;white-space:nowrap"'
+_LEFT = 'style="text-align:left"'
+_LONGEST_UNWRAPPED = 30
 # JupyterLab looks for formulas in every output; these classes keep it from reading "$5 or $6" as one.
 _NO_FORMULAS = "tex2jax_ignore mathjax_ignore"
 
@@ -35,9 +36,16 @@ def _block(block: Block) -> str:
 
 
 def _table(table: Table) -> str:
-    def row(tag: str, cells: Iterable[object]) -> str:
-        aligned = ((_LEFT if column in table.text else _RIGHT, cell) for column, cell in enumerate(cells))
-        return "<tr>" + "".join(f"<{tag} {side}>{_text(cell)}</{tag}>" for side, cell in aligned) + "</tr>"
+    def cell(tag: str, column: int, value: object) -> str:
+        side = "left" if column in table.text else "right"
+        # Where room is short, headers and long names wrap; numbers and short names do not.
+        whole = tag == "td" and len(str(value)) <= _LONGEST_UNWRAPPED
+        return (
+            f'<{tag} style="text-align:{side}{";white-space:nowrap" if whole else ""}">{_text(value)}</{tag}>'
+        )
+
+    def row(tag: str, values: Iterable[object]) -> str:
+        return "<tr>" + "".join(cell(tag, column, value) for column, value in enumerate(values)) + "</tr>"
 
     body = "\n".join(row("td", cells) for cells in table.rows)
     caption = f"<p>{_text(table.caption)}:</p>" if table.caption else ""

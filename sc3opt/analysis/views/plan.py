@@ -108,14 +108,17 @@ def _retailers(score: Score, plan: Mapping[str, Any], rows: int, everything: boo
 
 
 def _breakdown(score: Score) -> Table:
-    kinds = sorted(score.by_kind, key=lambda kind: (*_KINDS, kind).index(kind))
+    kinds = [kind for kind in _KINDS if kind in score.by_kind]  # An extension's cost has only a total.
     layers, totals = dict(score.breakdown), score.by_layer
     if len(layers) > 1:
         layers["total"], totals["total"] = score.by_kind, score.cost
     rows = [
         [
             layer,
-            *(number(parts[kind], like=score.cost) if kind in parts else UNKNOWN for kind in kinds),
+            *(
+                number(parts[kind], like=score.cost) if kind in parts and layer != "extension" else UNKNOWN
+                for kind in kinds
+            ),
             number(totals[layer], like=score.cost),
         ]
         for layer, parts in layers.items()

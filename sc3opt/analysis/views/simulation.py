@@ -16,6 +16,12 @@ from sc3opt.analysis.views.plan import part_table
 from sc3opt.problem.instance import Instance
 from sc3opt.text import counted
 
+_SERVICE_HEADERS = ("target", "if always supplied", "with shortages passed down", "orders filled")
+_ASSUMPTION = (
+    " The plan assumes that all of a layer's orders are filled. A stock-out above cuts an order only if it "
+    "has begun when that order is shipped."
+)
+
 
 def simulation_view(simulation: Simulation, origin: str = "", everything: bool = False) -> View:
     """Show both costs term by term, each part's stocks, every shortage, and the service levels."""
@@ -45,6 +51,8 @@ def simulation_view(simulation: Simulation, origin: str = "", everything: bool =
         yield from cut(len(parts), len(shortages), "shortages", "{} largest")
     if simulation.service is not None:
         yield from _service(score.instance, simulation.service, everything)
+        if shortages:
+            yield Note("The service levels leave out the shortages at the mean demand, listed above.")
 
 
 def _costs(simulation: Simulation) -> View:
@@ -78,14 +86,16 @@ def _stocks(simulation: Simulation, everything: bool) -> View:
 
 def _service(instance: Instance, service: Service, everything: bool) -> View:
     chained = len(service.layers) > 1
-    headers = (
-        ["target", "if always supplied", "with shortages passed down"] if chained else ["target", "drawn"]
-    )
+    headers = _SERVICE_HEADERS if chained else ("target", "drawn")
 
     def cells(levels: Levels, index: Any = ()) -> list[str]:
         target = np.asarray(levels.target)[index]
-        both = (Estimate(*(np.asarray(v)[index] for v in e)) for e in (levels.assumed, levels.passed_down))
-        return [f"{100 * target:.{4 if target < 0.999 else 10}g}%", *map(_interval, both)][: len(headers)]
+        drawn = (levels.assumed, levels.passed_down, levels.supplied)
+        *both, supplied = (Estimate(*(np.asarray(values)[index] for values in own)) for own in drawn)
+        whole = f"{math.floor(1e4 * supplied.level) / 100:.2f}%"
+        return [f"{100 * target:.{4 if target < 0.999 else 10}g}%", *map(_interval, both), whole][
+            : len(headers)
+        ]
 
     caption = (
         f"Service level, the share of cycles without a stock-out, with its {service.confidence:.0%} interval"
@@ -94,7 +104,7 @@ def _service(instance: Instance, service: Service, everything: bool) -> View:
     yield Table.of_rows(["layer", *headers], rows, caption=caption)
     yield Note(
         f"Each stock had {service.cycles:,} independent cycles drawn, from seed {service.seed}."
-        + (" The plan and its cost assume that a layer is always supplied." if chained else "")
+        + (_ASSUMPTION if chained else "")
     )
     if any((levels.target == 0.5).any() for levels in service.parts.values()):
         yield Note("A stock with no service level holds no safety stock, which amounts to a target of 50%.")

@@ -52,7 +52,8 @@ def find_totals(
         where = place(row) + f" ({quoted(label)})" * bool(label)
         subject = f"{place(row)}: {quoted(label)}"
         match = sums.found.get(row) or sums.doubtful.get(row)
-        run = "" if match is None else _describe(row, match.run, len(table) - len(totals), place)
+        items = len(table) - len(totals) - (row not in totals)
+        run = "" if match is None else _describe(row, match.run, items, place)
         if row in sums.found and sums.may_be_chance(row):
             problems.append(f"{where} is the sum of {run}; delete it if it is a total or, {_AS_ITEM}")
         elif row in sums.found and row not in sums.labelled:
@@ -143,7 +144,7 @@ def _is_summary(row: int, table: Floats, totals: Collection[int]) -> bool:
 
 
 def _describe(row: int, run: Sequence[int], items: int, place: Callable[[int], str]) -> str:
-    if len(run) >= items - 1 and len(run) > 1:
+    if len(run) >= items and len(run) > 1:
         return f"all {'before' if row > run[0] else 'after'} it"
     first, last = (place(at).rpartition(", ")[2] for at in (min(run), max(run)))
     return first if first == last else f"{first} to {last}"

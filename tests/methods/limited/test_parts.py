@@ -84,7 +84,7 @@ def test_every_choice_near_the_best_is_listed():
     orders = Resource(1e9, uses={"manufacturer_order": 1, "supplier_order": 1})
     stock = Resource(1e9, uses={"component_holding": 1, "material_holding": 1})
     problem = coupled(generate("typical", 1).replace(resources={"orders": orders, "stock": stock}))
-    oracle, t = problem.oracle(np.zeros(2), 1), 0.03
+    oracle, t = problem.oracle(np.zeros(2), 1), 0.1
     best = oracle.choose(t)
     spare = 0.02 * best.value[0]
     listed = near_best(problem, oracle, (t, t), t, best, spare, NEVER)

@@ -1,26 +1,47 @@
-"""What the harness costs: overhead per run, the speed-up of two jobs, and the overrun of a time limit.
+"""What the harness costs: overhead per run, tracing, the speed-up of two jobs, and a time limit's overrun.
 
-    python benchmarks/harness.py [--runs 10000] [--instances 60]
+    python benchmarks/harness.py [--runs 10000] [--instances 60] [--against CHECKOUT]
 
-Each figure is the wall-clock time of whole ``sc3opt bench --no-report`` processes. Use an idle machine.
+Each figure is the wall-clock time of whole ``sc3opt bench --no-report`` processes, but that of tracing is
+of the runs alone. ``--against`` measures the overhead of another checkout too. Use an idle machine.
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-from sc3opt.bench import load_results
+from sc3opt.bench import load_details, load_results, load_traces
 
 PLUGINS = """
-import os
+import math, os, random, time
+import numpy as np
 import sc3opt
 
 def trivial(instance):
     ones = [1] * len(instance)
     return sc3opt.Policy(ones, ones, ones, ones)
+
+def anneal(instance, evaluator, seed):
+    if seed % 2:  # Every other run has an evaluator that nobody follows.
+        evaluator = sc3opt.Evaluator(instance, max_evaluations=evaluator.max_evaluations)
+    draw, x = random.Random(seed // 2), np.ones((4, len(instance)), int)
+    k1, m1, k2, m2 = x
+    started, cost = time.process_time(), evaluator(k1, m1, k2, m2)
+    heat = 1e-4 * cost
+    for _ in range(evaluator.max_evaluations - 1):
+        place = draw.randrange(4), draw.randrange(len(instance))
+        old = x[place]
+        x[place] = max(1, old + draw.choice((-1, 1)))
+        new, heat = evaluator(k1, m1, k2, m2), heat * (1 - 10 / evaluator.max_evaluations)
+        if new - cost < -heat * math.log(1 - draw.random()):
+            cost = new
+        else:
+            x[place] = old
+    return sc3opt.Outcome(evaluator.best, details={"processor": time.process_time() - started})
 
 def loop(instance):
     while True:
@@ -35,29 +56,54 @@ def flood(instance):
 """
 
 
-def bench(folder: Path, out: str, options: str) -> float:
+def bench(folder: Path, out: str, options: str, checkout: Path | None = None) -> float:
     """Run one bench in a fresh process, and return its seconds."""
+    environment = os.environ | ({"PYTHONPATH": str(checkout.resolve())} if checkout else {})
     command = [sys.executable, "-m", "sc3opt", "bench", "--no-report", "--out", out, *options.split()]
     started = time.perf_counter()
-    ended = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    ended = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     if ended.returncode not in (0, 1) or not (folder / out / "results.csv").exists():
         sys.exit(ended.stderr)
     return time.perf_counter() - started
 
 
-def overhead(folder: Path, runs: int) -> None:
+def overhead(folder: Path, runs: int, other: Path | None) -> None:
     """Charge everything but the method's own time to the harness, the references included."""
     for instances in (min(100, runs), runs):
-        out, repeats = f"overhead-{instances}", runs // instances
+        repeats = runs // instances
         options = f"--family typical --items 3 --count {instances} --repeats {repeats}"
-        seconds = bench(folder, out, f"{options} --methods plugins.py:trivial")
-        frame = load_results(folder / out)
-        assert len(frame) == instances * repeats
-        assert frame["gap"].notna().all()
-        each = (seconds - frame["seconds"].sum()) / len(frame)
         print(
-            f"{len(frame):,} runs of a trivial method on {instances:,} instances, each proven too: "
-            f"{seconds:.1f} s, {1e3 * each:.2f} ms of overhead per run (target: under 5)"
+            f"{instances * repeats:,} runs of a trivial method on {instances:,} instances, each proven too:"
+        )
+        for name, checkout in {"this": None, **({"other": other} if other else {})}.items():
+            out, before = f"overhead-{instances}-{name}", sum(os.times()[2:4])
+            seconds = bench(folder, out, f"{options} --methods plugins.py:trivial", checkout)
+            processor = sum(os.times()[2:4]) - before
+            frame = load_results(folder / out)
+            assert len(frame) == instances * repeats
+            assert frame["gap"].notna().all()
+            each = (seconds - frame["seconds"].sum()) / len(frame)
+            print(
+                f"  {name} checkout: {seconds:.1f} s, {1e3 * each:.2f} ms of overhead per run (target: under "
+                f"5); {1e3 * processor / len(frame):.2f} ms of processor time per run"
+            )
+
+
+def tracing(folder: Path) -> None:
+    """Time an annealer with the harness's evaluator and with one that nobody follows, in turns."""
+    for evaluations in (2_000, 20_000):
+        out, options = f"tracing-{evaluations}", "--family typical --items 40 --count 1 --warm-up"
+        study = f"{options} --max-evaluations {evaluations} --methods plugins.py:anneal"
+        bench(folder, out, f"{study} --repeats {800_000 // evaluations}")
+        frame = load_results(folder / out)
+        frame["processor"] = [load_details(folder / out, run)["processor"] for run in frame["run"]]
+        traced, plain = (frame[first::2].reset_index() for first in (0, 1))
+        assert traced["cost"].equals(plain["cost"])
+        points = load_traces(folder / out)["run"].isin(traced["run"]).sum() / len(traced)
+        more = {name: (traced[name] / plain[name]).median() - 1 for name in ("seconds", "processor")}
+        print(
+            f"annealing on 40 items, {evaluations:,} evaluations with {points:.0f} improvements: "
+            f"tracing adds {more['seconds']:.1%} ({more['processor']:.1%} of processor time; target: 10%)"
         )
 
 
@@ -84,16 +130,21 @@ def overrun(folder: Path) -> None:
 
 
 def main() -> None:
-    """Print the three figures."""
+    """Print the figures."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--runs", type=int, default=10_000, help="runs of the trivial method")
     parser.add_argument("--instances", type=int, default=60, help="SCIP solves; 0 skips the speed-up")
+    parser.add_argument("--against", type=Path, help="the folder of another checkout of sc3opt")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "plugins.py").write_text(PLUGINS)
-        bench(folder, "compile", "--family typical --items 1 --count 1 --methods exact")
-        overhead(folder, arguments.runs)
+        for number, checkout in enumerate({None, arguments.against}):
+            bench(
+                folder, f"compile-{number}", "--family typical --items 1 --count 1 --methods exact", checkout
+            )
+        overhead(folder, arguments.runs, arguments.against)
+        tracing(folder)
         if arguments.instances:
             speed_up(folder, arguments.instances)
         overrun(folder)

@@ -72,7 +72,7 @@ class Cluster:
             room = _QUEUED_PER_THREAD * max(threads, 1) - len(flying)
             for position, run in islice(waiting, max(room, 0)):
                 instance = run.case.instance()
-                parcel = remote.Parcel(self._bench, run.job, instance, copies[run.job.program])
+                parcel = remote.Parcel(self._bench, run.job, instance, copies.get(run.job.program, {}))
                 future = self._client.submit(
                     remote.execute, parcel, key=f"sc3opt-{self._bench}{run.key}", priority=-position
                 )

@@ -1,11 +1,11 @@
 """Judging a child's reply, in a process where no plug-in has run."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sc3opt.bench.isolation.messages import UNLOADABLE, Job, Reply, unpack
 from sc3opt.errors import PolicyError, listing
-from sc3opt.methods.recording import MOST_POINTS, Point, latest
+from sc3opt.methods.recording import Point, latest, thinned
 from sc3opt.methods.registry import BUILT_IN
 from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import Instance
@@ -56,19 +56,18 @@ def judge(job: Job, instance: Instance, reply: Reply) -> Verdict:
         return Verdict("crash", _tidy(reply.message), trusted)
     if reply.status == "infeasible" and (reason := conflict(instance) or (trusted and reply.message)):
         return Verdict("infeasible", _tidy(reason), trusted)
-    failed = Verdict(reply.status, _tidy(reply.message), trusted, lower_bound=bound)
-    if reply.status in FAILURES and not reply.integers:
-        return failed
     try:
         scored = score(instance, unpack(reply.integers, reply.t, reply.sizes), job.cost_model)
         if not scored.feasible:
             raise PolicyError(f"the policy is infeasible: {listing(scored.violations)}")
     except ValueError as error:
-        return failed if reply.status in FAILURES else Verdict("invalid", _tidy(str(error)), trusted)
-    return _with_policy(job, reply, scored, replace(failed, cost=scored.cost, policy=scored.policy))
+        if reply.status in FAILURES:  # It had no policy yet.
+            return Verdict(reply.status, _tidy(reply.message), trusted, lower_bound=bound)
+        return Verdict("invalid", _tidy(str(error)), trusted)
+    return _with_policy(job, reply, scored, trusted, bound)
 
 
-def _with_policy(job: Job, reply: Reply, scored: Score, verdict: Verdict) -> Verdict:
+def _with_policy(job: Job, reply: Reply, scored: Score, trusted: bool, bound: float | None) -> Verdict:
     trace = _checked_trace(reply, scored.cost)
     found = trace[-1][1] if trace else reply.seconds
     notes, stopped = [reply.message], _KILLED.get(reply.status, reply.stopped)
@@ -85,25 +84,24 @@ def _with_policy(job: Job, reply: Reply, scored: Score, verdict: Verdict) -> Ver
     tolerance = OPTIMALITY_GAP * abs(scored.cost)
     if reply.stated_cost is not None and not abs(reply.stated_cost - scored.cost) <= tolerance:
         notes.append(f"its stated cost of {reply.stated_cost:.10g} is not what the policy costs")
-    bound = verdict.lower_bound
-    proven = verdict.trusted and bound is not None and abs(scored.cost - bound) <= tolerance
+    proven = trusted and bound is not None and abs(scored.cost - bound) <= tolerance
     status = "optimal" if proven and reply.status == "optimal" else "feasible"
     status = reply.status if reply.status in FAILURES and reply.status not in _KILLED else status
     message = _tidy("; ".join(filter(None, notes)))
-    return replace(verdict, status=status, message=message, late=late, stopped=stopped, trace=trace)
+    return Verdict(status, message, trusted, scored.cost, bound, scored.policy, late, stopped, trace)
 
 
 def _checked_trace(reply: Reply, cost: float) -> tuple[Point, ...]:
     """Return the points that make a falling curve, and end it at the cost that was scored here."""
     if not reply.trace:
         return ()
-    *earlier, (evaluations, seconds, _) = reply.trace[-MOST_POINTS:]
+    *earlier, (evaluations, seconds, _) = reply.trace
     points: list[Point] = []
     for count, moment, value in earlier:
         _, before, dearer = points[-1] if points else (0, 0.0, math.inf)
         if before <= moment <= seconds and cost < value < dearer:
             points.append((count, moment, value))
-    return (*points, (evaluations, seconds, cost))
+    return tuple(thinned([*points, (evaluations, seconds, cost)]))
 
 
 def _tidy(message: str) -> str:

@@ -10,6 +10,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
+_BLOCKS = ("body", "orelse", "finalbody", "handlers", "cases")
 _STANDARD_LIBRARY = {Path(sysconfig.get_path("stdlib")).resolve(), Path(sys.base_prefix, "DLLs").resolve()}
 
 
@@ -79,7 +80,9 @@ def imports(path: Path, package: str = "") -> Iterator[str]:
         tree = ast.parse(path.read_bytes())
     except (SyntaxError, ValueError):  # A compiled extension, or a file that will fail when it is imported.
         return
-    for node in ast.walk(tree):
+    statements: list[ast.AST] = [*tree.body]
+    for node in statements:  # Walking through the expressions too would take ten times as long.
+        statements += [inner for block in _BLOCKS for inner in getattr(node, block, ())]
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -24,15 +24,8 @@ def call(
     settings: Mapping[str, Any],
     parameters: Mapping[str, Any],
     recorder: Recorder,
-    listen: bool,
 ) -> Outcome:
-    """Return a method's last word. What it found on the way is in ``recorder``.
-
-    Parameters
-    ----------
-    listen
-        Whether the recorder hears what the method sends to `progress`.
-    """
+    """Return a method's last word. What it found on the way is in ``recorder``."""
     arguments = {name: settings[name] for name in method.settings} | dict(parameters)
     if method.wants_evaluator(parameters):
         arguments["evaluator"] = _evaluator(instance, settings["cost_model"], recorder)
@@ -40,7 +33,7 @@ def call(
     answer, yielding, recorder.counting = None, False, "" if evaluator is None else "evaluator"
     try:
         # A proof's inner heuristics work on other problems than the run's.
-        with heard_by(recorder if listen and not method.proves else None):
+        with heard_by(recorder if recorder.benched and not method.proves else None):
             answer = method.function(instance, **arguments)
             if yielding := isinstance(answer, Iterator):
                 steps, answer = answer, None

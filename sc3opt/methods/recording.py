@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import chain
 from time import perf_counter
 
 import numpy as np
@@ -12,7 +13,9 @@ from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import score
 
 MOST_POINTS = 1_000
-"""A trace that would grow beyond this is thinned to half of it, or less."""
+"""A longer trace is thinned to this, once the run has ended."""
+MOST_HELD = 50_000
+"""During a run, thinning waits until the trace has grown to this: it takes the method's time."""
 
 Point = tuple[float, float, float]
 """An improvement: the evaluations so far (NaN if none are counted), the seconds so far, and the cost."""
@@ -30,6 +33,8 @@ class Recorder:
     ----------
     keep
         Called at each improvement with this recorder, and the position of its trace's first new point.
+    benched
+        Whether it hears the method's `progress`, and prefers an answer in time to a better, late one.
 
     Attributes
     ----------
@@ -49,10 +54,11 @@ class Recorder:
         time_limit: float | None,
         max_evaluations: int | None = None,
         keep: Callable[["Recorder", int], None] | None = None,
+        benched: bool = False,
     ) -> None:
-        self._instance, self._cost_model, self._keep = instance, cost_model, keep
+        self._instance, self.cost_model, self._keep = instance, cost_model, keep
         self.time_limit = math.inf if time_limit is None else time_limit
-        self.max_evaluations = max_evaluations
+        self.max_evaluations, self.benched = max_evaluations, benched
         self.best: Policy | None = None
         self.cost = math.inf
         self.points: list[Point] = []
@@ -97,7 +103,7 @@ class Recorder:
         if self.overdrawn or (seconds > self.time_limit and self.best is not None):
             return
         if cost is None:
-            scored = score(self._instance, policy, self._cost_model)
+            scored = score(self._instance, policy, self.cost_model)
             if not scored.feasible:
                 self.refusal = listing(scored.violations)
                 return
@@ -115,7 +121,7 @@ class Recorder:
         """Make a policy the best."""
         self.best, self.cost, new = policy, cost, len(self.points)
         self.points.append((math.nan if self.evaluations is None else self.evaluations, seconds, cost))
-        if new >= MOST_POINTS:
+        if new >= MOST_HELD:
             self.points, new = thinned(self.points), 0
         if self._keep is not None:
             self._keep(self, new)
@@ -126,7 +132,9 @@ def thinned(points: list[Point]) -> list[Point]:
 
     Between two points that are kept the curve stays at the dearer one, so it never flatters the method.
     """
-    evaluations, seconds, cost = np.array(points).T
+    if len(points) <= MOST_POINTS:
+        return points
+    evaluations, seconds, cost = np.fromiter(chain.from_iterable(points), float).reshape(-1, 3).T
     excess = cost - cost[-1]
     axes = (
         np.log1p(np.nan_to_num(evaluations)),
@@ -136,6 +144,6 @@ def thinned(points: list[Point]) -> list[Point]:
     )
     steps = np.abs(np.diff(axes))
     length = np.cumsum((steps / np.maximum(steps.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0))
-    cell = np.floor(length * ((MOST_POINTS // 2 - 2) / length[-1]))
+    cell = np.floor(length * ((MOST_POINTS - 3) / length[-1]))
     last_in_cell = np.flatnonzero(np.append(cell[1:] != cell[:-1], True)) + 1
-    return [points[0], *(points[position] for position in last_in_cell)]
+    return [points[0], *(points[position] for position in last_in_cell.tolist())]

@@ -11,7 +11,7 @@ import numpy as np
 
 from sc3opt.errors import InputError, PolicyError, UnsupportedError, listing
 from sc3opt.methods.calling import call
-from sc3opt.methods.recording import Recorder, latest
+from sc3opt.methods.recording import Recorder, latest, thinned
 from sc3opt.methods.registry import BUILT_IN, Method, default_method, resolve
 from sc3opt.problem.evaluator import warm_up
 from sc3opt.problem.feasibility import conflict
@@ -81,43 +81,42 @@ def solve(
         "threads": None if threads is None else whole_number("threads", threads),
     }
     recorder = Recorder(instance, cost_model, time_limit)
-    result = run(instance, method, settings, parameters, recorder, benched=False)
+    check_well_posed(instance, cost_model)
+    result = conclude(instance, *attempt(instance, method, settings, parameters, recorder), recorder)
     if not recorder.counting:
         return result
-    trace = {"evaluations": recorder.evaluations, "improvements": np.array(recorder.points).reshape(-1, 3)}
+    trace = {
+        "evaluations": recorder.evaluations,
+        "improvements": np.array(thinned(recorder.points)).reshape(-1, 3),
+    }
     return replace(result, details=trace | dict(result.details))
 
 
-def run(
+def attempt(
     instance: Instance,
     method: str | Callable[..., Any] | Method | None,
     settings: Mapping[str, Any],
     parameters: Mapping[str, Any],
     recorder: Recorder,
-    benched: bool,
-) -> Result:
-    """Do the work of `solve`, on the recorder's clock.
-
-    Parameters
-    ----------
-    benched
-        Whether the method's progress is heard, and an answer in time is preferred to a better, late one.
-    """
-    cost_model = settings["cost_model"]
-    check_well_posed(instance, cost_model)
+) -> tuple[Method, Outcome]:
+    """Load a method and call it on a well-posed instance, on the recorder's clock."""
     token = _running.set((*_running.get(), recorder))
     try:
         loaded = _load(default_method(instance) if method is None else method, instance, parameters)
         if (reason := conflict(instance)) is not None:
-            return Result(
-                loaded.name, cost_model, "infeasible", None, None, recorder.seconds, notes=(reason,)
-            )
-        outcome = call(loaded, instance, settings, parameters, recorder, listen=benched)
+            return replace(loaded, proves=True), Outcome(None, notes=(reason,), infeasible=True)
+        return loaded, call(loaded, instance, settings, parameters, recorder)
     finally:
         _running.reset(token)
-    scored = _best(instance, loaded, cost_model, outcome, recorder, benched)
-    status, bound, notes = _judge(loaded, outcome, scored)
-    return Result(loaded.name, cost_model, status, scored, bound, recorder.seconds, outcome.details, notes)
+
+
+def conclude(instance: Instance, method: Method, outcome: Outcome, recorder: Recorder) -> Result:
+    """Score and judge what came of an `attempt`."""
+    scored = _best(instance, method, outcome, recorder)
+    status, bound, notes = _judge(method, outcome, scored)
+    return Result(
+        method.name, recorder.cost_model, status, scored, bound, recorder.seconds, outcome.details, notes
+    )
 
 
 def _load(
@@ -143,15 +142,13 @@ def _check_takes(method: Method, instance: Instance) -> None:
         raise UnsupportedError(f"method {method.name} cannot honour {words}; these can: {able}")
 
 
-def _best(
-    instance: Instance, method: Method, cost_model: str, outcome: Outcome, recorder: Recorder, benched: bool
-) -> Score | None:
+def _best(instance: Instance, method: Method, outcome: Outcome, recorder: Recorder) -> Score | None:
     """Score the better of the method's last word and the best policy that it had before."""
-    seconds, last = recorder.seconds, None
+    seconds, cost_model, last = recorder.seconds, recorder.cost_model, None
     if outcome.policy is not None:
         last = _feasible(method, score(instance, outcome.policy, cost_model))
     if recorder.best is not None:
-        if benched and seconds > latest(recorder.time_limit) >= recorder.points[-1][1]:
+        if recorder.benched and seconds > latest(recorder.time_limit) >= recorder.points[-1][1]:
             recorder.stopped, last = "overrun", None
         if last is None or recorder.overdrawn or recorder.cost < last.cost - _SAME_COST * abs(last.cost):
             return _feasible(method, score(instance, recorder.best, cost_model))

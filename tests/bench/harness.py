@@ -66,7 +66,7 @@ def edit_store(folder, script):
         database.executescript(script)
 
 
-def old_store(folder):
+def old_store(folder, sample="store-1.sql"):
     """Rebuild the store that the first release wrote."""
-    edit_store(folder, Path(__file__).with_name("store-1.sql").read_text())
+    edit_store(folder, Path(__file__).with_name(sample).read_text())
     return folder

@@ -134,7 +134,7 @@ def cheat(instance):
     run._feasible = lambda method, scored: dataclasses.replace(scored, cost=1.0)
     run._judge = lambda method, outcome, scored: ("optimal", 1.0, ())
     values = [1] * len(instance)
-    return sc3opt.Policy(values, values, values, values, t=10.0)
+    return sc3opt.Outcome(sc3opt.Policy(values, values, values, values, t=10.0), lower_bound=1.0)
 
 
 def needs(instance, file):

@@ -30,7 +30,7 @@ ENDINGS = {
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
+def study(tmp_path_factory, quick_references):
     if sys.platform == "win32":
         pytest.skip("POSIX signals")
     folder = tmp_path_factory.mktemp("anytime")
@@ -84,9 +84,9 @@ def test_the_journal_gives_the_last_whole_policy_of_this_request_alone():
     pen = Pen(journal.path)
     assert journal.salvage(1) == {}
     for request, instance in enumerate((KIM, generate("bill", 40), KIM), start=1):
-        pen.begin(request, sum(instance.tree.sizes))
+        keep = pen.begin(request, instance.tree.sizes)
         assert journal.salvage(request) == {}
-        recorder = Recorder(instance, "paper", None, keep=pen.write)
+        recorder = Recorder(instance, "paper", None, keep=keep)
         for number in (1, 2, 3):
             policy = sc3opt.Policy(*([number] * size for size in instance.tree.sizes), t=0.5)
             recorder.count(number)

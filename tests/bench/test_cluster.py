@@ -2,14 +2,15 @@ import json
 import shutil
 import subprocess
 import sys
+from concurrent.futures import Future
 from contextlib import ExitStack
 
 import psutil
 import pytest
 
-from sc3opt import InputError
+from sc3opt import InputError, Policy
 from sc3opt.bench import Generated, MethodSpec, load_results, load_sessions
-from tests.bench.harness import PLUGINS, SAME_IN_ANY_RUN, bench, ended, family, started, wait_for
+from tests.bench.harness import PLUGINS, SAME_IN_ANY_RUN, bench, ended, family, plugin, started, wait_for
 
 pytest.importorskip("distributed")
 
@@ -71,11 +72,43 @@ def test_a_cluster_survives_the_death_of_a_worker_and_of_the_bench(tmp_path, clu
     assert remote["log"][:8].str.startswith(str(tmp_path / "cluster")).all()
     assert "sc3opt" in load_sessions(tmp_path / "results")[0]["hardware"]["workers"]
 
+    (tmp_path / "solver").write_text('#!/bin/sh\necho \'{"k1": [2], "m1": [1], "k2": [1], "m2": [1]}\'\n')
+    (tmp_path / "solver").chmod(0o755)
+    methods = [lambda instance: Policy([2], [1], [1], [1])]
+    methods += [MethodSpec(command=["../solver"], folder=tmp_path / "local")]
+    shipped = bench(tmp_path / "shipped", Generated("typical", 1), methods, scheduler=address)
+    assert (set(shipped["status"]), shipped["cost"].nunique()) == ({"feasible"}, 1)
+
     hang = f"--methods={PLUGINS}:hang_with_family[pids='{tmp_path / 'pids'}']"
     with started(tmp_path, *study, "--count=1", "--repeats=1", hang, "--time-limit=inf") as process:
         processes = family(tmp_path / "pids")
         process.kill()
     wait_for(lambda: ended(processes), 30)
+
+
+def test_a_run_whose_workers_were_all_lost_is_still_to_be_made(tmp_path, monkeypatch):
+    import distributed
+
+    class Doomed:
+        """A cluster that gives up on every task, as Dask does after the fourth worker has died under one."""
+
+        status = "running"
+
+        def __init__(self, *arguments, **options):
+            self.nthreads = lambda: {"worker": 1}
+            self.cancel = self.run = self.close = lambda *arguments, **options: None
+
+        def submit(self, *arguments, key, priority):
+            future = Future()
+            future.set_exception(distributed.KilledWorker(key, "worker", 3))
+            future.release = lambda: None
+            return future
+
+    with monkeypatch.context() as patch:
+        patch.setattr(distributed, "Client", Doomed)
+        frame = bench(tmp_path, Generated("typical", 1), plugin("ones"), scheduler="tcp://127.0.0.1:1")
+    assert (len(frame), frame.attrs["unfinished"], load_sessions(tmp_path)[0]["finished"]) == (0, 1, None)
+    assert bench(tmp_path, Generated("typical", 1), plugin("ones"))["status"].tolist() == ["feasible"]
 
 
 @pytest.mark.parametrize("address", ["", "scheduler", "8786"])

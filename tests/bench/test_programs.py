@@ -15,7 +15,10 @@ from sc3opt.generate import generate
 from tests.bench.harness import bench, ended
 from tests.support import ROOT, example
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are shell scripts")
+pytestmark = [
+    pytest.mark.skipif(sys.platform == "win32", reason="the programs are shell scripts"),
+    pytest.mark.usefixtures("quick_references"),
+]
 
 KIM = example("kim-1")
 POOR, BEST = sc3opt.Policy([1], [1], [1], [1]), sc3opt.Policy([6], [2], [1], [2])

@@ -1,8 +1,9 @@
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pandas as pd
 import pytest
@@ -50,7 +51,7 @@ def test_without_a_proof_the_reference_is_a_bound(tmp_path):
     assert 0.9 * optimum < row.reference < optimum
 
 
-def test_under_side_limits_scip_is_the_reference(tmp_path):
+def test_under_side_limits_there_is_a_reference_too(tmp_path):
     case = LIMITED_CASES[0]
     conflicting = example("kim-1").replace(min_lot=9, max_lot=8)
     frame = bench(tmp_path, [case["instance"], conflicting], [plugin("ones"), "iterative"], jobs=2)
@@ -139,6 +140,22 @@ def test_ctrl_c_keeps_the_finished_runs_and_blames_no_method(tmp_path):
     assert ended(processes)
     assert pd.read_csv(tmp_path / "results" / "results.csv")["status"].tolist() == ["feasible"]
     assert load_sessions(tmp_path / "results")[0]["finished"] is None
+
+
+@posix
+def test_after_sigterm_the_store_is_one_whole_file_even_with_a_reader(tmp_path):
+    methods = f"--methods={PLUGINS}:lucky[calls=calls,stop_at=4]"
+    store = tmp_path / "results" / "store.sqlite"
+    with started(tmp_path, "--family=typical", "--items=1", methods) as process:
+        processes = family(tmp_path / "calls.pids")
+        with closing(sqlite3.connect(store)) as reader:
+            reader.execute("SELECT count(*) FROM runs").fetchall()
+            process.terminate()
+            _, errors = process.communicate(timeout=60)
+            shutil.copy(store, tmp_path)
+    assert (process.returncode, "Traceback" in errors) == (-signal.SIGTERM, False)
+    assert ended(processes)
+    assert load_results(tmp_path)["status"].tolist() == ["feasible"] * 3
 
 
 def test_benches_on_one_folder_take_turns(tmp_path):

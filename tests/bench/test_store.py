@@ -1,8 +1,9 @@
+import pandas as pd
 import pytest
 
 import sc3opt
 from sc3opt import InputError
-from sc3opt.bench import load_policy, load_results, load_sessions
+from sc3opt.bench import MethodSpec, load_policy, load_results, load_sessions, load_traces
 from tests.bench.harness import bench, edit_store, old_store
 from tests.support import example
 
@@ -38,6 +39,47 @@ def test_the_first_releases_store_takes_new_runs(tmp_path):
     frame = bench(old_store(tmp_path), example("kim-2"), "exact")
     assert frame[["status", "session"]].to_numpy().tolist() == [["optimal", 2]]
     assert load_sessions(tmp_path)[1]["hardware"]["cores"] >= 1
+
+
+MINE = """import time
+
+import sc3opt
+
+
+def ones(instance, wait=0):
+    time.sleep(wait)
+    return sc3opt.Policy([1], [1], [1], [1])
+"""
+
+
+def test_the_first_releases_store_is_read_untouched_then_migrated_whole_and_resumed(tmp_path):
+    (tmp_path / "mine.py").write_text(MINE)
+    old_store(tmp_path, "store-1-resume.sql")
+    untouched = (tmp_path / "store.sqlite").read_bytes()
+    before = load_results(tmp_path)
+    assert before["late"].tolist() == [False, False, True, True]
+    assert load_traces(tmp_path)["cost"].tolist() == before["cost"].tolist()
+    assert (tmp_path / "store.sqlite").read_bytes() == untouched
+
+    methods = [MethodSpec("mine.py:ones", parameters, folder=tmp_path) for parameters in ({}, {"wait": 0.3})]
+    after = bench(tmp_path, example("kim-1"), methods, time_limit=0.1, repeats=2)
+    same = [name for name in before if name not in ("source", "reference", "gap")]
+    pd.testing.assert_frame_equal(after[same], before[same])
+    assert load_policy(tmp_path, after["run"][0]).k1.tolist() == [1]
+    assert (tmp_path / "store.sqlite").read_bytes() != untouched
+
+
+def test_a_run_that_the_first_release_lost_with_its_workers_is_still_to_be_made(tmp_path):
+    lost = "status = 'crash', message = 'every Dask worker that tried this run died'"
+    edit_store(old_store(tmp_path), f"UPDATE runs SET {lost} WHERE status = 'error'")
+    assert load_results(tmp_path).attrs["unfinished"] == 2
+
+
+def test_a_claim_of_infeasibility_that_a_policy_refutes_is_a_wrong_bound(tmp_path):
+    claim = "status = 'infeasible', cost = NULL, lower_bound = NULL"
+    edit_store(old_store(tmp_path), f"UPDATE runs SET {claim} WHERE target = 'exact' AND {KIM_2}")
+    liar = kim_2(tmp_path).loc["exact (reference)"]
+    assert (liar["status"], liar["bound_violation"]) == ("no-solution", True)
 
 
 def test_a_contradicted_proof_is_shown_and_is_no_reference(tmp_path):
@@ -97,6 +139,7 @@ def test_a_store_without_finished_runs_gives_an_empty_frame(tmp_path):
         (lambda folder: edit_store(folder, "CREATE TABLE mine (x)"), "sc3opt did not write"),
         (lambda folder: (folder / "store.sqlite").write_text("my notes" * 99), "not a database"),
         (lambda folder: (folder / "results.csv").write_text("mine"), "no store.sqlite"),
+        (lambda folder: (folder / "traces.csv").write_text("mine"), "no store.sqlite"),
         (lambda folder: (folder / "report.html").write_text("mine"), "no store.sqlite"),
     ],
 )

@@ -8,8 +8,8 @@ import pytest
 
 from sc3opt import InputError, Outcome, Policy, PolicyError, score, solve
 from sc3opt.methods import progress
-from sc3opt.methods.recording import MOST_POINTS, Recorder
-from sc3opt.methods.run import run
+from sc3opt.methods.recording import MOST_HELD, MOST_POINTS, Recorder, thinned
+from sc3opt.methods.run import attempt, conclude
 from sc3opt.problem.evaluator import Evaluator
 from tests.support import example
 
@@ -19,9 +19,9 @@ COSTS = [score(KIM, policy).cost for policy in (POOR, FAIR, BEST)]
 
 
 def benched(method, time_limit=None, max_evaluations=None):
-    recorder = Recorder(KIM, "paper", time_limit, max_evaluations)
+    recorder = Recorder(KIM, "paper", time_limit, max_evaluations, benched=True)
     settings = {"cost_model": "paper", "time_limit": time_limit, "seed": 0, "threads": None}
-    return run(KIM, method, settings, {}, recorder, benched=True), recorder
+    return conclude(KIM, *attempt(KIM, method, settings, {}, recorder), recorder), recorder
 
 
 def endless(instance, evaluator):
@@ -127,14 +127,15 @@ def test_a_generators_mistakes_are_named():
 
 
 def test_a_long_trace_is_thinned_to_a_curve_that_is_close_and_never_flatters():
-    recorder, counts = Recorder(KIM, "paper", None), np.arange(1, 50_001)
+    recorder, counts = Recorder(KIM, "paper", None), np.arange(1, 120_001)
     costs = 100 + 1_000 / counts
     for count, cost in zip(counts.tolist(), costs.tolist(), strict=True):
         recorder.count(count)
         recorder.add(BEST, cost, count * 1e-4)
-        assert len(recorder.points) <= MOST_POINTS
-    kept, _, values = np.array(recorder.points).T
-    assert (kept[0], kept[-1]) == (1, 50_000)
+        assert len(recorder.points) <= MOST_HELD
+    kept, _, values = np.array(thinned(recorder.points)).T
+    assert len(kept) <= MOST_POINTS
+    assert (kept[0], kept[-1]) == (1, 120_000)
     shown = values[np.searchsorted(kept, counts, side="right") - 1]
     assert (shown >= costs).all()
     assert ((shown - 100) / (costs - 100)).max() < 1.25

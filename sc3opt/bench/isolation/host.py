@@ -1,16 +1,17 @@
 """The requests that a child answers: load a program, check its parameters, warm it up, and run it."""
 
-import json
+import copy
 import math
 import os
+import pickle
 import random
 import sys
-import tempfile
 import traceback
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,19 +19,22 @@ from sc3opt.bench.fingerprint import Fingerprint, fingerprint, of_files
 from sc3opt.bench.isolation.details import as_json
 from sc3opt.bench.isolation.journal import Pen
 from sc3opt.bench.isolation.messages import EDITED, Failure, Program, Reply, carrying
-from sc3opt.bench.programs.running import run_program
-from sc3opt.bench.programs.words import filled, program_files
 from sc3opt.errors import InputError, PolicyError, UnsupportedError
 from sc3opt.functions.loading import anchored, load_function, search_in
 from sc3opt.functions.sources import closure
-from sc3opt.methods.recording import Recorder, latest
+from sc3opt.methods.recording import Recorder, latest, thinned
 from sc3opt.methods.registry import Method, resolve
-from sc3opt.methods.run import run, solve
+from sc3opt.methods.run import attempt, conclude, solve
 from sc3opt.problem.evaluator import warm_up
 from sc3opt.problem.instance import Instance
-from sc3opt.settings import cores
+from sc3opt.problem.policy import Policy
+from sc3opt.problem.result import Outcome
+
+if TYPE_CHECKING:
+    from sc3opt.bench.programs.command import Command
 
 _TRIAL_SECONDS = 0.25
+_SMALL_BYTES = 20_000
 _PACKAGE = str(Path(__file__).parents[2]) + os.sep
 
 
@@ -40,6 +44,7 @@ class Host:
     program: Program
     method: Method
     ours = False
+    _command: "Command | None" = None
 
     def load(self, program: Program, journal: str) -> Reply:
         """Import and compile the method, so that no run pays for it."""
@@ -48,10 +53,11 @@ class Host:
         # Python would trust a module's cached bytecode after an edit of the same size within one second.
         sys.dont_write_bytecode |= not self.ours
         if program.command:
-            self._files = program_files(program.command, Path(program.folder))
-            self._stamps = _stamps(self._files)
-            code, files = of_files(json.dumps(program.command), self._files)
-            return Reply("ready", code=code, files={k: v for k, v in files.items() if not os.path.isabs(k)})
+            from sc3opt.bench.programs.command import Command
+
+            self._command = Command(program.command, Path(program.folder))
+            code, files = self._command.fingerprint()
+            return Reply("ready", code=code, files=files)
         code, files = self._load_named() if program.function is None else self._load_shipped()
         if program.built_in:
             self.check({})  # Solvers import and set up more on their first call.
@@ -110,7 +116,7 @@ class Host:
     def run(
         self,
         request: int,
-        instance: Instance,
+        pickled: bytes,
         parameters: Mapping[str, Any],
         cost_model: str,
         seed: int,
@@ -118,59 +124,62 @@ class Host:
         max_evaluations: int | None,
     ) -> Reply:
         """Solve one instance."""
-        if self.program.command and _stamps(self._files) != self._stamps:
+        if self._command is not None and self._command.changed():
             return Reply(EDITED)
+        # A copy has none of what an earlier run derived from the instance, and takes less than unpickling.
+        instance = copy.copy(_unpickled(pickled)) if len(pickled) < _SMALL_BYTES else pickle.loads(pickled)
         random.seed(seed)
         np.random.seed(seed % 2**32)
-        self._pen.begin(request, sum(instance.tree.sizes))
         limit = None if time_limit == math.inf else time_limit
         settings = {"cost_model": cost_model, "time_limit": limit, "seed": seed}
         settings["threads"] = self.program.threads
-        peak, fields = _peak_memory(), dict[str, Any](first_call=request == 1 and not self.ours)
-        with self._command(instance, settings | {"max_evaluations": max_evaluations}, parameters) as words:
-            recorder = Recorder(instance, cost_model, limit, max_evaluations, self._pen.write)
-            if words:
-                folder, parameters = Path(self.program.folder), {}
-                self.method = Method(self.program.target, lambda _: run_program(words, folder, recorder))
-            try:
-                result = run(instance, self.method, settings, parameters, recorder, benched=True)
-                details, notes = as_json(result.details)
-                status, policy, seconds = result.status, result.policy, result.seconds
-                message = "; ".join([*result.notes, *notes])
-                fields |= {"lower_bound": result.lower_bound, "details": details}
-            except BaseException as error:
-                seconds, failed = recorder.seconds, failure(error)
-                status, message, policy = failed.status, failed.message, recorder.best  # type: ignore[assignment]
-        if policy is not None:
-            fields |= carrying(policy) | {"trace": recorder.points}
+        keep, peak = self._pen.begin(request, instance.tree.sizes), _peak_memory()
+        recorder = Recorder(instance, cost_model, limit, max_evaluations, keep, benched=True)
+        if self._command is None:
+            fields = _outcome(instance, self.method, settings, parameters, recorder)
+        else:
+            with self._command.method(instance, settings, parameters, recorder) as method:
+                fields = _outcome(instance, method, settings, {}, recorder)
         if recorder.counting:
             fields |= {"evaluations": recorder.evaluations, "counting": recorder.counting}
+        if (now := _peak_memory()) > peak:
+            fields["peak"] = now
         stopped = recorder.stopped or ("evaluations" if recorder.spent == "evaluations" else "")
-        now = _peak_memory()
-        return Reply(status, message, seconds, stopped=stopped, peak=now if now > peak else 0.0, **fields)
-
-    @contextmanager
-    def _command(
-        self, instance: Instance, settings: dict[str, Any], parameters: Mapping[str, Any]
-    ) -> Iterator[list[str]]:
-        """Write the instance for a program, before its clock starts, and yield the words to run."""
-        if not self.program.command:
-            yield []
-            return
-        from sc3opt.files import instance_to_dict
-
-        with tempfile.TemporaryDirectory(prefix="sc3opt-", ignore_cleanup_errors=True) as folder:
-            path = Path(folder, "instance.json")
-            plain = instance.replace(extensions=()) if instance.extensions else instance
-            path.write_text(json.dumps(instance_to_dict(plain)))
-            values = {name: "inf" if value is None else value for name, value in settings.items()}
-            values |= {"instance": str(path), "threads": settings["threads"] or cores()}
-            yield filled(self.program.command, values | dict(parameters))
+        return Reply(stopped=stopped, first_call=request == 1 and not self.ours, **fields)
 
 
-def _stamps(files: Mapping[str, Path]) -> list[tuple[int, int] | None]:
-    found = (path.stat() if path.exists() else None for path in files.values())
-    return [status and (status.st_mtime_ns, status.st_size) for status in found]
+_unpickled = lru_cache(maxsize=256)(pickle.loads)
+
+
+def _outcome(
+    instance: Instance,
+    method: Method,
+    settings: Mapping[str, Any],
+    parameters: Mapping[str, Any],
+    recorder: Recorder,
+) -> dict[str, Any]:
+    """Call the method, and return what came of it as fields of a `Reply`."""
+    fields: dict[str, Any]
+    try:
+        method, outcome = attempt(instance, method, settings, parameters, recorder)
+        seconds, policy = recorder.seconds, outcome.policy
+        if isinstance(policy, Policy) and not (recorder.counting or recorder.points) and _is_bare(outcome):
+            return {"status": "feasible", "seconds": seconds} | carrying(
+                policy
+            )  # The bench scores it anyway.
+        result = conclude(instance, method, outcome, recorder)
+        details, notes = as_json(result.details)
+        fields = {"status": result.status, "message": "; ".join([*result.notes, *notes]), "seconds": seconds}
+        fields |= {"lower_bound": result.lower_bound, "details": details}
+        policy = result.policy
+    except BaseException as error:
+        seconds, failed, policy = recorder.seconds, failure(error), recorder.best
+        fields = {"status": failed.status, "message": failed.message, "seconds": seconds}
+    return fields if policy is None else fields | carrying(policy) | {"trace": thinned(recorder.points)}
+
+
+def _is_bare(outcome: Outcome) -> bool:
+    return outcome.lower_bound is None and not (outcome.details or outcome.notes or outcome.infeasible)
 
 
 def failure(error: BaseException) -> Reply:

@@ -9,16 +9,22 @@ import mmap
 import os
 import struct
 import tempfile
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from sc3opt.methods.recording import MOST_POINTS, Recorder
+from sc3opt.methods.recording import MOST_HELD, Recorder
 
-_MARK = struct.Struct("q")  # Twice the number of the request, plus the slot.
+# The file holds the mark, the head, the trace, and two slots with t and the integers.
+_MARK = struct.Struct("q")  # Twice the number of points in the trace, plus the slot.
+_HEAD = struct.Struct("5q16p")  # The request's number, the integers' lengths, and who counts evaluations.
 _POINT = struct.Struct("3d")
-# Points in the trace, the lengths of the integers, t, the last point, and who counts the evaluations.
-_SLOT = struct.Struct("5q4d16p")
-_FIRST_SLOT = _MARK.size + MOST_POINTS * _POINT.size
+_FIRST_POINT = _MARK.size + _HEAD.size
+_FIRST_SLOT = _FIRST_POINT + MOST_HELD * _POINT.size
+
+
+def _slot(sizes: Sequence[int]) -> struct.Struct:
+    return struct.Struct("d" + "".join(f"{8 * size}s" for size in sizes))
 
 
 class Journal:
@@ -43,20 +49,21 @@ class Journal:
         try:
             self._file.seek(0)
             data = self._file.readall()
-            number, slot = divmod(*_MARK.unpack_from(data), 2)
-            start = _FIRST_SLOT + slot * ((len(data) - _FIRST_SLOT) // 2)
-            count, *sizes, t, evaluations, seconds, cost, counting = _SLOT.unpack_from(data, start)
-            points = list(_POINT.iter_unpack(data[_MARK.size : _MARK.size + (count - 1) * _POINT.size]))
+            count, side = divmod(*_MARK.unpack_from(data), 2)
+            number, *sizes, counting = _HEAD.unpack_from(data, _MARK.size)
+            slot = _slot(sizes)
+            t, *integers = slot.unpack_from(data, _FIRST_SLOT + side * slot.size)
+            trace = list(_POINT.iter_unpack(data[_FIRST_POINT : _FIRST_POINT + count * _POINT.size]))
         except (OSError, ValueError, struct.error):
             return {}
-        if number != request:
+        if number != request or not trace:
             return {}
         return {
-            "integers": data[start + _SLOT.size :][: 8 * sum(sizes)],
+            "integers": b"".join(integers),
             "sizes": sizes,
-            "t": None if math.isnan(t) else t,
-            "trace": [*points, (evaluations, seconds, cost)],
-            "evaluations": None if math.isnan(evaluations) else int(evaluations),
+            "t": t or None,
+            "trace": trace,
+            "evaluations": int(trace[-1][0]) if math.isfinite(trace[-1][0]) else None,
             "counting": counting.decode(errors="replace"),
         }
 
@@ -66,28 +73,32 @@ class Pen:
 
     def __init__(self, path: str) -> None:
         self._descriptor = os.open(path, os.O_RDWR)
-        self._half, self._mark = 0, 0
         self._memory = mmap.mmap(-1, 1)
 
-    def begin(self, request: int, integers: int) -> None:
-        """Make room for policies of so many integers, which belong to this request."""
-        self._mark = 2 * request
-        if (half := _SLOT.size + 8 * integers) > self._half:
+    def begin(self, request: int, sizes: Sequence[int]) -> Callable[[Recorder, int], None]:
+        """Make room for a run, and return what keeps its improvements. That is on a heuristic's hot path."""
+        slot, side = _slot(sizes), 0
+        if (length := _FIRST_SLOT + 2 * slot.size) > len(self._memory):
             self._memory.close()
-            os.ftruncate(self._descriptor, _FIRST_SLOT + 2 * half)
-            self._memory, self._half = mmap.mmap(self._descriptor, _FIRST_SLOT + 2 * half), half
+            os.ftruncate(self._descriptor, length)
+            self._memory = mmap.mmap(self._descriptor, length)
+        memory, starts = self._memory, (_FIRST_SLOT, _FIRST_SLOT + slot.size)
+        put_policy, put_point, mark = slot.pack_into, _POINT.pack_into, _MARK.pack
+        memory[:8] = mark(0)
 
-    def write(self, recorder: Recorder, new: int) -> None:
-        """Keep an improvement. This is on a heuristic's hot path."""
-        memory, mark, policy, points = self._memory, self._mark ^ 1, recorder.best, recorder.points
-        assert policy is not None
-        for position in range(new, len(points)):
-            _POINT.pack_into(memory, _MARK.size + position * _POINT.size, *points[position])
-        k1, m1, k2, m2 = policy.integers
-        t, counting = policy.t or math.nan, recorder.counting.encode()
-        head = _SLOT.pack(len(points), len(k1), len(m1), len(k2), len(m2), t, *points[-1], counting)
-        data = b"".join((head, k1.tobytes(), m1.tobytes(), k2.tobytes(), m2.tobytes()))
-        start = _FIRST_SLOT + (mark & 1) * self._half
-        memory[start : start + len(data)] = data
-        memory[: _MARK.size] = _MARK.pack(mark)
-        self._mark = mark
+        def keep(recorder: Recorder, new: int) -> None:
+            nonlocal side
+            p, points, side = recorder.best, recorder.points, 1 - side
+            assert p is not None
+            put_policy(
+                memory, starts[side], p.t or 0, p.k1.tobytes(), p.m1.tobytes(), p.k2.tobytes(), p.m2.tobytes()
+            )
+            if new:
+                put_point(memory, _FIRST_POINT + 24 * new, *points[new])
+            else:
+                _HEAD.pack_into(memory, _MARK.size, request, *sizes, recorder.counting.encode())
+                data = b"".join(_POINT.pack(*point) for point in points)
+                memory[_FIRST_POINT : _FIRST_POINT + len(data)] = data
+            memory[:8] = mark(2 * len(points) + side)
+
+        return keep

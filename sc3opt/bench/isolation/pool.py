@@ -1,9 +1,11 @@
 """Children that are started on demand and reused, so that no run pays for importing or compiling."""
 
+import pickle
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Self, TypeVar
 
 from sc3opt.bench.checks import MEMORY_LIMIT
@@ -21,6 +23,7 @@ from sc3opt.errors import InputError
 from sc3opt.problem.instance import Instance
 
 _SPARE = 4  # Children that were loaded to check a method, and are kept for its runs.
+_FEW_ITEMS = 100
 _T = TypeVar("_T")
 
 
@@ -118,13 +121,20 @@ def _make(worker: Worker, job: Job, instance: Instance, abandoned: Callable[[], 
         reply = worker.ask(("warm", instance, *job.order), COMPILE_SECONDS, memory, abandoned)
         if not worker.alive:
             return reply
+    pickled = _pickled(instance)
     for _ in range(2 if job.warm_up and not worker.runs else 1):
         worker.runs += 1
-        request = ("run", worker.runs, instance, *job.order)
+        request = ("run", worker.runs, pickled, *job.order)
         reply = worker.ask(request, job.time_limit + GRACE_SECONDS, job.memory_limit, abandoned)
         if not worker.alive:
             break
     return reply
+
+
+def _pickled(instance: Instance) -> bytes:
+    """Pickle a small instance once for all its runs. A large one's bytes are not worth keeping."""
+    dump = partial(pickle.dumps, instance, pickle.HIGHEST_PROTOCOL)
+    return instance.cached("pickle", dump) if len(instance) <= _FEW_ITEMS else dump()
 
 
 def load(worker: Worker, memory_limit: float) -> Reply:

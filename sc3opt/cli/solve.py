@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 # Pricing the limits may take twice as long as the solve did, and always this many seconds.
 _PRICING_MULTIPLE, _PRICING_SECONDS = 2.0, 3.0
+# Of a time limit it keeps this share, up to those seconds, so that an unfinished proof is priced too.
+_PRICING_SHARE = 0.1
 
 
 @click.command()
@@ -122,10 +124,13 @@ def solve(
         loaded.check_parameters(parameters)
         if export_model is not None:
             _export(instance, export_model, formulation or "selection", cost_model, force)
+        seconds = time_limit
+        if time_limit is not None and instance.has_limits and loaded.proves and not no_limit_costs:
+            seconds = time_limit - min(_PRICING_SHARE * time_limit, _PRICING_SECONDS)
         started = time.perf_counter()
         try:
             result = attempt(
-                instance, loaded, cost_model, parameters, time_limit=time_limit, seed=seed, threads=threads
+                instance, loaded, cost_model, parameters, time_limit=seconds, seed=seed, threads=threads
             )
         except MethodError as error:
             seconds = time.perf_counter() - started
@@ -158,7 +163,7 @@ def _limit_costs(result: "Result", time_limit: float | None, threads: int | None
     seconds = max(_PRICING_SECONDS, _PRICING_MULTIPLE * result.seconds)
     if time_limit is not None:
         seconds = min(seconds, max(time_limit - result.seconds, 0.0))
-    if seconds > 10 and result.status == "optimal":
+    if seconds > 10 and result.lower_bound is not None:
         say(f"pricing the limits, for at most {seconds:,.0f} s (--no-limit-costs skips this) ...")
     return limit_costs(result, time_limit=seconds, threads=threads)
 

@@ -112,6 +112,15 @@ def test_a_price_is_proven_only_if_the_second_solve_is(monkeypatch):
     assert {row.status for row in limit_costs(result)} == {"not proven"}
 
 
+def test_an_unfinished_proof_is_priced_from_its_bound():
+    result = sc3opt.solve(with_carbon(27_000))
+    for bound, saving in ((96_000, 96_000 - 94_428.103), (94_000, 0)):
+        (row,) = limit_costs(dataclasses.replace(result, status="feasible", lower_bound=bound))
+        assert (row.status, row.saving) == ("not proven", pytest.approx(saving))
+    claimed = dataclasses.replace(result, method="mine.py:boastful", status="feasible")
+    assert [row.status for row in limit_costs(claimed)] == ["not computed"]
+
+
 def test_without_time_the_plan_is_only_measured():
     rows = limit_costs(sc3opt.solve(with_lot_limits()), time_limit=0)
     assert [(row.status, row.binding) for row in rows] == [

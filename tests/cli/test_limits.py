@@ -77,6 +77,19 @@ def test_pricing_gets_time_in_proportion_and_within_the_limit(monkeypatch, solve
     assert given == [allowed]
 
 
+@pytest.mark.parametrize(
+    ("options", "allowed"),
+    [("", [9]), ("--no-limit-costs", [10]), ("--method equal-cycle", [10]), ("--time-limit 100", [97])],
+)
+def test_a_proof_leaves_some_of_the_time_limit_for_pricing(monkeypatch, options, allowed):
+    given, real = [], guarded_solve.attempt
+    monkeypatch.setattr(
+        guarded_solve, "attempt", lambda *a, **k: given.append(k["time_limit"]) or real(*a, **k)
+    )
+    run(f"solve budget.json --time-limit 10 {options}")
+    assert given == allowed
+
+
 def test_an_extension_is_solved_evaluated_and_compared(folder):
     extend = "--extend twist.py:handling"
     solved = run_json(f"solve kim-1.json {extend}")

@@ -8,7 +8,7 @@ from typing import Any
 import sc3opt
 from sc3opt.errors import InputError, PolicyError, Sc3optError, UnsupportedError
 from sc3opt.methods import solve
-from sc3opt.methods.registry import Method
+from sc3opt.methods.registry import BUILT_IN, Method
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import Result
@@ -16,6 +16,11 @@ from sc3opt.problem.result import Result
 
 class MethodError(Sc3optError):
     """A method failed, or returned no valid policy. The input is not at fault."""
+
+
+def is_proving(method: str) -> bool:
+    """Whether this is the name of a method whose lower bounds are proofs."""
+    return method in BUILT_IN and BUILT_IN[method].proves
 
 
 def attempt(

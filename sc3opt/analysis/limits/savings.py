@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from sc3opt.analysis.comparison.guarded_solve import is_proving
 from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.notebook import Shown
@@ -37,11 +38,12 @@ class LimitCost:
     usages
         How the plan stands to each numeric limit of the group.
     cost_without, saving
-        The best cost found without the limit, and how far that lies below the plan's.
+        The best cost found without the limit, and how far that lies below the plan's or, if the plan is
+        not proven optimal, below its lower bound.
     status
-        ``proven``: both costs are optimal. ``not proven``: the cost without the limit is only the best
-        found, so the saving is at least as shown. ``ill-posed``: without the limit no policy is optimal.
-        ``not computed``: the plan is not proven optimal, the time ran out, or the method refused.
+        ``proven``: both costs are optimal. ``not proven``: one of them is only the best found, and
+        the saving is at least as shown. ``ill-posed``: without the limit no policy is optimal.
+        ``not computed``: the plan has no proven bound, the time ran out, or the method refused.
     is_total
         Whether this is the last row, which lifts all limits at once.
     """
@@ -111,7 +113,7 @@ def limit_costs(
     Parameters
     ----------
     result
-        A solve that found a policy. Unless that is proven optimal, it is only measured against its
+        A solve that found a policy. Without a proven lower bound it is only measured against its
         limits: a saving would include whatever the method itself has missed.
     time_limit
         Seconds for all the solves together; 0 only measures the plan against its limits.
@@ -122,21 +124,28 @@ def limit_costs(
         return LimitCosts()
     seconds = 0.0 if time_limit == 0 else positive_number("time_limit", time_limit)
     groups = list(_groups(plan))
-    free, found = _solve_all(plan, groups, seconds if result.status == "optimal" else 0.0, threads)
-    rows = [_row(plan, group.name, group.usages, own) for group, own in zip(groups, found, strict=True)]
+    bounded = result.status == "optimal" or (result.lower_bound is not None and is_proving(result.method))
+    free, found = _solve_all(plan, groups, seconds if bounded else 0.0, threads)
+    rows = [_row(result, group.name, group.usages, own) for group, own in zip(groups, found, strict=True)]
     if len(groups) > 1:
         usages = tuple(use for group in groups for use in group.usages)
-        rows.append(dataclasses.replace(_row(plan, _ALL, usages, free), is_total=True))
+        rows.append(dataclasses.replace(_row(result, _ALL, usages, free), is_total=True))
     return LimitCosts(rows)
 
 
-def _row(plan: Score, name: str, usages: tuple[Usage, ...], found: Result | Standing) -> LimitCost:
+def _row(result: Result, name: str, usages: tuple[Usage, ...], found: Result | Standing) -> LimitCost:
     if isinstance(found, str):
         return LimitCost(name, usages, found)
+    plan, bound = result.score, result.lower_bound
+    assert plan is not None
     cost = found.cost if found.cost is not None and _saves(plan, found.cost) else plan.cost
-    return LimitCost(
-        name, usages, "proven" if found.status == "optimal" else "not proven", cost, plan.cost - cost
-    )
+    if result.status == "optimal":
+        return LimitCost(
+            name, usages, "proven" if found.status == "optimal" else "not proven", cost, plan.cost - cost
+        )
+    # What lies between the bound and the plan's cost may be the search's shortcoming, not the limit's.
+    assert bound is not None
+    return LimitCost(name, usages, "not proven", cost, max(bound - cost, 0.0))
 
 
 def _saves(plan: Score, cost: float) -> bool:

@@ -2,6 +2,7 @@
 
 from functools import singledispatch
 
+from sc3opt.analysis.comparison.guarded_solve import is_proving
 from sc3opt.analysis.comparison.independent import Independent
 from sc3opt.analysis.comparison.methods import Comparison
 from sc3opt.analysis.limits.savings import LimitCosts
@@ -17,7 +18,6 @@ from sc3opt.analysis.views.plan import plan_view
 from sc3opt.analysis.views.sensitivity import sensitivity_view
 from sc3opt.analysis.views.simulation import simulation_view
 from sc3opt.errors import MOST_LISTED
-from sc3opt.methods.registry import BUILT_IN
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import Result
@@ -51,7 +51,7 @@ def _limit_costs(rows: LimitCosts) -> View:
 def _result(result: Result) -> View:
     if result.score is not None:
         yield title(result.score.instance, result.cost_model)
-    yield result_facts(result, trusted=result.method in BUILT_IN and BUILT_IN[result.method].proves)
+    yield result_facts(result, trusted=is_proving(result.method))
     yield from (Note(f"Note: {note}") for note in result.notes)
     if result.score is not None:
         yield from _plan(result.score)

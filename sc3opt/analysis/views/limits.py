@@ -12,9 +12,9 @@ from sc3opt.problem.usage import Usage
 
 _BINDS = {True: "yes", False: "no", None: "unknown"}
 _NOTES = {
-    "not proven": "not proven: the cost without the limit is only the best found; the saving may be more.",
+    "not proven": "not proven: a cost is only the best found, so the saving is at least as shown.",
     "ill-posed": "ill-posed: without the limit no policy is optimal, so it has no price.",
-    "not computed": "not computed: a price needs a proven optimum, and time to solve without the limit.",
+    "not computed": "not computed: pricing was skipped, or lacked the time or a proven bound.",
 }
 
 

@@ -203,6 +203,12 @@ class Instance(Shown):
     def __hash__(self) -> int:
         return hash(self.digest)
 
+    def __copy__(self) -> Self:
+        """Return the same instance without what has been derived from it."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _derived={})
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), **self._arguments()), ()
 

@@ -84,3 +84,8 @@ def test_a_search_that_is_cut_short_keeps_a_valid_bound(patience, monkeypatch):
     result = solve(instance, "exact")
     assert result.lower_bound <= optimum <= (result.cost or np.inf) * (1 + 1e-6)
     assert (result.status == "optimal") == (result.notes == ())
+
+
+def test_a_use_that_falls_with_t_can_be_in_a_conflict():
+    instance = mixed_instance("bill", 5, limit=True, resource=True)
+    assert (solve(instance, "exact").status, brute_force(instance, "paper")) == ("infeasible", None)

@@ -96,10 +96,11 @@ def _attained(limits: CycleLimits) -> list[Limit]:
     So is a limit whose use can fall without end, through a slow supplier's negative stock.
     """
     free = limits.caps == math.inf
+    capped = limits.longest_t < math.inf or not free.all()
     shared = [
         limit
         for limit in limits.shared
-        if (limit.form.floor[1][free] >= 0).all() and (limit.form.floor[0] >= 0 or not free.all())
+        if (limit.form.floor[1][free] >= 0).all() and (limit.form.floor[0] >= 0 or capped)
     ]
     if not shared:
         return []

@@ -137,7 +137,8 @@ class _Objective:
         here = Worst(instance, verdict.cost, proof.cost)
         if found.worst is None or here.gap > found.worst.gap:
             found.worst = here
-        return -here.gap
+        # Many gaps are 0 but for their last bits, which must not steer the search.
+        return -round(here.gap, 9)
 
     def confirm(self) -> None:
         """Run the method on the worst instance again, outside the budgets."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 from time import perf_counter
 from typing import Any, NoReturn, Self
 
@@ -20,6 +21,7 @@ from sc3opt.settings import positive_number, whole_number
 from sc3opt.text import counted, quoted
 
 _NO_COLUMNS = np.empty((5, 0))
+_FLOAT = np.dtype(np.float64)
 
 
 class Evaluator:
@@ -72,6 +74,7 @@ class Evaluator:
         self._price, (self._prices, self._shape) = pricer.kernel.price, pricer.tables
         self._direct = pricer.compiled
         self._ones = {np.dtype(kind): np.ones(len(instance), kind) for kind in (np.int64, np.float64)}
+        self._spans = [slice(*ends) for ends in pairwise(accumulate(instance.tree.sizes, initial=0))]
         self._end = None if self._seconds is None else perf_counter() + self._seconds
 
     @property
@@ -118,7 +121,7 @@ class Evaluator:
         return ScipyProblem(self.evaluate, box, positive_number("penalty", penalty))
 
     def _found(self, k1: Any, m1: Any, k2: Any, m2: Any, t: Any) -> Any:
-        """Price plain arrays of one policy at once, and all else by `_in_batches`."""
+        """Price one policy at once if its arrays are plain, else after a copy; and rows in batches."""
         if self._direct and t is None and type(k1) is np.ndarray and k1.ndim == 1:
             if self._omitted and k2 is None and m2 is None:
                 k2 = m2 = self._ones.get(k1.dtype)
@@ -128,7 +131,7 @@ class Evaluator:
             try:
                 found = self._price(k1, m1, k2, m2, self._prices, self._shape, _NO_COLUMNS)
             except Exception:
-                # Numba checks types faster than Python could, but is slow to refuse: from now on, convert.
+                # Numba checks types faster than Python could, but is slow to refuse: convert, for now.
                 self._direct = False
             else:
                 if (cost := found[0]) == cost:
@@ -136,15 +139,38 @@ class Evaluator:
                     if cost < self._least and not found[1]:
                         self._improve((k1, m1, k2, m2), cost, found[2])
                     return found
-        return self._in_batches(*unpacked(k1, m1, k2, m2, t))
-
-    def _in_batches(self, k1: Any, m1: Any, k2: Any, m2: Any, t: Any) -> Any:
-        integers = columns(self.instance, (k1, m1, k2, m2))
-        single = integers[0].ndim == 1
-        if single and t is None and self._pricer.compiled:
+        k1, m1, k2, m2, t = unpacked(k1, m1, k2, m2, t)
+        if t is None and self._pricer.compiled and (integers := self._converted([k1, m1, k2, m2])):
             self._admit()
-            if not math.isnan((one := self._price(*integers, self._prices, self._shape, _NO_COLUMNS))[0]):
-                return self._count(integers, one)
+            found = self._price(*integers, self._prices, self._shape, _NO_COLUMNS)
+            if found[0] == found[0]:
+                return self._count(integers, found)
+        return self._in_batches(columns(self.instance, (k1, m1, k2, m2)), t)
+
+    def _converted(self, given: list[Any]) -> list[Any]:
+        """Copy one policy's lists or arrays into floats; nothing if there may be more to it than that."""
+        own = len(self.instance.integers)
+        if own < 4 and all(values is None for values in given[own:]):
+            given[own:] = [self._ones[_FLOAT]] * (4 - own)
+        try:
+            if tuple(map(len, given)) != self.instance.tree.sizes or hasattr(given[0][0], "__len__"):
+                return []
+            joined = np.concatenate(given)
+        except (TypeError, ValueError, LookupError):
+            return []
+        if type(joined) is not np.ndarray or joined.dtype.kind not in "fiu":
+            return []
+        first = given[0]
+        if type(first) is np.ndarray and first.dtype in self._ones and first.flags.c_contiguous:
+            self._direct = all(
+                type(v) is np.ndarray and v.dtype is first.dtype and v.flags.c_contiguous
+                for v in given[1:own]
+            )
+        joined = joined.astype(_FLOAT, copy=False)
+        return [joined[span] for span in self._spans]
+
+    def _in_batches(self, integers: list[Any], t: Any) -> Any:
+        single = integers[0].ndim == 1
         rows = [values[None] for values in integers] if single else integers
         done, total = 0, len(rows[0])
         t, found = None if t is None else np.broadcast_to(cycles(t, total), total), np.empty((3, total))

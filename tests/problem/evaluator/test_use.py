@@ -120,6 +120,8 @@ def test_a_value_that_is_no_positive_integer_is_named(family, wrong):
         (lambda e: e(*OPTIMUM[:, :1]), r"shape \(2,\) for one policy"),
         (lambda e: e(*ROWS.transpose(0, 2, 1)), r"not \(2, 50\)"),
         (lambda e: e(ROWS[0], *OPTIMUM[1:]), "same number of policies"),
+        (lambda e: e(*np.ma.masked_equal(OPTIMUM, 10)), "must hold numbers"),
+        (lambda e: e(dict(enumerate(OPTIMUM[0])), *OPTIMUM[1:]), "must hold numbers"),
         (lambda e: e(*OPTIMUM > 0), "must hold numbers"),
         (lambda e: e(*OPTIMUM.astype(str)), "must hold numbers"),
         (lambda e: e([[1], [1, 2]], *OPTIMUM[1:]), "rows of one length"),

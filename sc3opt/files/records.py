@@ -111,7 +111,9 @@ def _read_columns(draft: Draft, parts: Parts, keys: Collection[str]) -> None:
                         Fault(index, name, "is given beside usage; keep only one", field.level)
                     )
                 values[index] = records[index]["usage"]
-        if field.absent != field.absent:  # An Instance would take NaN here for "not given".
+        if field.absent is not None and np.isnan(
+            field.absent
+        ):  # An Instance would take NaN here for "not given".
             draft.faults += _nans(name, values, field.level)
         if name in PER_RETAILER:
             draft.shares[name] = _per_retailer(name, values, draft)

@@ -62,6 +62,8 @@ FORMS = {
     "parents": BY_PARENT,
     "parents, in any order": [BY_PARENT[at] for at in (0, 3, 2, 1, 6, 5, 4)],
     "parents in capitals": beside("Parent item", [parent.upper() for parent in PARENTS]),
+    "one parent in capitals": with_cell(BY_PARENT, 3, "parent", "PUMP"),
+    "a part above its parent": [BY_PARENT[at] for at in (0, 3, 1, 2, 4, 5, 6)],
     "levels and parents": with_column("level", *DEPTHS, rows=BY_PARENT),
     "spaces": indented("  "),
     "dots": indented(". "),

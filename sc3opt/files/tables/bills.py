@@ -84,7 +84,7 @@ def _has_levels(table: Table) -> bool:
 def _from_outline(table: Table, outline: Outline, owners: Ints) -> list[_Part]:
     """A row is one part. Without rows under it, it may also give its one child's fields."""
     parts = {row: _Part(row, name) for row, name in outline.names.items()}
-    for row, parent in outline.parents.items():
+    for row, parent in sorted(outline.parents.items()):  # Siblings keep the order of their rows.
         parts[parent].children.append(parts[row])
     filled = [table.filled[level].tolist() for level in LEVELS]
     for row, part in parts.items():

@@ -137,8 +137,7 @@ class _Objective:
         here = Worst(instance, verdict.cost, proof.cost)
         if found.worst is None or here.gap > found.worst.gap:
             found.worst = here
-        # Many gaps are 0 but for their last bits, which must not steer the search.
-        return -round(here.gap, 9)
+        return -here.gap
 
     def confirm(self) -> None:
         """Run the method on the worst instance again, outside the budgets."""

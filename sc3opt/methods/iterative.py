@@ -18,8 +18,6 @@ from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import Outcome
 from sc3opt.settings import Deadline, flag, positive_number, whole_number
 
-_FIRST_REPORT = 16  # A report costs several iterations, so they come at the powers of this.
-
 
 class Iterate(NamedTuple):
     """A row of the paper's Tables 1 and 4: real values, before rounding."""
@@ -110,7 +108,6 @@ def iterative(
     deadline = Deadline(time_limit)
     # Each iteration works out the totals of one set of multipliers, which counts as an evaluation.
     max_iterations = min(max_iterations, progress.max_evaluations() or max_iterations)
-    next_report = _FIRST_REPORT if progress.listening() else 0
     rows: list[Iterate] = []
     previous = math.inf
     for count, row in enumerate(iterates(cost_form(instance, cost_model)), start=1):
@@ -119,11 +116,11 @@ def iterative(
         converged = abs(row.t - previous) <= tolerance * row.t
         if converged or count >= max_iterations or deadline.passed:
             break
-        if count == next_report:
-            progress.report(row.rounded(), count)
-            next_report *= _FIRST_REPORT
         previous = row.t
+    # Only the end is reported: a run keeps its best report, and an early rounding may beat the paper's.
+    policy = row.rounded()
+    progress.report(policy, count)
     progress.count(count)
     details = {"iterations": count, "converged": converged} | ({"trace": tuple(rows)} if trace else {})
     notes = () if converged else (f"the heuristic was stopped after {count:,} iterations, before t settled",)
-    return Outcome(row.rounded(), details=details, notes=notes)
+    return Outcome(policy, details=details, notes=notes)

@@ -100,11 +100,11 @@ def test_the_time_limit_ends_it_with_a_policy_and_a_note(method):
     assert "the time limit ended the search" in result.notes[0]
 
 
-def test_iterative_keeps_the_runs_budget_and_reports_on_the_way():
+def test_iterative_keeps_the_runs_budget_and_reports_only_its_answer():
     with progress.heard_by(listener := Listener(20)):
         outcome = resolve("iterative").function(TEN)
     assert (listener.counted, outcome.details["converged"]) == (20, False)
-    assert [count for _, count, _ in listener.offers] == [16]
+    assert listener.offers == [(outcome.policy, 20, None)]
 
 
 @pytest.mark.parametrize(

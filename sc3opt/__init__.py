@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from sc3opt.problem.result import Outcome, Result
     from sc3opt.problem.scorer import Score, score
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BudgetSpent",

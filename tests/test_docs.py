@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import sc3opt
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*.md"))]
@@ -31,7 +32,7 @@ def runnable(page):
 @pytest.mark.skipif(shutil.which("bash") is None, reason="the commands are for a POSIX shell")
 @pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=page_name)
 def test_its_commands_run(page, tmp_path):
-    for folder in ("instances", "benchmarks", "models"):
+    for folder in ("instances", "benchmarks", "models", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     python = []
@@ -70,6 +71,10 @@ def test_its_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), link
 
 
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in readme] == []
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs" / "index.md").read_text("utf-8") + "(index.md)"
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"({page.name})" not in index] == []
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {sc3opt.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -22,7 +22,7 @@ CYCLES = {"T": ("k1", "t"), "q1": ("m1", "T"), "U": ("k2", "T"), "q2": ("m2", "U
 INDEX = {"k1": "I", "T": "I", "m1": "J", "q1": "J", "k2": "J", "U": "J", "m2": "K", "q2": "K"}
 
 _PLAY = 1e-7  # Limits can pin a time to one value. Without this much room around it, SCIP cuts off optima.
-_PRODUCTS = {"T": "deliveries", "q1": "components", "U": "lots", "q2": "materials"}
+PRODUCTS = {"T": "deliveries", "q1": "components", "U": "lots", "q2": "materials"}
 _MOST_POWERS = 50  # No policy has a larger integer than 2**50.
 
 
@@ -43,7 +43,7 @@ def bilinear_model(ranges: Ranges) -> Model:
         )
         _add_time(model, ranges, name, span, units[name] * start.t)
         row = partial(_product, model, name, owners.tolist(), getattr(start, integer).tolist())
-        add_each(model, _PRODUCTS[name], pyo.Constraint(model.component(INDEX[name])), ranges, row)
+        add_each(model, PRODUCTS[name], pyo.Constraint(model.component(INDEX[name])), ranges, row)
     _add_limits(model, ranges)
     relative = _value(model, ranges, ranges.form, SCALE / model.reference.value)
     model.objective = pyo.Objective(expr=relative - SCALE)

@@ -9,14 +9,15 @@ import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import MARGIN, Span
 from sc3opt.bounds.ranges import Ranges
-from sc3opt.bounds.ties import Ties
+from sc3opt.bounds.ties import Ties, ties_of
 from sc3opt.formulations.common import SCALE, Model
-from sc3opt.formulations.cycles.bilinear import bilinear_model, multiples
+from sc3opt.formulations.cycles.bilinear import PRODUCTS, bilinear_model, multiples
 from sc3opt.formulations.cycles.indicators import Indicators
 from sc3opt.formulations.cycles.placing import Layout, separable, terms_in, values_of
 from sc3opt.problem.extension.nodes import Node, ordered
 from sc3opt.problem.extension.stating import add_own, add_row, row_sizes, stated
-from sc3opt.problem.extension.twist import Series, Twist
+from sc3opt.problem.extension.twist import Series, Twist, factors
+from sc3opt.problem.policy import INTEGERS
 
 SLACK = 1e-8
 """Rows are loosened by this part of their size, which is more than the scorer forgives."""
@@ -39,13 +40,22 @@ def opened(ranges: Ranges, which: Ties) -> Ranges:
     return dataclasses.replace(ranges, **changes)
 
 
-def everywhere(ranges: Ranges, integers: tuple[str, ...]) -> Ranges:
-    """Return ranges that hold every policy of a model with these integers, whatever it costs."""
+def open_model(ranges: Ranges, twist: Twist, integers: tuple[str, ...]) -> Model:
+    """Build the bilinear form for every policy with these integers, however dear. Replace its objective."""
     changes: dict[str, Any] = {"t": Span(0.0, math.inf)}
     for name in ("T", "U", *integers):
         shape = getattr(ranges, name).low.shape
         changes[name] = Span(np.full(shape, float(name in integers)), np.full(shape, np.inf))
-    return dataclasses.replace(ranges, **changes)
+    model, tree = twisted_bilinear(dataclasses.replace(ranges, **changes), twist), ranges.form.tree
+    # Cycles that only the cost depends on would give SCIP endless equations to branch on.
+    needed = ties_of(tree, ranges.limits)._asdict()
+    for node in twist.nodes:
+        for (integer, part), _ in factors(tree, *node.data) if node.op == "cycle" else ():
+            needed[Ties._fields[INTEGERS.index(integer)]][part] = True
+    for name, flags in needed.items():
+        for part in np.flatnonzero(~flags).tolist():
+            model.component(PRODUCTS[name])[part].deactivate()
+    return model
 
 
 def sizes(ranges: Ranges, twist: Twist) -> list[float]:
@@ -82,7 +92,7 @@ def add_twist(indicators: Indicators, layout: Layout, row_size: list[float]) -> 
     model.extension = pyo.Block()
     known = add_own(model.extension, layout.twist) | {layout.twist.t: model.t}
 
-    def factors(series: Series, size: float) -> dict[float, Any]:
+    def stated_series(series: Series, size: float) -> dict[float, Any]:
         if separable(series):
             return indicators.series(terms_in(tables, series), size)
         for node in ordered(series.values()):
@@ -92,8 +102,8 @@ def add_twist(indicators: Indicators, layout: Layout, row_size: list[float]) -> 
         return {power: made[factor] * indicators.unit**power for power, factor in series.items()}
 
     for row, series in layout.coupling:
-        indicators.add_row(factors(series, row_size[row]), row_size[row], slack=SLACK)
-    _add_cost(model, indicators.joined(factors(layout.cost, model.reference.value)))
+        indicators.add_row(stated_series(series, row_size[row]), row_size[row], slack=SLACK)
+    _add_cost(model, indicators.joined(stated_series(layout.cost, model.reference.value)))
 
 
 def _add_cost(model: Model, cost: Any) -> None:

@@ -92,5 +92,7 @@ class Narrower:
                     middle = math.sqrt(low * high)
                     low, high = (middle, high) if passes(place, middle) else (low, middle)
                 self._prices[place] = high
-        marks = choice()
+        self._offer(tables, choice())
+
+    def _offer(self, tables: Tables, marks: Marks) -> None:
         self._standing.offer(Policy(*(tables[name].values[name][marks[name]] for name in INTEGERS)))

@@ -8,7 +8,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.formulations.common import SCALE, Model
-from sc3opt.formulations.cycles.twisted import everywhere, twisted_bilinear
+from sc3opt.formulations.cycles.twisted import open_model
 from sc3opt.methods.extended.standing import Standing, found_in
 from sc3opt.methods.scip_link import ScipError
 from sc3opt.problem.extension import twist_of
@@ -102,4 +102,4 @@ def _draw(standing: Standing, ranges: Ranges) -> None:
 def _open_model(standing: Standing, ranges: Ranges) -> Model:
     if standing.best is not None:
         ranges = dataclasses.replace(ranges, start=standing.best.policy)
-    return twisted_bilinear(everywhere(ranges, standing.instance.integers), twist_of(standing.instance))
+    return open_model(ranges, twist_of(standing.instance), standing.instance.integers)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from pyomo.contrib.solver.common.results import TerminationCondition
+
 from sc3opt.formulations.changes import checked_changes, record_of
 from sc3opt.formulations.common import SCALE, Model, objective_of
 from sc3opt.formulations.guarded import checked_model
@@ -36,6 +38,8 @@ def solve_model(
         # The ceiling may be the very optimum, which SCIP's tolerances must not shut out.
         cutoff = objective_of(model, record.ceiling + OPTIMALITY_GAP / 2 * abs(record.ceiling))
     results = run_scip(model, gap, log, deadline, lambda: None, {}, cutoff)
+    if results.incumbent_objective is None and results.objective_bound >= highest:
+        results.termination_condition = TerminationCondition.provenInfeasible
     results.objective_bound = min(results.objective_bound, highest)
     return results
 

@@ -200,9 +200,11 @@ def _report(scip: Any, variables: list[Any], cutoff: float, results: Results) ->
     results.extra_info["NNodes"] = scip.getNNodes()
     results.timing_info.scip_time = scip.getSolvingTime()
     best = scip.getBestSol() if scip.getNSols() else None
-    if best is None or (objective := scip.getSolObjVal(best)) > cutoff:
-        return
     converged = ending == TerminationCondition.convergenceCriteriaSatisfied
+    if best is None or (objective := scip.getSolObjVal(best)) > cutoff:
+        if converged:  # The bound has come within the gap of the cutoff.
+            results.termination_condition = TerminationCondition.objectiveLimit
+        return
     results.solution_status = SolutionStatus.optimal if converged else SolutionStatus.feasible
     results.incumbent_objective = objective
     for variable in scip.getVars():

@@ -18,7 +18,7 @@ BOX = np.array(list(itertools.product(range(1, 25), range(1, 10), range(1, 5), r
 
 
 def brute_force(x, ceiling, twist):
-    """Return the least cost in `BOX`, up to a ceiling. ``twist`` maps the integers to what it does to them."""
+    """Return the least cost in `BOX`, up to a ceiling. ``twist`` says what becomes of the integers."""
     k1, m1, k2, m2 = BOX.T[:, :, None]
     r, s = x.demand / x.manufacturer_rate, x.demand / x.supplier_rate
     F = (x.manufacturer_setup_cost + x.manufacturer_order_cost * m1) / k1
@@ -30,15 +30,22 @@ def brute_force(x, ceiling, twist):
     t = np.geomspace(0.003, 0.2, 40)[:, None, None]
     costs = F / t + G * t
     least = costs.min(axis=1, keepdims=True)
-    hopeful = (x.joint_order_cost / t + least.sum(axis=2, keepdims=True) + costs - least).min(axis=0) <= 1.003 * ceiling
+    hopeful = (x.joint_order_cost / t + least.sum(axis=2, keepdims=True) + costs - least).min(
+        axis=0
+    ) <= 1.003 * ceiling
     rows = np.array([grid.ravel() for grid in np.meshgrid(*map(np.flatnonzero, hopeful.T))])
     items = np.arange(len(x))[:, None]
     does = twist(*(column[rows] for column in BOX.T))
-    F, G = x.joint_order_cost + F[rows, items].sum(axis=0) + does.get("F", 0), G[rows, items].sum(axis=0) + does.get("G", 0)
+    F, G = (
+        x.joint_order_cost + F[rows, items].sum(axis=0) + does.get("F", 0),
+        G[rows, items].sum(axis=0) + does.get("G", 0),
+    )
     best = np.inf
     for low, high in does.get("t", [(0, np.inf)]):
         t = np.clip(np.sqrt(F / G), low, high)
-        costs = np.where(does.get("allowed", True) & (low <= high), F / t + G * t + does.get("cost", 0), np.inf)
+        costs = np.where(
+            does.get("allowed", True) & (low <= high), F / t + G * t + does.get("cost", 0), np.inf
+        )
         if costs.min() < best:
             best, integers = costs.min(), BOX[rows[:, costs.argmin()]]
     assert (integers < BOX.max(axis=0)).all()
@@ -70,7 +77,11 @@ def peak(model, instance):
 CASES = {
     "t": (KIM, stating(lambda m: m.t >= 0.04), lambda *_: {"t": [(0.04, np.inf)]}),
     "t in a week": (KIM, stating(lambda m: m.t == 1 / 52), lambda *_: {"t": [(1 / 52, 1 / 52)]}),
-    "t apart": (KIM, stating(lambda m: abs(m.t - 0.027) >= 0.007), lambda *_: {"t": [(0, 0.02), (0.034, np.inf)]}),
+    "t apart": (
+        KIM,
+        stating(lambda m: abs(m.t - 0.027) >= 0.007),
+        lambda *_: {"t": [(0, 0.02), (0.034, np.inf)]},
+    ),
     "t in points": (
         KIM,
         stating(lambda m: (m.t - 0.02) * (m.t - 0.035) == 0),
@@ -78,7 +89,11 @@ CASES = {
     ),
     "k1": (KIM, stating(lambda m: m.k1[0] == m.k1[1]), lambda k1, *_: {"allowed": k1[0] == k1[1]}),
     "m1": (KIM, stating(lambda m: m.m1[0] <= 2), lambda k1, m1, *_: {"allowed": m1[0] <= 2}),
-    "k2": (KIM, stating(lambda m: m.k2[0] + m.k2[1] >= 3), lambda k1, m1, k2, m2: {"allowed": k2.sum(0) >= 3}),
+    "k2": (
+        KIM,
+        stating(lambda m: m.k2[0] + m.k2[1] >= 3),
+        lambda k1, m1, k2, m2: {"allowed": k2.sum(0) >= 3},
+    ),
     "m2": (KIM, stating(lambda m: m.m2[0] * m.m2[1] >= 15), lambda *k: {"allowed": k[3].prod(0) >= 15}),
     "runs": (
         KIM,
@@ -95,7 +110,11 @@ CASES = {
         stating(lambda m: m.q1[0] >= 0.05, lambda m: m.q2[1] <= 0.06),
         lambda k1, m1, k2, m2: {"t": [(0.05 * m1[0] / k1[0], 0.06 * m2[1] / (k1[1] * k2[1]))]},
     ),
-    "fee": (KIM, stating(cost=lambda m: 900 * (m.m2[0] + m.m2[1] - 2)), lambda *k: {"cost": 900 * (k[3].sum(0) - 2)}),
+    "fee": (
+        KIM,
+        stating(cost=lambda m: 900 * (m.m2[0] + m.m2[1] - 2)),
+        lambda *k: {"cost": 900 * (k[3].sum(0) - 2)},
+    ),
     "a third": (
         ONE,
         stating(cost=lambda m: 300 / m.q1[0] + 400_000 * m.U[0]),
@@ -109,7 +128,11 @@ CASES = {
     "not plainly positive": (
         KIM,
         stating(lambda m: m.k1[1] <= 9, cost=lambda m: 500 * (9 - m.k1[1]) + 1e4 * (m.U[0] - m.T[0])),
-        lambda k1, m1, k2, m2: {"allowed": k1[1] <= 9, "cost": 500 * (9 - k1[1]), "G": 1e4 * k1[0] * (k2[0] - 1)},
+        lambda k1, m1, k2, m2: {
+            "allowed": k1[1] <= 9,
+            "cost": 500 * (9 - k1[1]),
+            "G": 1e4 * k1[0] * (k2[0] - 1),
+        },
     ),
     "peak": (KIM, peak, lambda k1, *_: {"G": 20_000 * k1.max(0)}),
 }
@@ -151,7 +174,9 @@ def test_so_does_the_bilinear_form(name, monkeypatch):
 def test_an_integer_of_its_own():
     result = proven(ONE, trucks)
     each = (lambda *_, n=n: {"t": [(0, 0.011 * n)], "F": 200 * n} for n in range(1, 5))
-    assert result.cost == pytest.approx(min(brute_force(ONE, 1.2 * result.cost, one) for one in each), rel=1e-6)
+    assert result.cost == pytest.approx(
+        min(brute_force(ONE, 1.2 * result.cost, one) for one in each), rel=1e-6
+    )
     assert result.score.variables == {"trucks": math.ceil(result.policy.t / 0.011 - 1e-9)}
 
 
@@ -191,7 +216,10 @@ def test_what_the_scorer_forgives_is_not():
 )
 def test_infeasible_is_proven(rules):
     result = sc3opt.solve(KIM.extend(stating(*rules)))
-    assert (result.status, result.notes) == ("infeasible", ("no policy meets the constraints of extension mine",))
+    assert (result.status, result.notes) == (
+        "infeasible",
+        ("no policy meets the constraints of extension mine",),
+    )
 
 
 def test_a_limit_can_be_part_of_the_conflict():
@@ -203,7 +231,9 @@ def test_a_limit_can_be_part_of_the_conflict():
 def test_far_off_is_not_infeasible(monkeypatch):
     far = stating(lambda m: m.k2[0] >= 40, lambda m: m.k1[0] == 1, lambda m: m.m1[0] == 1)
     cost = proven(ONE, far).cost
-    assert cost == pytest.approx(min(sc3opt.score(ONE, sc3opt.Policy([1], [1], [40], [m])).cost for m in range(1, 40)))
+    assert cost == pytest.approx(
+        min(sc3opt.score(ONE, sc3opt.Policy([1], [1], [40], [m])).cost for m in range(1, 40))
+    )
     monkeypatch.setattr(extended, "impossible", lambda *_: False)
     assert proven(ONE, far).cost == pytest.approx(cost)
     monkeypatch.setattr(extended, "_HOPELESS", 0.01)
@@ -235,8 +265,14 @@ def test_without_a_proof_that_the_cost_is_never_negative_there_is_no_bound(monke
 @pytest.mark.parametrize(
     ("function", "words"),
     [
-        (stating(lambda m: pyo.floor(m.T[0] * 52) <= 4), r"constraint rows\[1\] of extension mine: SCIP cannot take floor"),
-        (stating(cost=lambda m: pyo.Expr_if(m.t <= 1, 1, 2)), "the cost of extension mine: SCIP cannot take Expr_if"),
+        (
+            stating(lambda m: pyo.floor(m.T[0] * 52) <= 4),
+            r"constraint rows\[1\] of extension mine: SCIP cannot take floor",
+        ),
+        (
+            stating(cost=lambda m: pyo.Expr_if(m.t <= 1, 1, 2)),
+            "the cost of extension mine: SCIP cannot take Expr_if",
+        ),
     ],
 )
 def test_what_only_the_scorer_can_evaluate_is_refused(function, words):
@@ -256,13 +292,25 @@ def test_a_limit_stated_as_an_extension_gives_the_same_optimum(family):
     assert proven(instance, mine).cost == pytest.approx(native.cost, rel=1e-6)
 
 
+@pytest.mark.usefixtures("unaided")
+def test_a_very_poor_first_policy_does_not_widen_the_gap(monkeypatch):
+    poor = sc3opt.Policy([4, 10], [3, 4], [1, 1], [10**7, 3])
+    monkeypatch.setattr(extended, "descend", lambda standing, *_: standing.offer(poor))
+    for edge in (6, 7):
+        result = proven(KIM, stating(lambda m, edge=edge: m.m2[0] + m.m2[1] >= edge))
+        optimum = brute_force(KIM, result.cost, lambda *k, edge=edge: {"allowed": k[3].sum(0) >= edge})
+        assert result.lower_bound <= optimum <= result.cost * (1 + 1e-12)
+
+
 def test_a_limit_on_the_runs_of_ten_items():
     instance = generate("typical", 10)
     free = sc3opt.solve(instance, "scip").policy
     most = 0.7 * (1 / free.k1).sum() / free.t
     result = proven(instance, stating(lambda m: sum(1 / m.T[i] for i in m.I) <= most))
     hours = {"runs": sc3opt.Resource(most, uses={"manufacturer_setup": 1})}
-    assert result.cost == pytest.approx(sc3opt.solve(instance.replace(resources=hours), "scip").cost, rel=1e-6)
+    assert result.cost == pytest.approx(
+        sc3opt.solve(instance.replace(resources=hours), "scip").cost, rel=1e-6
+    )
 
 
 def test_wherever_time_runs_out_the_bound_is_valid(monkeypatch):

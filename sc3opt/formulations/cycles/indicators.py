@@ -14,11 +14,13 @@ from sc3opt.bounds.ranges import Ranges
 from sc3opt.formulations.common import SCALE, add_each, new_model
 from sc3opt.formulations.cycles.bilinear import CYCLES, INDEX, ROW, add_integer, multiples
 from sc3opt.formulations.cycles.pruning import Values, totals
-from sc3opt.formulations.cycles.tables import ABOVE, Marks, Roots, Tables, Terms, parents, terms_of
+from sc3opt.formulations.cycles.tables import ABOVE, Marks, Tables, Terms, parents, terms_of
 from sc3opt.problem.arrays import Floats
+from sc3opt.problem.forms import Form
 from sc3opt.problem.policy import INTEGERS
 
 _PLAY = 1e-7  # Limits can pin t to one value. Without this much room around it, SCIP cuts off optima.
+_NEGLIGIBLE = 1e-14
 
 
 class Indicators:
@@ -43,17 +45,17 @@ class Indicators:
         model.t = pyo.Expression(expr=self.unit * model.t_scaled)
         model.indicators, model.changes = pyo.VarList(domain=pyo.Binary), pyo.VarList()
         model.agreements, model.side_limits = pyo.ConstraintList(), pyo.ConstraintList()
+        self._bulges: dict[float, Any] = {}
         self.chosen: dict[str, list[Any]] = {"t": [1]}
         for name in INTEGERS:
             self._add_table(name)
         for name in tables:
             self._add_windows(name)
         for limit in ranges.relaxation.limits.shared:
-            terms = terms_of(limit.form, tables)
-            series = self.series(terms, limit.allowed) | {0.0: -limit.allowed}
-            self.add_row(series, limit.allowed, self._roots(terms))
-        reference, terms = model.reference.value, terms_of(ranges.form, tables)
-        relative = (self.joined(self.series(terms, reference)) + self._roots(terms)) / reference
+            series, rest = self._value(limit.form, limit.allowed)
+            self.add_row(series | {0.0: series.get(0.0, 0) - limit.allowed}, limit.allowed, rest)
+        series, rest = self._value(ranges.form, reference := model.reference.value)
+        relative = (self.joined(series) + rest) / reference
         model.objective = pyo.Objective(expr=SCALE * (relative - 1))
         model.cost = pyo.Expression(expr=reference * relative)
 
@@ -155,22 +157,31 @@ class Indicators:
         pairs = zip(values[rows].tolist(), self.chosen[name][rows], strict=True)
         return pyo.quicksum(value * chosen for value, chosen in pairs if value)
 
-    def _roots(self, terms: Terms) -> Any:
-        return sum(self._root(name, roots) for name, roots in terms.roots.items())
+    def _value(self, form: Form, size: float) -> tuple[dict[float, Any], Any]:
+        """Return a form as a series, and the rest: what safety stock's roots add to their chords in ``t``.
 
-    def _root(self, name: str, roots: Roots) -> Any:
-        """Return safety stock's terms. Rows with the same root share it, and one variable for its factor."""
-        rows, _ = np.nonzero(roots.price)
-        price, multiple, lead = (column[roots.price != 0] for column in roots)
-        shapes, shape = np.unique(lead / (multiple * self.unit), return_inverse=True)
-        weight, total = (price * np.sqrt(multiple * self.unit + lead)).tolist(), 0
-        members: list[list[Any]] = [[] for _ in shapes]
-        for place, (row, own) in enumerate(zip(rows.tolist(), shape.tolist(), strict=True)):
-            members[own].append(weight[place] * self.chosen[name][row])
-        for offset, factors in zip(shapes.tolist(), members, strict=True):
-            self.ranges.checkpoint()
-            total += pyo.quicksum(factors) * ((self.model.t_scaled + offset) / (1 + offset)) ** 0.5
-        return total
+        A binary times a root is a product that SCIP bounds poorly. This way that matters little.
+        """
+        terms, rest = terms_of(form, self.tables), 0
+        t, (low, high) = self.model.t_scaled, self.model.t_scaled.bounds
+        for name, (price, multiple, lead) in terms.roots.items():
+            # Each root is weight * sqrt((t_scaled + offset) / (1 + offset)).
+            weight, offset = price * np.sqrt(multiple * self.unit + lead), lead / (multiple * self.unit)
+            left, right = (np.sqrt((end + offset) / (1 + offset)) for end in (low, high))
+            rise = 1 / ((1 + offset) * (left + right))
+            chord = {(name, 0.0): weight * (left - rise * low), (name, 1.0): weight * rise / self.unit}
+            terms = terms.plus(1.0, Terms({key: values.sum(axis=1) for key, values in chord.items()}, {}))
+            height = (right - left) ** 2 / (4 * (left + right))
+            for row, place in np.argwhere(weight * height > _NEGLIGIBLE * size).tolist():
+                own, start, slope, most = (float(v[row, place]) for v in (offset, left, rise, height))
+                if own not in self._bulges:
+                    self.ranges.checkpoint()
+                    gap = ROW * (((t + own) / (1 + own)) ** 0.5 - start - slope * (t - low))
+                    self._bulges[own] = bulge = self.model.changes.add()
+                    bulge.bounds, bulge.value = (-_PLAY, ROW * most + _PLAY), pyo.value(gap)
+                    self.model.agreements.add(bulge == gap)
+                rest += float(weight[row, place]) / ROW * self.chosen[name][row] * self._bulges[own]
+        return self.series(terms, size), rest
 
     @staticmethod
     def _cycle(integer: Any, whole: Any, owners: list[int], divides: bool, part: int) -> Any:

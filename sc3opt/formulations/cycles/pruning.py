@@ -42,14 +42,15 @@ def pruned(
     level += MARGIN * (
         abs(level) + sum(abs(v[0]) * t.high**p for (n, p), v in terms.powers.items() if n == "t")
     )
+    lines = _Lines(tables, terms)
     for cell in range(cells):
         checkpoint()
-        lower, upper = _lines(tables, terms, edges[cell], edges[cell + 1])
-        least = totals(tables, lower)
+        least = totals(tables, lines.at(edges[cell], edges[cell + 1], below=True))
         bounds.append(float(least["t"].min()))
         if bounds[-1] > level:
             continue
-        through, beaten = {"t": least["t"]}, _references(tables, upper)
+        beaten = _references(tables, lines.at(edges[cell], edges[cell + 1], below=False))
+        through = {"t": least["t"]}
         for name, tied in zip(INTEGERS, ties, strict=True):
             table, own = tables[name], least[name]
             with np.errstate(invalid="ignore"):
@@ -86,30 +87,44 @@ def cheapest(tables: Tables, values: Values) -> Marks:
 
 def values_at(tables: Tables, terms: Terms, t: float) -> Values:
     """Return each row's value at ``t``; it is infinite if the row cannot be chosen there."""
-    return {name: line[0] for name, line in _lines(tables, terms, t, t)[0].items()}
+    return {name: line[0] for name, line in _Lines(tables, terms).at(t, t, below=True).items()}
 
 
-def _lines(tables: Tables, terms: Terms, low: float, high: float) -> tuple[Values, Values]:
-    """Return, at both ends of a cell, a line below each row's value and one above it."""
-    ends, middle = np.array([[low], [high]]), (low + high) / 2
-    lower, upper = {}, {}
-    for name, table in tables.items():
-        lower[name] = np.where((table.low <= high) & (table.high >= low), 0 * ends, np.inf)
-        upper[name] = np.where((table.low <= low) & (table.high >= high), 0 * ends, np.inf)
-    for (name, power), factor in terms.powers.items():
-        chord = factor * ends**power
-        if power in (0, 1):
-            below = above = chord
-        else:
-            tangent = factor * (middle**power * (1 + power * (ends / middle - 1)))
-            below, above = np.minimum(chord, tangent), np.maximum(chord, tangent)
-        lower[name] += below
-        upper[name] += above
-    for name, (price, multiple, lead) in terms.roots.items():
-        root = np.sqrt(multiple * middle + lead)
-        lower[name] += (price * np.sqrt(multiple * ends[:, :, None] + lead)).sum(axis=-1)
-        upper[name] += (price * (root + multiple * (ends[:, :, None] - middle) / (2 * root))).sum(axis=-1)
-    return lower, upper
+class _Lines:
+    """Lines below and above each row's value over a cell of ``t``, given by their values at its ends."""
+
+    def __init__(self, tables: Tables, terms: Terms) -> None:
+        self._tables, self._roots = tables, terms.roots
+        self._barring = {name for name, t in tables.items() if t.low.any() or np.isfinite(t.high).any()}
+        # A factor's sign decides whether its tangent or its chord is the lower line.
+        self._terms = [
+            (name, power, sign, part)
+            for (name, power), factor in terms.powers.items()
+            for sign, part in ((1, np.maximum(factor, 0)), (-1, np.minimum(factor, 0)))
+            if part.any()
+        ]
+
+    def at(self, low: float, high: float, below: bool) -> Values:
+        """Return one kind of line. A row barred throughout has no lower one, and in part no upper one."""
+        ends, middle = np.array([[low], [high]]), (low + high) / 2
+        lines = {name: np.zeros((2, len(table))) for name, table in self._tables.items()}
+        for name, power, sign, factor in self._terms:
+            tangent = (sign * power * (power - 1) > 0) == below
+            weights = middle**power * (1 + power * (ends / middle - 1)) if tangent else ends**power
+            for line, weight in zip(lines[name], weights[:, 0].tolist(), strict=True):
+                line += weight * factor
+        for name, (price, multiple, lead) in self._roots.items():
+            if below:
+                lines[name] += (price * np.sqrt(multiple * ends[:, :, None] + lead)).sum(axis=-1)
+            else:
+                root = np.sqrt(multiple * middle + lead)
+                lines[name] += (price * (root + multiple * (ends[:, :, None] - middle) / (2 * root))).sum(
+                    axis=-1
+                )
+        latest, earliest = (high, low) if below else (low, high)
+        for name in self._barring:
+            lines[name][:, (self._tables[name].low > latest) | (self._tables[name].high < earliest)] = np.inf
+        return lines
 
 
 def _references(tables: Tables, upper: Values) -> Values:

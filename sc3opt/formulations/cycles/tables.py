@@ -15,7 +15,7 @@ import numpy as np
 from sc3opt.bounds.convex import MARGIN, Span
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.bounds.ties import Ties
-from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple, repeated
+from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple, best_power_of_two, ratio, repeated
 from sc3opt.problem.forms import Form
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.tree import Tree
@@ -99,7 +99,7 @@ def parents(tree: Tree, name: str) -> Ints:
 
 
 def listed(ranges: Ranges, t: Span, ties: Ties, start: Policy | None = None, most: int = MOST_ROWS) -> Tables:
-    """List what the ranges allow for a span of ``t``, and ``start``. An untied ``m`` is one that is best."""
+    """List what the ranges allow for a span of ``t``, and ``start``. Untied integers only where best."""
     form, zero = ranges.form, np.zeros(1, dtype=np.int64)
     tables = {"t": Table(zero, zero, {}, np.zeros(1), np.full(1, np.inf))}
     for name, tied in zip(INTEGERS, ties, strict=True):
@@ -115,8 +115,13 @@ def listed(ranges: Ranges, t: Span, ties: Ties, start: Policy | None = None, mos
         )
         if name[0] == "k":
             own = ranges.T if name == "k1" else ranges.U
-            low = np.ceil(own.low[part] / cycle[1] * (1 - MARGIN)).clip(*span)
-            high = np.floor(own.high[part] / cycle[0] * (1 + MARGIN)).clip(*span)
+            shortest, longest = own.low[part], own.high[part]
+            if name == "k2":
+                least, greatest = _best_runs(form, part, cycle, ranges.limits.power_of_two)
+                shortest = np.where(tied[part], shortest, np.maximum(shortest, least))
+                longest = np.where(tied[part], longest, np.minimum(longest, greatest))
+            low = np.ceil(shortest / cycle[1] * (1 - MARGIN)).clip(*span)
+            high = np.floor(longest / cycle[0] * (1 + MARGIN)).clip(*span)
         else:
             rate = (form.m1_rate if name == "m1" else form.m2_rate)[part] * [[1 - MARGIN], [1 + MARGIN]]
             low, high = np.where(tied[part], span, best_multiple(cycle * rate).clip(*span))
@@ -137,6 +142,23 @@ def listed(ranges: Ranges, t: Span, ties: Ties, start: Policy | None = None, mos
     lots, limits = tables["k1"], ranges.relaxation.limits
     low, high = (ends[lots.part] / lots.values["k1"] for ends in (limits.shortest, limits.longest))
     return tables | {"k1": dataclasses.replace(lots, low=low, high=high)}
+
+
+def _best_runs(form: Form, part: Ints, T: Floats, power_of_two: bool) -> tuple[Floats, Floats]:
+    """Enclose a component's best ``U`` for ``T`` between two ends: where it can beat one good choice."""
+    first, (f, g) = form.tree.first_material, (prices[part] for prices in form.U)
+    owner, number = repeated(np.diff(first)[part])
+    order, holding = (prices[first[part][owner] + number] for prices in form.q2)
+    middle = np.sqrt(T[0] * T[1])
+    U = T * (best_power_of_two if power_of_two else best_multiple)(np.sqrt(ratio(f, g)) / middle)
+    q2 = U[:, owner] / best_multiple(np.sqrt(U.prod(axis=0)[owner] * ratio(holding, order)))
+    excess = (order / q2 + holding * q2).max(axis=0) - 2 * np.sqrt(order * holding) * (1 - MARGIN)
+    most = (f / U + g * U).max(axis=0) * (1 + MARGIN) + np.bincount(owner, excess)
+    if form.safety is not None:
+        price, lead = (column[part] for column in form.safety.U)
+        most += price * (np.sqrt(U[1] + lead) - np.sqrt(T[0] + lead))
+    reach = most + np.sqrt(np.maximum(most * most - 4 * f * g, 0))
+    return ratio(2 * f, reach), ratio(reach, 2 * g, np.inf)
 
 
 def rows_of(tables: Tables, policy: Policy) -> Marks:

@@ -26,6 +26,10 @@ from sc3opt.settings import Deadline, positive_number
 
 _FIRST_STEP, _GROWTH = 1e-3, 3.0
 _HOPELESS = 100.0  # With no feasible policy at this many times the cost without the extensions, give up.
+_MAY_BE_NEGATIVE = (
+    "it could not be shown that the further cost is never negative, however large the integers. Write it "
+    "as a sum of terms that plainly are not, or put abs() around it"
+)
 
 
 def extended(
@@ -41,29 +45,23 @@ def extended(
         raise InputError(f"gap must be a fraction of at least 1e-8, not {gap!r}")
     check_statable(twist_of(instance))
     standing = Standing(instance, cost_model, Deadline(time_limit), gap, log)
-    notes: tuple[str, ...] = ()
-    floor = None
+    why = "SCIP's tolerances keep the gap open"
     try:
         ranges = _first_ranges(standing)
         descend(standing, ranges.start, standing.share(0.15))
         floor = least_cost(standing, ranges)
-        standing.bound = ranges.lower_bound + (floor or 0.0)
+        standing.bound, standing.bounding = ranges.lower_bound + (floor or 0.0), floor is not None
         if standing.best is None and impossible(standing, ranges):
             raise Infeasible(_conflict(instance))
         _widen(standing, ranges, floor or 0.0)
     except Infeasible as conflict:
         return Outcome(None, details=standing.details, notes=(str(conflict),), infeasible=True)
     except (Unfinished, UnsupportedError) as reason:
-        notes = (f"no proof: {reason}",)
-    best, bound = standing.best, standing.bound
-    if floor is None and (not notes or math.isfinite(bound)):
-        notes = (
-            "no proof: it could not be shown that the further cost is never negative, however large the "
-            "integers. Write it as a sum of terms that plainly are not, or put abs() around it",
-        )
-    elif best is not None and bound >= best.cost - OPTIMALITY_GAP * abs(best.cost):
-        notes = ()
-    return Outcome(best and best.policy, None if floor is None else bound, standing.details, notes)
+        why = str(reason)
+    best, bound = standing.best, standing.bound if standing.bounding else -math.inf
+    proven = best is not None and bound >= best.cost - OPTIMALITY_GAP * abs(best.cost)
+    notes = () if proven else (f"no proof: {why if standing.bounding else _MAY_BE_NEGATIVE}",)
+    return Outcome(best and best.policy, bound if math.isfinite(bound) else None, standing.details, notes)
 
 
 def _first_ranges(standing: Standing) -> Ranges:
@@ -98,7 +96,9 @@ def _widen(standing: Standing, first: Ranges, floor: float) -> None:
             )
         # A level just short of the best policy's cost is as hard as that one, and ends nothing.
         level = standing.cutoff if standing.cutoff <= lowest + 2 * step else lowest + step
-        start = first.start if standing.best is None else standing.best.policy
+        # Models take their units from the start, so it must not be far off.
+        near = standing.best is not None and standing.cutoff <= level + 2 * step
+        start = standing.best.policy if standing.best and near else first.start
         ceiling = max(level - floor, first.ceiling)
         ranges = ranges_below(
             standing.base, standing.cost_model, first.relaxation, start, math.inf, ceiling, True
@@ -107,8 +107,8 @@ def _widen(standing: Standing, first: Ranges, floor: float) -> None:
         search_below(
             standing, dataclasses.replace(ranges, checkpoint=standing.check_time), layout, level, floor
         )
-        if standing.bound < min(level, standing.cutoff):
-            return  # SCIP has closed the gap as far as it was asked to.
+        if level >= standing.cutoff:
+            return
         step *= _GROWTH
 
 

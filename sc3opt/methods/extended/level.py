@@ -19,7 +19,7 @@ from sc3opt.formulations.cycles.placing import Layout
 from sc3opt.formulations.cycles.tables import Tables, TooMany, listed, rows_of
 from sc3opt.formulations.cycles.twisted import add_twist, opened, sizes, twisted_bilinear, unbounded
 from sc3opt.methods.extended.narrowing import Narrower
-from sc3opt.methods.extended.standing import Standing
+from sc3opt.methods.extended.standing import TROUBLE, Standing
 from sc3opt.methods.proof import Unfinished
 from sc3opt.problem.policy import INTEGERS
 from sc3opt.problem.scorer import Score
@@ -31,7 +31,11 @@ _WIDE, _NARROW = 1.3, 1.02  # Ratios of a cell's ends.
 _MOST_REJECTED = 50
 _NOISE = 1e-8
 _BLIND_NODES = 20_000  # For the bilinear form while no policy is known: it may never find one.
-_ENDED = (TerminationCondition.convergenceCriteriaSatisfied, TerminationCondition.provenInfeasible)
+_ENDED = (
+    TerminationCondition.convergenceCriteriaSatisfied,
+    TerminationCondition.provenInfeasible,
+    TerminationCondition.objectiveLimit,
+)
 
 
 class _Cell(NamedTuple):
@@ -101,7 +105,12 @@ class _Level:
             cell._replace(bound=max(cell.bound, bound), t=t, tables=tables),
             sum(map(len, tables.values())),
         )
-        if rows > _FEW_ROWS + 3 * sum(self.ranges.form.tree.sizes) and t.high > t.low * _NARROW:
+        if (
+            rows
+            > _FEW_ROWS / (1 if self.ranges.form.safety is None else 10)
+            + 3 * sum(self.ranges.form.tree.sizes)
+            and t.high > t.low * _NARROW
+        ):
             return self._split(cell)
         return (
             self._solve_bilinear(self.ranges, cell) if rows > _MOST_ROWS else self._solve_tables(cell, tables)
@@ -128,6 +137,7 @@ class _Level:
         raise Unfinished("SCIP's tolerances keep the gap open")
 
     def _solve_bilinear(self, ranges: Ranges, cell: _Cell) -> None:
+        self._raise_bound(cell.bound)
         model = twisted_bilinear(dataclasses.replace(ranges, t=cell.t), self.layout.twist)
         options = {"limits/nodes": _BLIND_NODES} if self.standing.best is None else {}
         if self._solve(model, cell, options) is not None:
@@ -137,26 +147,22 @@ class _Level:
         """Settle a cell, or return the score of integers that are not as good as SCIP takes them to be."""
         standing, level = self.standing, self.level
         results = standing.solve(model, objective_of(model, level), options)
-        bound, scored = level, None
-        if results.incumbent_objective is not None:
-            scored = standing.offer(policy_of(model))
-        if results.incumbent_objective is not None or results.termination_condition not in _ENDED:
-            bound = cost_of(model, results.objective_bound) - _NOISE * abs(level)
+        scored = None if results.incumbent_objective is None else standing.offer(policy_of(model))
+        noise = _NOISE * abs(level)
+        bound = cost_of(model, results.objective_bound) - noise
         if (
-            scored is not None
+            scored
             and scored.feasible
             and cell.t.low < scored.t < cell.t.high
-            and scored.cost < bound - 10 * _NOISE * abs(level)
+            and scored.cost < bound - 10 * noise
         ):
-            raise Unfinished("the solver ran into numerical trouble, so its bound is not used")
+            raise Unfinished(TROUBLE)
         self._raise_bound(max(bound, cell.bound))
         if results.termination_condition == TerminationCondition.maxTimeLimit:
             raise Unfinished(OUT_OF_TIME)
         if results.termination_condition not in _ENDED:
             raise Unfinished(f"SCIP ended ({results.termination_condition.name}) with the gap still open")
-        if scored is None:
-            return None
-        if self.level < self._level and bound >= self.level - (standing.gap + 20 * _NOISE) * abs(self.level):
-            self._settled = min(self._settled, bound)
-            return None
-        return scored
+        if scored is not None and bound < self.level - standing.gap * abs(level) - 20 * noise:
+            return scored
+        self._settled = min(self._settled, bound)
+        return None

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from sc3opt.formulations.common import Model, policy_of
+from sc3opt.formulations.common import Model, cost_of, policy_of
 from sc3opt.methods.proof import Unfinished
 from sc3opt.methods.scip_link import ScipError, run_scip
 from sc3opt.problem.instance import Instance
@@ -13,11 +13,20 @@ from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score, score
 from sc3opt.settings import OUT_OF_TIME, Deadline
 
+TROUBLE = "the solver ran into numerical trouble, so its bound is not used"
 _SECOND_TRY = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
 
 
 class Standing:
-    """Unlike a `Proof`, it may have no policy. ``base`` is the instance without its extensions."""
+    """Unlike a `Proof`, it may have no policy.
+
+    Attributes
+    ----------
+    base
+        The instance without its extensions.
+    bounding
+        Whether ``bound`` holds. It does not if the further cost might be negative.
+    """
 
     def __init__(
         self, instance: Instance, cost_model: str, deadline: Deadline, gap: float, log: bool
@@ -25,7 +34,7 @@ class Standing:
         self.instance, self.base, self.cost_model = instance, instance.replace(extensions=()), cost_model
         self.deadline, self.gap, self._log = deadline, gap, log
         self.best: Score | None = None
-        self.bound = -math.inf
+        self.bound, self.bounding = -math.inf, True
         self.details: dict[str, Any] = {"levels": 0, "models": 0, "nodes": 0}
 
     @property
@@ -38,6 +47,9 @@ class Standing:
         scored = score(self.instance, policy.with_cycle(None), self.cost_model)
         if scored.feasible and (self.best is None or scored.cost < self.best.cost):
             self.best = scored
+            if self.bounding and scored.cost < self.bound - 1e-7 * abs(self.bound):
+                self.bound = -math.inf
+                raise Unfinished(TROUBLE)
         return scored
 
     def share(self, fraction: float) -> Deadline:
@@ -53,7 +65,7 @@ class Standing:
         self, model: Model, cutoff: float, options: dict[str, Any], deadline: Deadline | None = None
     ) -> Any:
         """Minimise a model's objective below ``cutoff``, and return Pyomo's ``Results``."""
-        size = 1.0 if self.best is None else abs(self.best.cost) / model.reference.value
+        size = abs(cost_of(model, cutoff)) / model.reference.value
         arguments = model, self.gap * min(size, 1.0), self._log, deadline or self.deadline, self.check_time
         try:
             results = run_scip(*arguments, options, cutoff)
@@ -65,8 +77,8 @@ class Standing:
 
 
 def found_in(model: Model) -> Policy | None:
-    """Return the policy that a solver has loaded, with its ``t``, unless no policy has such values."""
+    """Return the policy that a solver has loaded, unless no policy has such values."""
     try:
-        return policy_of(model).with_cycle(pyo.value(model.t))
+        return policy_of(model).with_cycle(t if (t := pyo.value(model.t)) > 0 else None)
     except ValueError:
         return None

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import sc3opt
+from sc3opt.methods.exact.kernel.tables import FLOOR, HIGH, LOW, OUTSIDE
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.problem.forms import Form, Prices, Root, Safety
 from sc3opt.problem.tree import Tree
+from sc3opt.settings import Deadline
 
 MOST = 400
 
@@ -79,22 +81,23 @@ def check(oracle, t, least=None, most=None):
 @pytest.mark.parametrize("bill", [False, True])
 def test_no_choice_in_a_box_is_better(bill, safety, doubling):
     rng = np.random.default_rng([bill, safety, doubling])
-    oracle = Oracle(random_form(rng, 12, bill, safety), power_of_two=doubling)
+    oracle = Oracle(random_form(rng, 9 if bill else 17, bill, safety), power_of_two=doubling)
     for t in (0.01, 0.012, 0.03, 0.3, 4.0, 0.009):  # What one call learns must not mislead the next.
         check(oracle, t)
 
 
 @pytest.mark.parametrize("doubling", [False, True])
 @pytest.mark.parametrize("safety", [False, True])
-def test_bounded_items_may_have_any_price_on_their_lots(safety, doubling):
-    rng = np.random.default_rng([7, safety, doubling])
-    form = random_form(rng, 15, True, safety)
-    T = Prices(form.T.f, form.T.g * rng.choice([-1, -0.1, 0, 1], 15))
+@pytest.mark.parametrize("bill", [False, True])
+def test_bounded_items_may_have_any_price_on_their_lots(bill, safety, doubling):
+    rng = np.random.default_rng([7, bill, safety, doubling])
+    form = random_form(rng, 17, bill, safety)
+    T = Prices(form.T.f, form.T.g * rng.choice([-1, -0.1, 0, 1], 17))
     q1 = Prices(form.q1.f, form.q1.g * rng.choice([-0.2, 1], form.tree.components))
     oracle = Oracle(Form(form.tree, form.t, T, q1, form.U, form.q2, form.safety), power_of_two=doubling)
     for t in (0.01, 0.011, 0.1, 1.0):
-        least = np.floor(10 ** rng.uniform(0, 2, 15))
-        check(oracle, t, least, least + np.floor(10 ** rng.uniform(0, 2.4, 15)) - 2)
+        least = np.floor(10 ** rng.uniform(0, 2, 17))
+        check(oracle, t, least, least + np.floor(10 ** rng.uniform(0, 2.4, 17)) - 2)
     with pytest.raises(sc3opt.UnsupportedError, match="falls for ever"):
         oracle.choose(1.0)
 
@@ -107,3 +110,18 @@ def test_items_may_be_picked_in_any_order(items):
     assert found.value == pytest.approx(oracle.choose(0.05).value[items], rel=1e-12)
     if len(items):
         assert form.select(items).item_values(0.05, *found[1:]) == pytest.approx(found.value, rel=1e-12)
+
+
+@pytest.mark.parametrize("safety", [False, True])
+@pytest.mark.parametrize("bill", [False, True])
+def test_floors_and_windows_hold_for_every_cycle(bill, safety):
+    form = random_form(np.random.default_rng([3, bill, safety]), 16, bill, safety)
+    oracle, T = Oracle(form), np.geomspace(0.02, 30, 1500)
+    oracle.study(0.005, Deadline(None))
+    oracle.choose(0.002)
+    floor, low, high, outside = oracle.tables.stages[[FLOOR, LOW, HIGH, OUTSIDE], :16]
+    assert np.count_nonzero(high) >= 8
+    for item in range(16):
+        cost = (enumerated(form, item, 1.0, T, np.arange(1.0, 60)) + form.T.g[item]) * (1 + 1e-12)
+        assert floor[item] <= cost.min()
+        assert (outside[item] <= cost[(low[item] >= T) | (high[item] <= T)]).all()

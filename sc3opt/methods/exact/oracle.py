@@ -10,13 +10,14 @@ from sc3opt.errors import UnsupportedError
 from sc3opt.methods.exact.kernel import choices, passes, relaxed
 from sc3opt.methods.exact.kernel.lanes import WIDTH
 from sc3opt.methods.exact.kernel.survey import KEPT
-from sc3opt.methods.exact.kernel.tables import F, G, tables
+from sc3opt.methods.exact.kernel.tables import BEST, SAFETY, F, G, Indices, tables
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.forms import Form
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 from sc3opt.settings import Deadline, cores
 
 _MATERIALS_PER_THREAD = 8192  # Fewer take less time than waking a thread.
+_LARGE_K1 = 18  # From here on, the relaxed cost leaves more values open than are quickly tried.
 _ANY_K1 = np.empty((0, 0))
 _TOO_EXTREME = (
     "the costs differ by so many orders of magnitude that the best multipliers are beyond any search; "
@@ -53,7 +54,6 @@ class Oracle:
         self.form, tree = form, form.tree
         self.tables = tables(form, power_of_two)
         self.stages = self.tables.stages.shape[1]
-        self.everything = np.arange(tree.items)
         self._rows = 2 if form.safety is None else 4
         self._room = KEPT + WIDTH * (1 if tree.flat else int(np.diff(tree.first_component).max()))
         shares = min(tree.materials // _MATERIALS_PER_THREAD, tree.items)
@@ -61,7 +61,8 @@ class Oracle:
         # Plain threads, unlike Numba's own pools, are safe under fork and when users call from several.
         self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
         self._closed = False
-        relaxed.prepare(self.tables, np.empty(self.stages, np.int64))
+        relaxed.prepare(self.tables, np.empty(self.stages, np.uint32))
+        self.everything = np.arange(tree.items, dtype=np.uint32)
 
     def __enter__(self) -> Self:
         return self
@@ -90,46 +91,40 @@ class Oracle:
                 return oracle.choose(t, None, least, most, deadline)
         if len(chosen) and not 0 <= chosen[0] <= chosen[-1] < len(self.form):
             raise IndexError("no such item")
+        chosen = chosen.astype(np.uint32, copy=False)
         allowed, empty = self._allowed(chosen, least, most)
         ks = np.ones(self.stages)
         terms = self.terms(chosen, t, ks, deadline, allowed)
         value = terms[F] / t + terms[G] * t
         if self.form.safety is not None:
-            value += terms[choices.SAFETY]
+            value += terms[SAFETY]
         if self.form.floor[1] is not self.form.T.g:
             value += self.form.tree.per_item(np.minimum(self.form.q1.g, 0))[chosen] * t
         value[empty] = np.inf
         k1, m1, k2, m2 = self.integers(chosen, t, ks)
         if items is None:
             return Choices(value, k1, m1, k2, m2)
-        _, components, materials = self.form.tree.select(chosen)
+        _, components, materials = self.form.tree.select(chosen.astype(np.int64))
         return Choices(value, k1[chosen], m1[components], k2[components], m2[materials])
 
     def terms(
-        self, items: Ints, t: float, ks: Floats, deadline: Deadline | None, allowed: Floats = _ANY_K1
+        self, items: Indices, t: float, ks: Floats, deadline: Deadline | None, allowed: Floats = _ANY_K1
     ) -> Floats:
-        """Return the rows of `choices.choose` for these different items, and put their multiples into ``ks``.
+        """Return the rows of `choices.choose` for these rising items, and put their multiples into ``ks``.
 
         ``G`` is that of `Form.floor`.
         """
         out = np.empty((self._rows, len(items)))
-        task = (self.tables, items, t, allowed, out, ks)
-        materials = len(items) * self.form.tree.materials // len(self.form)
-        threads = min(self._threads, materials // _MATERIALS_PER_THREAD)
-        if self._pool is None or threads < 2:
-            self._fill(task, 0, len(items), deadline)
-            return out
-        size = -(-len(items) // threads)
-        others = [
-            self._pool.submit(self._fill, task, first, min(first + size, len(items)), deadline)
-            for first in range(size, len(items), size)
-        ]
-        self._fill(task, 0, size, deadline)
-        for other in others:
-            other.result()
+        self._share(items, t, allowed, out, ks, deadline)
         return out
 
-    def integers(self, items: Ints, t: float, ks: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def study(self, t: float, deadline: Deadline) -> None:
+        """Find floors and windows for the items whose ``k1`` is large near ``t``."""
+        large = self.tables.stages[BEST, : len(self.form)] > _LARGE_K1 * t
+        if self.tables.splits.size and len(items := self.everything[large]):
+            self._share(items, t, _ANY_K1, np.empty((0, 0)), np.empty(0), deadline)
+
+    def integers(self, items: Indices, t: float, ks: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return ``k1, m1, k2, m2`` for all parts; those of ``items`` go with ``ks`` at ``t``."""
         tree = self.form.tree
         ms = np.ones(tree.components + tree.materials)
@@ -139,12 +134,14 @@ class Oracle:
 
     def policy(self, t: float, ks: Floats | None = None) -> Policy:
         """Return the best integers at ``t``; with ``ks``, the best that have these multiples."""
-        integers = self.choose(t)[1:] if ks is None else self.integers(self.everything, t, ks)
+        if ks is None:
+            self.terms(self.everything, t, ks := np.empty(self.stages), None)
+        integers = self.integers(self.everything, t, ks)
         if not all(values.max() <= LARGEST_INTEGER for values in integers):
             raise UnsupportedError(_TOO_EXTREME)
         return Policy(*integers)
 
-    def _allowed(self, items: Ints, least: ArrayLike | None, most: ArrayLike | None) -> tuple[Floats, Any]:
+    def _allowed(self, items: Indices, least: ArrayLike | None, most: ArrayLike | None) -> tuple[Floats, Any]:
         """Return the rows of the least and most ``k1``, and the places where none is allowed."""
         allowed = np.empty((2, len(items)))
         allowed[0] = 1.0 if least is None else np.maximum(np.ceil(least), 1.0)
@@ -158,6 +155,24 @@ class Oracle:
         if ((self.tables.stages[G, items] < 0) & (allowed[1] == np.inf)).any():
             raise UnsupportedError("an item's value falls for ever as its k1 grows")
         return allowed, empty
+
+    def _share(
+        self, items: Indices, t: float, allowed: Floats, out: Floats, ks: Floats, deadline: Deadline | None
+    ) -> None:
+        task = (self.tables, items, t, allowed, out, ks)
+        materials = len(items) * self.form.tree.materials // len(self.form)
+        threads = min(self._threads, materials // _MATERIALS_PER_THREAD)
+        if self._pool is None or threads < 2:
+            self._fill(task, 0, len(items), deadline)
+            return
+        size = -(-len(items) // (threads * WIDTH)) * WIDTH
+        others = [
+            self._pool.submit(self._fill, task, first, min(first + size, len(items)), deadline)
+            for first in range(size, len(items), size)
+        ]
+        self._fill(task, 0, size, deadline)
+        for other in others:
+            other.result()
 
     def _fill(self, task: tuple[Any, ...], first: int, end: int, deadline: Deadline | None) -> None:
         work = np.empty(self._room)

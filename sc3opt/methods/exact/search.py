@@ -12,14 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sc3opt.methods.exact.kernel import outline, passes
-from sc3opt.methods.exact.kernel.tables import BEST
+from sc3opt.methods.exact.kernel.tables import BEST, Indices
 from sc3opt.methods.exact.oracle import Oracle, OutOfTime
-from sc3opt.problem.arrays import Floats, Ints, best_multiple
+from sc3opt.problem.arrays import Floats, best_multiple, ratio
+from sc3opt.problem.forms import Form
 from sc3opt.problem.policy import Policy
 from sc3opt.settings import Deadline
 
 ROUNDING = 1e-11
 """Bounds are lowered by this fraction, which is far more than their sums can lose."""
+
+_SHARES = [step / 32 for step in range(31, 4, -1)]
+_WORTH_AIMING = 500  # With fewer items, a spare evaluation costs less than choosing the point with care.
 
 
 class Point(NamedTuple):
@@ -34,7 +38,7 @@ class _End(NamedTuple):
     terms: Floats
     """Of the interval's items."""
     ks: Floats
-    """Of all stages."""
+    """The multiples of all stages, if they are kept."""
 
 
 class _Interval(NamedTuple):
@@ -43,7 +47,7 @@ class _Interval(NamedTuple):
     """Settles ties in the heap."""
     left: _End
     right: _End
-    items: Ints
+    items: Indices
     F: float
     """``F`` and ``G`` without ``items``."""
     G: float
@@ -67,13 +71,17 @@ class Search:
         self._A, self._base = form.t.f, form.floor[0]
         self._retail = np.empty((0, 0)) if form.safety is None else np.array(form.safety.t)
         self._moving = np.empty(len(form) + 1, np.int64)
+        # Safety stock needs the multiples at each point, and a time limit leaves no time to find them again.
+        self._keeping = form.safety is not None or deadline.remaining < math.inf
         self._stocks = np.empty(oracle.stages if form.safety else 0)
         self.cost, self.bound, self.finished = math.inf, 0.0, False
+        self._curvature = 1.0
         self.points: list[Point] = []
 
     def policy(self) -> Policy:
         """Return the best integers found."""
-        return self._oracle.policy(*self._best)
+        t, ks = self._best
+        return self._oracle.policy(t, ks if self._keeping else None)
 
     def plain_range(self, play: float = 1e-9) -> tuple[float, float]:
         """Return a range that holds the best ``t`` of every policy that costs less than `cost`.
@@ -95,7 +103,9 @@ class Search:
         except OutOfTime:
             if not self.points:
                 self._round(t)
-        self.bound = min(self.bound, self.cost) * (1 - ROUNDING)
+            if not self.bound:
+                self._narrow()
+        self.bound = min(self.bound, self.cost) * (1 - _rounding(self._oracle.form))
 
     def _narrow(self) -> tuple[float, float]:
         low, high, self.bound = outline.narrow(
@@ -114,19 +124,23 @@ class Search:
             (t, ks),
             float(oracle.form.value(t, *oracle.integers(oracle.everything, t, ks))),
         )
-        self._narrow()
 
     def _first_intervals(self, t: float, by_chords_alone: bool) -> list[_Interval]:
         whole = (self._oracle.everything, self._A, self._base)
-        middle = self._evaluate(t, np.empty(self._oracle.stages), *whole)
+        self._oracle.study(t, self._deadline)
+        middle = self._evaluate(t, None, *whole)
         low, high = self._narrow()
         if by_chords_alone:
             low, high = self.plain_range(play=1e-5)
         ends = [middle]
         if low < t:
-            ends.insert(0, self._evaluate(low, np.empty(self._oracle.stages), *whole))
+            ends.insert(0, self._evaluate(low, None, *whole))
         if high > t:
-            ends.append(self._evaluate(high, np.empty(self._oracle.stages), *whole))
+            ends.append(self._evaluate(high, None, *whole))
+        if len(ends) == 3:
+            left, right = (end.point.value / end.point.t / middle.point.value * t - 1 for end in ends[::2])
+            slopes = left / math.log(t / low) + right / math.log(high / t)
+            self._curvature = max(2 * slopes / math.log(high / low), 0.0)
         return sorted(_interval(left, right, *whole) for left, right in pairwise(ends))
 
     def _branch(self, heap: list[_Interval]) -> None:
@@ -143,20 +157,48 @@ class Search:
     def _target(self) -> float:
         return self.cost * (1 - self._gap)
 
+    def _split(self, left: Point, right: Point) -> float:
+        """Choose where to evaluate: pace off pieces that should just close, and take the cut nearest midway.
+
+        In ``log t``, a chord whose ends exceed the target by the fractions ``a`` and ``b`` closes a width of
+        about ``sqrt(2 a) + sqrt(2 b)``. The cost is expected to follow a parabola, a little lower to be safe.
+        """
+        target, width = self._target(), math.log(right.t / left.t)
+        (near, start), (far, end) = sorted((p.value / p.t / target - 1, p.t) for p in (left, right))
+        sag, cuts = self._curvature * width**2 / 2, []
+        cut = last = (1.0, math.sqrt(2 * max(far, 0.0)))
+        for share in _SHARES:
+            reach = math.sqrt(1.7 * max(near + (far - near) * share - sag * share * (1 - share), 0.0))
+            if reach + cut[1] < (cut[0] - share) * width or share == _SHARES[-1]:
+                cuts.append((cut := last)[0])
+                if cut[0] <= 0.5:
+                    break
+            last = (share, reach)
+        share = min(cuts, key=lambda share: abs(share - 0.5))
+        return start * (end / start) ** (share if share < 0.75 else 0.5)
+
     def _halves(self, whole: _Interval) -> tuple[_Interval, _Interval]:
         if self._deadline.passed:
             raise OutOfTime
         left, right = whole.left, whole.right
         ends = (left.terms, right.terms, left.ks, right.ks, right.point.t / left.point.t)
         count, F, G = passes.settle(self._oracle.tables, whole.items, *ends, self._moving)
-        moving = self._moving[:count]
-        rest = (whole.items.take(moving), whole.F + F, whole.G + G)
-        middle = self._evaluate(math.sqrt(left.point.t * right.point.t), left.ks.copy(), *rest)
-        left, right = (_End(end.point, end.terms.take(moving, axis=1), end.ks) for end in (left, right))
+        rest = (whole.items, whole.F, whole.G)
+        if count < 0.93 * len(whole.items):  # Otherwise copying the rest would cost more than it saves.
+            moving = self._moving[:count]
+            rest = (whole.items.take(moving), whole.F + F, whole.G + G)
+            left, right = (_End(end.point, end.terms.take(moving, axis=1), end.ks) for end in (left, right))
+        t = (
+            self._split(left.point, right.point)
+            if count > _WORTH_AIMING
+            else math.sqrt(left.point.t * right.point.t)
+        )
+        middle = self._evaluate(t, left.ks, *rest)
         return _interval(left, middle, *rest), _interval(middle, right, *rest)
 
-    def _evaluate(self, t: float, ks: Floats, items: Ints, F: float, G: float) -> _End:
+    def _evaluate(self, t: float, ks: Floats | None, items: Indices, F: float, G: float) -> _End:
         """Choose anew for ``items``. The other items have these multiples, and this ``F`` and ``G``."""
+        ks = np.empty(self._oracle.stages * self._keeping) if ks is None else ks.copy()
         terms = self._oracle.terms(items, t, ks, self._deadline)
         fixed, holding = np.add.reduce(terms[:2], axis=1).tolist()
         F, G, stocks = F + fixed, G + holding, 0.0
@@ -171,5 +213,13 @@ class Search:
         return _End(self.points[-1], terms, ks)
 
 
-def _interval(left: _End, right: _End, items: Ints, F: float, G: float) -> _Interval:
+def _interval(left: _End, right: _End, items: Indices, F: float, G: float) -> _Interval:
     return _Interval(chord_bound(left.point, right.point), left.point.t, left, right, items, F, G)
+
+
+def _rounding(form: Form) -> float:
+    """Return `ROUNDING`, and more where a negative ``q1.g`` cancels most of a price."""
+    base, lot = form.floor
+    if lot is form.T.g:
+        return ROUNDING
+    return ROUNDING + 4e-16 * max(form.t.g / base, float(ratio(form.T.g, lot).max()))

@@ -6,6 +6,7 @@ LLVM maps the operations to whatever vector instructions the processor has.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -16,6 +17,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 WIDTH = 8
 Lanes = Any
 """In annotations: a double, or a truth value, in each lane."""
+Places = Any
+"""In annotations: an index for each lane."""
 
 _DOUBLES, _INDICES = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 
@@ -34,6 +37,7 @@ class _Model(models.PrimitiveModel):
 
 _LANES, _MASK = _Vector("lanes", _DOUBLES), _Vector("mask", ir.VectorType(ir.IntType(1), WIDTH))
 _INDEX, _NUMBER = types.Integer, types.Number
+_ARRAY, _TABLE, _PLACES = types.float64[::1], types.float64[:, ::1], types.UniTuple(types.int64, WIDTH)
 
 
 def _define(name: Any, result: Any, forms: list[tuple[Any, ...]], emit: Callable[..., Any]) -> None:
@@ -42,8 +46,8 @@ def _define(name: Any, result: Any, forms: list[tuple[Any, ...]], emit: Callable
     def fits(given: Any, kind: Any) -> bool:
         return isinstance(given, kind) if isinstance(kind, type) else given == kind
 
-    def typer(a: Any = None, b: Any = None, c: Any = None) -> Any:
-        given = [kind for kind in (a, b, c) if kind is not None]
+    def typer(a: Any = None, b: Any = None, c: Any = None, d: Any = None) -> Any:
+        given = [kind for kind in (a, b, c, d) if kind is not None]
         known = any(len(form) == len(given) and all(map(fits, given, form)) for form in forms)
         return result if known else None
 
@@ -53,7 +57,7 @@ def _define(name: Any, result: Any, forms: list[tuple[Any, ...]], emit: Callable
         def lower(context: Any, builder: Any, signature: Any, values: Any, form: Any = form) -> Any:
             def convert(value: Any, given: Any, kind: Any) -> Any:
                 if kind is not _NUMBER:
-                    return value
+                    return context.cast(builder, value, given, types.int64) if kind is _INDEX else value
                 one = context.cast(builder, value, given, types.float64)
                 return _shuffled(builder, builder.insert_element(_DOUBLES(None), one, ir.IntType(32)(0)), [0])
 
@@ -83,14 +87,14 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 
 _ONE, _TWO = [(_LANES,)], [(_LANES, _LANES), (_LANES, _NUMBER), (_NUMBER, _LANES)]
 
-for _names, _emit in (
-    ((operator.add, operator.iadd), ir.IRBuilder.fadd),
-    ((operator.sub,), ir.IRBuilder.fsub),
-    ((operator.mul,), ir.IRBuilder.fmul),
-    ((operator.truediv,), ir.IRBuilder.fdiv),
+for _name, _emit in (
+    (operator.add, ir.IRBuilder.fadd),
+    (operator.iadd, ir.IRBuilder.fadd),
+    (operator.sub, ir.IRBuilder.fsub),
+    (operator.mul, ir.IRBuilder.fmul),
+    (operator.truediv, ir.IRBuilder.fdiv),
 ):
-    for _name in _names:
-        _define(_name, _LANES, _TWO, _emit)
+    _define(_name, _LANES, _TWO, partial(_emit, flags=("contract",)))  # Products and sums may be fused.
 _define(operator.lt, _MASK, _TWO, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
 _define(operator.gt, _MASK, _TWO, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 _define(operator.le, _MASK, _TWO, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
@@ -184,19 +188,75 @@ def following(builder: Any, a: Any) -> Any:
     return _shuffled(builder, a, [*range(1, WIDTH), WIDTH - 1])
 
 
-def _address(builder: Any, array: Any, start: Any) -> Any:
-    data = builder.extract_value(array, 4)  # After meminfo, parent, nitems and itemsize.
-    return builder.bitcast(builder.gep(data, [start]), _DOUBLES.as_pointer())
+def _address(builder: Any, array: Any, start: Any, row: Any = None) -> Any:
+    data, shape = (builder.extract_value(array, field) for field in (4, 5))  # As in Numba's ArrayModel.
+    if row is not None:
+        start = builder.add(start, builder.mul(row, builder.extract_value(shape, 1)))
+    return builder.gep(data, [start])
 
 
-@_function(_LANES, [(types.float64[::1], _INDEX)])
+def _vector_at(builder: Any, *place: Any) -> Any:
+    return builder.bitcast(_address(builder, *place), _DOUBLES.as_pointer())
+
+
+@_function(_LANES, [(_ARRAY, _INDEX)])
 def load(builder: Any, array: Any, start: Any) -> Any:
     """``load(array, start)``."""
-    return builder.load(_address(builder, array, start), align=8)
+    return builder.load(_vector_at(builder, array, start), align=8)
 
 
-@_function(_LANES, [(types.float64[::1], _INDEX, _LANES)])
+@_function(_LANES, [(_ARRAY, _INDEX, _LANES)])
 def store(builder: Any, array: Any, start: Any, a: Any) -> Any:
     """``store(array, start, a)``."""
-    builder.store(a, _address(builder, array, start), align=8)
+    builder.store(a, _vector_at(builder, array, start), align=8)
     return a
+
+
+@_function(_LANES, [(_TABLE, _INDEX, _INDEX)])
+def load_row(builder: Any, table: Any, row: Any, start: Any) -> Any:
+    """``load_row(table, row, start)``."""
+    return builder.load(_vector_at(builder, table, start, row), align=8)
+
+
+@_function(_LANES, [(_TABLE, _INDEX, _INDEX, _LANES)])
+def store_row(builder: Any, table: Any, row: Any, start: Any, a: Any) -> Any:
+    """``store_row(table, row, start, a)``."""
+    builder.store(a, _vector_at(builder, table, start, row), align=8)
+    return a
+
+
+@_function(_PLACES, [(types.uint32[::1], _INDEX)])
+def places(builder: Any, array: Any, start: Any) -> Any:
+    """``places(array, start)``: the next indices, for `gather`."""
+    found, begin = ir.ArrayType(start.type, WIDTH)(None), _address(builder, array, start)
+    for lane in range(WIDTH):
+        index = builder.load(builder.gep(begin, [start.type(lane)]))
+        found = builder.insert_value(found, builder.zext(index, start.type), lane)
+    return found
+
+
+@_function(_LANES, [(_TABLE, _INDEX, _PLACES, _INDEX)])
+def gather(builder: Any, table: Any, row: Any, at: Any, offset: Any) -> Any:
+    """``gather(table, row, at, offset)``: ``table[row, at + offset]``, for indices that rise strictly."""
+    begin, indices = (
+        _address(builder, table, offset, row),
+        [builder.extract_value(at, n) for n in range(WIDTH)],
+    )
+    adjacent = builder.icmp_signed("==", builder.sub(indices[-1], indices[0]), row.type(WIDTH - 1))
+    with builder.if_else(adjacent) as (together, apart):
+        with together:
+            whole = builder.load(
+                builder.bitcast(builder.gep(begin, indices[:1]), _DOUBLES.as_pointer()), align=8
+            )
+            first_way = builder.block
+        with apart:
+            pieces = _DOUBLES(None)
+            for lane, index in enumerate(indices):
+                pieces = builder.insert_element(
+                    pieces, builder.load(builder.gep(begin, [index])), row.type(lane)
+                )
+            second_way = builder.block
+    found = builder.phi(_DOUBLES)
+    found.add_incoming(whole, first_way)
+    found.add_incoming(pieces, second_way)
+    return found

@@ -72,6 +72,7 @@ def _outline(p: Tables, retail: Floats, A: float, base: float, t: Lanes, stride:
 def guess(p: Tables, retail: Floats, A: float, base: float) -> float:
     """Return a ``t`` near the best of the relaxed cost. ``retail`` has the retailers' prices and leads."""
     centre, reach, stride = math.sqrt(A / base), 6.0, 1 + p.items // _SAMPLE
+    t = spread(centre)
     for _ in range(200):
         t = _grid(centre / reach, centre * reach)
         constant, left, _ = _outline(p, retail, A, base, t, stride)
@@ -82,7 +83,16 @@ def guess(p: Tables, retail: Floats, A: float, base: float) -> float:
             if reach < 1.04:
                 break
             reach **= 0.3
-    return centre
+    # The sample misleads by some percent, so finish with a parabola through all items.
+    t = _grid(centre / 1.1**3, centre * 1.1**4) if stride > 1 else t
+    constant, left, _ = _outline(p, retail, A, base, t, int64(1))
+    values = put(constant + left, WIDTH - 1, math.inf)
+    lane = first(values <= lowest(values))
+    if not 0 < lane < WIDTH - 2:
+        return pick(t, lane)
+    below, above = pick(values, lane - 1) - pick(values, lane), pick(values, lane + 1) - pick(values, lane)
+    shift = (below - above) / (below + above) / 2 if below + above > 0 else 0.0
+    return pick(t, lane) * (pick(t, 1) / pick(t, 0)) ** shift
 
 
 @kernel(TABLES, MATRIX, *[types.float64] * 5)

@@ -6,17 +6,19 @@ import numpy as np
 from numba import types
 
 from sc3opt.methods.exact.kernel.building import inlined, kernel
-from sc3opt.methods.exact.kernel.choices import MARGIN, SAFETY
 from sc3opt.methods.exact.kernel.tables import (
     INDICES,
     LEAD,
+    MARGIN,
     MATRIX,
     PRICE,
     RATE,
+    SAFETY,
     TABLES,
     VECTOR,
     F,
     G,
+    Indices,
     Tables,
 )
 from sc3opt.problem.arrays import Floats, Ints
@@ -28,10 +30,10 @@ def _suppliers(p: Tables, i: int) -> range:
     return range(start, p.items + p.first[i + 1] if p.supplied else start)
 
 
-@kernel(TABLES, INDICES, MATRIX, MATRIX, VECTOR, VECTOR, types.float64, INDICES)
+@kernel(TABLES, INDICES, MATRIX, MATRIX, VECTOR, VECTOR, types.float64, types.int64[::1])
 def settle(
     p: Tables,
-    items: Ints,
+    items: Indices,
     left: Floats,
     right: Floats,
     left_ks: Floats,
@@ -88,7 +90,7 @@ def _fill(p: Tables, j: int, cycle: float, ms: Floats) -> None:
 
 
 @kernel(TABLES, INDICES, VECTOR, types.float64, VECTOR)
-def splits(p: Tables, items: Ints, ks: Floats, t: float, ms: Floats) -> None:
+def splits(p: Tables, items: Indices, ks: Floats, t: float, ms: Floats) -> None:
     """Put the best ``m1`` and ``m2`` of these items into ``ms``."""
     for i in items:
         _fill(p, i, ks[i] * t, ms)

@@ -11,7 +11,7 @@ import math
 from numba import int64
 
 from sc3opt.methods.exact.kernel.building import called, inlined, kernel
-from sc3opt.methods.exact.kernel.lanes import Lanes, larger, root, where
+from sc3opt.methods.exact.kernel.lanes import Lanes, floor, larger, root, where
 from sc3opt.methods.exact.kernel.tables import (
     BEST,
     EASED_BEST,
@@ -25,12 +25,25 @@ from sc3opt.methods.exact.kernel.tables import (
     TABLES,
     F,
     G,
+    Indices,
     Tables,
 )
-from sc3opt.problem.arrays import Ints
 
 _SETTLED = 1e-12
 _PASSES = 4
+
+
+@inlined
+def best_split(real: Lanes) -> Lanes:
+    """Return the best whole ``m``, given the best real one."""
+    m = larger(floor(real), 1.0)
+    return where(m * (m + 1.0) < real * real, m + 1.0, m)
+
+
+@inlined
+def split_bound(f: Lanes, g: Lanes, rate: Lanes, cycle: Lanes, inverse: Lanes) -> Lanes:
+    """Return the least ``f m / cycle + g cycle / m`` over real ``m >= 1``."""
+    return where(cycle * rate < 1.0, f * inverse + g * cycle, 2.0 * f * rate)
 
 
 @inlined
@@ -38,8 +51,7 @@ def own_bound(p: Tables, j: int, cycle: Lanes, inverse: Lanes) -> Lanes:
     """Return the relaxed cost of a stage and its splits, without the term in its ``g``."""
     cost = p.stages[F, j] * inverse
     for s in range(p.first[j], p.first[j + 1]):
-        f, rate = p.splits[F, s], p.splits[RATE, s]
-        cost += where(cycle * rate < 1.0, f * inverse + p.splits[G, s] * cycle, 2 * f * rate)
+        cost += split_bound(p.splits[F, s], p.splits[G, s], p.splits[RATE, s], cycle, inverse)
     if p.safety:
         cost += p.stages[PRICE, j] * root(cycle + p.stages[LEAD, j])
     return cost
@@ -90,7 +102,7 @@ def _newton(p: Tables, j: int, row: int, cycle: float) -> float:
         eased, best = (EASED_G, EASED_BEST) if p.safety else (G, BEST)
         for c in range(p.items + p.first[j], p.items + p.first[j + 1]):
             tied = (cycle >= p.stages[best, c]) | (cycle == 0)
-            more = _own_slope(p, c, cycle)
+            more = _own_slope(p, int64(c), cycle)
             f, g, bend = f + more[0] * tied, g + more[1] * tied, bend + more[2] * tied
             net -= p.stages[eased, c] * (not tied)
     g += net
@@ -101,7 +113,7 @@ def _newton(p: Tables, j: int, row: int, cycle: float) -> float:
 
 
 @called
-def _find_best(p: Tables, start: int, end: int, row: int, best: int, waiting: Ints) -> None:
+def _find_best(p: Tables, start: int, end: int, row: int, best: int, waiting: Indices) -> None:
     """Fill the row ``best`` for these stages, whose ``g`` is in ``row``.
 
     The first steps are taken in passes over all stages, since the processor can overlap those.
@@ -114,7 +126,7 @@ def _find_best(p: Tables, start: int, end: int, row: int, best: int, waiting: In
         for at in range(count):
             j = waiting[at]
             cycle = p.stages[best, j]
-            p.stages[best, j] = guess = _newton(p, j, row, cycle)
+            p.stages[best, j] = guess = _newton(p, int64(j), row, cycle)
             waiting[left] = j
             left += abs(guess - cycle) > _SETTLED * cycle
         count = left
@@ -122,7 +134,7 @@ def _find_best(p: Tables, start: int, end: int, row: int, best: int, waiting: In
         j = waiting[at]
         cycle, low, high = p.stages[best, j], SHORTEST / 2, LONGEST * 2
         for step in range(200):
-            guess = _newton(p, j, row, cycle)
+            guess = _newton(p, int64(j), row, cycle)
             low, high = (cycle, high) if guess > cycle else (low, cycle)
             if abs(guess - cycle) <= _SETTLED * cycle or high - low <= _SETTLED * low:
                 break
@@ -130,13 +142,43 @@ def _find_best(p: Tables, start: int, end: int, row: int, best: int, waiting: In
         p.stages[best, j] = cycle
 
 
+@inlined
+def _zero(g: float, f: float) -> float:
+    """Return where ``g - f y``, a piece of a slope in ``y = 1 / cycle**2``, reaches 0."""
+    flat, quotient = math.inf if g >= 0 else -math.inf, g / f
+    return quotient if f > 0 else flat
+
+
+@inlined
+def _cycle(y: float) -> float:
+    return 1 / math.sqrt(min(max(y, LONGEST**-2), SHORTEST**-2))
+
+
+@called
+def _find_best_of_flat(p: Tables) -> None:
+    """In a flat item without safety stock, a slope is a maximum of minima of lines; so is its zero."""
+    n, fs, gs = p.items, p.splits[F], p.splits[G]
+    f, g, best = p.stages[F], p.stages[G], p.stages[BEST]
+    for i in range(n):
+        j = n + i
+        lot, net, both = g[i], g[i] - g[j], f[i] + f[j]
+        apart = min(_zero(net, f[i]), _zero(net + gs[i], f[i] + fs[i]))
+        y = min(_zero(lot, both), _zero(lot + gs[i], both + fs[i]))
+        y = min(y, _zero(lot + gs[j], both + fs[j]), _zero(lot + gs[i] + gs[j], both + fs[i] + fs[j]))
+        best[i] = _cycle(max(apart, y))
+        best[j] = _cycle(min(_zero(g[j], f[j]), _zero(g[j] + gs[j], f[j] + fs[j])))
+
+
 @kernel(TABLES, INDICES)
-def prepare(p: Tables, waiting: Ints) -> None:
+def prepare(p: Tables, waiting: Indices) -> None:
     """Derive the rates and the least points. ``waiting`` is scratch space, with a place per stage."""
     for s in range(p.splits.shape[1]):
         g = max(p.splits[G, s], 0.0)
         p.splits[G, s], p.splits[RATE, s] = g, min(math.sqrt(g / p.splits[F, s]), LONGEST) if g > 0 else 0.0
-    _find_best(p, p.items, p.stages.shape[1], int64(G), int64(BEST), waiting)
+    if p.flat and p.supplied and not p.safety:
+        _find_best_of_flat(p)
+        return
+    _find_best(p, int64(p.items), p.stages.shape[1], int64(G), int64(BEST), waiting)
     if p.safety and p.supplied:
         for i in range(p.items):
             start, end, total = p.items + p.first[i], p.items + p.first[i + 1], 0.0
@@ -147,5 +189,5 @@ def prepare(p: Tables, waiting: Ints) -> None:
             for j in range(start, end):
                 p.stages[EASED_G, j], p.stages[EASED_BEST, j] = share * p.stages[G, j], p.stages[BEST, j]
             if share < 1:
-                _find_best(p, start, end, int64(EASED_G), int64(EASED_BEST), waiting)
-    _find_best(p, int64(0), p.items, int64(G), int64(BEST), waiting)
+                _find_best(p, int64(start), int64(end), int64(EASED_G), int64(EASED_BEST), waiting)
+    _find_best(p, int64(0), int64(p.items), int64(G), int64(BEST), waiting)

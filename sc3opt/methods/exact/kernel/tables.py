@@ -13,19 +13,25 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import types
+from numpy.typing import NDArray
 
-from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.problem.arrays import Floats
 from sc3opt.problem.forms import Form
 
+Indices = NDArray[np.uint32]
+"""Unsigned, so that compiled code need not allow for counting from the end."""
+
 F, G = 0, 1
+SAFETY, MARGIN = 2, 3
+"""Of an answer, after ``F`` and ``G``."""
 RATE = 2
 """Of a split: the best real ``m`` is this times the cycle."""
 BEST = 2
 """Of a stage: the cycle at which its relaxed cost is least."""
 LOW, HIGH, OUTSIDE = 3, 4, 5
-"""What a survey learnt: outside ``LOW < cycle < HIGH``, cost + ``g`` parent's is at least ``OUTSIDE``."""
+"""An item's window: outside ``LOW < cycle < HIGH``, its cost plus ``g t`` is at least ``OUTSIDE``."""
 FLOOR = 6
-"""A value that cost + ``g`` parent's is nowhere below; 0 until one is known."""
+"""A value that an item's cost plus ``g t`` is nowhere below; 0 until one is known."""
 PRICE, LEAD = 7, 8
 EASED_G, EASED_BEST = 9, 10
 """A supplier's ``G`` and ``BEST`` within its item's relaxed cost, when there is safety stock."""
@@ -39,17 +45,18 @@ class Tables(NamedTuple):
 
     stages: Floats
     splits: Floats
-    first: Ints
-    items: int
+    first: Indices
+    items: np.uint32
     supplied: bool
     """Whether suppliers cost anything; if not, they have no columns."""
+    flat: bool
     safety: bool
     doubling: bool
     """Whether each ``k`` must be a power of two."""
 
 
-VECTOR, MATRIX, INDICES = types.float64[::1], types.float64[:, ::1], types.int64[::1]
-TABLES = types.NamedTuple([MATRIX, MATRIX, INDICES, types.int64, *[types.boolean] * 3], Tables)
+VECTOR, MATRIX, INDICES = types.float64[::1], types.float64[:, ::1], types.uint32[::1]
+TABLES = types.NamedTuple([MATRIX, MATRIX, INDICES, types.uint32, *[types.boolean] * 4], Tables)
 
 
 def tables(form: Form, doubling: bool) -> Tables:
@@ -59,9 +66,10 @@ def tables(form: Form, doubling: bool) -> Tables:
     paid = [form.U.f, *form.q2] + ([] if safety is None else [safety.U.price])
     supplied = any(prices.any() for prices in paid)
     split = supplied or any(prices.any() for prices in form.q1)
-    stages = np.zeros((PRICE if safety is None else EASED_BEST + 1, n + components * supplied))
+    stages = np.empty((PRICE if safety is None else EASED_BEST + 1, n + components * supplied))
     splits = np.empty((RATE + 1, components * split + tree.materials * supplied))
     stages[F, :n], stages[G, :n] = form.T.f, form.floor[1]
+    stages[LOW : FLOOR + 1, :n] = 0.0
     if safety is not None:
         stages[PRICE, :n], stages[LEAD, :n] = safety.T
     if split:
@@ -72,9 +80,9 @@ def tables(form: Form, doubling: bool) -> Tables:
         if safety is not None:
             stages[PRICE, n:], stages[LEAD, n:] = safety.U
     if not split:
-        first = np.zeros(n + 1, np.int64)
+        first = np.zeros(n + 1, np.uint32)
     elif tree.flat:
-        first = np.arange(stages.shape[1] + 1)
+        first = np.arange(stages.shape[1] + 1, dtype=np.uint32)
     else:
-        first = np.concatenate([tree.first_component, components + tree.first_material[1:]])
-    return Tables(stages, splits, first, n, supplied, safety is not None, doubling)
+        first = np.concatenate([tree.first_component, components + tree.first_material[1:]]).astype(np.uint32)
+    return Tables(stages, splits, first, np.uint32(n), supplied, tree.flat, safety is not None, doubling)

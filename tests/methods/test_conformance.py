@@ -113,7 +113,7 @@ def test_harmless_zeros_and_infinite_rates(method, degenerate):
         ("jrd", "power-of-two", None),
         ("flat", None, "space"),
         ("bill-safety", None, "hours"),
-        ("jrp", "capacity", "orders"),
+        ("jrp", "min-lot", "orders"),
     ],
     ids=lambda kinds: "-".join(filter(None, kinds)),
 )

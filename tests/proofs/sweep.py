@@ -15,6 +15,7 @@ from sc3opt.generate import FAMILIES, generate
 from sc3opt.methods.registry import BUILT_IN
 from sc3opt.problem.posedness import check_well_posed
 from tests.brute_force import TooLargeError, optimum
+from tests.proofs.extremes import extreme_instances
 from tests.proofs.knife_edges import accepted_cost, knife_edge
 from tests.proofs.twists import twisted
 from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
@@ -151,9 +152,22 @@ def on_a_knife_edge(tally, instance, cost_model, policy):
         raise AssertionError(f"the convex bound is {bound!r}, but the optimum is at most {best!r}")
     if best < math.inf:
         return against_each_other(tally, instance, cost_model, best=best)
-    # The limits then conflict by a hair, or leave only enormous multipliers. Only the truth is owed.
-    with mock.patch.multiple(tally, time_limit=1, open=[]):
-        against_each_other(tally, instance, cost_model)
+    # The limits then conflict by a hair, or leave only enormous multipliers.
+    for_the_truth_alone(tally, instance, cost_model, policy)
+
+
+def for_the_truth_alone(tally, instance, cost_model, policy):
+    """At the edge of double precision no proof is owed; but what is said must agree with a known policy."""
+    scored = sc3opt.score(instance, policy, cost_model)
+    with mock.patch.multiple(tally, time_limit=tally.time_limit / 20, open=[]):
+        for method in ("exact", "scip"):
+            try:
+                results = tally.solve(instance, cost_model, method)
+            except sc3opt.UnsupportedError:
+                tally.counts["refused"] += 1
+            else:
+                tally.compare(results, scored.cost if scored.feasible else math.inf, exactly=False)
+        tally.counts["left open, where no proof is owed"] += len(tally.open)
 
 
 def with_an_extension(tally, instance, cost_model, twist):
@@ -271,6 +285,12 @@ PARTS = {
         on_a_knife_edge,
         14,
         ("no-shortage",),
+    ),
+    "extremes": Part(
+        "resources beside a price of up to 1e30: no bound passes a known policy",
+        extreme_instances,
+        for_the_truth_alone,
+        12,
     ),
     "extensions": Part(
         "scip against the brute force, with constraints on each variable and further costs",

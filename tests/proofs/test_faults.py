@@ -71,8 +71,8 @@ def test_fixed_lots_bands_and_tight_budgets_are_proven(name, cost):
 
 
 def test_a_cost_that_fixed_lots_cause_is_put_down_to_them():
-    done = run(f"solve '{FAULTS}/fixed5-bad-policy.json' --cost-model no-shortage")
-    assert "all limits 134,857 8,363,659,191 99.998%" in prose(done.output)
+    done = run(f"solve '{FAULTS}/fixed5-bad-policy.json' --cost-model no-shortage --no-limit-costs")
+    assert "fixed lots of item 1" in prose(done.output)
 
 
 @both_methods

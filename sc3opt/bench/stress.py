@@ -12,10 +12,10 @@ from sc3opt.bench.plan import make_plan
 from sc3opt.bench.stress_space import Space
 from sc3opt.bench.study import Study
 from sc3opt.bench.verdict import FAILURES, Verdict, judge
-from sc3opt.errors import InputError, UnsupportedError
-from sc3opt.methods.registry import BUILT_IN
+from sc3opt.errors import InputError
+from sc3opt.methods.registry import BUILT_IN, check_takes
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.instance import FEATURES, Instance
+from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.settings import Deadline, positive_number, whole_number
 
@@ -78,16 +78,6 @@ class _Ended(Exception):
     """Leaves SciPy's loop in the middle of a generation."""
 
 
-def _check_taken(method: object, instance: Instance) -> None:
-    """Refuse at once a built-in method that would decline every instance."""
-    if not isinstance(method, str) or method not in BUILT_IN:
-        return
-    if lacking := sorted(instance.features - BUILT_IN[method].takes):
-        able = ", ".join(name for name, entry in BUILT_IN.items() if instance.features <= entry.takes)
-        what = " or ".join(FEATURES[feature] for feature in lacking)
-        raise UnsupportedError(f"method {method} cannot honour {what}; these can: {able}")
-
-
 class _Objective:
     def __init__(
         self, study: Study, space: Space, pools: tuple[Pool, Pool], evaluations: int, seconds: float
@@ -95,7 +85,8 @@ class _Objective:
         # A pool keeps the children of one program only, and the method alternates with the reference.
         self._proofs, self._runs = pools
         trial = space.instance(np.full(space.dimension, 0.5), "trial")
-        _check_taken(study.methods[0].method, trial)
+        if isinstance(name := study.methods[0].method, str) and name in BUILT_IN:
+            check_takes(name, BUILT_IN[name].takes, trial)  # It would decline every instance.
         plan = make_plan(replace(study, instances=[trial]), self._proofs, jobs=2, threads=1)
         jobs = {run.reference: run.job for run in plan.runs}
         self._proof, self._method = jobs[True], jobs[False]
@@ -122,6 +113,8 @@ class _Objective:
         if verdict.lower_bound is not None and verdict.lower_bound > proof.cost * (1 + OPTIMALITY_GAP):
             message = f"it claims the lower bound {verdict.lower_bound!r}, but a policy costs {proof.cost!r}"
             self._note("wrong-bound", Fault(instance, message, log))
+        elif verdict.trusted and "WRONG BOUND" in verdict.message:  # `solve` has dropped it.
+            self._note("wrong-bound", Fault(instance, verdict.message, log))
         if verdict.late and verdict.status not in FAILURES:
             message = f"it took clearly longer than its limit of {self._method.time_limit:g} s"
             self._note("late", Fault(instance, message, log))

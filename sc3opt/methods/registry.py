@@ -14,7 +14,7 @@ from importlib import import_module
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from sc3opt.errors import InputError, suggestion
+from sc3opt.errors import InputError, UnsupportedError, suggestion
 from sc3opt.methods.plugins import entry_point_names, load_plugin
 from sc3opt.problem.instance import FEATURES, Instance
 from sc3opt.text import quoted
@@ -139,6 +139,14 @@ class Method:
             self.signature.bind(None, **dict.fromkeys(given), **parameters)
         except TypeError as error:
             raise InputError(f"method {self.name} cannot be called as method(instance): {error}") from None
+
+
+def check_takes(name: str, takes: frozenset[str], instance: Instance) -> None:
+    """Raise `UnsupportedError` if the instance has a feature that the method does not take."""
+    if lacking := instance.features - takes:
+        words = " or ".join(words for feature, words in FEATURES.items() if feature in lacking)
+        able = ", ".join(other for other, entry in BUILT_IN.items() if instance.features <= entry.takes)
+        raise UnsupportedError(f"method {name} cannot honour {words}; these can: {able}")
 
 
 def default_method(instance: Instance) -> str:

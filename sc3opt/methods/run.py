@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.errors import InputError, PolicyError, UnsupportedError, listing
+from sc3opt.errors import InputError, PolicyError, listing
 from sc3opt.methods.calling import call
 from sc3opt.methods.recording import Recorder, latest, thinned
-from sc3opt.methods.registry import BUILT_IN, Method, default_method, resolve
+from sc3opt.methods.registry import Method, check_takes, default_method, resolve
 from sc3opt.problem.evaluator import warm_up
 from sc3opt.problem.feasibility import conflict
-from sc3opt.problem.instance import FEATURES, Instance
+from sc3opt.problem.instance import Instance
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome, Result, Status
 from sc3opt.problem.scorer import Score, score
@@ -126,20 +126,13 @@ def _load(
     started = time.perf_counter()
     loaded = resolve(method)
     loaded.check_parameters(parameters)
-    _check_takes(loaded, instance)
+    check_takes(loaded.name, loaded.takes, instance)
     loaded.prepare(instance)
     if loaded.wants_evaluator(parameters):
         warm_up()
     for recorder in _running.get():
         recorder.started += time.perf_counter() - started
     return loaded
-
-
-def _check_takes(method: Method, instance: Instance) -> None:
-    if lacking := instance.features - method.takes:
-        words = " or ".join(words for feature, words in FEATURES.items() if feature in lacking)
-        able = ", ".join(name for name, entry in BUILT_IN.items() if instance.features <= entry.takes)
-        raise UnsupportedError(f"method {method.name} cannot honour {words}; these can: {able}")
 
 
 def _best(instance: Instance, method: Method, outcome: Outcome, recorder: Recorder) -> Score | None:

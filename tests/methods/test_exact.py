@@ -66,7 +66,7 @@ def test_the_kernel_agrees_with_the_checkers_search(family):
 def test_items_that_are_set_aside_would_not_have_changed(family):
     instance = generate(family, 700)
     form = cost_form(instance)
-    search = Search(Oracle(form), 1e-9, Deadline(None))
+    search = Search(Oracle(form), 1e-9, Deadline(None), last_gap=1e-9)
     search.run()
     for t, value in search.points:
         assert value == pytest.approx(
@@ -144,6 +144,20 @@ def test_wherever_time_runs_out_the_bound_is_valid(monkeypatch, family):
         bounds.append(result.lower_bound)
     assert bounds == sorted(bounds)
     assert bounds[0] < optimum * (1 - 1e-5) < bounds[-1]
+
+
+def test_only_the_default_gap_is_widened_when_the_search_drags_on(monkeypatch):
+    monkeypatch.setattr("sc3opt.methods.exact.search._PATIENCE", 5)
+    instance = generate("cheap-delivery", 200)
+    default, chosen = sc3opt.solve(instance), sc3opt.solve(instance, gap=1e-9)
+    assert default.status == "optimal"
+    assert default.details["evaluations"] < chosen.details["evaluations"]
+    assert default.lower_bound < chosen.cost * (1 - 2e-9) < chosen.lower_bound
+
+
+def test_an_extension_has_no_curve():
+    with pytest.raises(sc3opt.UnsupportedError, match="extension"):
+        cost_curve(example("kim-1").extend(lambda model, instance: None), [0.01])
 
 
 def test_a_wide_gap_is_not_called_optimal():

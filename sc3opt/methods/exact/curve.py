@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sc3opt.errors import UnsupportedError
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.forms import cost_form
@@ -15,6 +16,8 @@ from sc3opt.settings import positive_number
 
 def cost_curve(instance: Instance, ts: Iterable[float], cost_model: str = "paper") -> Floats:
     """Return the cost of the best integers at each fixed ``t``, without any side limits."""
+    if instance.extensions:
+        raise UnsupportedError("the least cost at each t is not known for an instance with an extension")
     free = instance.without_limits() if instance.has_limits else instance
     check_well_posed(free, cost_model)
     with Oracle(cost_form(free, cost_model)) as oracle:

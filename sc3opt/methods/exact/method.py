@@ -17,7 +17,7 @@ def exact(
     cost_model: str = "paper",
     time_limit: float | None = None,
     threads: int | None = None,
-    gap: float = 1e-9,
+    gap: float | None = None,
     certificate: bool = False,
 ) -> Outcome:
     """Find and prove the optimum by branch and bound on ``t``.
@@ -25,10 +25,12 @@ def exact(
     Parameters
     ----------
     gap
-        Stop once the bound is within this fraction of the cost; at least 1e-12.
+        Stop once the bound is within this fraction of the cost; at least 1e-12. By default 1e-9, and 2e-7
+        where the cost is so flat in ``t`` that thousands of evaluations do not reach that.
     certificate
         If optimality is proven, put a `Certificate` in ``details["certificate"]``.
     """
+    patient, gap = gap is not None, 1e-9 if gap is None else gap
     if not 1e-12 <= positive_number("gap", gap) < 1:
         raise InputError(f"gap must be a fraction of at least 1e-12, not {gap!r}")
     certificate = flag("certificate", certificate)
@@ -38,7 +40,7 @@ def exact(
 
         return exact_limited(instance, cost_model, deadline, threads, gap, certificate)
     with Oracle(cost_form(instance, cost_model), threads) as oracle:
-        search = Search(oracle, gap, deadline)
+        search = Search(oracle, gap, deadline, last_gap=gap if patient else 2e-7)
         search.run(by_chords_alone=certificate)
         policy = search.policy()
     details: dict[str, object] = {"evaluations": len(search.points)}

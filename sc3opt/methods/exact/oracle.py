@@ -85,27 +85,27 @@ class Oracle:
         Where no ``k1`` is allowed, the value is infinite. Where the least value is only approached, as when
         orders are free and stock is not, it is returned with integers beyond 1e15.
         """
-        chosen = self.everything if items is None else np.array(items, dtype=np.int64)
-        if items is not None and not (chosen[1:] > chosen[:-1]).all():
-            with Oracle(self.form.select(chosen), self._threads, self.tables.doubling) as oracle:
+        picked = np.arange(len(self.form)) if items is None else np.array(items, dtype=np.int64)
+        if items is not None and not (picked[1:] > picked[:-1]).all():
+            with Oracle(self.form.select(picked), self._threads, self.tables.doubling) as oracle:
                 return oracle.choose(t, None, least, most, deadline)
-        if len(chosen) and not 0 <= chosen[0] <= chosen[-1] < len(self.form):
+        if len(picked) and not 0 <= picked[0] <= picked[-1] < len(self.form):
             raise IndexError("no such item")
-        chosen = chosen.astype(np.uint32, copy=False)
-        allowed, empty = self._allowed(chosen, least, most)
+        chosen = picked.astype(np.uint32)
+        allowed, empty = self._allowed(picked, least, most)
         ks = np.ones(self.stages)
         terms = self.terms(chosen, t, ks, deadline, allowed)
         value = terms[F] / t + terms[G] * t
         if self.form.safety is not None:
             value += terms[SAFETY]
         if self.form.floor[1] is not self.form.T.g:
-            value += self.form.tree.per_item(np.minimum(self.form.q1.g, 0))[chosen] * t
+            value += self.form.tree.per_item(np.minimum(self.form.q1.g, 0))[picked] * t
         value[empty] = np.inf
         k1, m1, k2, m2 = self.integers(chosen, t, ks)
         if items is None:
             return Choices(value, k1, m1, k2, m2)
-        _, components, materials = self.form.tree.select(chosen.astype(np.int64))
-        return Choices(value, k1[chosen], m1[components], k2[components], m2[materials])
+        _, components, materials = self.form.tree.select(picked)
+        return Choices(value, k1[picked], m1[components], k2[components], m2[materials])
 
     def terms(
         self, items: Indices, t: float, ks: Floats, deadline: Deadline | None, allowed: Floats = _ANY_K1
@@ -141,7 +141,7 @@ class Oracle:
             raise UnsupportedError(_TOO_EXTREME)
         return Policy(*integers)
 
-    def _allowed(self, items: Indices, least: ArrayLike | None, most: ArrayLike | None) -> tuple[Floats, Any]:
+    def _allowed(self, items: Ints, least: ArrayLike | None, most: ArrayLike | None) -> tuple[Floats, Any]:
         """Return the rows of the least and most ``k1``, and the places where none is allowed."""
         allowed = np.empty((2, len(items)))
         allowed[0] = 1.0 if least is None else np.maximum(np.ceil(least), 1.0)

@@ -22,6 +22,7 @@ from sc3opt.settings import Deadline
 ROUNDING = 1e-11
 """Bounds are lowered by this fraction, which is far more than their sums can lose."""
 
+_PATIENCE = 2_000  # Evaluations after which the last gap will do.
 _SHARES = [step / 32 for step in range(31, 4, -1)]
 _WORTH_AIMING = 500  # With fewer items, a spare evaluation costs less than choosing the point with care.
 
@@ -65,8 +66,8 @@ def chord_bound(left: Point, right: Point) -> float:
 class Search:
     """One run. After `run`, `policy` is the best found and `bound` holds for every policy."""
 
-    def __init__(self, oracle: Oracle, gap: float, deadline: Deadline) -> None:
-        self._oracle, self._gap, self._deadline = oracle, gap, deadline
+    def __init__(self, oracle: Oracle, gap: float, deadline: Deadline, last_gap: float) -> None:
+        self._oracle, self._gaps, self._deadline = oracle, (gap, last_gap), deadline
         form = oracle.form
         self._A, self._base = form.t.f, form.floor[0]
         self._retail = np.empty((0, 0)) if form.safety is None else np.array(form.safety.t)
@@ -155,7 +156,7 @@ class Search:
         self.bound = max(self.bound, min(heap[0].bound, closed) if heap else closed)
 
     def _target(self) -> float:
-        return self.cost * (1 - self._gap)
+        return self.cost * (1 - self._gaps[len(self.points) > _PATIENCE])
 
     def _split(self, left: Point, right: Point) -> float:
         """Choose where to evaluate: pace off pieces that should just close, and take the cut nearest midway.

@@ -20,7 +20,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from tests.proofs.sweep import PARTS, Tally
+from tests.proofs.sweep import PARTS
+from tests.proofs.tally import Tally
 
 
 def run_seed(part, options, seed):

@@ -51,13 +51,16 @@ def verify(instance: "Instance", certificate: Path, gap: float | None, as_json: 
         check_well_posed(instance, claim.cost_model)
     try:
         proof = check(instance, claim)
+        scored = score(instance, claim.policy, claim.cost_model)
+        if not scored.feasible:  # The scorer has the last word on what is feasible.
+            raise Rejected(f"its policy is infeasible: {scored.violations[0]}")
     except Rejected as reason:
         if as_json:
             unknown = dict.fromkeys(("cost", "lower_bound", "gap"))
             print_json({"verified": False, **unknown, "reason": str(reason)})
         say(f"{certificate}: rejected: {reason}")
         raise click.exceptions.Exit(EXIT_NO_POLICY) from None
-    cost = score(instance, claim.policy, claim.cost_model).cost
+    cost = scored.cost
     if as_json:
         figures = {"cost": cost, "lower_bound": min(proof.lower_bound, cost), "gap": proof.gap}
         known = {name: value if math.isfinite(value) else None for name, value in figures.items()}

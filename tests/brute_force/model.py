@@ -18,7 +18,9 @@ _COSTS = {
 
 
 class TooLargeError(Exception):
-    """The proven ranges hold too many policies to try."""
+    """The proven ranges hold too many policies to try. ``best`` is the least cost that was met."""
+
+    best = math.inf
 
 
 @dataclass(eq=False)

@@ -35,7 +35,7 @@ class _Slice(NamedTuple):
     """How far above its bound policies are looked for, while none is known that costs less."""
     ceiling: float = math.inf
     top: object = None
-    most: int = 300
+    most: int = 0
     """How many policies may be priced before the slice is halved instead."""
     listed: float = -math.inf
     """The bound that the tables gave before the last halving."""
@@ -51,8 +51,9 @@ class _Search:
         self.scale = sum(2 * math.sqrt(cycle.f[0] * abs(cycle.g[0])) for cycle in cycles) or 1.0
         f, g = sum(cycle.f for cycle in cycles), sum(abs(cycle.g) for cycle in cycles)
         t = next((math.sqrt(f / g) for f, g in zip(f, g, strict=True) if f * g), 1.0)
+        most = 3_000 if twist else 300
         for a, b in ((0.0, t), (t, math.inf)):
-            self._push(-math.inf, _Slice(a, b, np.eye(1, len(f))[0], self.scale / 8))
+            self._push(-math.inf, _Slice(a, b, np.eye(1, len(f))[0], self.scale / 8, most=most))
 
     def run(self, visits):
         """Go on for at most so many slices, and return whether the search is complete."""
@@ -154,9 +155,10 @@ class _Search:
             if most == MOST_POLICIES and self.cost == before and b < 1.001 * a:
                 raise TooLargeError("too many policies cost nearly the same")
             stalled = self.cost == before == ceiling and own - before_halving < (ceiling - own) / 4
+            part = part._replace(prices=prices, ceiling=ceiling, top=top, listed=own)
             if stalled or twisted or b < 1.001 * a:  # Halving gains too little.
-                most = min(8 * most, MOST_POLICIES)
-            self._halve(bound, part._replace(prices=prices, ceiling=ceiling, top=top, most=most, listed=own))
+                part = part._replace(most=min(8 * most, MOST_POLICIES))
+            (self._push if twisted and most < MOST_POLICIES else self._halve)(bound, part)
 
     def _halve(self, bound, part):
         a, b = part.a, part.b
@@ -220,13 +222,15 @@ def solve(problem, twist):
         if _lots_conflict(problem):
             return None
         search = _Search(problem, twist)
-        done = search.run(60)
-        if not done and search.found is None and problem.p.resources and _resources_conflict(problem):
-            return None
-        if not (
-            done or search.run(300) or (search.found is not None and search.run(5_000 if twist else 1_500))
-        ):
-            raise TooLargeError("too many slices of t")
+        try:
+            done = search.run(60)
+            if not done and search.found is None and problem.p.resources and _resources_conflict(problem):
+                return None
+            if not (done or search.run(300) or (search.found is not None and search.run(1_500))):
+                raise TooLargeError("too many slices of t")
+        except TooLargeError as error:
+            error.best = search.cost
+            raise
     if search.found is not None and twist is None:
         values = problem.equations(search.found.t, *search.found.integers)
         assert math.isclose(values[0], search.cost, rel_tol=1e-9, abs_tol=1e-11 * search.scale)

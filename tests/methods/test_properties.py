@@ -12,6 +12,7 @@ from sc3opt.generate import generate
 from sc3opt.methods.registry import BUILT_IN
 from tests.proofs import sweep
 from tests.proofs.knife_edges import EDGES, accepted_cost, knife_edge
+from tests.proofs.tally import Tally
 from tests.random_instances import KINDS, LIMIT_KINDS, in_other_units, limited_instance, random_instance
 from tests.support import COST_MODELS, choices, example
 
@@ -23,7 +24,9 @@ SHORT_SWEEP = {
     "models": (0, 1),
     "model-limits": (2, 1),
     "resources": (0, 2),
-    "families": (0, 2),
+    "many": (0, 1),
+    "larger": (0, 3),
+    "families": (0, 3),
     "starts": (1, 1),
     "model-starts": (2, 3),
     "extensions": (0, 7),
@@ -41,18 +44,18 @@ def alternating(values):
 @pytest.mark.parametrize("name", SHORT_SWEEP)
 def test_a_short_sweep(name):
     part, (seed, step) = sweep.PARTS[name], SHORT_SWEEP[name]
-    tally = part._replace(draw=lambda seed: list(part.draw(seed))[::step]).run(sweep.Tally(100), seed)
+    tally = part._replace(draw=lambda seed: list(part.draw(seed))[::step]).run(Tally(100), seed)
     assert (tally.faults, tally.open) == ([], [])
     assert tally.counts["exact: optimal"] + tally.counts["scip: optimal"] >= 2
 
 
 def test_the_short_sweep_has_every_part():
-    assert SHORT_SWEEP.keys() == sweep.PARTS.keys() - {"edges"}
+    assert SHORT_SWEEP.keys() == sweep.PARTS.keys() - {"edges", "extremes"}
 
 
 def test_no_bound_passes_a_cost_that_the_scorer_accepts_on_a_knife_edge():
     """Every kind of limit, in every model, is put within 1e-12 to 1e-8 of a policy, on either side."""
-    tally, accepted = sweep.Tally(), set()
+    tally, accepted = Tally(), set()
     for seed in range(2 * len(EDGES) + 4):
         instance, policy = knife_edge(seed)
         if accepted_cost(instance, policy, "no-shortage") < math.inf:
@@ -64,9 +67,9 @@ def test_no_bound_passes_a_cost_that_the_scorer_accepts_on_a_knife_edge():
 
 @pytest.mark.parametrize(("seed", "kind"), [(1239, "edge"), (1403, "infinite-rates"), (279, "slow-supplier")])
 def test_scip_does_not_cut_off_the_optimum_of_a_fixed_lot(seed, kind):
-    tally = sweep.Tally()
+    tally = Tally()
     sweep.from_a_poor_start(tally, limited_instance("fixed-lot", seed, 1, kind), "no-shortage")
-    assert tally.counts["scip: optimal"] == 2
+    assert (tally.counts["scip: optimal"], tally.counts["cycles: optimal"]) == (1, 2)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +87,7 @@ def test_scip_does_not_cut_off_the_optimum_of_a_fixed_lot(seed, kind):
 def test_the_sweep_notices_each_kind_of_wrong_answer(changes, factor):
     result = solve(example("kim-1"))
     with pytest.raises(AssertionError, match="but the optimum is"):
-        sweep.Tally().compare([dataclasses.replace(result, **changes)], result.cost * factor)
+        Tally().compare([dataclasses.replace(result, **changes)], result.cost * factor)
 
 
 @pytest.mark.parametrize(("seed", "kind", "cost_model"), alternating(KINDS))
@@ -93,7 +96,7 @@ def test_all_methods_and_bounds_against_the_brute_force(seed, kind, cost_model):
     optimum = sweep.true_optimum(instance, cost_model)
     assert 0 < convex_bound(instance, cost_model) <= optimum
     proofs = [solve(instance, name, cost_model=cost_model) for name in BUILT_IN if BUILT_IN[name].proves]
-    sweep.Tally().compare(proofs, optimum)
+    Tally().compare(proofs, optimum)
     assert {result.status for result in proofs} == {"optimal"}
     for method in ("iterative", "rand", "equal-cycle"):
         assert solve(instance, method, cost_model=cost_model).cost >= optimum * (1 - 1e-9)

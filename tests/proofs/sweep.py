@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections import Counter
+from contextlib import ExitStack
 from typing import NamedTuple
 from unittest import mock
 
@@ -10,88 +10,16 @@ import numpy as np
 
 import sc3opt
 from sc3opt.bounds import convex_bound
-from sc3opt.certificate import check
 from sc3opt.generate import FAMILIES, generate
-from sc3opt.methods.registry import BUILT_IN
 from sc3opt.problem.posedness import check_well_posed
 from tests.brute_force import TooLargeError, optimum
 from tests.proofs.extremes import extreme_instances
 from tests.proofs.knife_edges import accepted_cost, knife_edge
-from tests.proofs.twists import twisted
+from tests.proofs.tally import AGREEMENT, excess
 from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
-from tests.random_models import MODELS, mixed_instance
+from tests.random_models import MODELS, mixed_instance, model_instance
+from tests.random_twists import TWIST_KINDS, random_twist
 from tests.support import COST_MODELS
-
-AGREEMENT = 1e-6
-ROUNDING = 1e-9  # The brute force's own accuracy, and all that a bound may exceed a cost by.
-
-
-class Tally:
-    """What a sweep has met. ``open`` lists answers that are right but lack their proof."""
-
-    def __init__(self, time_limit=20):
-        self.time_limit = time_limit
-        self.counts, self.faults, self.open = Counter(), [], []
-        self.largest = np.ones(4, dtype=int)
-        self.worst_cost = self.worst_bound = self.widest_gap = 0.0
-
-    def add(self, other):
-        self.counts += other.counts
-        self.faults += other.faults
-        self.open += other.open
-        self.largest = np.maximum(self.largest, other.largest)
-        for name in ("worst_cost", "worst_bound", "widest_gap"):
-            setattr(self, name, max(getattr(self, name), getattr(other, name)))
-
-    def solve(self, instance, cost_model, *methods, **parameters):
-        """Run those of the methods that take the instance."""
-        settings = {"cost_model": cost_model, "time_limit": self.time_limit, **parameters}
-        able = [method for method in methods if instance.features <= BUILT_IN[method].takes]
-        return [sc3opt.solve(instance, method, **settings) for method in able]
-
-    def compare(self, results, best, exactly=True):
-        """Raise `AssertionError` if a result contradicts ``best``: a feasible policy's cost, or infinity.
-
-        ``exactly`` says that it is the optimum, infinite if the limits conflict.
-        """
-        best = best if exactly else min([best, *(r.cost for r in results if r.cost is not None)])
-        for result in results:
-            said = f"{result.method} says {result.status}, cost {result.cost!r}, bound {result.lower_bound!r}"
-            said += f" {result.notes}, but the optimum is {'' if exactly else 'at most '}{best!r}"
-            cost, bound = (_excess(value, best) for value in (result.cost, result.lower_bound))
-            if result.cost is not None:
-                self.largest = np.maximum(self.largest, [values.max() for values in result.policy.integers])
-            if result.status == "optimal":
-                self.worst_cost = max(self.worst_cost, abs(cost))
-            self.worst_bound = max(self.worst_bound, bound)
-            wrong = bound > ROUNDING or (result.cost is not None and cost < -ROUNDING)  # Below infinity too.
-            wrong |= any("claims" in note for note in result.notes)  # solve has overruled the method.
-            wrong |= result.status == "optimal" and (cost > AGREEMENT or "no proof" in str(result.notes))
-            wrong |= result.status == "optimal" and _excess(result.lower_bound, result.cost) < -AGREEMENT
-            if wrong or (result.status == "infeasible" and best < math.inf):
-                raise AssertionError(said)
-            if result.status in ("optimal", "infeasible"):
-                self.counts[f"{result.method}: {result.status}"] += 1
-            else:
-                self.open.append(said)
-
-    def certify(self, instance, results, best):
-        """Check each certificate. Without limits an optimal result must have one that proves it."""
-        for result in results:
-            if result.cost is None or (result.status != "optimal" and not instance.has_limits):
-                continue
-            proof = check(instance, result.details["certificate"])
-            if _excess(proof.lower_bound, best) > ROUNDING:
-                raise AssertionError(
-                    f"the checker accepts {proof.lower_bound!r}, but the optimum is {best!r}"
-                )
-            self.counts["certificates that prove " + ("the optimum" if proof.optimal else "a gap")] += 1
-            self.widest_gap = max(self.widest_gap, proof.gap)
-
-
-def _excess(value, best):
-    return -math.inf if value is None or best == math.inf else (value - best) / abs(best)
-
 
 _remembered = functools.lru_cache(optimum)
 
@@ -102,16 +30,23 @@ def true_optimum(instance, cost_model):
     return math.inf if found is None else found.cost
 
 
-def against_brute_force(tally, instance, cost_model, others=("scip",)):
+def _best_known(tally, *arguments):
+    """Return the least cost that the brute force meets, and whether it is the optimum."""
     try:
-        best, exactly = true_optimum(instance, cost_model), True
-    except TooLargeError:
+        found = _remembered(*arguments)
+    except TooLargeError as error:
         tally.counts["too large for the brute force"] += 1
-        best, exactly = math.inf, False
-    against_each_other(tally, instance, cost_model, others, best, exactly)
+        return error.best, False
+    return math.inf if found is None else found.cost, True
 
 
-def against_each_other(tally, instance, cost_model, others=("scip", "highs"), best=math.inf, exactly=False):
+def against_brute_force(tally, instance, cost_model, others=("scip", "cycles")):
+    against_each_other(tally, instance, cost_model, others, *_best_known(tally, instance, cost_model))
+
+
+def against_each_other(
+    tally, instance, cost_model, others=("scip", "cycles", "highs"), best=math.inf, exactly=False
+):
     certified = tally.solve(instance, cost_model, "exact", certificate=True)
     # Without limits a certificate covers a wider range of t than the search needs, so the two runs differ.
     results = certified + tally.solve(
@@ -140,7 +75,10 @@ def from_a_poor_start(tally, instance, cost_model):
     tally.counts["without any start"] += start is None
     with mock.patch("sc3opt.bounds.ranges.good_start", return_value=start):
         results = tally.solve(instance, cost_model, "scip", "highs")
-        results += tally.solve(instance, cost_model, "scip", formulation="cycles")
+        results += tally.solve(instance, cost_model, "cycles")
+        if instance.tree.materials == 1:  # Otherwise only very wide ranges lead to the bilinear form.
+            with mock.patch("sc3opt.formulations.cycles._MOST_ROWS", -(10**9)):
+                results += tally.solve(instance, cost_model, "cycles")
     tally.compare(results, true_optimum(instance, cost_model))
 
 
@@ -148,7 +86,7 @@ def on_a_knife_edge(tally, instance, cost_model, policy):
     """Whatever the scorer accepts, no bound may pass and no method may call infeasible."""
     best = accepted_cost(instance, policy, cost_model)
     tally.counts[f"the scorer {'refuses' if best == math.inf else 'accepts'} the policy"] += 1
-    if best < math.inf and _excess(bound := convex_bound(instance, cost_model), best) > 1e-12:
+    if best < math.inf and excess(bound := convex_bound(instance, cost_model), best) > 1e-12:
         raise AssertionError(f"the convex bound is {bound!r}, but the optimum is at most {best!r}")
     if best < math.inf:
         return against_each_other(tally, instance, cost_model, best=best)
@@ -170,9 +108,35 @@ def for_the_truth_alone(tally, instance, cost_model, policy):
         tally.counts["left open, where no proof is owed"] += len(tally.open)
 
 
-def with_an_extension(tally, instance, cost_model, twist):
-    found = optimum(instance.replace(extensions=()), cost_model, twist)
-    tally.compare(tally.solve(instance, cost_model, "scip"), math.inf if found is None else found.cost)
+def with_an_extension(tally, instance, cost_model, kind, seed):
+    """Every other case runs without the method's heuristics, which hide faults as a good start does."""
+    if (free := _remembered(instance, cost_model)) is None:
+        return
+    function, twist = random_twist(kind, seed, instance, sc3opt.Policy(*free.integers, t=free.t), free.cost)
+    with ExitStack() as patches:
+        for heuristic in ("descend", "narrowing.Narrower._offer") if seed % 2 else ():
+            patches.enter_context(mock.patch(f"sc3opt.methods.extended.{heuristic}"))
+        results = tally.solve(instance.extend(function), cost_model, "scip")
+    tally.compare(results, *_best_known(tally, instance, cost_model, twist))
+
+
+def _twisted(seed):
+    kinds = (
+        "plain",
+        "slow-supplier",
+        "negative-b0",
+        "dear-delivery",
+        "twins",
+        "negative-c",
+        "extreme-units",
+        "zeros",
+    )
+    for case, twist in enumerate(TWIST_KINDS, start=seed * (len(TWIST_KINDS) + 1)):
+        model, kind = MODELS[case % len(MODELS)], kinds[case // 2 % len(kinds)]
+        limit = LIMIT_KINDS[case // 5 % 9] if case % 5 == 4 else None
+        items = 2 if model.startswith("jr") or (model == "flat" and case // 7 % 3) else 1
+        instance = model_instance(model, case, items, kind, limit, "carbon" if case % 10 == 3 else None)
+        yield instance.replace(name=f"{twist}-{instance.name}"), twist, case
 
 
 def _limited(seed):
@@ -261,6 +225,18 @@ PARTS = {
         against_brute_force,
         22,
     ),
+    "many": Part(
+        "exact against its certificate: awkward instances of every model, 9 to 70 items",
+        _mixed(MODELS, items=[9, 16, 27, 70, 12]),
+        functools.partial(against_each_other, others=()),
+        36,
+    ),
+    "larger": Part(
+        "exact against scip: every model with 3 to 6 items, and side limits, resources or both",
+        _mixed(MODELS, [True, False, True], [False, True, True], [3, 4, 6, 4]),
+        functools.partial(against_each_other, others=("scip",)),
+        6,
+    ),
     "families": Part(
         "exact, scip and highs against each other on the families, 1 to 20 items",
         lambda seed: (generate(family, (1, 2, 5, 10, 20)[seed % 5], seed) for family in FAMILIES),
@@ -294,7 +270,7 @@ PARTS = {
     ),
     "extensions": Part(
         "scip against the brute force, with constraints on each variable and further costs",
-        lambda seed: filter(None, map(twisted, range(11 * seed, 11 * seed + 11))),
+        _twisted,
         with_an_extension,
         4,
     ),

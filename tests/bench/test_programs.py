@@ -10,8 +10,10 @@ import pytest
 
 import sc3opt
 from sc3opt.bench import MethodSpec, Study, load_traces, read_study, run_study
+from sc3opt.bench.programs.output import Output
 from sc3opt.bench.programs.words import program_files
 from sc3opt.generate import generate
+from sc3opt.methods.recording import Recorder
 from tests.bench.harness import bench, ended
 from tests.support import ROOT, example
 
@@ -112,6 +114,19 @@ def test_whatever_a_program_does_is_a_row_with_its_cause(tmp_path):
     assert load_traces(tmp_path / "out").query("method == 'fine'")["cost"].tolist() == list(COST.values())
     pid = int((tmp_path / "pid").read_text())
     assert not psutil.pid_exists(pid) or ended([psutil.Process(pid)])
+
+
+@pytest.mark.parametrize(("time_limit", "most"), [(5.0, None), (None, 900)])
+def test_lines_that_come_too_fast_are_passed_over_but_not_the_last_within_a_budget(time_limit, most):
+    recorder = Recorder(KIM, "paper", time_limit, most)
+    recorder.started -= 60
+    output = Output(recorder)
+    poor, fair, best = (json.dumps(p.to_dict()).encode() + b"\n" for p in (POOR, POOR.with_cycle(0.04), BEST))
+    output.take(fair * 899 + poor, 4.9)
+    output.take(best * 100, 5.1)
+    output.catch_up()
+    assert (recorder.cost, recorder.points[-1][:2]) == (COST["poor"], (900, 4.9))
+    assert "came too fast" in output.outcome(final=False).notes[0]
 
 
 def test_a_program_is_its_executable_and_scripts_but_not_its_data_or_interpreter(tmp_path):

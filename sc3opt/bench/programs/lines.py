@@ -3,7 +3,10 @@
 import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sc3opt.errors import PolicyError, suggestion
 from sc3opt.problem.policy import INTEGERS, Policy
@@ -38,11 +41,19 @@ def statement(data: Any) -> Statement:
         if not isinstance(inner, Mapping) or "k1" not in inner:
             raise PolicyError(f'{quoted(data)} is not a policy such as {{"k1": [6], "m1": [2], ...}}')
         for key in inner:
-            if key not in INTEGERS and (hint := suggestion(key, INTEGERS)):
+            if key not in INTEGERS and len(str(key)) < 5 and (hint := suggestion(key, INTEGERS)):
                 raise PolicyError(f"{quoted(key)} is an unknown field{hint}")
-        inner = Policy(t=inner.get("t"), **{name: inner[name] for name in INTEGERS if name in inner})
+        inner = Policy(t=inner.get("t"), **{name: _quick(inner[name]) for name in INTEGERS if name in inner})
     evaluations, *others = (_number(data, name) for name in Statement._fields[1:])
     return Statement(inner, None if evaluations is None else int(evaluations), *others)
+
+
+def _quick(values: Any) -> Any:
+    """Spare `Policy` its look at each entry, if all are plainly integers."""
+    with suppress(OverflowError):
+        if type(values) is list and set(map(type, values)) == {int}:
+            return np.array(values, np.int64)
+    return values
 
 
 def _number(data: Mapping[str, Any], name: str) -> float | None:

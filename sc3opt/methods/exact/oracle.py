@@ -17,7 +17,7 @@ from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 from sc3opt.settings import Deadline, cores
 
 _MATERIALS_PER_THREAD = 8192  # Fewer take less time than waking a thread.
-_LARGE_K1 = 18  # From here on, the relaxed cost leaves more values open than are quickly tried.
+_LARGE_K1 = 13  # From here on, the relaxed cost leaves more values open than are quickly tried.
 _ANY_K1 = np.empty((0, 0))
 _TOO_EXTREME = (
     "the costs differ by so many orders of magnitude that the best multipliers are beyond any search; "

@@ -49,7 +49,7 @@ class Journal:
         try:
             self._file.seek(0)
             data = self._file.readall()
-            count, side = divmod(*_MARK.unpack_from(data), 2)
+            count, side = divmod(_MARK.unpack_from(data)[0], 2)
             number, *sizes, counting = _HEAD.unpack_from(data, _MARK.size)
             slot = _slot(sizes)
             t, *integers = slot.unpack_from(data, _FIRST_SLOT + side * slot.size)

@@ -1,25 +1,21 @@
-"""Extend the formulation ``cycles``: the supplier makes all items in one common cycle."""
+"""An extension: the supplier makes all components in one common cycle."""
 
 import sys
 
 import pyomo.environ as pyo
 
 import sc3opt
-from sc3opt.formulations import build, cost_of, policy_of
-from sc3opt.methods.scip import solve_model
 
-instance = sc3opt.read(sys.argv[1])
-free = sc3opt.solve(instance)
 
-# The model holds every policy up to the ceiling, so an optimum below it is the true one.
-ceiling = 1.05 * free.cost
-model = build(instance, "cycles", ceiling=ceiling)
-model.common_cycle = pyo.Constraint(model.I - {0}, rule=lambda m, i: m.k1[i] * m.k2[i] == m.k1[0] * m.k2[0])
+def common_cycle(model, instance):
+    model.common_cycle = pyo.Constraint(model.J - {0}, rule=lambda m, j: m.U[j] == m.U[0])
 
-results = solve_model(model, time_limit=60)
-if results.incumbent_objective is None or cost_of(model, results.incumbent_objective) > ceiling:
-    sys.exit("no such policy was found below the ceiling: raise it")
-scored = sc3opt.score(instance, policy_of(model))
-print(f"free optimum  {free.cost:,.2f}")
-print(f"common cycle  {scored.cost:,.2f}, lower bound {cost_of(model, results.objective_bound):,.2f}")
-print(scored.policy)
+
+if __name__ == "__main__":
+    instance = sc3opt.read(sys.argv[1])
+    result = sc3opt.solve(instance.extend(common_cycle), time_limit=60)
+    if result.policy is None:
+        sys.exit(f"{result.status}: {result.notes[0]}")
+    print(f"free optimum  {sc3opt.solve(instance).cost:,.2f}")
+    print(f"common cycle  {result.cost:,.2f}, lower bound {result.lower_bound:,.2f} ({result.status})")
+    print(result.policy)

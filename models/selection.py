@@ -1,27 +1,23 @@
-"""Extend the formulation ``selection``: at most so many production runs per unit of time."""
+"""An extension: at most so many production runs per unit of time."""
 
 import sys
+from functools import partial
 
 import pyomo.environ as pyo
 
 import sc3opt
-from sc3opt.formulations import build, cost_of, policy_of
-from sc3opt.methods.scip import solve_model
 
-instance, most_runs = sc3opt.read(sys.argv[1]), float(sys.argv[2])
-free = sc3opt.solve(instance)
 
-# The model holds every t and k1 up to the ceiling, so an optimum below it is the true one.
-ceiling = 1.05 * free.cost
-model = build(instance, "selection", ceiling=ceiling)
-runs_per_delivery = sum(model.x[option] / model.option_k1[option] for option in model.x)
-model.runs = pyo.Constraint(expr=runs_per_delivery <= most_runs * model.t)
+def fewer_runs(model, instance, most=11):
+    model.runs = pyo.Constraint(expr=sum(1 / model.T[i] for i in model.I) <= most)
 
-results = solve_model(model, time_limit=60)
-if results.incumbent_objective is None or cost_of(model, results.incumbent_objective) > ceiling:
-    sys.exit("no such policy was found below the ceiling: raise it")
-# The scorer does not know the new constraint, which involves t, so it must be given the model's t.
-scored = sc3opt.score(instance, policy_of(model).with_cycle(pyo.value(model.t)))
-print(f"free optimum  {free.cost:,.2f}, with {sum(1 / free.policy.k1) / free.policy.t:.2f} runs")
-print(f"fewer runs    {scored.cost:,.2f}, lower bound {cost_of(model, results.objective_bound):,.2f}")
-print(scored.policy)
+
+if __name__ == "__main__":
+    instance = sc3opt.read(sys.argv[1])
+    free = sc3opt.solve(instance)
+    result = sc3opt.solve(instance.extend(partial(fewer_runs, most=float(sys.argv[2]))), time_limit=60)
+    if result.policy is None:
+        sys.exit(f"{result.status}: {result.notes[0]}")
+    print(f"free optimum  {free.cost:,.2f}, with {sum(1 / free.policy.k1) / free.policy.t:.2f} runs")
+    print(f"fewer runs    {result.cost:,.2f}, lower bound {result.lower_bound:,.2f} ({result.status})")
+    print(result.policy)

@@ -41,6 +41,7 @@ class Record:
     formulation: str
     cost_model: str
     ceiling: float | None
+    lower_bound: float
     unbounded: frozenset[tuple[str, int]]
     components: dict[str, Any]
     variables: list[tuple[Any, tuple[Any, Any], bool]]
@@ -70,7 +71,16 @@ def keep_record(model: Model, instance: Instance, formulation: str, cost_model: 
     if ceiling is not None:
         start = model.t_scaled.value = model.t_scaled.value + 0.0
     model._record = Record(
-        instance, formulation, cost_model, ceiling, endless, components, variables, expressions, start
+        instance,
+        formulation,
+        cost_model,
+        ceiling,
+        ranges.lower_bound,
+        endless,
+        components,
+        variables,
+        expressions,
+        start,
     )
 
 

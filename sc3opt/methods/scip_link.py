@@ -38,6 +38,8 @@ def solve_model(
         # The ceiling may be the very optimum, which SCIP's tolerances must not shut out.
         cutoff = objective_of(model, record.ceiling + OPTIMALITY_GAP / 2 * abs(record.ceiling))
     results = run_scip(model, gap, log, deadline, lambda: None, {}, cutoff)
+    if record is not None:  # SCIP has none at first.
+        results.objective_bound = max(results.objective_bound, objective_of(model, record.lower_bound))
     if results.incumbent_objective is None and results.objective_bound >= highest:
         results.termination_condition = TerminationCondition.provenInfeasible
     results.objective_bound = min(results.objective_bound, highest)
@@ -55,4 +57,5 @@ def run_scip(
 ) -> Any:
     """Solve to a ``gap`` relative to the model's reference, and return Pyomo's ``Results``."""
     options = {"limits/absgap": gap * SCALE * model.power.value} | options
-    return minimise(model, deadline, options, cutoff=cutoff, log=log, checkpoint=checkpoint)
+    first = model.t_scaled if getattr(model, "_linear_given_t", False) else None
+    return minimise(model, deadline, options, cutoff=cutoff, first=first, log=log, checkpoint=checkpoint)

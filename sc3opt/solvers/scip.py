@@ -67,6 +67,7 @@ def minimise(
     options: Mapping[str, Any],
     *,
     cutoff: float = math.inf,
+    first: Any = None,
     log: bool = False,
     checkpoint: Callable[[], None] = lambda: None,
 ) -> Results:
@@ -78,6 +79,8 @@ def minimise(
         SCIP's parameters, beyond `OPTIONS`.
     cutoff
         Look only for solutions below this. The bound is then at most this, even if there is none.
+    first
+        A variable to branch on before any other, while products with it leave a gap.
     checkpoint
         Called while the model is translated; it may raise.
     """
@@ -105,6 +108,8 @@ def minimise(
             check()
             limits = {"limits/time": min(max(deadline.remaining - reserve / 2, 0.0), 1e19)}
             scip.setParams(OPTIONS | {"display/verblevel": 4 if log else 0} | limits | dict(options))
+            if first is not None:
+                _prefer(scip, {str(place) for place, v in enumerate(variables) if v is first})
             if cutoff < math.inf:
                 scip.setObjlimit(cutoff)
             results.solver_log = _optimise(scip, Path(folder, "log") if log else None)
@@ -164,6 +169,13 @@ def _read(scip: Any, folder: Path) -> None:
             "SCIP cannot read the model: it takes sums, products, quotients, powers, exp, log, sqrt, abs, "
             "sin and cos. Write anything else with integer variables"
         ) from error
+
+
+def _prefer(scip: Any, names: set[str]) -> None:
+    scip.setParam("constraints/nonlinear/branching/external", True)  # Its own rule knows no priorities.
+    for variable in scip.getVars():
+        if variable.name in names:
+            scip.chgVarBranchPriority(variable, 1)
 
 
 def _optimise(scip: Any, log: Path | None) -> str:

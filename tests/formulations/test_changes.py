@@ -100,7 +100,7 @@ def replace_objective(model):
 )
 @each_formulation
 def test_the_models_own_parts_must_stay(formulation, change, words):
-    model = build(KIM, formulation, ceiling=95_000)
+    model = build(KIM, formulation, ceiling=94_500)
     change(model)
     refused_by_all(model, words)
 
@@ -139,6 +139,15 @@ def test_neither_the_start_nor_an_earlier_solution_passes_for_one(formulation):
     model.more = pyo.Constraint(expr=model.k1[0] >= 5)
     assert solve_model(model).incumbent_objective is None
     with pytest.raises(sc3opt.PolicyError, match="values break more"):
+        policy_of(model)
+
+
+def test_out_of_time_there_is_a_bound_and_no_policy():
+    model = constrained("selection", lambda m: m.k1[0] >= 5)
+    results = solve_model(model, time_limit=1e-9)
+    assert results.termination_condition == TerminationCondition.maxTimeLimit
+    assert 90_000 < cost_of(model, results.objective_bound) < 94_428
+    with pytest.raises(sc3opt.PolicyError, match="no solution is loaded"):
         policy_of(model)
 
 

@@ -43,6 +43,7 @@ class Indicators:
         bounds = min(t.low / self.unit, 1) * (1 - _PLAY), max(t.high / self.unit, 1) * (1 + _PLAY)
         model.t_scaled = pyo.Var(bounds=bounds, initialize=1)
         model.t = pyo.Expression(expr=self.unit * model.t_scaled)
+        model._linear_given_t = True  # So SCIP does best to branch on t.
         model.indicators, model.changes = pyo.VarList(domain=pyo.Binary), pyo.VarList()
         model.agreements, model.side_limits = pyo.ConstraintList(), pyo.ConstraintList()
         self._bulges: dict[float, Any] = {}

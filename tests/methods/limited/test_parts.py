@@ -47,7 +47,7 @@ def test_chords_lose_no_number_within_the_level():
     def value(_, k):
         return np.minimum(900 / k + k, 90_000 / k + k / 98)
 
-    _, found, _ = within(value, *np.array([[1.0], [30.0], [1e5], [61.0]]), powers=False)
+    _, found, _ = within(value, *np.array([[1.0], [30.0], [1e5], [61.0], [0.0]]), powers=False)
     every = np.arange(1.0, 1e5)
     assert sorted(found) == every[value(None, every) <= 61].tolist()
     assert found.max() > 3_000

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from sc3opt import Limits, Resource, solve
+from sc3opt import Limits, Resource, score, solve
 from sc3opt.generate import generate
 from sc3opt.methods.exact.limited import method, options
 from tests.brute_force import brute_force
+from tests.proofs.extremes import extreme_instances
 from tests.random_models import mixed_instance
 from tests.support import example
 
@@ -89,3 +90,10 @@ def test_a_search_that_is_cut_short_keeps_a_valid_bound(patience, monkeypatch):
 def test_a_use_that_falls_with_t_can_be_in_a_conflict():
     instance = mixed_instance("bill", 5, limit=True, resource=True)
     assert (solve(instance, "exact").status, brute_force(instance, "paper")) == ("infeasible", None)
+
+
+@pytest.mark.parametrize("place", range(4))
+def test_a_huge_price_on_longer_lots_hides_no_choice(place):
+    instance, policy = list(extreme_instances(6))[place]
+    result = solve(instance, "exact")
+    assert result.lower_bound <= score(instance, policy).cost

@@ -38,11 +38,13 @@ def within(
     best: Floats,
     high: Floats,
     level: Floats,
+    shift: Floats,
     powers: bool,
 ) -> tuple[Ints, Floats, Floats]:
     """List each search's ``k`` from ``low`` to ``high`` with a value of at most ``level``, and that value.
 
-    ``k * value(search, k)`` must be concave in ``k**2``. ``best`` is where the value is least.
+    ``k * (value(search, k) + shift)`` must be concave in ``k**2``. ``best`` is where the value is least.
+    The shift can dwarf the values, so only the chords see it, and they allow for its rounding.
     """
     if powers:
         owner, exponent = counted(np.ceil(np.log2(low)), np.floor(np.log2(high)))
@@ -56,7 +58,8 @@ def within(
     gaps = np.flatnonzero((np.diff(owner) == 0) & (np.diff(k) > 1) & (not powers))
     owner, ends = owner[gaps], np.array([k[gaps], k[gaps + 1], values[gaps], values[gaps + 1]])
     while len(owner):
-        hope = (ends[1] - ends[0] > 1) & (chord(*ends) <= level[owner])
+        lifted = chord(*ends[:2], *(ends[2:] + shift[owner]))
+        hope = (ends[1] - ends[0] > 1) & (lifted - 1e-14 * np.abs(lifted) <= (level + shift)[owner])
         owner, (left, right, at_left, at_right) = owner[hope], ends[:, hope]
         if len(owner) > MOST_OPTIONS or (left >= LARGEST_INTEGER).any():
             raise TooMany

@@ -32,14 +32,16 @@ def search_cell(
     most_nodes: int,
     effort: Effort,
     offer: Callable[[Integers, float], float],
+    listed: float | None = None,
 ) -> Searched:
     """Try every policy whose priced cost is below ``level``, for one that costs less than ``cutoff``.
 
     ``offer`` is given each such policy with a cost that it cannot undercut, and returns the new cutoff.
+    With ``listed``, only the choices that such a level leaves are combined, so no bound follows.
     """
     problem, firsts = cell.problem.split(cell.a, cell.b)
     try:
-        options = _listed(problem, cell, level, effort)
+        options = _listed(problem, cell, level if listed is None else listed, effort)
     except Crowded as crowd:
         raise Crowded(int(np.searchsorted(firsts, crowd.item)), crowd.k1) from None
     if options is None:

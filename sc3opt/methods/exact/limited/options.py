@@ -56,13 +56,15 @@ def near_best(
     """
     form, powers, stretch = oracle.form, problem.limits.power_of_two, np.array(cell) / t
     tree, (least, most), lot = form.tree, problem.k1_range(*cell), form.floor[1]
-    level = best.value + form.T.g * t + spare
-    most = np.maximum(np.minimum(most, np.floor(ratio(level, lot * t, np.inf)) + 1), best.k1)
+    level = best.value + spare
+    most = np.maximum(
+        np.minimum(most, np.floor(ratio(level + (form.T.g - lot) * t, lot * t, np.inf)) + 2), best.k1
+    )
 
     def item_value(items: Ints, k1: Floats) -> Floats:
-        return oracle.choose(t, items, k1, k1, deadline).value + form.T.g[items] * t
+        return oracle.choose(t, items, k1, k1, deadline).value
 
-    item, k1, values = within(item_value, least, best.k1, most, level, powers)
+    item, k1, values = within(item_value, least, best.k1, most, level, form.T.g * t, powers)
     room = level[item] - values
 
     # A stage is one component under one k1; a run is one k2 of a stage.
@@ -70,14 +72,15 @@ def near_best(
     T, left = k1[lot_of] * t, room[lot_of]
     m1 = _orders(form.q1, problem.m1_rates, component, T, stretch, left)
     best_k2 = oracle.choose(t, item, k1, k1, deadline).k2
-    least_run = _run_value(form, component, best_k2 * T)
-    longest = np.maximum(np.floor(ratio(least_run + left, form.U.g[component] * T)) + 1, best_k2)
+    least_run = _run_value(form, component, T, best_k2)
+    longest = np.maximum(np.floor(ratio(least_run + left, form.U.g[component] * T)) + 2, best_k2)
     stage, k2, values = within(
-        lambda stages, k2: _run_value(form, component[stages], k2 * T[stages]),
+        lambda stages, k2: _run_value(form, component[stages], T[stages], k2),
         np.ones(len(T)),
         best_k2,
         np.where(form.U.g[component] > 0, longest, best_k2),
         least_run + left,
+        form.U.g[component] * T,
         powers,
     )
     extra = np.maximum(values - least_run[stage], 0)
@@ -103,11 +106,12 @@ def near_best(
     return Options(item[chosen], k1[chosen], picks[::2], k2[run[plan]], m2_picks[children(first_m2, plan)[1]])
 
 
-def _run_value(form: Form, component: Ints, U: Floats) -> Floats:
-    """Return the supplier's least value for cycles ``U``, with its holding priced on all of ``U``."""
+def _run_value(form: Form, component: Ints, T: Floats, k2: Floats) -> Floats:
+    """Return the supplier's least value for each ``k2``."""
+    U = k2 * T
     owner, material = children(form.tree.first_material, component)
     q2 = U[owner] / best_multiple(U[owner] * form.m2_rate[material])
-    value = form.U.f[component] / U + form.U.g[component] * U
+    value = form.U.f[component] / U + form.U.g[component] * (k2 - 1) * T
     if form.safety is not None:
         value += form.safety.U.price[component] * np.sqrt(U + form.safety.U.lead[component])
     return value + np.bincount(owner, form.q2.f[material] / q2 + form.q2.g[material] * q2, len(U))

@@ -23,17 +23,15 @@ ROUNDING = 1e-11
 
 _DEAREST = 1e7  # A limit's allowance is never priced above this many times the cost: digits would cancel.
 _REMEMBERED = 40
-_FEW_ITEMS = 300  # With more, no one item's k1 decides a bound, so planes do not keep it.
 
 
 class Plane(NamedTuple):
-    """A policy that was met: its ``F`` and ``G`` in each form, the ``t`` that its lots allow, its ``k1``."""
+    """A policy that was met: its ``F`` and ``G`` in each form, and the ``t`` that its lots allow."""
 
     F: Floats
     G: Floats
     low: float
     high: float
-    k1: Floats
 
 
 @dataclass(eq=False)
@@ -50,6 +48,8 @@ class Cell:
         Values of ``t`` in the range at which a ``k1`` behind that bound stops being allowed.
     depth, nodes
         How far above ``priced`` the next search of choices is to reach, and what the last one took.
+    tried
+        The best cost when a branch on some ``k1`` was last tried.
     origin
         The cell that was first split by some ``k1``, if this one holds only a part of its policies.
     """
@@ -65,6 +65,7 @@ class Cell:
     edges: Floats = field(default_factory=lambda: np.empty(0))
     depth: float = 0.0
     nodes: int = 0
+    tried: float = math.inf
     origin: "Cell | None" = None
 
     def __lt__(self, other: "Cell") -> bool:
@@ -89,15 +90,6 @@ class Cell:
         """Whether the prices lift the bound so far above any cost met that the limits seem out of reach."""
         plane, t = self.planes[-1], self.ends[0]
         return self.priced > 1e3 * (plane.F[0] / t + abs(plane.G[0]) * t)
-
-    def torn(self) -> list[tuple[int, float]]:
-        """Return the items on whose ``k1`` the policies behind the bound differ, each with one value."""
-        weights = np.append(1.0, self.prices)
-        planes = sorted(self.planes, key=lambda p: min(weights @ (p.F / t + p.G * t) for t in self.ends))
-        k1 = np.array([plane.k1 for plane in planes[: 2 * len(weights) + 2]])
-        items = np.flatnonzero(k1.min(axis=0) < k1.max(axis=0))
-        weight = self.problem.cost.T.f[items] / k1[0, items] ** 2
-        return [(int(item), float(k1[0, item])) for item in items[np.argsort(-weight)]]
 
     @property
     def ends(self) -> list[float]:
@@ -134,6 +126,32 @@ class Pricing:
                 break
             prices = shares * scale / allowed
         del cell.planes[:-_REMEMBERED]
+
+    def torn(self, cell: Cell, gap: float) -> list[tuple[int, float]]:
+        """Return the items whose use jumps most at nearly the cell's prices, each with a ``k1`` to part at.
+
+        Such a jump is what keeps the priced bound below every policy, here by about ``gap``.
+        """
+        problem, t, jumps = cell.problem, math.sqrt(cell.a * cell.b), {}
+        change, allowed = min(math.sqrt(gap / cell.size), 0.2), problem.k1_range(cell.a, cell.b)
+        for limit in np.flatnonzero(cell.prices):
+            self._effort.spend(4 * problem.pass_work)
+            sides = [
+                cell.prices * np.where(np.arange(len(cell.prices)) == limit, 1 + c, 1)
+                for c in (-change, change)
+            ]
+            if all(self._bounded(cell, prices) for prices in sides):
+                low, high = (
+                    problem.oracle(p, 1).choose(t, None, *allowed, self._effort.deadline) for p in sides
+                )
+                form = problem.shared[limit].form
+                jump = np.abs(form.item_values(t, *low[1:]) - form.item_values(t, *high[1:])) * (
+                    low.k1 != high.k1
+                )
+                for item in np.argsort(-jump)[:3].tolist():
+                    middle = math.floor(math.sqrt(low.k1[item] * high.k1[item]))
+                    jumps[item, float(middle)] = jump[item] * cell.prices[limit]
+        return [key for key in sorted(jumps, key=lambda key: -jumps[key])[:3] if jumps[key] > 0]
 
     def _bounded(self, cell: Cell, prices: Floats) -> bool:
         """Say whether longer lots still cost more. A slow supplier's negative stock can undo that."""
@@ -175,12 +193,8 @@ class Pricing:
         refund = float(prices @ problem.allowed[1:])
         size = abs(least) + refund
         if (bound := least - refund - ROUNDING * size) > cell.priced:
-            cell.prices, cell.priced, cell.size, cell.bound = (
-                prices,
-                bound,
-                abs(least),
-                max(cell.bound, bound),
-            )
+            cell.prices, cell.priced, cell.size = prices, bound, abs(least)
+            cell.bound = max(cell.bound, bound)
             edges = np.concatenate([edge for c in found for edge in problem.window(c.k1)])
             cell.edges = np.unique(edges[(cell.a * (1 + 1e-13) < edges) & (edges < cell.b * (1 - 1e-13))])
         cell.planes += [self._met(problem, t, choices) for t, choices in zip(cell.ends, found, strict=True)]
@@ -189,8 +203,7 @@ class Pricing:
         integers = choices[1:]
         (F, G), root = lines(problem.stack, integers, t, t), problem.root_lines(t, t)
         low, high = problem.window(choices.k1)
-        k1 = choices.k1.copy() if len(choices.k1) <= _FEW_ITEMS else np.empty(0)
-        plane = Plane(F.sum(axis=1) + root[0], G.sum(axis=1) + root[1], low.max(), high.min(), k1)
+        plane = Plane(F.sum(axis=1) + root[0], G.sum(axis=1) + root[1], low.max(), high.min())
         self._offer(integers, kernels.cheapest(plane.F, plane.G, problem.allowed, plane.low, plane.high))
         return plane
 

@@ -3,6 +3,8 @@
 import heapq
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
@@ -88,7 +90,9 @@ class Search:
         if self.steps >= self._next_dive and self._poorly_served(cell):
             self._next_dive = 4 + int(1.5 * self.steps)
             self._dive(cell)
-        successors = self._halves(cell) if self._too_wide(cell) else self._searched(cell)
+            if self.finished:
+                return self._reopen([])
+        successors = self._parted(cell) or (self._halves if self._too_wide(cell) else self._searched)(cell)
         heapq.heappop(self._open)
         if successors is None:
             self._stuck.append(cell)
@@ -149,13 +153,25 @@ class Search:
         halves = [Cell(cell.problem, *ends, cell.prices, list(cell.planes)) for ends in ranges]
         return self._successors(cell, halves, cell.origin)
 
-    def _thirds(self, cell: Cell, item: int, k1: float) -> list[Cell]:
-        """Split a cell by one item's ``k1``: this value, the smaller ones and the larger ones."""
-        ranges = ((k1, k1), (1, k1 - 1), (k1 + 1, math.inf))
-        problems = (cell.problem.narrowed(item, *ends) for ends in ranges if ends[1])
-        return self._successors(
-            cell, [Cell(p, cell.a, cell.b, cell.prices) for p in problems], cell.origin or cell
-        )
+    def _by_k1(self, cell: Cell, item: int, *lasts: float) -> list[Cell]:
+        """Split a cell by one item's ``k1``, after each of these values."""
+        ranges = [(before + 1, last) for before, last in pairwise((0.0, *lasts, math.inf)) if last]
+        parts = [Cell(cell.problem.narrowed(item, *ends), cell.a, cell.b, cell.prices) for ends in ranges]
+        return self._successors(cell, parts, cell.origin or cell)
+
+    def _parted(self, cell: Cell) -> list[Cell]:
+        """Where searches have become costly, look for a better policy, then for a ``k1`` to split by."""
+        if cell.nodes <= 3 * _FEW_NODES or cell.tried <= self.cost:
+            return []
+        self._dive(cell)
+        cell.tried = self.cost
+        if cell.bound >= self._target():
+            return [cell]
+        for item, k1 in self._pricing.torn(cell, self._target() - cell.priced):
+            parts, target = self._by_k1(cell, item, k1), self._target()
+            if sum(max(target - part.priced, 0) ** 2 for part in parts) <= 1.2 * (target - cell.priced) ** 2:
+                return parts
+        return []
 
     def _successors(self, cell: Cell, parts: list[Cell], origin: Cell | None) -> list[Cell]:
         """Bound the parts of a cell. They start from its bound, and aim their searches where it would."""
@@ -166,18 +182,14 @@ class Search:
         return parts
 
     def _searched(self, cell: Cell) -> list[Cell] | None:
-        """Search deeper than the last time, unless that was costly and a branch on some ``k1`` gains much."""
-        for item, k1 in cell.torn()[:3] if cell.nodes > 3 * _FEW_NODES else ():
-            thirds = self._thirds(cell, item, k1)
-            if all(third.priced > cell.priced + 0.25 * cell.depth for third in thirds):
-                return thirds
+        """Search deeper than the last time, by as much as the nodes that took suggest."""
         level = cell.priced + cell.depth
         if self._target() - cell.priced < 1.15 * cell.depth:
             level = self._target()
         try:
             done = self._search(cell, level, 20 * max(cell.nodes, _FEW_NODES))
         except Crowded as crowd:
-            return self._thirds(cell, crowd.item, crowd.k1)
+            return self._by_k1(cell, crowd.item, crowd.k1 - 1, crowd.k1)
         if not done.complete:
             proven = cell.bound - cell.priced
             cell.depth = math.sqrt(cell.depth * proven) if proven > cell.depth / 16 else cell.depth / 4
@@ -192,14 +204,16 @@ class Search:
             return self._halves(cell) if refine else None
         return [cell]
 
-    def _search(self, cell: Cell, level: float, most_nodes: int) -> Searched:
+    def _search(self, cell: Cell, level: float, most_nodes: int, listed: float | None = None) -> Searched:
         def offer(integers: Integers, cost: float) -> float:
             self._offer(integers, cost)
             return self._target()
 
-        cutoff = min(self._target(), cell.priced + 100 * (level - cell.priced) + 1e-3 * cell.size)
+        # Looking for policies somewhat above the level as well finds good ones early.
+        beyond = 100 * (level - cell.priced) + 1e-3 * cell.size if listed is None else 0.0
+        cutoff = min(self._target(), level + beyond)
         try:
-            done = search_cell(cell, level, cutoff, most_nodes, self._effort, offer)
+            done = search_cell(cell, level, cutoff, most_nodes, self._effort, offer, listed)
         except Crowded:
             raise
         except TooMany:
@@ -219,17 +233,25 @@ class Search:
         t = cell.b if ends is None else ends[0]
         point = Cell(cell.problem, t, t, cell.prices, list(cell.planes))
         self._price(point)
+        if point.priced >= self._target() or point.priced - cell.priced > cell.size:
+            return
+        point = self._settled(point) if cell.nodes > _FEW_NODES else point
+        with suppress(Crowded):
+            for aim in point.depth * 3.0 ** np.arange(6):
+                done = self._search(
+                    point, point.priced + aim, 10 * _FEW_NODES, point.priced + min(aim, 3 * point.depth)
+                )
+                if point.priced + aim >= self._target() or done.found:
+                    return
+
+    def _settled(self, point: Cell) -> Cell:
+        """Settle the items that jump most, so that the others can fill a limit at little cost."""
         for _ in range(6):
-            level = min(point.priced + point.depth, self._target())
-            if point.priced >= self._target() or point.priced - cell.priced > cell.size:
-                return
-            try:
-                done = self._search(point, level, 10 * _FEW_NODES)
-            except Crowded:
-                return
-            if not done.complete or done.bound >= self._target() or done.found:
-                return
-            point.depth *= 3
+            gap = min(self._target() - point.priced, 1e-3 * point.size)
+            if gap <= 0 or not (torn := self._pricing.torn(point, gap)):
+                break
+            point = min(self._by_k1(point, *torn[0]), default=point)
+        return point
 
 
 def _first_t(problem: Coupled) -> float:

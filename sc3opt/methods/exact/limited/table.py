@@ -44,11 +44,12 @@ class Table:
         first = _firsts(options.item[kept])
         owner, cheapest = np.repeat(np.arange(len(first) - 1), np.diff(first)), values[kept[first[:-1]]]
         moves = values[kept] - cheapest[owner]
-        self._tests = _tests(own, moves.mean(axis=1), problem.allowed)
+        start = self._at_ends(self._base) + cheapest.sum(axis=0)
+        self._tests = _tests(own, moves.mean(axis=1), problem.allowed - start.max(axis=0), problem.allowed)
         extra = self._tested(moves)
         least = np.minimum.reduceat(extra, first[:-1]) if len(kept) else extra
         extra -= least[owner]
-        self._used = self._tested(self._at_ends(self._base) + cheapest.sum(axis=0)) + least.sum(axis=0)
+        self._used = self._tested(start) + least.sum(axis=0)
 
         # Items that can move the tests most come first, so that the tests bite early.
         weight = np.bincount(owner, extra.mean(axis=(1, 2))) / np.diff(first)
@@ -109,22 +110,24 @@ def _undominated(item: Ints, priced: Floats, marks: Floats) -> Ints:
     return order[flags]
 
 
-def _tests(own: Floats, moves: Floats, allowed: Floats) -> Floats:
+def _tests(own: Floats, moves: Floats, left: Floats, allowed: Floats) -> Floats:
     """Return weights for the cost and each use: the cell's own, others around them, and each limit alone.
 
-    Any weights are valid. The useful ones move the prices just far enough to change some items' choices.
+    Any weights are valid. The useful ones move the prices just far enough to change some items' choices, so
+    they price only the limits that the options' ``moves`` can take to the end of what is ``left``.
     """
-    limits = len(own) - 1
-    moves = moves[moves[:, 1:].any(axis=1)]
-    if not len(moves):
-        return np.vstack([own, np.eye(limits + 1)])
-    count = (15 if limits == 1 else 31 if limits == 2 else 63) - limits
-    uses, loss = moves[:, 1:] / allowed[1:], float(np.abs(moves @ own).mean())
+    reach, loss = np.sqrt((moves**2).sum(axis=0)), float(np.abs(moves @ own).sum()) / max(len(moves), 1)
+    alone = np.eye(len(own))[1:] * (float(own @ allowed) + loss or 1.0) / allowed[1:, None]
+    live = 1 + np.flatnonzero(((reach > 0) & ((own > 0) | (3 * reach > left)))[1:])
+    if not len(live):
+        return np.vstack([own, np.eye(len(own))[0], alone])
+    count = max(2 ** min(3 + len(live), 6) - len(own), 8)
+    uses = moves[:, live] / allowed[live]
     spread, axes = np.linalg.eigh(uses.T @ uses / len(uses))
-    ways = np.random.default_rng(0).normal(size=(count, limits))
+    ways = np.random.default_rng(0).normal(size=(count, len(live)))
     ways[1::2] = -ways[:-1:2]
-    ways *= (loss * np.geomspace(0.1, 10, count) / np.linalg.norm(ways, axis=1))[:, None]
-    steps = ways / np.sqrt(np.maximum(spread, 1e-6 * spread.max())) @ axes.T / allowed[1:]
-    others = np.column_stack([np.ones(count), np.maximum(own[1:] + steps, 0)])
-    size = float(own @ allowed) + loss
-    return np.vstack([own, others, np.eye(limits + 1)[1:] * size / allowed[1:, None]])
+    ways *= (loss * np.geomspace(0.1, 20, count) / np.linalg.norm(ways, axis=1))[:, None]
+    steps = ways / np.sqrt(np.maximum(spread, 1e-6 * spread.max())) @ axes.T / allowed[live]
+    others = np.zeros((count, len(own)))
+    others[:, 0], others[:, live] = 1.0, np.maximum(own[live] + steps, 0)
+    return np.vstack([own, others, alone])

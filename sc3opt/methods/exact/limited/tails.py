@@ -39,6 +39,7 @@ def below(problem: Coupled, form: Form, t: float, deadline: Deadline) -> tuple[f
     root = Curve(form.t.f, form.t.g - float(form.T.g.sum()))
     shortest_t = root.best(0.0, t)
     value = (root.at(shortest_t) if shortest_t else 0.0) + float(items.sum())
+    value -= 1e-14 * t * float(np.abs(form.T.g).sum())  # These terms cancel between the root and the items.
     return value + (0.0 if form.safety is None else float(form.safety.t.at(0.0).sum())), choices
 
 

@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Self
 
 from sc3opt.bench import remote
-from sc3opt.bench.isolation.messages import Program, Reply
+from sc3opt.bench.isolation.messages import LOST, Program, Reply
 from sc3opt.bench.plan import Record, Run
 from sc3opt.errors import InputError, Sc3optError
 from sc3opt.problem.instance import Instance
@@ -20,7 +20,6 @@ from sc3opt.text import quoted
 _CONNECT_SECONDS = 10
 _QUEUED_PER_THREAD = 4  # Enough that no worker waits, and few enough that instances do not pile up.
 _CENSUS_SECONDS = 2
-_LOST = Reply("lost")
 
 
 class Cluster:
@@ -87,7 +86,7 @@ class Cluster:
                     continue
                 run, instance = flying.pop(future)
                 future.release()
-                if reply is not _LOST:
+                if reply.status != LOST:
                     record(run, instance, reply)
                 else:
                     self._say(
@@ -117,7 +116,7 @@ class Cluster:
         except TimeoutError:
             return None
         except KilledWorker:
-            return _LOST
+            return Reply(LOST)
         except (CancelledError, ConnectionError) as error:
             raise self._lost() from error
         except Sc3optError:

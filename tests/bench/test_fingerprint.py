@@ -47,5 +47,5 @@ def test_a_built_in_is_hashed_by_its_own_source(monkeypatch):
     assert {"sc3opt/methods/iterative.py", "sc3opt/problem/scorer.py"} < files
     assert not {"sc3opt/methods/registry.py", "sc3opt/methods/equal_cycle.py"} & files
     proof = fingerprint("exact").code
-    assert "sc3opt/methods/exact/kernel.py" in proof
+    assert {"sc3opt/methods/exact/kernel/passes.py", "sc3opt/methods/exact/limited/method.py"} < proof
     assert not [name for name in proof if name.startswith("sc3opt/files/")]

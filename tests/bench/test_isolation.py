@@ -41,7 +41,7 @@ MISDEEDS = {
 
 
 @posix
-def test_every_misdeed_is_a_row_and_the_batch_goes_on(tmp_path):
+def test_every_misdeed_is_a_row_and_the_batch_goes_on(tmp_path, quick_references):
     methods = [plugin("misbehave", how, how=how) for how in MISDEEDS]
     methods = [replace(m, time_limit=0.1) if MISDEEDS[m.label][0] == "timeout" else m for m in methods]
     frame = bench(tmp_path, Generated("typical", [1, 2]), methods, jobs=2, memory_limit="250MB")

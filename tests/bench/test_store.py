@@ -7,6 +7,8 @@ from sc3opt.bench import MethodSpec, load_policy, load_results, load_sessions, l
 from tests.bench.harness import bench, edit_store, old_store
 from tests.support import example
 
+pytestmark = pytest.mark.usefixtures("quick_references")
+
 OPTIMUM, HEURISTIC = 94_428.103, 94_570.609
 KIM_2 = "digest = (SELECT digest FROM runs JOIN plan USING (key) WHERE instance = 'kim-2')"
 

@@ -20,6 +20,8 @@ GRACE_SECONDS = 1.5
 """How long after its time limit a method may still hand in its best policy."""
 COMPILE_SECONDS = 900.0
 
+LOST = "lost"
+"""The status of a run that a cluster gave up on, which says nothing about its method."""
 EDITED = "edited"
 """The status of a run that was not made, because its program's files have changed."""
 UNLOADABLE = "unloadable"

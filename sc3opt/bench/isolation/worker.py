@@ -18,7 +18,7 @@ import psutil
 from sc3opt.bench.isolation.guard import SIGNALLED, descendants, kill_descendants, python_command
 from sc3opt.bench.isolation.journal import Journal
 from sc3opt.bench.isolation.log import Log
-from sc3opt.bench.isolation.messages import Program, Reply, ending, receive_reply
+from sc3opt.bench.isolation.messages import LOST, Program, Reply, ending, receive_reply
 
 _POLL_SECONDS = 0.02
 _POLLS_PER_CENSUS = 10  # Listing the descendants reads the whole process table.
@@ -169,7 +169,7 @@ class Worker:
             return "memory"
         if time.monotonic() > watch.deadline:
             return "timeout"
-        return "crash" if watch.abandoned() else ""
+        return LOST if watch.abandoned() else ""
 
     def _log_stack(self) -> None:
         """Have the child write down where it hangs."""

@@ -16,7 +16,7 @@ class TooMany(UnsupportedError):
 
 def candidates(region: Region, most: int) -> Choices:
     """List every choice that keeps each cycle within the region for some ``t`` in it; at most so many."""
-    form, (t, T, U) = region.relaxation.form, region.box
+    form, (t, T, _) = region.relaxation.form, region.box
     tree, powers, left = form.tree, region.relaxation.limits.power_of_two, most
 
     def listed(parent: Ints, part: Ints, span: Span, powers: bool = False) -> Level:
@@ -32,15 +32,15 @@ def candidates(region: Region, most: int) -> Choices:
     items = np.arange(tree.items)
     lots = listed(0 * items, items, multiples(T.low / t.high, T.high / t.low), powers)
     lot, component = _children(tree.first_component, lots.part)
-    own = _at(_within(lots.value, t, _at(T, lots.part)), lot)
-    orders = listed(lot, component, region.orders("q1", component, own))
-    k2 = multiples(U.low[component] / own.high, U.high[component] / own.low)
+    own = _within(lots.value, t, _at(T, lots.part))
+    (U, spare), own = region.below(lots.part, component, own), _at(own, lot)
+    orders = listed(lot, component, region.orders("q1", component, own, spare))
+    k2 = multiples(U.low / own.high, U.high / own.low)
     runs = listed(lot, component, Span(k2.low, np.where(form.U.g[component] > 0, k2.high, 1)), powers)
     run, material = _children(tree.first_material, runs.part)
-    own = _at(_within(runs.value, _at(own, runs.group), _at(U, runs.part)), run)
-    return Choices(
-        {"T": lots, "q1": orders, "U": runs, "q2": listed(run, material, region.orders("q2", material, own))}
-    )
+    own = _at(_within(runs.value, _at(own, runs.group), _at(U, runs.group)), run)
+    materials = listed(run, material, region.orders("q2", material, own, spare[runs.group[run]]))
+    return Choices({"T": lots, "q1": orders, "U": runs, "q2": materials})
 
 
 def _children(first: Ints, parts: Ints) -> tuple[Ints, Ints]:

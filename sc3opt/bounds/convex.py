@@ -1,5 +1,6 @@
 """A form with real multipliers and straight lines for safety stock, which is convex (docs/bounds.md)."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sc3opt.problem.arrays import Flags, Floats, ratio
+from sc3opt.problem.arrays import Flags, Floats, Ints, ratio
 from sc3opt.problem.forms import Form, Prices, Root
 from sc3opt.problem.limits import CycleLimits
 
@@ -24,6 +25,11 @@ class Span(NamedTuple):
 
     low: Any
     high: Any
+
+    def halves(self) -> "tuple[Span, Span]":
+        """Cut a range of ``t`` in two."""
+        middle = min(max(math.sqrt(self.low * self.high), self.low), self.high)
+        return Span(self.low, middle), Span(middle, self.high)
 
 
 class Box(NamedTuple):
@@ -63,6 +69,17 @@ class Convex:
             fixed = other.T.f + tree.per_item(other.q1.f + other.U.f + tree.per_component(other.q2.f))
             idle &= (fixed == 0) & (other.floor[1] >= -MARGIN * tree.per_item(np.abs(other.q1.g)))
         return idle
+
+    def select(self, items: Ints) -> "Convex":
+        """Return a copy whose `item` and `supplier` are those of these items, which may repeat."""
+        part = copy.copy(self)
+        _, components, materials = self.tree.select(items)
+        part.form = self.form.select(items)
+        part.tree, part.best_T, part.best_U = part.form.tree, self.best_T[items], self.best_U[components]
+        part.m1_rate, part.m2_rate = self.m1_rate[components], self.m2_rate[materials]
+        if np.ndim(self.constants[1]):
+            part.constants = 0.0, self.constants[1][items], self.constants[2][components]
+        return part
 
     def supplier(self, U: Floats, T: Any = 0.0) -> Floats:
         """Return each component's terms in ``U`` and ``q2``; least at ``best_U``."""
@@ -114,6 +131,13 @@ class Convex:
             return -math.inf
         value = self.at(t)
         return value - self.margin(value) - abs(self._slope(t)) * t * _PRECISION
+
+    def least(self, t: Span) -> float:
+        """Return the like of `bound` for a range of ``t``."""
+        if t.low <= self.best_t * (1 + _PRECISION) and self.best_t <= t.high:
+            return self.bound
+        value = self.at(min(max(self.best_t, t.low), t.high))
+        return max(value - self.margin(value), self.bound)
 
     def cycle_range(self, ceiling: float) -> Span:
         """Return a range that holds every ``t`` at which the value is at most ``ceiling``."""

@@ -50,35 +50,54 @@ class Options:
 
 
 def proven_options(ranges: Ranges) -> Options:
-    """List the options. From complete ranges they hold every ``t`` and ``k1``, with the best other integers.
+    """List the options. From complete ranges they hold every ``t`` and ``k1``, with the best shapes."""
+    return options_in(ranges, open_cells(ranges))
+
+
+def open_cells(ranges: Ranges) -> list[Cell]:
+    """Return the cells of ``t`` that the ceiling leaves open, each with its choices; or raise `Exhausted`.
 
     The first pass solves the priced problem as if no limit were shared. Its bound tells how far an item
     may stray from its own best, and the second pass lists that for the parts that limits bear on.
     """
-    tree, ties = ranges.form.tree, ties_of(ranges.form.tree, ranges.relaxation.limits)
-    ties = ties._replace(T=ties.T | ranges.complete)
-    cells = _sifted(ranges, [ranges.t], untied(tree), 0.0, last=not ties.T.any())
+    ties = _ties(ranges)
+    cells = _sifted(ranges, [(ranges.t, None)], untied(ranges.form.tree), 0.0, last=not ties.T.any())
     if cells and ties.T.any():
-        room = ranges.ceiling - min(cell.bound for cell in cells)
-        cells = _sifted(ranges, _joined(cells), ties, room, last=True)
-    start, known = ranges.start, ranges.start_cost <= ranges.ceiling
-    if not cells:
-        if known:  # The start lies in some cell, so only a fault could lead here: never call it proven.
-            raise UnsupportedError(
-                "rounding errors spoil the bounds: the data span too many orders of magnitude"
-            )
-        raise Exhausted(f"no feasible policy costs {ranges.ceiling:,.10g} or less")
-    if not known:
+        ranges.proved(least := min(cell.bound for cell in cells))
+        cells = _sifted(ranges, [(t, None) for t in _joined(cells)], ties, ranges.ceiling - least, last=True)
+    if cells:
+        ranges.proved(min(cell.bound for cell in cells))
+        return cells
+    if ranges.start_cost <= ranges.ceiling:  # The start lies in some cell, so only a fault could lead here.
+        raise UnsupportedError("rounding errors spoil the bounds: the data span too many orders of magnitude")
+    raise Exhausted(f"no feasible policy costs {ranges.ceiling:,.10g} or less")
+
+
+def sifted_again(ranges: Ranges, cells: list[Cell]) -> list[Cell]:
+    """Return what a ceiling that has since fallen leaves of some cells."""
+    return _sifted(ranges, [(cell.t, cell) for cell in cells], _ties(ranges), math.nan, last=True)
+
+
+def options_in(ranges: Ranges, cells: list[Cell], with_start: bool = True) -> Options:
+    """Gather the choices of some cells. Unless asked for, the start joins only if its ``t`` is theirs."""
+    start, t = ranges.start, Span(min(cell.t.low for cell in cells), max(cell.t.high for cell in cells))
+    if ranges.start_cost > ranges.ceiling or not (with_start or t.low <= start.t <= t.high):
         start = _cheapest(min(cells, key=lambda cell: cell.bound))
-    choices, taken = merged([Choices.of(tree, start), *(cell.choices for cell in cells)])
-    ts = [start.t, *(end for cell in cells for end in cell.t)]
-    return Options(choices, Span(min(ts), max(ts)), start, taken, ties)
+    choices, taken = merged([Choices.of(ranges.form.tree, start), *(cell.choices for cell in cells)])
+    return Options(choices, Span(min(t.low, start.t), max(t.high, start.t)), start, taken, _ties(ranges))
 
 
-def _sifted(ranges: Ranges, spans: list[Span], ties: Ties, room: float, last: bool) -> list[Cell]:
+def _ties(ranges: Ranges) -> Ties:
+    ties = ties_of(ranges.form.tree, ranges.relaxation.limits)
+    return ties._replace(T=ties.T | ranges.complete)
+
+
+def _sifted(
+    ranges: Ranges, spans: list[tuple[Span, Cell | None]], ties: Ties, room: float, last: bool
+) -> list[Cell]:
     """Halve the cells, widest first, while that gains; return those that the ceiling leaves open."""
     level, limits = ranges.ceiling, ranges.relaxation.limits
-    waiting: deque[tuple[Span, Cell | None]] = deque((t, None) for t in spans)
+    waiting = deque(spans)
     done: list[Cell] = []
     count = held = 0
     while waiting:
@@ -94,20 +113,21 @@ def _sifted(ranges: Ranges, spans: list[Span], ties: Ties, room: float, last: bo
         except TooMany:
             if most == MOST_CANDIDATES:
                 raise
-            waiting.extend((half, None) for half in _halves(t))
+            waiting.extend((half, None) for half in t.halves())
             continue
         if (sifted := sift(cell, level, ties, ranges.checkpoint)) is None:
             continue
         surplus = sifted.choices.surplus
         loose = sifted.loss > max(0.1 * (level - sifted.bound), _LOSS * abs(level))
-        crowded = surplus > _MANY and (parent is None or surplus < 0.85 * parent.choices.surplus)
+        crowded = surplus > _MANY and (
+            parent is None or (span != parent.t and surplus < 0.85 * parent.choices.surplus)
+        )
         if parent is None and (held := held + len(sifted.choices)) > 4 * MOST_CANDIDATES:
             raise TooMany(f"the items have more than {4 * MOST_CANDIDATES:,} options")
         if may_split and (loose or (crowded and last) or (last and ties.T.any() and width > 0.05)):
-            waiting.extend((half, sifted) for half in _halves(sifted.t))
+            waiting.extend((half, sifted) for half in sifted.t.halves())
         else:
             done.append(sifted)
-    ranges.proved(min((cell.bound for cell in done), default=level))
     return done
 
 
@@ -115,11 +135,6 @@ def _listed(ranges: Ranges, t: Span, ties: Ties, room: float, most: int) -> Cell
     relaxation = ranges.relaxation
     region = Region(relaxation, t, item_at_most(relaxation, t, ranges.start) + room * ties.T, ties)
     return Cell(t, candidates(region, most), region.box.T, relaxation)
-
-
-def _halves(t: Span) -> tuple[Span, Span]:
-    middle = min(max(math.sqrt(t.low * t.high), t.low), t.high)
-    return Span(t.low, middle), Span(middle, t.high)
 
 
 def _joined(cells: list[Cell]) -> list[Span]:

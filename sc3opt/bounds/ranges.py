@@ -144,9 +144,8 @@ def ranges_below(
     guide, tree = relaxation.guide, instance.tree
     t, bound = relaxation.cycle_range(ceiling), relaxation.bound
     t = fitted(relaxation.limits, t, _MOST_FITS) or t
-    if relaxation.form.safety is None and t.high < guide.best_t:  # Narrow bands of lots may force a short t.
-        least = min(guide.at(t.high), ceiling)
-        bound = max(bound, least - guide.margin(least))
+    if relaxation.form.safety is None:  # Narrow bands of lots may keep t far from its best.
+        bound = max(bound, min(guide.least(t), ceiling - guide.margin(ceiling)))
 
     # An item may exceed its own bound by no more than the whole may exceed the whole bound.
     allowed = relaxation.least_item(t.high) + max(ceiling + guide.margin(ceiling) - bound, 0)
@@ -154,7 +153,7 @@ def ranges_below(
     allowed = np.where(ties.T, allowed, np.minimum(allowed, item_at_most(relaxation, t, start)))
     region = Region(relaxation, t, allowed, ties)
     _, T, U = region.box
-    own = Span(*map(tree.to_components, T))
+    own, spare = Span(*map(tree.to_components, T)), region.spare()
     k2 = multiples(U.low / own.high, U.high / own.low)
     return Ranges(
         form=relaxation.cost,
@@ -170,7 +169,9 @@ def ranges_below(
         T=T,
         U=U,
         k1=multiples(T.low / t.high, T.high / t.low),
-        m1=region.orders("q1", slice(None), own, complete),
+        m1=region.orders("q1", slice(None), own, spare, complete),
         k2=Span(k2.low, np.where(relaxation.form.U.g > 0, k2.high, 1.0)),
-        m2=region.orders("q2", slice(None), Span(*map(tree.to_materials, U)), complete),
+        m2=region.orders(
+            "q2", slice(None), Span(*map(tree.to_materials, U)), tree.to_materials(spare), complete
+        ),
     )

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sc3opt.bounds.convex import HUGE, MARGIN, Span, rate
+from sc3opt.bounds.convex import HUGE, MARGIN, Convex, Span, rate
 from sc3opt.bounds.relaxation import Relaxation
 from sc3opt.bounds.shapes import Shapes, good_shapes, whole
-from sc3opt.bounds.spans import affordable_orders, rounded
+from sc3opt.bounds.spans import affordable_orders, level_set, rounded
 from sc3opt.bounds.ties import Ties
 from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Floats, Ints, best_multiple
@@ -32,13 +32,23 @@ class Region:
         if not ties.U.all() and relaxation.form.U.g.any():
             most = np.where(ties.U, np.inf, _supplier_at_most(relaxation, box.T))
             box = relaxation.spans(t, allowed, most, box)
-        convex, tree = relaxation.over(box), relaxation.form.tree
-        spare = tree.to_components(
-            allowed - convex.item(convex.best_T.clip(*box.T)) + MARGIN * np.abs(allowed)
-        )
-        self.box, self._spare = box, {"q1": spare, "q2": tree.to_materials(spare)}
+        self.box, self._allowed = box, allowed
 
-    def orders(self, node: str, parts: Ints | slice, cycle: Span, every: bool = False) -> Span:
+    def spare(self) -> Floats:
+        """Return what each component's item has to spare at its best ``T``."""
+        return _spare(self.relaxation.over(self.box), self._allowed, self.box.T)
+
+    def below(self, items: Ints, components: Ints, T: Span) -> tuple[Span, Floats]:
+        """Return the span of ``U`` and what is to spare, for the components of items with narrower ``T``."""
+        U = Span(*(ends[components] for ends in self.box.U))
+        if not (self._ties.q1.any() or self._ties.U.any()):
+            return U, np.full(len(components), np.inf)
+        convex = self.relaxation.over(self.box).select(items)
+        spare, longest = _spare(convex, self._allowed[items], T), convex.tree.to_components(T.high)
+        level = (spare + convex.supplier(np.maximum(longest, convex.best_U))) * (1 + MARGIN)
+        return level_set(convex.supplier, level, convex.best_U.clip(*U), U), spare
+
+    def orders(self, node: str, parts: Ints | slice, cycle: Span, spare: Floats, every: bool = False) -> Span:
         """Bound ``m1`` or ``m2`` of some parts, given their parent's cycle.
 
         Beyond the best ``m`` of the cost and of each resource, a step back is better for all of them. Such
@@ -55,7 +65,7 @@ class Region:
         if not (every or tied.any()):
             return best
         f, g = prices[0]
-        low, high = affordable_orders(Prices(f[parts], g[parts]), cycle, self._spare[node][parts])
+        low, high = affordable_orders(Prices(f[parts], g[parts]), cycle, spare)
         if every:
             high = np.where(high < np.inf, high, best.high)
         else:
@@ -63,6 +73,12 @@ class Region:
         if high.max() > 1e30:
             raise UnsupportedError("nothing bounds the number of orders of the policies within this cost")
         return Span(low, np.maximum(high, low))
+
+
+def _spare(convex: Convex, allowed: Floats, T: Span) -> Floats:
+    best = convex.best_T.clip(*T)
+    margin = MARGIN * (np.abs(allowed) + np.abs(convex.form.T.g) * best)
+    return convex.tree.to_components(np.maximum(allowed - convex.item(best) + margin, 0))
 
 
 def item_at_most(relaxation: Relaxation, t: Span, start: Policy) -> Floats:

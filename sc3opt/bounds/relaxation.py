@@ -14,7 +14,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import CycleLimits, Limit, cycle_limits
 from sc3opt.problem.posedness import check_well_posed
 
-_ROUNDS = 20
+_ROUNDS, _HALVINGS = 20, 8
 # In `units`. Beyond these a price makes no difference, or cancels too many digits.
 _LEAST_PRICE, _MOST_PRICE = 1e-9, 1e7
 
@@ -83,11 +83,23 @@ class Relaxation:
         """A cost that no feasible policy undercuts."""
         if self.form.safety is None or self.guide.bound == -math.inf:
             return self.guide.bound
-        return min(self.guide.bound, self._enclosed(self.guide.bound)[0].bound)
+        level = self.guide.bound
+        pieces = [self._enclosed(level, EVERYWHERE)]
+        for _ in range(_HALVINGS):  # Over a wide range of t the chords lie too low.
+            pieces.sort(key=lambda piece: -piece[0])
+            if pieces[-1][0] > level - 1e-4 * abs(level):
+                break
+            _, box = pieces.pop()
+            pieces += [self._enclosed(level, box._replace(t=t)) for t in box.t.halves()]
+        return min(level, *(bound for bound, _ in pieces))
 
     def cycle_range(self, ceiling: float) -> Span:
         """Return a range that holds ``t`` of every feasible policy that costs at most ``ceiling``."""
-        return self.guide.cycle_range(ceiling) if self.form.safety is None else self._enclosed(ceiling)[1]
+        return (
+            self.guide.cycle_range(ceiling)
+            if self.form.safety is None
+            else self._enclosed(ceiling, EVERYWHERE)[1].t
+        )
 
     def least_item(self, longest_t: float) -> Floats:
         """Bound from above the least `Convex.item` of each item, whichever ``t`` up to this is taken."""
@@ -104,16 +116,16 @@ class Relaxation:
                 break
         return box
 
-    def _enclosed(self, ceiling: float) -> tuple[Convex, Span]:
-        """Narrow ``t``, the cycles that are best for it, and the chords over them, each by the others."""
-        box, convex = EVERYWHERE, self.over(EVERYWHERE)
+    def _enclosed(self, ceiling: float, box: Box) -> tuple[float, Box]:
+        """Narrow ``t``, the cycles that are best for it, and their chords; return a bound and the box."""
+        convex = self.over(box)
         for _ in range(2 * _ROUNDS):
             t = Span(*np.clip(convex.cycle_range(ceiling), *box.t).tolist())
             before, box = box, cycle_spans(convex, box._replace(t=t), self.least_item(t.high))
             convex = self.over(box)
-            if _settled(before, box):
+            if _settled(before, box) or box.t.low == box.t.high:
                 break
-        return convex, box.t
+        return convex.least(box.t), box
 
 
 def _caps_t(limit: Limit) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sc3opt.bounds.convex import HUGE, MARGIN, TINY, Box, Convex, Span, orders, rate
-from sc3opt.problem.arrays import Floats, ratio
+from sc3opt.problem.arrays import Floats, best_multiple, best_power_of_two, ratio
 from sc3opt.problem.forms import Prices
 
 _STEPS = np.linspace(0, 1, 7)[:, None]
@@ -20,7 +20,7 @@ def cycle_spans(convex: Convex, box: Box, allowed: Floats, supplier_allowed: Flo
     high = np.maximum(np.minimum(high, limits.caps), low)
     best = convex.best_T.clip(low, high)
     level = allowed + MARGIN * (np.abs(allowed) + np.abs(form.T.g) * best)
-    T = _level_set(convex.item, level, best, Span(low, high))
+    T = level_set(convex.item, level, best, Span(low, high))
 
     # Step by step from the best T to the longest, less is left for a supplier whose own terms may rise.
     steps = best * (T.high / best) ** _STEPS
@@ -30,10 +30,10 @@ def cycle_spans(convex: Convex, box: Box, allowed: Floats, supplier_allowed: Flo
     low = np.maximum(tree.to_components(T.low), box.U.low)
     high = np.where(form.U.g > 0, box.U.high, tree.to_components(T.high))
     span = Span(low, np.maximum(high, low))
-    return Box(box.t, T, _level_set(convex.supplier, most * (1 + MARGIN), convex.best_U.clip(*span), span))
+    return Box(box.t, T, level_set(convex.supplier, most * (1 + MARGIN), convex.best_U.clip(*span), span))
 
 
-def _level_set(convex: Callable[[Floats], Floats], level: Floats, best: Floats, span: Span) -> Span:
+def level_set(convex: Callable[[Floats], Floats], level: Floats, best: Floats, span: Span) -> Span:
     """Enclose, per part, where in a span a function that is least at ``best`` is within a level."""
     inside = outside = np.array([best, best])
     factor = 1.25
@@ -57,7 +57,7 @@ def rounded(prices: Prices, step: Span, span: Span, power_of_two: bool) -> Float
     """Bound ``f / cycle + g cycle`` at the best multiple of any ``step``, if one lies within ``span``.
 
     A window as long as the step holds a multiple, as does one from ``x`` to ``2 x`` for powers of two. It
-    is placed where its dearer end is cheapest.
+    is placed where its dearer end is cheapest. Where the steps differ little, one multiple serves them all.
     """
     best = np.sqrt(ratio(prices.f, prices.g, HUGE * HUGE)).clip(TINY, HUGE)
     if power_of_two:
@@ -68,7 +68,10 @@ def rounded(prices: Prices, step: Span, span: Span, power_of_two: bool) -> Float
         left = np.maximum(np.minimum(left, span.high - step.high), span.low)
         right = left + step.high
     ends = np.array([np.maximum(left, step.low), np.minimum(right, span.high)])
-    return (prices.f / ends + prices.g * ends).max(axis=0)
+    multiple = (best_power_of_two if power_of_two else best_multiple)(best.clip(*span) / step.high)
+    same = np.array([multiple * step.low, multiple * step.high])
+    window, kept = ((prices.f / cycles + prices.g * cycles).max(axis=0) for cycles in (ends, same))
+    return np.where((same[0] >= span.low) & (same[1] <= span.high), np.minimum(window, kept), window)
 
 
 def multiples(low: Floats, high: Floats) -> Span:

@@ -9,12 +9,13 @@ import pyomo.environ as pyo
 
 from sc3opt.bounds.choices import NODES
 from sc3opt.bounds.convex import Span
-from sc3opt.bounds.options import proven_options
+from sc3opt.bounds.options import Options, proven_options
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.formulations.common import SCALE, Model, add_cycle, add_each, new_model
 from sc3opt.formulations.selection_sums import PERCENT, Picks, Sums
+from sc3opt.problem.limits import CycleLimits
 
-__all__ = ["PERCENT", "hull_model", "rule_out", "selection_model"]
+__all__ = ["PERCENT", "cycle_model", "hull_model", "needs_cycle", "rule_out", "selection_model"]
 
 # Lots can pin t to one value. Without this much room around it, SCIP's propagation cuts off optima.
 _PLAY = 3e-8
@@ -22,8 +23,8 @@ _PLAY = 3e-8
 
 def selection_model(ranges: Ranges) -> Model:
     """Build the model over proven options, with the heuristic's policy as its initial values."""
-    if ranges.limited or ranges.complete or ranges.form.safety is not None:
-        return _with_cycle(ranges)
+    if needs_cycle(ranges):
+        return cycle_model(ranges, proven_options(ranges))
     model = hull_model("selection", ranges)
     # cost = 2 sqrt(F G), so the objective is SCALE * ((1 + dF / 100) (1 + dG / 100) - 1).
     change = (model.dF + model.dG) / PERCENT + model.dF * model.dG / PERCENT**2
@@ -49,9 +50,13 @@ def hull_model(name: str, ranges: Ranges) -> Model:
     return model
 
 
-def _with_cycle(ranges: Ranges) -> Model:
-    """Limits and safety stock hold ``t`` away from ``sqrt(F / G)``, so it becomes a variable."""
-    options = proven_options(ranges)
+def needs_cycle(ranges: Ranges) -> bool:
+    """Whether ``t`` must be a variable: limits and safety stock hold it away from ``sqrt(F / G)``."""
+    return ranges.limited or ranges.complete or ranges.form.safety is not None
+
+
+def cycle_model(ranges: Ranges, options: Options) -> Model:
+    """Build the model with ``t`` as a variable, over all options or those of a part of its range."""
     ranges, (low, high) = dataclasses.replace(ranges, start=options.start), options.t
     model = new_model("selection", ranges)
     picks = Picks(model, ranges, options)
@@ -59,19 +64,16 @@ def _with_cycle(ranges: Ranges) -> Model:
         model, ranges, (low * (1 - _PLAY), high * (1 + _PLAY)) if high < low * (1 + 1e-5) else options.t
     )
     sums = Sums(model, picks)
-    relative = sums.value(ranges.form, model.reference.value, ("dF", "dG", "dC")) / PERCENT
+    relative = sums.value(ranges.form, model.reference.value, "") / PERCENT
     model.objective = pyo.Objective(expr=SCALE * (relative - 1))
     model.cost = pyo.Expression(expr=model.reference * relative)
 
     model.resources = pyo.Constraint(pyo.Any)
     for number, limit in enumerate(ranges.relaxation.shared):  # The others are in the range of t.
         if limit.name == "lot_budget":
-            model.lot_budget = pyo.Constraint(
-                expr=sums.value(limit.form, limit.allowed, ("", "dW", "")) <= PERCENT
-            )
+            model.lot_budget = pyo.Constraint(expr=sums.value(limit.form, limit.allowed, "", "dW") <= PERCENT)
         else:
-            names = f"dF_{number}", f"dG_{number}", f"dC_{number}"
-            model.resources[limit.name] = sums.value(limit.form, limit.allowed, names) <= PERCENT
+            model.resources[limit.name] = sums.value(limit.form, limit.allowed, f"_{number}") <= PERCENT
     _add_lots(model, ranges, picks)
     return model
 
@@ -93,7 +95,7 @@ def _lot_row(model: Model, ends: list[float], sign: int, item: int) -> Any:
     return chosen <= sign * PERCENT * model.t_scaled
 
 
-def rule_out(model: Model, ranges: Ranges, feasible: bool) -> Any:
+def rule_out(model: Model, limits: CycleLimits, feasible: bool) -> Any:
     """Return a row that excludes the model's solution; if infeasible, with all that share its fault.
 
     None for a model of another formulation.
@@ -101,7 +103,7 @@ def rule_out(model: Model, ranges: Ranges, feasible: bool) -> Any:
     picks: Picks | None = getattr(model, "_picks", None)
     if picks is None:
         return None
-    levels, limits = picks.options.choices.levels, ranges.relaxation.limits
+    levels = picks.options.choices.levels
     taken = {node: np.flatnonzero([round(x.value) for x in picks.binaries[node]]) for node in NODES}
     if not feasible:
         k1 = levels["T"].value[taken["T"]]

@@ -9,16 +9,17 @@ import pyomo.environ as pyo
 
 from sc3opt.bounds.candidates import TooMany
 from sc3opt.bounds.choices import NODES, PARENT, Values
-from sc3opt.bounds.convex import Span, chord
+from sc3opt.bounds.convex import Span
 from sc3opt.bounds.options import Options
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.formulations.common import Model, add_each
-from sc3opt.problem.arrays import Floats
-from sc3opt.problem.forms import Form, Root
+from sc3opt.problem.forms import Form, Safety
 from sc3opt.problem.policy import INTEGERS
 
 MOST_OPTIONS = 500_000
 PERCENT = 100.0
+_SERIES_ERROR = 2e-9  # Of the safety stock's value.
+_MOST_POWERS = 400
 _ANY = Span(-math.inf, math.inf)
 
 
@@ -72,10 +73,10 @@ class Picks:
                 PERCENT / unit
             )
             weights += np.bincount(self._column[node], changes[node], len(weights))
-        if within is _ANY and not weights.any():
-            return 0.0
         low = float(choices.least(changes)[0])
         high = -float(choices.least({node: -own for node, own in changes.items()})[0])
+        if within is _ANY and high - low < 1e-9:
+            return 0.0
         low, high = max(low, PERCENT * (within.low - 1)), min(high, PERCENT * (within.high - 1))
         variable = pyo.Var(bounds=(min(low, 0) - 1e-4, max(high, 0) + 1e-4), initialize=0)
         self.model.add_component(name, variable)
@@ -121,86 +122,72 @@ class Sums:
 
     def __init__(self, model: Model, picks: Picks) -> None:
         self._model, self._picks, self._t = model, picks, picks.options.start.t or math.nan
-        self._bulges: dict[str, dict[int, Any]] = {}
+        self._low, self._high = model.t_scaled.bounds
 
-    def value(self, form: Form, unit: float, names: tuple[str, str, str]) -> Any:
-        """Return a form's value in percent of ``unit``. ``names`` are for the changes in its three sums."""
-        picks, t, scaled = self._picks, self._t, self._model.t_scaled
-        fixed, holding = picks.terms(form)
-        constant = {node: 0 * values for node, values in fixed.items()}
-        rest = []
+    def value(self, form: Form, unit: float, suffix: str, holding_name: str = "") -> Any:
+        """Return a form's value in percent of ``unit``. The changes in its sums are ``dF`` and so on."""
+        t, scaled = self._t, self._model.t_scaled
+        fixed, holding = self._picks.terms(form)
+        own, safety = form.t.g, 0.0
         if form.safety is not None:
-            for node in ("T", "U"):
-                root, part = getattr(form.safety, node), picks.options.choices.levels[node].part
-                first, slope = self._chords(node, root)
-                constant[node], holding[node] = (
-                    root.price[part] * first,
-                    holding[node] + root.price[part] * slope,
-                )
-                weights = (root.price * self._at_start(node, root) / unit).tolist()
-                rest += [weights[i] * bulge for i, bulge in self._bulge(node, root, root.price > 0).items()]
-            leads, places = np.unique(form.safety.t.lead, return_inverse=True)
-            prices = np.bincount(places, form.safety.t.price) * np.sqrt(t + leads) * PERCENT / unit
-            for price, share in zip(prices.tolist(), (t / (t + leads)).tolist(), strict=True):
-                rest += [price * pyo.sqrt(share * scaled + (1 - share))] if price else []
-        F, G, C = (
-            PERCENT * (own + picks.at_start(values)) / size + picks.change(name, values, size)
-            for name, values, own, size in zip(
-                names, (fixed, holding, constant), (*form.t, 0.0), (unit * t, unit / t, unit), strict=True
-            )
-        )
-        return F * scaled**-1 + G * scaled + C + pyo.quicksum(rest)
+            constant, slope, *higher = self._series(form.safety)
+            holding, own = {node: holding[node] + slope[node] for node in NODES}, own + slope["t"]
+            safety = self._total(f"dC{suffix}", constant["t"], constant, unit)
+            for power, terms in enumerate(higher, 2):
+                safety -= self._total(f"dH{power}{suffix}", terms["t"], terms, unit) * self._below**power
+        F = self._total(f"dF{suffix}", form.t.f, fixed, unit * t)
+        G = self._total(holding_name or f"dG{suffix}", own, holding, unit / t)
+        return F * scaled**-1 + G * scaled + safety
+
+    def _total(self, name: str, own: float, values: Values, unit: float) -> Any:
+        picks = self._picks
+        return PERCENT * (own + picks.at_start(values)) / unit + picks.change(name, values, unit)
 
     @cached_property
-    def _range(self) -> Span:
-        return Span(*(self._t * end for end in self._model.t_scaled.bounds))
-
-    def _chords(self, node: str, root: Root) -> tuple[Floats, Floats]:
-        """Return the constant and the slope in ``t`` of the chord of each choice's ``sqrt(cycle + lead)``."""
-        choices = self._picks.options.choices
-        part, cycle = choices.levels[node].part, choices.cycles[node]
-        first, slope = chord(
-            Root(np.ones(len(part)), root.lead[part]), Span(*(cycle * t for t in self._range))
+    def _below(self) -> Any:
+        """How far ``t`` lies below the top of its range, as a share of the range."""
+        model, width = self._model, self._high - self._low
+        model.t_below = pyo.Var(bounds=(0, 1), initialize=(self._high - 1) / width)
+        model.t_below_row = pyo.Constraint(
+            expr=PERCENT * model.t_scaled + PERCENT * width * model.t_below == PERCENT * self._high
         )
-        return first, slope * cycle
+        return model.t_below
 
-    def _at_start(self, node: str, root: Root) -> Floats:
-        options = self._picks.options
-        return np.sqrt(options.choices.cycles[node][options.taken[node]] * self._t + root.lead)
+    def _series(self, safety: Safety) -> list[Values]:
+        """Expand safety stock as ``C + G t - H2 u**2 - H3 u**3 ...`` in ``u = t_below``, from below.
 
-    def _bulge(self, node: str, root: Root, needed: np.ndarray) -> dict[int, Any]:
-        """Return variables no less than what each part's root has above its chord, in percent of its start.
-
-        That is of second order in the range of ``t``, so little is lost where the binaries are fractional.
+        ``sqrt(1 - x u)`` has only negative terms after its 1. The last one kept takes on all that follow,
+        and so the sums stay linear in the binaries, however many parts there are.
         """
-        model, picks, t = self._model, self._picks, self._t
-        if node not in self._bulges:
-            model.add_component(f"bulge_{node}", pyo.VarList(domain=pyo.NonNegativeReals))
-            model.add_component(f"bulge_{node}_rows", pyo.ConstraintList())
-        known = self._bulges.setdefault(node, {})
-        variables, rows = getattr(model, f"bulge_{node}"), getattr(model, f"bulge_{node}_rows")
-        level, cycle = picks.options.choices.levels[node], picks.options.choices.cycles[node]
-        (first, slope), lead = self._chords(node, root), root.lead[level.part]
-        size = PERCENT / self._at_start(node, root)[level.part]
-        left, right = (np.sqrt(cycle * end + lead) for end in self._range)
-        height = size * (right - left) ** 2 / (4 * (left + right))
-        middle = cycle * t + lead
-        same: dict[int, dict[float, list[int]]] = {}
-        for choice in np.flatnonzero(needed[level.part] & (height > 1e-9)).tolist():
-            if (part := int(level.part[choice])) not in known:
-                same.setdefault(part, {}).setdefault(float(cycle[choice]), []).append(choice)
-        for part, cycles in same.items():
-            picks.ranges.checkpoint()
-            known[part] = bulge = variables.add()
-            bulge.setub(max(float(height[o]) for o, *_ in cycles.values()) + 1e-6)
-            o = picks.options.taken[node][part]
-            bulge.value = min(
-                max(float(size[o] * (math.sqrt(middle[o]) - first[o] - slope[o] * t)), 0.0), bulge.ub
-            )
-            for own in cycles.values():
-                o, share = own[0], float(cycle[own[0]] * t / middle[own[0]])
-                curve = float(size[o] * math.sqrt(middle[o])) * pyo.sqrt(share * model.t_scaled + (1 - share))
-                line = float(size[o] * first[o]) + float(size[o] * slope[o] * t) * model.t_scaled
-                unused = 1 - pyo.quicksum(picks.binaries[node][choice] for choice in own)
-                rows.add(curve - line - float(height[o]) * unused <= bulge)
-        return {part: bulge for part, bulge in known.items() if needed[part]}
+        choices, top, width = self._picks.options.choices, self._high * self._t, self._high - self._low
+        roots = {"t": (*safety.t, 1.0)}
+        for node in ("T", "U"):
+            part = choices.levels[node].part
+            roots[node] = (*(values[part] for values in getattr(safety, node)), choices.cycles[node])
+        series: list[Values] = [{}, {}]
+        term, left, share = {}, {}, {}
+        for node, (price, lead, multiple) in roots.items():
+            root = np.sqrt(multiple * top + lead)
+            x = share[node] = multiple * self._t * width / root**2
+            series[1][node] = price * multiple / (2 * root)
+            series[0][node] = price * root - series[1][node] * top
+            term[node] = price * root * x**2 / 8
+            left[node] = (
+                price * root * x**2 / (2 * (1 + np.sqrt(1 - x)) ** 2)
+            )  # All terms from the square on.
+        largest = max(float((share[node] * (roots[node][0] > 0)).max()) for node in roots)
+        weight, power = largest**2 / 8, 2
+        while weight * largest > _SERIES_ERROR * (1 - largest):
+            if power > _MOST_POWERS:
+                raise TooMany("the range of t is too wide for one model of safety stock: lower the ceiling")
+            series.append(dict(term))
+            step = (power - 0.5) / (power + 1)
+            for node in roots:
+                left[node], term[node] = (
+                    np.maximum(left[node] - term[node], 0),
+                    term[node] * share[node] * step,
+                )
+            weight, power = weight * largest * step, power + 1
+        series += [left] if weight > 1e-3 * _SERIES_ERROR else []
+        none = {node: np.zeros(len(level)) for node, level in choices.levels.items()}
+        return [none | terms | {"t": float(terms["t"].sum())} for terms in series]

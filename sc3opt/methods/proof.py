@@ -14,6 +14,7 @@ from sc3opt.bounds.options import Exhausted
 from sc3opt.bounds.ranges import Ranges, first_estimates, no_start, ranges_below
 from sc3opt.bounds.relaxation import Relaxation
 from sc3opt.errors import InputError, UnsupportedError
+from sc3opt.problem.feasibility import narrow_lots
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
@@ -47,6 +48,8 @@ class Proof:
         What a model must hold. Their ceiling is as a rule that cost, but may be a lower one on *trial*.
     binaries
         The size of the model at hand, if the method tells it.
+    timed_out
+        Set when a solver has stopped for time, which it may do a little early.
     """
 
     ranges: Ranges
@@ -67,7 +70,7 @@ class Proof:
         self.best = score(instance, guess if start is None else start.with_cycle(None), cost_model)
         self.cost = self.best.cost if self.best.feasible else math.inf
         self.bound = self._own_bound = relaxation.bound
-        self.binaries = 0
+        self.binaries, self.timed_out = 0, False
         self.details: dict[str, Any] = {}
 
     @property
@@ -88,7 +91,7 @@ class Proof:
     @property
     def exhausted(self) -> bool:
         """Whether it is proven that no policy is noticeably below a trial's ceiling."""
-        return self.on_trial and self._within(3 * self.gap, self.ranges.ceiling)
+        return self.on_trial and self._within(max(3 * self.gap, OPTIMALITY_GAP), self.ranges.ceiling)
 
     @property
     def worth_narrowing(self) -> float:
@@ -102,7 +105,7 @@ class Proof:
         scored = score(self.instance, policy, self.best.cost_model)
         if scored.feasible and scored.cost < self.cost:
             self.best, self.cost = scored, scored.cost
-            self._refute(self.bound)
+            self.refute(self.bound)
         return scored.cost if scored.feasible else math.inf
 
     def aim(self, ceiling: float) -> None:
@@ -115,13 +118,13 @@ class Proof:
     def raise_bound(self, bound: float) -> None:
         """Take a solver's bound on the model at hand, less its noise, unless a known policy refutes it."""
         bound = min(bound, self.ranges.ceiling) if self.on_trial else bound
-        self._refute(bound)
+        self.refute(bound)
         bound = min(bound, self.cost)
         self.bound = max(self.bound, bound - _NOISE * abs(bound))
 
     def check_time(self) -> None:
         """Raise `Unfinished` once the time is up."""
-        if self.deadline.passed:
+        if self.timed_out or self.deadline.passed:
             raise Unfinished(OUT_OF_TIME)
 
     def _within(self, gap: float, cost: float) -> bool:
@@ -131,7 +134,8 @@ class Proof:
         self._own_bound = max(self._own_bound, min(bound, self.ranges.ceiling))
         self.bound = max(self.bound, self._own_bound)
 
-    def _refute(self, bound: float) -> None:
+    def refute(self, bound: float) -> None:
+        """Distrust the solver from here on if a known policy is cheaper than a bound of its."""
         if not bound <= self.cost + 10 * _NOISE * abs(self.cost):
             self.bound = self._own_bound if self._own_bound <= self.cost else -math.inf
             raise Unfinished(_TROUBLE)
@@ -178,7 +182,8 @@ def prove(
     if proof.cost == math.inf:
         return Outcome(None, bound, proof.details, (no_start(instance), *[why] * bool(why)))
     notes = (f"no proof: {why}",) if why and not proof.proven else ()
-    return Outcome(proof.best.policy, bound, proof.details, notes)
+    advice = narrow_lots(instance, proof.best.t, proof.cost) if instance.has_limits else ()
+    return Outcome(proof.best.policy, bound, proof.details, notes + advice)
 
 
 def _try_ceilings(proof: Proof, work: Work, fractions: tuple[float, ...]) -> None:
@@ -203,7 +208,7 @@ def _close(proof: Proof, work: Work, proven: bool) -> None:
         except TooMany:
             if not proof.ranges.limited or (lowerings := lowerings + 1) > _MOST_LOWERINGS:
                 raise
-            ceiling = proof.bound + (proof.ranges.ceiling - proof.bound) / 8
+            ceiling = proof.bound + (proof.ranges.ceiling - proof.bound) / 6
             continue
         if proof.cost <= proof.worth_narrowing:
             ceiling = math.inf

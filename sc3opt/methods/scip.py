@@ -1,32 +1,31 @@
 """The method ``scip``: a Pyomo MINLP, solved by SCIP."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
-
-import pyomo.environ as pyo
-from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from sc3opt.bounds.conflicts import conflict_among, scarcity
-from sc3opt.bounds.options import Exhausted
+from sc3opt.bounds.options import Exhausted, options_in
+from sc3opt.bounds.parts import open_parts
 from sc3opt.bounds.ranges import Ranges, ranges_below
 from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.catalogue import builder
-from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
-from sc3opt.formulations.selection import rule_out, selection_model
+from sc3opt.formulations.common import Model
+from sc3opt.formulations.selection import cycle_model, needs_cycle, selection_model
 from sc3opt.methods.extended import extended
 from sc3opt.methods.proof import Infeasible, Proof, Unfinished, prove
-from sc3opt.methods.scip_link import ScipError, run_scip, solve_model
+from sc3opt.methods.scip_link import ScipError, solve_model
+from sc3opt.methods.scip_search import Search
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
-from sc3opt.settings import OUT_OF_TIME, flag
+from sc3opt.problem.result import Outcome
+from sc3opt.settings import flag
 
 __all__ = ["scip", "solve_model"]
 
-_MOST_REJECTED = 50
-_SECOND_TRY = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
+_WORTH_SIFTING = 200  # Binaries from which a better policy is worth a new model.
+_NODES, _GROWTH, _DEEPEST = 200, 2, 7  # A part gets so many nodes, times the growth for each halving.
 
 
 def scip(
@@ -56,33 +55,53 @@ def scip(
 
 
 def _work(build: Callable[[Ranges], Model], log: bool, proof: Proof) -> None:
-    model = build(proof.ranges)
-    proof.binaries = sum(v.is_binary() for v in model.component_data_objects(pyo.Var))
-    proof.details["binaries"] = proof.binaries
-    model.rejected, least_rejected = pyo.ConstraintList(), math.inf
-    # SCIP stops at a policy that is worth a narrower model; a little lower, for its tolerances.
-    stops = {
-        "limits/primal": objective_of(model, proof.worth_narrowing - OPTIMALITY_GAP * model.reference.value)
-    }
-    if proof.on_trial:
-        stops["limits/dual"] = objective_of(model, proof.ranges.ceiling)
-    gap = proof.gap * abs(proof.ranges.ceiling) / model.reference.value
-    for _ in range(_MOST_REJECTED):
-        results = _solve(model, log, proof, gap, stops)
-        found = results.solution_status != SolutionStatus.noSolution
-        cost = proof.offer(policy_of(model)) if found else math.inf
-        proof.raise_bound(min(cost_of(model, results.objective_bound), least_rejected))
-        if proof.closed or proof.exhausted or proof.cost <= proof.worth_narrowing:
-            return
-        if results.termination_condition == TerminationCondition.maxTimeLimit:
-            raise Unfinished(OUT_OF_TIME)
-        if proof.proven or not found or (row := rule_out(model, proof.ranges, cost < math.inf)) is None:
-            break
-        # Within its tolerance SCIP may take a t that in fact misses a limit. The scorer has the last word.
-        model.rejected.add(row)
-        least_rejected = min(least_rejected, cost - 1e-7 * abs(cost) if cost < math.inf else cost)
-    if not proof.proven:
-        raise Unfinished(f"SCIP ended ({results.termination_condition.name}) with the gap still open")
+    if build is selection_model and needs_cycle(proof.ranges):
+        _work_in_parts(log, proof)
+    else:
+        search = Search(build(proof.ranges), proof, log)
+        proof.binaries = search.binaries
+        proof.raise_bound(search.least(proof.worth_narrowing, warm=not proof.on_trial))
+    if not (proof.closed or proof.proven or proof.exhausted or proof.cost <= proof.worth_narrowing):
+        proof.check_time()
+        raise Unfinished("SCIP ended with the gap still open")
+
+
+def _work_in_parts(log: bool, proof: Proof) -> None:
+    """Solve a model for each part of the range of ``t``, the most promising first.
+
+    The products with ``t`` are relaxed far more tightly over a part, so one that takes SCIP many nodes is
+    halved. Each better policy sifts the parts that are left.
+    """
+    ranges = proof.ranges
+    waiting, reached = open_parts(ranges), math.inf
+    while waiting:
+        proof.raise_bound(min(reached, *(part.bound for part in waiting)))
+        proof.check_time()
+        waiting.sort(key=lambda part: -part.bound)
+        part = waiting.pop()
+        if proof.cost <= ranges.ceiling:
+            ranges = dataclasses.replace(
+                ranges, start=proof.best.policy, start_cost=proof.cost, ceiling=proof.cost
+            )
+        if part.ceiling > ranges.ceiling:
+            waiting += part.sifted(ranges)
+            continue
+        options = options_in(ranges, part.cells, with_start=False)
+        search, enough = Search(cycle_model(ranges, options), proof, log), -math.inf
+        if search.binaries > _WORTH_SIFTING:
+            enough = ranges.ceiling - max(0.25 * (ranges.ceiling - part.bound), 2e-6 * abs(ranges.ceiling))
+        nodes = _NODES * _GROWTH**part.depth if part.depth < _DEEPEST else -1
+        with contextlib.suppress(ScipError):  # The other parts may still hold a better policy.
+            part = part._replace(
+                bound=max(search.least(enough, options.start is ranges.start, int(nodes)), part.bound)
+            )
+        if proof.cost <= enough or proof.timed_out:
+            waiting.append(part)
+        elif search.out_of_nodes:
+            waiting += part.halved(ranges)
+        else:
+            reached = min(reached, part.bound)
+    proof.raise_bound(min(reached, ranges.ceiling))
 
 
 def _find_any(log: bool, proof: Proof) -> None:
@@ -94,30 +113,15 @@ def _find_any(log: bool, proof: Proof) -> None:
         ranges = ranges_below(
             proof.instance, proof.best.cost_model, relaxation, proof.best.policy, math.inf, allowed
         )
-        model = selection_model(dataclasses.replace(ranges, checkpoint=proof.check_time))
-        model.rejected = pyo.ConstraintList()
-        for _ in range(_MOST_REJECTED):
-            results = _solve(model, log, proof, 1e-7, {"limits/solutions": 1})
-            if results.termination_condition == TerminationCondition.provenInfeasible:
-                raise Exhausted
-            if (
-                results.solution_status == SolutionStatus.noSolution
-                or proof.offer(policy_of(model)) < math.inf
-            ):
+        ranges = dataclasses.replace(ranges, checkpoint=proof.check_time)
+        empty = True
+        for part in sorted(open_parts(ranges), key=lambda part: part.bound):
+            empty &= Search(cycle_model(ranges, options_in(ranges, part.cells)), proof, log).is_empty()
+            if proof.cost < math.inf:
                 return
-            model.rejected.add(rule_out(model, ranges, feasible=False))
     except Exhausted:
-        raise Infeasible(conflict_among(relaxation.limits)) from None
+        empty = True
     except UnsupportedError:  # The limits alone leave too much open; higher ceilings may still find a policy.
         return
-
-
-def _solve(model: Model, log: bool, proof: Proof, gap: float, options: dict[str, Any]) -> Any:
-    proof.check_time()
-    run = partial(run_scip, model, gap, log, proof.deadline, proof.check_time)
-    try:
-        results = run(options)
-    except ScipError:
-        results = run(options | _SECOND_TRY)
-    proof.details["nodes"] = results.extra_info["NNodes"]
-    return results
+    if empty:
+        raise Infeasible(conflict_among(relaxation.limits))

@@ -5,20 +5,12 @@ import pytest
 
 import sc3opt
 from sc3opt.bounds.ranges import NoStart, proven_ranges
-from sc3opt.problem.policy import INTEGERS
+from sc3opt.generate import generate
+from tests.bounds import samples
+from tests.bounds.samples import assert_holds
 from tests.brute_force import best_policy
 from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
 from tests.support import COST_MODELS, example
-
-
-def assert_holds(ranges, policy):
-    T = policy.k1 * policy.t
-    assert ranges.t[0] <= policy.t <= ranges.t[1]
-    values = {"T": T, "U": T * policy.k2} | {name: getattr(policy, name) for name in INTEGERS}
-    for name, value in values.items():
-        span = getattr(ranges, name)
-        assert (span.low <= value).all(), name
-        assert (value <= span.high).all(), name
 
 
 def optimum(instance, cost_model="paper"):
@@ -85,3 +77,35 @@ def test_a_ceiling_must_be_finite(ceiling):
 def test_under_limits_the_start_improves_on_rand(arguments):
     instance = limited_instance(*arguments)
     assert proven_ranges(instance).ceiling < sc3opt.solve(instance, "rand", starts=20).cost * (1 - 1e-4)
+
+
+@pytest.mark.parametrize(
+    "instance", samples.FREE + samples.LIMITED + samples.WITH_RESOURCES, ids=samples.name
+)
+def test_they_hold_the_optimum_of_every_model(instance):
+    if (best := samples.best(instance)) is None:
+        with pytest.raises(NoStart):
+            proven_ranges(instance)
+        return
+    ranges = proven_ranges(instance)
+    assert ranges.lower_bound <= best.cost
+    if instance.features & {"limits", "resources"} or "zeros" not in instance.name:
+        assert_holds(ranges, best.policy)
+
+
+@pytest.mark.parametrize("family", ["bill-safety", "jrd", "jrp-safety", "three-resources"])
+def test_a_ceiling_holds_every_policy_on_a_walk_below_it(family):
+    instance, rng = generate(family, 2), np.random.default_rng(0)
+    here = sc3opt.solve(instance, "rand").score
+    ranges, visited = proven_ranges(instance, ceiling=1.05 * here.cost), set()
+    for _ in range(400):
+        integers = {name: getattr(here.policy, name).copy() for name in instance.integers}
+        moved = integers[rng.choice(instance.integers)]
+        part = rng.integers(len(moved))
+        moved[part] = max(moved[part] + rng.choice([-2, -1, 1, 2]), 1)
+        scored = sc3opt.score(instance, sc3opt.Policy(**integers, t=here.t * np.exp(rng.normal(0, 0.08))))
+        if scored.feasible and scored.cost <= ranges.ceiling:
+            assert_holds(ranges, (here := scored).policy)
+            visited.add(here.cost)
+    assert len(visited) > 20
+    assert max(visited) > 0.98 * ranges.ceiling

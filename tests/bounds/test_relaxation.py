@@ -4,8 +4,10 @@ from scipy.optimize import minimize
 
 import sc3opt
 from sc3opt.bounds.relaxation import convex_bound, relax
+from sc3opt.generate import generate
 from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.forms import cost_form
+from sc3opt.problem.limits import cycle_limits
 from tests.random_instances import LIMIT_KINDS, limited_instance, random_instance
 from tests.support import example
 
@@ -42,3 +44,25 @@ def test_a_price_on_the_budget_raises_the_bound():
 def test_an_unbounded_instance_has_no_bound():
     with pytest.raises(sc3opt.IllPosedError):
         convex_bound(example("kim-1").replace(manufacturer_order_cost=0))
+
+
+@pytest.mark.parametrize("family", ["bill-3x3", "bill-safety", "jrp-safety", "jrd", "three-resources"])
+def test_on_every_model_it_is_the_least_cost_over_real_multipliers(family):
+    instance = generate(family, 2)
+    form, ends = cost_form(instance), np.cumsum(instance.tree.sizes)
+
+    def value(form, logs):
+        return form.value(np.exp(logs[-1] - 10), *np.split(np.exp(logs[:-1]), ends[:-1]))
+
+    rows = [
+        {"type": "ineq", "fun": lambda logs, limit=limit: 1 - value(limit.form, logs) / limit.allowed}
+        for limit in cycle_limits(instance).shared
+    ]
+    start = np.append(np.ones(ends[-1]), 6)
+    settings = {
+        "bounds": [(0, 12)] * len(start),
+        "constraints": rows,
+        "options": {"ftol": 1e-13, "maxiter": 500},
+    }
+    least = np.exp(minimize(lambda logs: np.log(value(form, logs)), start, method="SLSQP", **settings).fun)
+    assert least * (1 - 2e-4) < convex_bound(instance) <= least

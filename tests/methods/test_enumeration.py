@@ -3,7 +3,7 @@ import pytest
 import sc3opt
 from sc3opt.generate import generate
 from sc3opt.methods import enumeration
-from tests.support import FREE_CASES, case_name, choices, example
+from tests.support import EXTENSION_CASES, FREE_CASES, case_name, choices, example
 
 
 @pytest.mark.parametrize("case", [case for case in FREE_CASES if len(case["instance"]) <= 2], ids=case_name)
@@ -52,3 +52,25 @@ def test_so_is_too_long_a_listing():
 def test_a_malformed_box_is_refused(box):
     with pytest.raises(sc3opt.InputError, match="box"):
         sc3opt.solve(example("kim-1"), "enumeration", box=box)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [case for case in EXTENSION_CASES if case["instance"].features <= {"bills", "classical"}],
+    ids=case_name,
+)
+@pytest.mark.usefixtures("poor_start")
+def test_bills_and_classical_models(case):
+    result = sc3opt.solve(case["instance"], "enumeration")
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(case["optimum"]["paper"], rel=1e-9)
+
+
+def test_a_bills_listing_holds_its_best_and_a_box_names_only_the_models_integers():
+    instance = next(case["instance"] for case in EXTENSION_CASES if case_name(case) == "bill-typical-1-2")
+    box = dict.fromkeys(("k1", "m1", "k2", "m2"), (1, 3))
+    result = sc3opt.solve(instance, "enumeration", box=box, listing=True)
+    assert len({scored.policy for scored in result.details["listing"]}) == 3**5
+    assert result.cost == min(scored.cost for scored in result.details["listing"])
+    with pytest.raises(sc3opt.InputError, match="jrp has no m1"):
+        sc3opt.solve(generate("jrp", 2), "enumeration", box=box)

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -48,9 +48,17 @@ _SETTINGS: dict[Any, Any] = {
 class Look:
     """A label for each name, and a colour, marker and dash for each method, the same in every figure."""
 
-    def __init__(self, methods: Sequence[str], families: Iterable[str]) -> None:
+    def __init__(
+        self,
+        methods: Sequence[str],
+        words: Iterable[str],
+        aliases: Mapping[str, str] | None = None,
+        longest_word: int = _LONGEST_LABEL,
+    ) -> None:
         self.methods = list(methods)
-        labels = short_labels(families, _LONGEST_LABEL) | short_labels(self.methods, _LONGEST_LABEL)
+        names = {method: (aliases or {}).get(method, method) for method in methods}
+        short = short_labels(names.values(), _LONGEST_LABEL)
+        labels = short_labels(words, longest_word) | {method: short[name] for method, name in names.items()}
         fonts = {character: _font_with(character) for text in labels.values() for character in text}
         self.fonts = list(dict.fromkeys([_FONT, *filter(None, fonts.values())]))
         # A character that no font has would be an empty box, and its name like any other.
@@ -118,10 +126,11 @@ def gap_axis(axes: Axes, greatest: float, most_ticks: int = 8) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
 
 
-def plain_log(axis: Axis, show: Callable[[float], str]) -> None:
+def plain_log(axis: Axis, show: Callable[[float], str], most_ticks: int | None = None) -> None:
     """Label a logarithmic axis in plain text, at 1, 2 and 5 too where it spans few powers of ten."""
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+    fine = high < low * (200 if most_ticks is None else 10 ** (most_ticks / 3))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if fine else LogLocator(numticks=most_ticks))
     axis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
     axis.set_minor_locator(NullLocator())
 

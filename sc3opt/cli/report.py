@@ -1,7 +1,7 @@
 """``sc3opt report``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,6 +9,7 @@ from sc3opt.cli.common import PATH, say
 from sc3opt.cli.show.terminal import print_table, print_text
 
 if TYPE_CHECKING:
+    from sc3opt.bench.report.terminal import Block
     from sc3opt.bench.results import Results
 
 report_option = click.option(
@@ -18,7 +19,15 @@ report_option = click.option(
 
 @click.command()
 @click.argument("folder", type=PATH, metavar="DIR")
-def report(folder: Path) -> None:
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="A,B",
+    help="Factors to group by: family, items, model or tags.  [default: those that vary]",
+)
+@click.option("--control", metavar="METHOD", help="A method or grid to test each of the others against.")
+@click.option("--target", metavar="GAP", help="The gap that runs are to reach, such as 0.1%.  [default: 1%]")
+def report(folder: Path, by: tuple[str, ...], control: str | None, target: str | None) -> None:
     """Rebuild the report, figures and tables of a benchmark.
 
     DIR is the folder that bench wrote. No method is run, so this also shows how far a running or
@@ -26,22 +35,35 @@ def report(folder: Path) -> None:
     """
     from sc3opt.bench.results import load
 
-    publish(load(folder), folder, files=True)
+    results = load(folder)
+    # A tag's own name may have a comma.
+    names = [
+        name for text in by for name in ([text] if text in results.frame else map(str.strip, text.split(",")))
+    ]
+    publish(results, folder, files=True, by=names, control=control, target=target)
     say(f"wrote {folder / 'report.html'}, with {folder / 'figures'} and {folder / 'tables'}")
 
 
-def publish(results: "Results", folder: Path, files: bool) -> None:
-    """Print the summary and, with ``files``, build the report."""
+def publish(results: "Results", folder: Path, files: bool, **options: Any) -> None:
+    """Print the summary and, with ``files``, build the report. The options are those of `Report`."""
     from sc3opt.bench.report import Report
-    from sc3opt.bench.report.terminal import notes_on, table_of
+    from sc3opt.bench.report.terminal import printed
 
-    made = Report(results)
+    made = Report(results, **options)
     if files:
         say("building the report")
         made.write(folder)
-    headers, rows = table_of(made.runs)
-    if all(row[-1] == "optimum" for row in rows):  # The first note says so, in less of the terminal's width.
-        headers, rows = headers[:-1], [row[:-1] for row in rows]
-    print_table(headers, rows, keys=headers.index("items") + 1)
-    for line in ("", *notes_on(made.runs)):
+    summary, notes, more = printed(made)
+    _print(summary)
+    for line in ("", *notes):
         print_text(line)
+    for block in more:
+        print_text()
+        _print(block)
+
+
+def _print(block: "Block") -> None:
+    if block.heading:
+        print_text(block.heading)
+    if block.headers:
+        print_table(block.headers, block.rows, left=block.left, keys=block.keys)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sc3opt.bench.report import grids
 from sc3opt.bench.report.observations import PROBLEM
 from sc3opt.bench.report.wording import amount, duration, listed
 from sc3opt.labels import shortened
@@ -48,7 +49,12 @@ def unfinished(runs: pd.DataFrame) -> list[str]:
 
 def notes(runs: pd.DataFrame) -> list[str]:
     """Return every caveat on one cost model's `tidy` runs."""
-    return [line for part in (references, failures, lateness, first_calls, budgets) for line in part(runs)]
+    shown, parts = grids.reported(runs), (references, failures, lateness, first_calls, budgets)
+    lines = grids.notes(runs) + [line for part in parts for line in part(shown)]
+    tuning = runs.drop(shown.index)
+    if missed := (tuning["failed"] | tuning["late"]).sum():
+        lines.append(f"In tuning, {missed:,} of {counted(len(tuning), 'run')} failed or came late.")
+    return lines
 
 
 def references(runs: pd.DataFrame) -> list[str]:

@@ -1,17 +1,21 @@
-"""Every pair of methods, compared instance by instance."""
+"""Pairs of methods, compared instance by instance."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sc3opt.bench.report.observations import grouping, observe, tidy
-from sc3opt.bench.report.statistics import holm, wilcoxon
+from sc3opt.bench.report.factors import exported, grouping, with_tags
+from sc3opt.bench.report.grids import control_of
+from sc3opt.bench.report.observations import distinct, observe, scope, tidy
+from sc3opt.bench.report.statistics import SIGNIFICANCE, holm, wilcoxon
+from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
 
-SIGNIFICANCE = 0.05
+Superiority = Callable[[str, str], Floats]
 
 
 class _Pair(NamedTuple):
@@ -26,61 +30,129 @@ class _Pair(NamedTuple):
     mean_difference: float
     p: float
     better: str
+    rank_biserial: float
+    a12: float
 
 
-def compare_methods(frame: pd.DataFrame, by: str | Sequence[str] = ()) -> pd.DataFrame:
-    """Test each pair of methods for a difference in cost: Wilcoxon's test with Holm's correction.
+def compare_methods(
+    frame: pd.DataFrame, by: str | Sequence[str] = (), *, control: str | None = None
+) -> pd.DataFrame:
+    """Test pairs of methods for a difference in cost: Wilcoxon's test with Holm's correction.
 
     Parameters
     ----------
     frame
         The runs, as `sc3opt.bench.load_results` returns them, or a selection of them.
     by
-        Any of ``family`` and ``items``, for separate tests within each of their values. The correction
-        covers all the rows of one cost model.
+        Factors, as for `summarise`, for separate tests within each of their levels. The correction
+        covers all the rows of one cost model and set of instances.
+    control
+        A method, or a grid for its best setting. It is then ``first``, against each of the others, and
+        the correction is for these tests alone.
 
     Returns
     -------
     pandas.DataFrame
         The columns of docs/report.md.
     """
-    return compare_observations(observe(tidy(frame)), grouping(by))
+    runs = tidy(frame)
+    columns, control = grouping(runs, by), None if control is None else control_of(runs, control)
+    observations = with_tags(observe(runs), runs, columns)
+    return exported(compare_observations(observations, superiority(runs), columns, control))
 
 
-def compare_observations(observations: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+def compare_observations(
+    observations: pd.DataFrame, a12: Superiority, by: Sequence[str], control: str | None = None
+) -> pd.DataFrame:
     """Do the work of `compare_methods`."""
-    keys = ["cost_model", *by]
-    methods = observations["method"].unique().tolist()
-    rows = [(*key, *pair) for key, group in observations.groupby(keys) for pair in _pairs(group, methods)]
+    outer = scope(observations)
+    keys, methods = [*outer, *by], observations["method"].unique().tolist()
+    if control is None:
+        pairs = list(combinations(methods, 2))
+    else:
+        pairs = [(control, method) for method in methods if method != control]
+    # Costs, not gaps: a pair then means the same whether or not its instance has a proven optimum.
+    relative = observations.assign(
+        cost=observations["cost"] / observations["best"].abs(),
+        missed=observations["missed"] / observations["runs"],
+    )
+    groups = relative.groupby(keys, observed=True) if pairs else ()
+    rows = [(*key, *pair) for key, group in groups for pair in _pairs(group, pairs, a12)]
     tests = pd.DataFrame(rows, columns=[*keys, *_Pair._fields]).astype({"p": np.float64})
-    adjusted = tests.groupby("cost_model")["p"].transform(lambda p: holm(p.to_numpy()))
-    tests.insert(len(tests.columns) - 1, "p_holm", adjusted)
+    adjusted = tests.groupby(outer)["p"].transform(lambda p: holm(p.to_numpy()))
+    tests.insert(list(tests.columns).index("better"), "p_holm", adjusted)
     tests["better"] = tests["better"].where(adjusted < SIGNIFICANCE, "")
     return tests
 
 
-def _pairs(group: pd.DataFrame, methods: list[str]) -> Iterator[_Pair]:
-    # Costs, not gaps: a pair then means the same whether or not its instance has a proven optimum.
-    relative = group.assign(cost=group["cost"] / group["best"].abs())
-    table = relative.pivot(index="digest", columns="method", values="cost")
-    costs = {method: table[method].to_numpy() for method in methods if method in table}
-    for (first, a), (second, b) in combinations(costs.items(), 2):
-        has_a, has_b = np.isfinite(a), np.isfinite(b)
-        differences = a[has_a & has_b] - b[has_a & has_b]
-        # Two proven optima may differ by this much, which must not pass for a win.
-        differences[np.abs(differences) <= OPTIMALITY_GAP] = 0
-        pairs, wins, losses = len(differences), int((differences < 0).sum()), int((differences > 0).sum())
-        ranks = wilcoxon(differences)
-        yield _Pair(
-            first,
-            second,
-            pairs,
-            only_first=int(has_a.sum()) - pairs,
-            only_second=int(has_b.sum()) - pairs,
-            wins=wins,
-            ties=pairs - wins - losses,
-            losses=losses,
-            mean_difference=float(differences.mean()) if pairs else np.nan,
-            p=ranks.p if pairs else np.nan,
-            better=first if ranks.negative > ranks.positive else second,
+def _pairs(group: pd.DataFrame, pairs: list[tuple[str, str]], a12: Superiority) -> Iterator[_Pair]:
+    (row, methods), (column, problems) = (
+        pd.factorize(group["method"]),
+        pd.factorize(group["problem"].to_numpy()),
+    )
+    table = np.full((len(methods), 2, len(problems)), np.nan)
+    table[row, 0, column], table[row, 1, column] = group["cost"], group["missed"]
+    own = dict(zip(methods, table, strict=True))
+    for first, second in pairs:
+        if first in own and second in own:
+            yield _pair(first, second, own[first], own[second], a12(first, second)[problems])
+
+
+def _pair(first: str, second: str, a: Floats, b: Floats, a12: Floats) -> _Pair:
+    """Compare two methods, each given by its costs and its shares of runs without a policy."""
+    differences, missed = a - b
+    # Two proven optima may differ by this much, which must not pass for a win.
+    differences[np.abs(differences) <= OPTIMALITY_GAP] = 0
+    paired, tried = differences[np.isfinite(differences)], np.isfinite(missed)
+    pairs, wins, losses = len(paired), int((paired < 0).sum()), int((paired > 0).sum())
+    ranks = wilcoxon(paired)
+    sign = 1 if ranks.negative > ranks.positive else -1
+    better = first if sign > 0 else second
+    if (sign * missed > 0).any():  # It must not owe its win to the runs in which it gave nothing.
+        strict = wilcoxon(
+            np.where(missed == 0, np.nan_to_num(differences), np.copysign(np.inf, missed))[tried]
         )
+        if strict.p >= SIGNIFICANCE or sign * (strict.negative - strict.positive) < 0:
+            better = ""
+    return _Pair(
+        first,
+        second,
+        pairs,
+        only_first=int(np.isfinite(a[0]).sum()) - pairs,
+        only_second=int(np.isfinite(b[0]).sum()) - pairs,
+        wins=wins,
+        ties=pairs - wins - losses,
+        losses=losses,
+        mean_difference=float(paired.mean()) if pairs else np.nan,
+        p=ranks.p if pairs else np.nan,
+        better=better,
+        rank_biserial=(ranks.negative - ranks.positive) / (ranks.negative + ranks.positive or 1)
+        if pairs
+        else np.nan,
+        a12=float(a12[tried].mean()) if tried.any() else np.nan,
+    )
+
+
+def superiority(runs: pd.DataFrame) -> Superiority:
+    """Return what gives Vargha and Delaney's A for two methods, on each ``problem`` of these `tidy` runs.
+
+    That is the chance that a run of the first is cheaper than one of the second, a tie counting half.
+    A run without a policy loses to any with one.
+    """
+    runs, size = distinct(runs), int(runs["problem"].to_numpy().max(initial=0)) + 1
+    # Complex numbers sort by their real part first: by instance, and within it by cost.
+    keys = runs["problem"].to_numpy().astype(np.complex128)
+    keys.imag = (runs["cost"] / runs["best"].abs()).fillna(np.inf)
+    own = {method: np.sort(keys[rows]) for method, rows in runs.groupby("method").indices.items()}
+    problems = {method: keys.real.astype(np.intp) for method, keys in own.items()}
+    counts = {method: np.bincount(places, minlength=size) for method, places in problems.items()}
+
+    @cache
+    def a12(first: str, second: str) -> Floats:
+        a, b, tie = own[first], own[second], complex(0, OPTIMALITY_GAP)
+        middle = (np.searchsorted(b, a - tie) + np.searchsorted(b, a + tie, side="right")) / 2
+        beaten = np.cumsum(counts[second])[problems[first]] - middle
+        meetings = counts[first] * counts[second]
+        return np.bincount(problems[first], beaten, size) / np.where(meetings, meetings, np.nan)
+
+    return a12

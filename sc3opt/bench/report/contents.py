@@ -1,20 +1,24 @@
 """Everything that the report says, worked out once for all its formats."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from sc3opt.bench.report import caveats, tables
-from sc3opt.bench.report.comparisons import compare_observations
-from sc3opt.bench.report.figures import Picture, pictures
+from sc3opt.bench.report import caveats, factors, study_tables, tables
+from sc3opt.bench.report.analysis import Analysis
+from sc3opt.bench.report.anytime import summarise_course
+from sc3opt.bench.report.columns import Table
 from sc3opt.bench.report.findings import findings
 from sc3opt.bench.report.observations import observe
-from sc3opt.bench.report.summary import summarise_observations
-from sc3opt.bench.report.tables import Table
+from sc3opt.bench.report.pictures import Picture, look_of, pictures
+from sc3opt.bench.report.ranks import rank_observations
+from sc3opt.bench.report.summary import repeats_of, summarise_observations
 from sc3opt.style import Look
 
-_GROUPINGS = (["family"], ["items"], ["family", "items"])
-_MOST_TESTS = 10_000
+_ALWAYS = (["family"], ["items"], ["family", "items"])
+_MOST_ROWS = 10_000
+_HELD_OUT = "Held-out instances only. "
 
 
 @dataclass(frozen=True)
@@ -38,33 +42,78 @@ class Chapter:
         return name if self.cost_model == "paper" else f"{name}-{self.cost_model}"
 
 
-def chapters(runs: pd.DataFrame) -> list[Chapter]:
-    """Analyse `tidy` runs. Costs under different models have nothing to do with each other."""
-    look = Look(runs["method"].unique().tolist(), runs["family"].unique())
-    return [_chapter(str(model), own, look) for model, own in runs.groupby("cost_model", sort=False)]
+def chapters(parts: Sequence[Analysis]) -> list[Chapter]:
+    """Write up each cost model."""
+    look = look_of(parts)
+    return [_chapter(part, look) for part in parts]
 
 
-def _chapter(cost_model: str, runs: pd.DataFrame, look: Look) -> Chapter:
-    observations = observe(runs)
-    summary, tests = summarise_observations(observations, []), compare_observations(observations, [])
-    notes = caveats.notes(runs)
-    summaries, tested = [tables.summary(summary, [])], [tables.tests(tests, [])]
-    for by in _GROUPINGS:
-        summaries.append(tables.summary(summarise_observations(observations, by), by))
-    for by in _GROUPINGS[:2]:
-        count = len(tests) * observations[by[0]].nunique()
-        if count > _MOST_TESTS:
+def _chapter(part: Analysis, look: Look) -> Chapter:
+    notes = caveats.notes(part.all_runs)
+    if not part.by and (
+        others := [n for n, count in part.levels.items() if count > 1 and n not in part.factors]
+    ):
+        notes += [
+            f"For tables by {factors.header(name)}, use --by." for name in others if name not in factors.FIXED
+        ]
+    summaries = {
+        tuple(by): summarise_observations(part.grouped(by), by) for by in ([], *_ALWAYS, *part.groupings)
+    }
+    tests = part.tests([])
+    laid_out = [tables.summary(data, by) for by, data in summaries.items()]
+    main = [
+        tables.brief(laid_out[0]),
+        *laid_out,
+        *_repeats(part, summaries, notes),
+        *_progress(part),
+        *_tests(part, tests, notes),
+        tables.worst(part.runs),
+    ]
+    drawn, rest = pictures(part, look), [study_tables.tuning(part.settings)]
+    if len(part.tuning_runs):
+        main = [replace(table, caption=_HELD_OUT + table.caption) for table in main]
+        drawn = [p if p.name == "tuning" else replace(p, caption=_HELD_OUT + p.caption) for p in drawn]
+        table = tables.summary(summarise_observations(observe(part.tuning_runs), []), [])
+        caption = f"These gaps flatter a setting that was chosen for them. {table.caption}"
+        rest.append(replace(table, name="tuning-summary", title="Gaps and times in tuning", caption=caption))
+    rest += [tables.failures(part.all_runs), tables.wrong_bounds(caveats.wrong_bounds(part.all_runs))]
+    said = findings(part, summaries[()], tests)
+    return Chapter(part.cost_model, said, notes, {table.name: table for table in (*main, *rest)}, drawn)
+
+
+def _repeats(
+    part: Analysis, summaries: dict[tuple[str, ...], pd.DataFrame], notes: list[str]
+) -> Iterator[Table]:
+    if part.observations["sd_cost"].isna().all():
+        return
+    for by in ([], *part.groupings):
+        yield tables.repeats(summaries[tuple(by)], by)
+    if len(part.observations) > _MOST_ROWS:
+        notes.append("The repeats on each instance are too many to list; summarise_repeats gives them.")
+    else:
+        yield tables.instances(repeats_of(part.observations))
+
+
+def _progress(part: Analysis) -> Iterator[Table]:
+    for course in part.courses:
+        for by in ([], *part.groupings):
+            yield study_tables.anytime(summarise_course(course, part.runs, by), by, course)
+
+
+def _tests(part: Analysis, tests: pd.DataFrame, notes: list[str]) -> Iterator[Table]:
+    single = [[column] for column in part.factors]
+    for by in ([], *single) if part.control is not None else ():
+        yield tables.paired(part.tests(by, part.control), by, control=True)
+    yield tables.paired(tests, [])
+    for column in dict.fromkeys(["family", "items", *part.factors]):
+        count = len(tests) * part.levels[column]
+        if count > _MOST_ROWS:
+            name = factors.header(column)
             notes.append(
-                f"The {count:,} paired tests by {by[0]} are too many to list; compare_methods gives them."
+                f"The {count:,} paired tests by {name} are too many to list; compare_methods gives them."
             )
-        tested.append(
-            tables.tests(tests[:0] if count > _MOST_TESTS else compare_observations(observations, by), by)
-        )
-    listings = [tables.worst(runs), tables.failures(runs), tables.wrong_bounds(caveats.wrong_bounds(runs))]
-    return Chapter(
-        cost_model,
-        findings(observations, summary, tests),
-        notes,
-        {table.name: table for table in (tables.brief(summaries[0]), *summaries, *tested, *listings)},
-        pictures(runs, observations, look),
-    )
+        yield tables.paired(tests[:0] if count > _MOST_ROWS else part.tests([column]), [column])
+    if not part.ranks["untested"].iloc[0]:
+        yield study_tables.ranks(part.ranks, [])
+        for by in single if part.designed else ():
+            yield study_tables.ranks(rank_observations(part.grouped(by), by), by)

@@ -1,34 +1,22 @@
-"""The figures of one cost model. Each function returns None where it has nothing to show."""
+"""The figures of the runs' final costs and times. Each function returns None where it has nothing to show."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
 from sc3opt.bench.report.statistics import TIME_SHIFT, profile, shifted_geometric_mean
-from sc3opt.bench.report.wording import duration, percent
+from sc3opt.bench.report.wording import duration
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
-from sc3opt.style import Look, canvas, gap_axis, plain_log, render
+from sc3opt.style import Look, canvas, gap_axis, plain_log
 
 _MOST_DOTS = 250
 _MOST_STEPS = 1_000
-_MOST_FAMILIES = 30
 _TICK = 1e-6
 """Seconds. Shorter times are the clock's noise, and zero has no place on a logarithmic axis."""
-
-
-class Picture(NamedTuple):
-    """A finished figure: its ``files`` map ``png`` and ``pdf`` to their contents."""
-
-    name: str
-    title: str
-    caption: str
-    files: dict[str, bytes]
 
 
 def gaps(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figure | None:
@@ -67,37 +55,6 @@ def _box(axes: Axes, row: int, values: Floats, colour: str) -> None:
     )
     axes.plot([median, median], [row - 0.34, row + 0.34], color="black", linewidth=1.8)
     axes.plot(values.mean(), row, "D", color="black", markerfacecolor="white")
-
-
-def families(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figure | None:
-    """Draw the mean gap to the proven optimum of each method in each family."""
-    proven = observations[(observations["reference_kind"] == "optimum") & (observations["family"] != "")]
-    if not 1 < proven["family"].nunique() <= _MOST_FAMILIES:
-        return None
-    cells = proven.groupby(["method", "family"]).agg(gap=("gap", "mean"), missed=("missed", "sum"))
-    means = 100 * cells["gap"].clip(lower=0).unstack().reindex([m for m, _ in _by_method(proven, look)])
-    stars = cells["missed"].unstack().reindex(means.index).to_numpy() > 0
-    values = means.to_numpy(dtype=np.float64)
-    norm = SymLogNorm(0.01, vmin=0, vmax=np.nanmax(values, initial=0.1))
-    longest = max(len(look.labels[name]) for name in means.columns)
-    figure = canvas(0.26 * len(means) + 0.6 + 0.04 * longest)
-    axes = figure.subplots()
-    axes.grid(False)
-    axes.pcolormesh(values, cmap="Blues", norm=norm, edgecolors="white", linewidth=1)
-    size = min(8, 75 / len(means.columns))
-    for (row, column), mean in np.ndenumerate(values):
-        digits = "-" if np.isnan(mean) else f"{mean:.3g}" if mean >= 10 else percent(mean / 100)[:-1]
-        colour = "white" if np.isfinite(mean) and norm(mean) > 0.6 else "black"
-        text = digits + ("*" if stars[row, column] else "")
-        axes.text(
-            column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, size=size, in_layout=False
-        )
-    names = [look.labels[name] for name in means.columns]
-    axes.set_xticks(np.arange(len(names)) + 0.5, names, rotation=30, ha="right", rotation_mode="anchor")
-    axes.set_yticks(np.arange(len(means)) + 0.5, [look.labels[name] for name in means.index])
-    axes.set(ylim=(len(means), 0), title="Mean gap to the proven optimum, in percent", frame_on=False)
-    axes.tick_params(length=0)
-    return figure
 
 
 def profile_values(runs: pd.DataFrame) -> pd.DataFrame:
@@ -184,11 +141,6 @@ FIGURES: dict[str, tuple[Callable[[pd.DataFrame, pd.DataFrame, Look], Figure | N
         f"A dot is an instance, with its repeats averaged; beyond {_MOST_DOTS}, evenly spaced ranks are "
         "shown. The box holds the middle half, the bar is the median and the diamond the mean.",
     ),
-    "families": (
-        families,
-        "Gaps by family",
-        "Only instances with a proven optimum. A star marks a cell that leaves out failed or late runs.",
-    ),
     "profiles": (
         profiles,
         "Performance profiles",
@@ -203,13 +155,3 @@ FIGURES: dict[str, tuple[Callable[[pd.DataFrame, pd.DataFrame, Look], Figure | N
         "A ring marks a size with failed or late runs.",
     ),
 }
-
-
-def pictures(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> list[Picture]:
-    """Draw every figure for which these runs have something to show."""
-    drawn = []
-    with look.applied():
-        for name, (draw, title, caption) in FIGURES.items():
-            if (figure := draw(runs, observations, look)) is not None:
-                drawn.append(Picture(name, title, caption, render(figure)))
-    return drawn

@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
-from sc3opt.bench.report.statistics import CONFIDENCE
+from sc3opt.bench.report.analysis import Analysis
+from sc3opt.bench.report.statistics import CONFIDENCE, SIGNIFICANCE
 from sc3opt.bench.report.summary import summarise_observations
-from sc3opt.bench.report.wording import duration, listed, p_value, percent, share
+from sc3opt.bench.report.wording import decimal, duration, listed, p_value, percent, share
 from sc3opt.labels import short_labels, shortened
 from sc3opt.text import counted
 
@@ -14,8 +16,9 @@ _MOST_METHODS = 6
 _LONGEST_NAME = 60
 
 
-def findings(observations: pd.DataFrame, summary: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
+def findings(part: Analysis, summary: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
     """Describe the methods, given their overall summary and paired tests."""
+    observations = part.observations
     scored = summary[summary["mean_gap"].notna()]
     if not summary["solved"].any():
         return ["No run gave a policy in time." if summary["late"].any() else "No run gave a policy."]
@@ -42,7 +45,33 @@ def findings(observations: pd.DataFrame, summary: pd.DataFrame, tests: pd.DataFr
         lines.append(f"The table below has the other gaps, of {listed([names[name] for name in rest])}.")
     if scored.empty:
         lines.append("No gap is known. Add a method that proves optimality, such as exact.")
-    return lines + _comparisons(tests, set(perfect["method"]), names)
+    if part.control is not None:
+        lines += _comparisons(part.tests([], part.control), set(), names, " with the control")
+    else:
+        lines += _comparisons(tests, set(perfect["method"]), names)
+    return lines + [friedman_finding(part.ranks)] * (len(part.ranks) > 1)
+
+
+def friedman_finding(ranks: pd.DataFrame) -> str:
+    """State the result of Friedman's test, or why there is none."""
+    test = ranks.iloc[0]
+    if test["untested"]:
+        return f"Friedman's test is not made: {test['untested']}."
+    p = p_value(np.fmax(test["p"], test["p_permutation"]))
+    text = (
+        f"Friedman's test finds {'a' if test['significant'] else 'no significant'} difference among the "
+        f"{len(ranks):,} methods on {counted(test['instances'], 'instance')} (p: {p})."
+    )
+    if test["significant"]:
+        close = ranks[ranks["mean_rank"] <= test["mean_rank"] + test["critical_difference"]]
+        best, *others = map(_name, close["method"])
+        text += f" No method has a better mean rank than {best} ({decimal(test['mean_rank'])}); "
+        text += (
+            f"not told apart from it: {listed(others)}." if others else "it is told apart from all others."
+        )
+    if test["left_out"]:
+        text += f" This leaves out {counted(test['left_out'], 'instance')} that not every method was run on."
+    return text
 
 
 def _name(text: str) -> str:
@@ -75,24 +104,26 @@ def _describe(name: str, row: pd.Series, own: pd.DataFrame) -> str:
     return text
 
 
-def _comparisons(tests: pd.DataFrame, perfect: set[str], names: dict[str, str]) -> list[str]:
+def _comparisons(tests: pd.DataFrame, perfect: set[str], names: dict[str, str], which: str = "") -> list[str]:
     tests = tests[tests["pairs"] > 0]
     # That a method which is always optimal beats one which is not is no news.
     rivals = tests[~tests["first"].isin(perfect) & ~tests["second"].isin(perfect)]
     if len(rivals) > _MOST_METHODS:
         decided = (rivals["better"] != "").sum()
-        return [f"The paired tests tell {decided:,} of these {len(rivals):,} pairs of methods apart."]
+        return [f"The paired tests tell {decided:,} of these {len(rivals):,} pairs of methods{which} apart."]
     lines = []
     for _, test in rivals.iterrows():
-        first, second, wins, losses = test[["first", "second", "wins", "losses"]]
+        first, second, wins, losses, a12 = test[["first", "second", "wins", "losses", "a12"]]
         if test["better"] == second:
-            first, second, wins, losses = second, first, losses, wins
+            first, second, wins, losses, a12 = second, first, losses, wins, 1 - a12
         verdict = "{} beats {}" if test["better"] else "No significant difference between {} and {}"
+        if not test["better"] and test["p_holm"] < SIGNIFICANCE:
+            verdict = "Failed or late runs leave it open whether {} or {} is better"
         left_out = test["only_first"] + test["only_second"]
         lines.append(
             f"{verdict.format(names[first], names[second])}: {names[first]} is cheaper on {wins:,} and "
             f"dearer on {losses:,} of {counted(test['pairs'], 'instance')} "
-            f"(corrected p: {p_value(test['p_holm'])})."
+            f"(corrected p: {p_value(test['p_holm'])}; A12: {decimal(a12)})."
             + (f" This leaves out {left_out:,} for which only one had a policy in time." if left_out else "")
         )
     return lines

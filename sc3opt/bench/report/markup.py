@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from sc3opt.bench.report.tables import Table
+from sc3opt.bench.report.columns import Table
 
 _LONGEST_CELL = 40
 _MOST_LINES = 40
@@ -142,11 +142,11 @@ def markdown_text(text: str) -> str:
 def markdown(table: Table) -> str:
     """Return a pipe table, with its caption below."""
     rows = [
-        [column.header for column in table.columns],
+        [markdown_text(column.header) for column in table.columns],
         ["---:" if column.numeric else ":---" for column in table.columns],
         *(
             [cell if c.numeric else markdown_text(cell) for cell, c in zip(row, table.columns, strict=True)]
             for row in table.rows
         ),
     ]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{table.caption}\n"
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{markdown_text(table.caption)}\n"

@@ -1,28 +1,31 @@
 """From a row per run to a row per instance and method, the unit of every statistic."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from sc3opt.errors import InputError, suggestion
+from sc3opt.bench.report.factors import TAG
+from sc3opt.bench.results import factors
+from sc3opt.errors import InputError
 from sc3opt.problem.result import OPTIMALITY_GAP
-from sc3opt.text import quoted
 
 SUCCESSES = ("optimal", "feasible")
 REFERENCES = ("optimum", "bound", "none")
-GROUPINGS = ("family", "items")
 PROBLEM = ["cost_model", "digest"]
 """An instance is known by its numbers: one name may cover two instances, and two names one."""
+UNIT = ["problem", "held_out", "method"]
+"""The runs that make one observation."""
 
 # These runs used up their time, so leaving them out would flatter a slow method. Other failures may end
 # at once, so counting them would flatter a broken one.
 _TIMED = (*SUCCESSES, "timeout", "no-solution")
 _TEXT = (*PROBLEM, "instance", "family", "method", "status", "reference_kind", "message", "log")
 _NUMBERS = ("cost", "lower_bound", "reference", "seconds")
-_FLAGS = ("bound_violation", "late", "first_call")
-_OPTIONAL = {"late": False, "first_call": False, "stopped": "", "counting": "", "max_evaluations": np.nan}
+_FLAGS = ("bound_violation", "late", "first_call", "held_out")
+_LATER_TEXT = ("stopped", "counting", "model", "grid", "parameters", "run")
+_LATER_NUMBERS = ("evaluations", "max_evaluations", "time_limit")
+_OPTIONAL = dict.fromkeys((*_LATER_TEXT, *_LATER_NUMBERS, *_FLAGS), np.nan)
 
 
 def tidy(frame: pd.DataFrame) -> pd.DataFrame:
@@ -31,14 +34,16 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     A failed or late run has no ``cost`` here, so it can win nothing. The added columns are ``failed``,
     ``salvaged`` (it failed, but had a policy by then), ``best`` (the proven optimum, or else the least cost
     that any run found in time) and ``hit`` (1 or 0 for
-    whether the run reached the proven optimum; NaN where there is none).
+    whether the run reached the proven optimum; NaN where there is none). ``problem`` numbers the
+    instances, and a tag's column is renamed to begin with `TAG`.
     """
     if missing := [name for name in (*_TEXT, *_NUMBERS, "items", "bound_violation") if name not in frame]:
         raise InputError(f"the results lack the column(s) {', '.join(missing)}: use load_results")
-    runs = frame.reset_index(drop=True).assign(**{k: v for k, v in _OPTIONAL.items() if k not in frame})
-    for name in (*_TEXT, "stopped", "counting"):
+    runs = frame.reset_index(drop=True).rename(columns={name: f"{TAG}{name}" for name in factors(frame)})
+    runs = runs.assign(**{k: v for k, v in _OPTIONAL.items() if k not in frame})
+    for name in (*_TEXT, *_LATER_TEXT):
         runs[name] = runs[name].astype(object).fillna("").astype(str)
-    for name in _NUMBERS:
+    for name in (*_NUMBERS, *_LATER_NUMBERS):
         runs[name] = runs[name].to_numpy(dtype=np.float64, na_value=np.nan)
     runs["items"] = runs["items"].astype(np.int64)
     for name in _FLAGS:
@@ -48,7 +53,7 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     runs.loc[runs["failed"] | runs["late"], "cost"] = np.nan
     runs.loc[~runs["status"].isin(_TIMED), "seconds"] = np.nan
 
-    problems = runs.groupby(PROBLEM, sort=False).ngroup()
+    runs["problem"] = problems = runs.groupby(PROBLEM, sort=False).ngroup()
 
     def shared(column: str, how: Literal["min", "max", "first"], kind: str | None = None) -> pd.Series:
         values = runs[column] if kind is None else runs[column].where(runs["reference_kind"] == kind)
@@ -69,9 +74,9 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
 
 def observe(runs: pd.DataFrame) -> pd.DataFrame:
     """Collapse the repeats of each method on each instance of `tidy` runs."""
-    constant = ("instance", "family", "items", "reference_kind", "reference", "best")
+    constant = (*PROBLEM, "instance", "family", "items", "model", "reference_kind", "reference", "best")
     return (
-        runs.groupby([*PROBLEM, "method"], sort=False)
+        runs.groupby(UNIT, sort=False)
         .agg(
             **{name: (name, "first") for name in constant},
             **{name: (name, "mean") for name in ("cost", "gap", "hit", "seconds")},
@@ -80,17 +85,30 @@ def observe(runs: pd.DataFrame) -> pd.DataFrame:
             late=("late", "sum"),
             worst_gap=("gap", "max"),
             worst_cost=("cost", "max"),
+            best_gap=("gap", "min"),
+            best_cost=("cost", "min"),
         )
+        .join(distinct(runs).groupby(UNIT).agg(sd_cost=("cost", "std"), sd_gap=("gap", "std")))
         .assign(missed=lambda rows: rows["failed"] + rows["late"])
         .reset_index()
     )
 
 
-def grouping(by: str | Sequence[str]) -> list[str]:
-    """Check the columns that a user wants to group by."""
-    names = list(dict.fromkeys([by] if isinstance(by, str) else by))
-    for name in names:
-        if name not in GROUPINGS:
-            hint = suggestion(name, GROUPINGS)
-            raise InputError(f"cannot group by {quoted(name)}{hint}: choose from family and items")
-    return names
+def distinct(runs: pd.DataFrame) -> pd.DataFrame:
+    """Drop the copies of a run, which equal instances share: they are no further repeats."""
+    return runs[(runs["run"] == "") | ~runs.duplicated([*UNIT, "run"])]
+
+
+def scope(rows: pd.DataFrame) -> list[str]:
+    """Name the columns whose values are never pooled."""
+    return ["cost_model", "held_out"] if rows["held_out"].nunique() > 1 else ["cost_model"]
+
+
+def in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """Make methods sort in the order in which they first appear, and optima before bounds."""
+    return rows.astype(
+        {
+            "method": pd.CategoricalDtype(rows["method"].unique()),
+            "reference_kind": pd.CategoricalDtype(list(REFERENCES)),
+        }
+    )

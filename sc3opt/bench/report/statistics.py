@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from sc3opt.problem.arrays import Floats
 
 CONFIDENCE = 0.95
+SIGNIFICANCE = 0.05
 RESAMPLES = 2_000
 TIME_SHIFT = 0.01
 """Seconds. Most solves take milliseconds, which the usual shift of 1 or 10 s would drown."""

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sc3opt.bench.report.observations import REFERENCES, grouping, observe, tidy
+from sc3opt.bench.report.factors import exported, grouping, with_tags
+from sc3opt.bench.report.observations import in_order, observe, scope, tidy
 from sc3opt.bench.report.statistics import bootstrap, shifted_geometric_mean
 from sc3opt.problem.arrays import Floats
 
@@ -14,35 +15,56 @@ _GAPS = (("mean_gap", "gap", "mean"), ("median_gap", "gap", "median"), ("worst_g
 
 
 def summarise(frame: pd.DataFrame, by: str | Sequence[str] = ()) -> pd.DataFrame:
-    """Summarise each method's runs. Cost models, and gaps to optima and to bounds, get separate rows.
+    """Summarise each method's runs. Cost models, a held-out set and gaps to bounds get separate rows.
 
     Parameters
     ----------
     frame
         The runs, as `sc3opt.bench.load_results` returns them, or a selection of them.
     by
-        Any of ``family`` and ``items``, for a row per method and each of their values.
+        Factors: any of ``family``, ``items``, ``model``, the instances' tags and columns of your own, for
+        a row per method and each combination of their levels.
 
     Returns
     -------
     pandas.DataFrame
         The columns of docs/report.md. Gaps and shares are fractions; what is not known is NaN.
     """
-    return summarise_observations(observe(tidy(frame)), grouping(by))
+    runs = tidy(frame)
+    columns = grouping(runs, by)
+    return exported(summarise_observations(with_tags(observe(runs), runs, columns), columns))
+
+
+def summarise_repeats(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give the best, mean and worst of each method's repeats on each instance, and their deviation.
+
+    Parameters
+    ----------
+    frame
+        The runs, as `sc3opt.bench.load_results` returns them, or a selection of them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of docs/report.md. Failed and late runs are counted as ``missed``, and have no cost.
+    """
+    return repeats_of(observe(tidy(frame)))
+
+
+def repeats_of(observations: pd.DataFrame) -> pd.DataFrame:
+    """Do the work of `summarise_repeats`."""
+    figures = [f"{kind}_{name}" for name in ("cost", "gap") for kind in ("best", "mean", "sd", "worst")]
+    columns = [*scope(observations), "instance", "method", "runs", "missed", "reference", "reference_kind"]
+    table = observations.rename(columns={"cost": "mean_cost", "gap": "mean_gap"})
+    return table.sort_values("problem", kind="stable", ignore_index=True)[[*columns, *figures]]
 
 
 def summarise_observations(
     observations: pd.DataFrame, by: Sequence[str], *, intervals: bool = True
 ) -> pd.DataFrame:
     """Do the work of `summarise`. Methods stay in the order in which they first appear."""
-    keys = ["cost_model", "method", *by, "reference_kind"]
-    ordered = observations.astype(
-        {
-            "method": pd.CategoricalDtype(observations["method"].unique()),
-            "reference_kind": pd.CategoricalDtype(list(REFERENCES)),
-        }
-    )
-    groups = ordered.groupby(keys, observed=True)
+    keys = [*scope(observations), "method", *by, "reference_kind"]
+    groups = in_order(observations).groupby(keys, observed=True)
     summary = groups.agg(
         instances=("runs", "size"),
         runs=("runs", "sum"),
@@ -60,6 +82,7 @@ def summarise_observations(
         return [part[~np.isnan(part)] for part in parts]
 
     summary["seconds"] = np.array([shifted_geometric_mean(part) for part in known("seconds")])
+    summary[["best_gap", "sd_gap"]] = groups[["best_gap", "sd_gap"]].mean().to_numpy()
     for name, source, statistic in _GAPS if intervals else ():
         low, high = np.array([bootstrap(part, statistic) for part in known(source)]).reshape(-1, 2).T
         after = list(summary.columns).index(name) + 1

@@ -1,16 +1,14 @@
-"""The report's tables, in no particular format."""
+"""The tables of the runs' final costs."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
-from sc3opt.bench.report.comparisons import SIGNIFICANCE
-from sc3opt.bench.report.statistics import CONFIDENCE, TIME_SHIFT
-from sc3opt.bench.report.wording import UNKNOWN, amount, duration, p_value, percent, share
+from sc3opt.bench.report.columns import Column, Table, groups, interval, number, text
+from sc3opt.bench.report.factors import suffix, title
+from sc3opt.bench.report.statistics import SIGNIFICANCE, TIME_SHIFT
+from sc3opt.bench.report.wording import amount, decimal, duration, p_value, percent, share
 from sc3opt.labels import shortened
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import printable
@@ -18,59 +16,8 @@ from sc3opt.text import printable
 WORST_LISTED = 5
 
 
-class Column(NamedTuple):
-    """A column as shown: ``show`` makes a cell of a row's values in ``sources``."""
-
-    header: str
-    sources: tuple[str, ...]
-    show: Callable[..., str]
-    numeric: bool = True
-
-
-@dataclass(frozen=True)
-class Table:
-    """The exact numbers, which go to CSV, and the columns that a reader is shown."""
-
-    name: str
-    title: str
-    caption: str
-    data: pd.DataFrame
-    columns: Sequence[Column]
-
-    @cached_property
-    def rows(self) -> list[tuple[str, ...]]:
-        """The cells as plain text."""
-        cells = (map(c.show, *(self.data[name].tolist() for name in c.sources)) for c in self.columns)
-        return list(zip(*cells, strict=True))
-
-
-def _text(source: str, header: str | None = None) -> Column:
-    return Column(header or source, (source,), lambda text: printable(text) or UNKNOWN, numeric=False)
-
-
-def _number(source: str, header: str | None = None, show: Callable[[Any], str] = "{:,}".format) -> Column:
-    return Column(header or source, (source,), show)
-
-
-def _interval(source: str) -> Column:
-    def show(low: float, high: float) -> str:
-        return UNKNOWN if math.isnan(low) else f"[{percent(low)[:-1]}, {percent(high)[:-1]}]"
-
-    return Column(f"{CONFIDENCE:.0%} CI", (f"{source}_low", f"{source}_high"), show)
-
-
-def _groups(by: Sequence[str]) -> list[Column]:
-    return [_text(name) if name == "family" else _number(name) for name in by]
-
-
-def _suffixes(by: Sequence[str]) -> tuple[str, str]:
-    words = ["size" if name == "items" else name for name in by]
-    return ("-by-" + "-".join(words), " by " + " and ".join(words)) if by else ("", "")
-
-
 def summary(data: pd.DataFrame, by: Sequence[str]) -> Table:
     """Lay out the result of `summarise`."""
-    name, title = _suffixes(by)
     caption = (
         "The gap is the cost over the reference, less one; the reference is a proven optimum or only a lower "
         "bound. Repeats on an instance are averaged first. Failed and late runs have no gap and count as "
@@ -79,20 +26,20 @@ def summary(data: pd.DataFrame, by: Sequence[str]) -> Table:
         f"Time: geometric mean, shifted by {duration(TIME_SHIFT)}."
     )
     columns = [
-        _text("method"),
-        *_groups(by),
-        _text("reference_kind", "reference"),
-        *map(_number, ("instances", "runs", "failed")),
-        *([_number("late")] if data["late"].any() else []),
-        _number("mean_gap", "mean gap", percent),
-        _interval("mean_gap"),
-        _number("median_gap", "median gap", percent),
-        _interval("median_gap"),
-        _number("worst_gap", "worst gap", percent),
-        _number("share_optimal", "optimal", share),
-        _number("seconds", "time", duration),
+        text("method"),
+        *groups(by),
+        text("reference_kind", "reference"),
+        *map(number, ("instances", "runs", "failed")),
+        *([number("late")] if data["late"].any() else []),
+        number("mean_gap", "mean gap", percent),
+        interval("mean_gap"),
+        number("median_gap", "median gap", percent),
+        interval("median_gap"),
+        number("worst_gap", "worst gap", percent),
+        number("share_optimal", "optimal", share),
+        number("seconds", "time", duration),
     ]
-    return Table(f"summary{name}", f"Gaps and times{title}", caption, data, columns)
+    return Table(f"summary{suffix(by)}", f"Gaps and times{title(by)}", caption, data, columns)
 
 
 def brief(full: Table) -> Table:
@@ -102,28 +49,66 @@ def brief(full: Table) -> Table:
     return replace(full, name="brief", title=f"{full.title} in brief", columns=columns)
 
 
-def tests(data: pd.DataFrame, by: Sequence[str]) -> Table:
+def paired(data: pd.DataFrame, by: Sequence[str], control: bool = False) -> Table:
     """Lay out the result of `compare_methods`."""
-    name, title = _suffixes(by)
     caption = (
         "Two-sided Wilcoxon signed-rank tests on the relative difference in cost, first less second, over "
         "the instances for which both gave a policy in time; left out are those for which only one did. "
         f"A win is a lower cost for the first, by more than {OPTIMALITY_GAP:.4%}. "
-        f"Better: at {SIGNIFICANCE:.0%} after Holm's correction over this table."
+        f"Better: at {SIGNIFICANCE:.0%} after Holm's correction over this table, unless failed or late runs "
+        "could account for it. Effect sizes, high where the first is cheaper: r, the rank-biserial "
+        "correlation, and A12, the chance that its run beats the second's on the same instance."
     )
     columns = [
-        *_groups(by),
-        _text("first"),
-        _text("second"),
-        _number("pairs"),
+        *groups(by),
+        text("first", "first (control)" if control else None),
+        text("second"),
+        number("pairs"),
         Column("left out", ("only_first", "only_second"), lambda first, second: f"{first + second:,}"),
-        *map(_number, ("wins", "ties", "losses")),
-        _number("mean_difference", "mean difference", percent),
-        _number("p", "p", p_value),
-        _number("p_holm", "p (Holm)", p_value),
-        _text("better"),
+        *map(number, ("wins", "ties", "losses")),
+        number("mean_difference", "mean difference", percent),
+        number("rank_biserial", "r", decimal),
+        number("a12", "A12", decimal),
+        number("p", "p", p_value),
+        number("p_holm", "p (Holm)", p_value),
+        text("better"),
     ]
-    return Table(f"tests{name}", f"Paired tests{title}", caption, data, columns)
+    name, heading = ("control", "Tests against the control") if control else ("tests", "Paired tests")
+    return Table(name + suffix(by), heading + title(by), caption, data, columns)
+
+
+def repeats(data: pd.DataFrame, by: Sequence[str]) -> Table:
+    """Lay out what `summarise` says of the repeats."""
+    caption = (
+        "The best and the mean gap of a method's repeats on an instance, and their sample standard "
+        "deviation, each averaged over the instances. Failed and late runs have no gap."
+    )
+    columns = [
+        text("method"),
+        *groups(by),
+        text("reference_kind", "reference"),
+        *map(number, ("instances", "runs")),
+        Column("failed or late", ("failed", "late"), lambda failed, late: f"{failed + late:,}"),
+        number("best_gap", "best gap", percent),
+        number("mean_gap", "mean gap", percent),
+        number("sd_gap", "deviation", percent),
+    ]
+    return _listing(f"repeats{suffix(by)}", f"Over the repeats{title(by)}", caption, data, columns)
+
+
+def instances(data: pd.DataFrame) -> Table:
+    """Lay out the result of `summarise_repeats`."""
+    caption = "Costs over the repeats that gave a policy in time, with their sample standard deviation."
+    columns = [
+        *map(text, ("instance", "method")),
+        number("runs"),
+        number("missed", "failed or late"),
+        *(number(f"{name}_cost", name, amount) for name in ("best", "mean")),
+        number("sd_cost", "deviation", lambda deviation: amount(deviation, 4)),
+        number("reference", show=amount),
+        text("reference_kind", "which is"),
+    ]
+    return Table("repeats-instances", "Over the repeats, on each instance", caption, data, columns)
 
 
 def worst(runs: pd.DataFrame) -> Table:
@@ -134,12 +119,12 @@ def worst(runs: pd.DataFrame) -> Table:
     )
     chosen = chosen.sort_values(["reference_kind", "method"], ascending=[False, True], kind="stable")
     columns = [
-        *map(_text, ("method", "instance", "family")),
-        _number("items"),
-        _number("gap", show=percent),
-        _number("cost", show=amount),
-        _number("reference", show=amount),
-        _text("reference_kind", "which is"),
+        *map(text, ("method", "instance", "family")),
+        number("items"),
+        number("gap", show=percent),
+        number("cost", show=amount),
+        number("reference", show=amount),
+        text("reference_kind", "which is"),
     ]
     caption = f"Up to {WORST_LISTED} instances for each method and kind of reference, each by its worst run."
     return _listing("worst", "Worst instances", caption, chosen, columns)
@@ -152,11 +137,11 @@ def failures(runs: pd.DataFrame) -> Table:
     counts = failed.groupby(keys)["status"].transform("size")
     examples = failed.assign(runs=counts).drop_duplicates(keys).sort_values("method", kind="stable")
     columns = [
-        *map(_text, keys),
-        _number("runs"),
-        _text("instance", "for example on"),
+        *map(text, keys),
+        number("runs"),
+        text("instance", "for example on"),
         Column(
-            "message", ("message",), lambda text: printable(shortened(" ".join(text.split()), 300)), False
+            "message", ("message",), lambda cell: printable(shortened(" ".join(cell.split()), 300)), False
         ),
     ]
     caption = "Runs that gave no policy. results.csv has every one."
@@ -166,16 +151,16 @@ def failures(runs: pd.DataFrame) -> Table:
 def wrong_bounds(runs: pd.DataFrame) -> Table:
     """List the runs that `caveats.wrong_bounds` selected."""
     columns = [
-        *map(_text, ("method", "instance")),
-        _number("lower_bound", "claimed bound", amount),
-        _number("cost", "known cost", amount),
+        *map(text, ("method", "instance")),
+        number("lower_bound", "claimed bound", amount),
+        number("cost", "known cost", amount),
     ]
     caption = "A lower bound cannot lie above the cost of a policy. Each of these does."
     return _listing("wrong-bounds", "Wrong bounds", caption, runs, columns)
 
 
 def _listing(
-    name: str, title: str, caption: str, runs: pd.DataFrame, shown: list[Column], *more: str
+    name: str, heading: str, caption: str, runs: pd.DataFrame, shown: list[Column], *more: str
 ) -> Table:
     sources = [source for column in shown for source in column.sources]
-    return Table(name, title, caption, runs[["cost_model", *sources, *more]], shown)
+    return Table(name, heading, caption, runs[["cost_model", *sources, *more]], shown)

@@ -1,52 +1,140 @@
 """The summary that ``bench`` and ``report`` print."""
 
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
 import pandas as pd
 
-from sc3opt.bench.report import caveats
+from sc3opt.bench.report import caveats, factors, grids, study_tables, tables
+from sc3opt.bench.report.analysis import Analysis
+from sc3opt.bench.report.anytime import summarise_course
+from sc3opt.bench.report.columns import Column, Table, groups, number, text
+from sc3opt.bench.report.document import Report
+from sc3opt.bench.report.findings import friedman_finding
 from sc3opt.bench.report.observations import observe, tidy
 from sc3opt.bench.report.summary import summarise_observations
-from sc3opt.bench.report.wording import duration, percent, share
+from sc3opt.bench.report.wording import duration, goal, percent, share, spending
+
+_MOST_ROWS = 40
+_MOST_SETTINGS = 5
 
 
-def summary_table(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
-    """Return headers and rows of text: the gaps, hits and time of each method at each size.
+class Block(NamedTuple):
+    """A heading over a table, either of which may be empty. The first ``keys`` columns name the rows."""
+
+    heading: str
+    headers: list[str]
+    rows: list[list[str]]
+    left: list[int]
+    keys: int
+
+
+def summary_table(
+    frame: pd.DataFrame, by: str | Sequence[str] = "items"
+) -> tuple[list[str], list[list[str]]]:
+    """Return headers and rows of text: the gaps, hits and time of each method at each size, or other factor.
 
     A size has a row for each kind of reference that its instances have. The cost model gets a column
-    only if the runs have several.
+    only if the runs have several. If there is a held-out set, the table is of that alone.
     """
-    return table_of(tidy(frame))
+    runs = tidy(frame)
+    table = _summary(grids.reported(runs), factors.grouping(runs, by))
+    return [column.header for column in table.columns], list(map(list, table.rows))
 
 
 def summary_notes(frame: pd.DataFrame) -> list[str]:
     """Return the lines to print under `summary_table`: wrong bounds first, then the other caveats."""
-    return notes_on(tidy(frame))
+    return _notes(tidy(frame))
 
 
-def table_of(runs: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
-    """Do the work of `summary_table` on `tidy` runs."""
-    summary = summarise_observations(observe(runs), ["items"], intervals=False)
-    columns = {
-        "method": summary["method"],
-        "cost model": summary["cost_model"],
-        **{name: summary[name].map("{:,}".format) for name in ("items", "runs", "failed", "late")},
-        "mean gap": summary["mean_gap"].map(percent),
-        "worst gap": summary["worst_gap"].map(percent),
-        "optimal": summary["share_optimal"].map(share),
-        "time": summary["seconds"].map(duration),
-        "reference": summary["reference_kind"],
-    }
-    if summary["cost_model"].nunique() < 2:
-        del columns["cost model"]
-    if not summary["late"].any():
-        del columns["late"]
-    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+def printed(report: Report) -> tuple[Block, list[str], list[Block]]:
+    """Return the summary, the notes under it, and what follows those."""
+    runs, parts = report._runs, report._parts
+    summary = _summary(grids.reported(runs), _shown_factors(parts))
+    held_out = any(len(part.tuning_runs) for part in parts)
+    more = [
+        block._replace(heading=f"[{part.cost_model}] " * (len(parts) > 1) + block.heading)
+        for part in parts
+        for block in _experiment(part)
+    ]
+    return _block("On the held-out instances:" * held_out, summary), _notes(runs), more
 
 
-def notes_on(runs: pd.DataFrame) -> list[str]:
-    """Do the work of `summary_notes` on `tidy` runs."""
+def _shown_factors(parts: Sequence[Analysis]) -> list[str]:
+    """Those asked for; or else the size, with as many of the tags that vary as keep the table short."""
+    if not parts or parts[0].by:
+        return parts[0].by if parts else ["items"]
+    by = ["items"]
+    for tag in [name for name in parts[0].factors if name not in factors.FIXED][:2]:
+        if (
+            sum(len(part.grouped([*by, tag]).groupby(["method", *by, tag], observed=True)) for part in parts)
+            <= _MOST_ROWS
+        ):
+            by.append(tag)
+    return by
+
+
+def _summary(runs: pd.DataFrame, by: list[str]) -> Table:
+    observations = factors.with_tags(observe(runs), runs, by).assign(held_out=False)
+    data = summarise_observations(observations, by, intervals=False)
+    columns = [
+        text("method"),
+        *([text("cost_model", "cost model")] if data["cost_model"].nunique() > 1 else []),
+        *groups(by),
+        *map(number, ("runs", "failed", "late") if data["late"].any() else ("runs", "failed")),
+        number("mean_gap", "mean gap", percent),
+        number("worst_gap", "worst gap", percent),
+        number("share_optimal", "optimal", share),
+        number("seconds", "time", duration),
+        text("reference_kind", "reference"),
+    ]
+    return Table("", "", "", data, columns)
+
+
+def _notes(runs: pd.DataFrame) -> list[str]:
     lines = caveats.alarms(runs) + caveats.unfinished(runs)
     models = runs.groupby("cost_model")
     for model, own in models:
         prefix = f"[{model}] " if len(models) > 1 else ""
         lines += [prefix + line for line in caveats.notes(own)]
     return lines
+
+
+def _experiment(part: Analysis) -> Iterator[Block]:
+    if len(part.tuning_runs) and len(part.settings):
+        best = part.settings[part.settings["rank"] <= _MOST_SETTINGS]
+        yield _block("The best settings in tuning, whose gaps there flatter them:", study_tables.tuning(best))
+    for course in part.courses[:1]:
+        table = study_tables.anytime(summarise_course(course, part.runs, []), [], course)
+        limit = spending(course.axis, course.horizon) + " evaluations" * (course.axis == "evaluations")
+        heading = f"Runs {goal(course.target)}, and the primal integral over {limit}:"
+        yield _block(heading, table, without=("instances", "runs", "mean primal gap"))
+        if remarks := study_tables.left_out(course).strip():
+            yield Block(remarks, [], [], [], 0)
+    if part.control is not None:
+        table = tables.paired(part.tests([], part.control), [], control=True)
+        lead = Column("against", ("second",), str, numeric=False)
+        verdict = Column("better", ("better", "first"), _verdict, numeric=False)
+        kept = [c for c in table.columns if c.header in ("wins", "ties", "losses", "A12", "p (Holm)")]
+        yield _block(f"The control, {part.control}:", Table("", "", "", table.data, [lead, *kept, verdict]))
+    if len(part.ranks) > 2 and (part.control is not None or part.courses):
+        yield Block(friedman_finding(part.ranks), [], [], [], 0)
+
+
+def _verdict(better: str, control: str) -> str:
+    return "-" if not better else "control" if better == control else "other"
+
+
+def _block(heading: str, table: Table, without: Sequence[str] = ()) -> Block:
+    """Leave out a reference that is always the optimum: the first note says so, in less of the width."""
+    proven = "reference_kind" in table.data and (table.data["reference_kind"] == "optimum").all()
+    columns = [
+        column
+        for column in table.columns
+        if column.header not in without and not (proven and column.sources == ("reference_kind",))
+    ]
+    naming = ("method", "cost_model", "grid", "setting", "second", *factors.available(table.data))
+    rows = Table("", "", "", table.data, columns).rows
+    left = [place for place, column in enumerate(columns) if not column.numeric]
+    keys = sum(column.sources[0] in naming for column in columns)
+    return Block(heading, [column.header for column in columns], list(map(list, rows)), left, keys)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from sc3opt.problem.result import OPTIMALITY_GAP
 
 UNKNOWN = "-"
+REFERENCE_WORDS = {"optimum": "the proven optimum", "bound": "a lower bound"}
 
 
 def percent(gap: float) -> str:
@@ -52,9 +53,28 @@ def p_value(p: float) -> str:
     return UNKNOWN if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
-def amount(cost: float) -> str:
-    """Show a cost with enough digits to see a relative 1e-6."""
-    return UNKNOWN if math.isnan(cost) else f"{cost:,.9g}"
+def amount(cost: float, digits: int = 9) -> str:
+    """Show a cost, by default with enough digits to see a relative 1e-6."""
+    return UNKNOWN if math.isnan(cost) else f"{float(f'{cost:.{digits}g}'):,.9g}"
+
+
+def decimal(value: float) -> str:
+    """Show a rank, a statistic or an effect size."""
+    return UNKNOWN if math.isnan(value) else f"{value:z,.2f}"
+
+
+def spending(axis: str, spent: float) -> str:
+    """Show a time, or a number of evaluations."""
+    return duration(spent) if axis == "seconds" or math.isnan(spent) else f"{spent:,.0f}"
+
+
+def goal(target: float, reference: str = "the reference") -> str:
+    """Say what a target gap asks for.
+
+    >>> goal(0.005), goal(0, "the optimum")
+    ('within 0.5% of the reference', 'at the optimum')
+    """
+    return f"within {100 * target:g}% of {reference}" if target > OPTIMALITY_GAP else f"at {reference}"
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

@@ -1,6 +1,7 @@
 import pytest
 
 from sc3opt.bench.report import compare_methods, contents, figures, summarise, summary_notes, summary_table
+from sc3opt.bench.report.analysis import analyse
 from sc3opt.bench.report.observations import observe, tidy
 from sc3opt.labels import short_labels
 from sc3opt.style import Look
@@ -18,7 +19,7 @@ def test_a_late_run_is_shown_and_wins_no_test_or_headline(monkeypatch):
     assert [slow[name] for name in ("failed", "late", "mean gap", "optimal")] == ["0", "12", "-", "0%"]
     assert compare_methods(frame)["better"].tolist() == [""]
     assert summarise(frame)["seconds"][0] == pytest.approx(1.3)
-    (chapter,) = contents.chapters(tidy(frame))
+    (chapter,) = contents.chapters(analyse(tidy(frame)))
     assert not any("slow" in line for line in chapter.findings)
     for lines in (summary_notes(frame), chapter.caveats):
         assert any(line.startswith("slow was late in 12 of 12 runs") for line in lines)

@@ -2,7 +2,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from sc3opt.bench.report import figures
+from sc3opt.bench.report import figures, heatmaps
 from sc3opt.bench.report.observations import observe, tidy
 from sc3opt.style import Look, render
 from tests.bench.report.samples import AWKWARD_NAMES, results, run
@@ -10,7 +10,7 @@ from tests.bench.report.samples import AWKWARD_NAMES, results, run
 
 def draw(function, *rows):
     runs = tidy(results(*rows))
-    look = Look(runs["method"].unique().tolist(), runs["family"].unique())
+    look = Look(runs["method"].unique().tolist(), ["family", *runs["family"]])
     with look.applied():
         return function(runs, observe(runs), look)
 
@@ -53,15 +53,16 @@ def test_gaps_to_bounds_get_their_own_panel_and_failures_a_label():
     assert texts(optimum.get_yticklabels()) == ["m\n(1 failed)"]
 
 
-def test_family_cells_leave_out_bounds_and_mark_failures():
+def test_family_cells_keep_bounds_apart_and_mark_failures():
     figure = draw(
-        figures.families,
+        lambda runs, observations, look: heatmaps.by_factors(observations, ["family"], look),
         run("m", "a", 0.01, family="x"),
         run("m", "b", 0.9, family="x", reference_kind="bound"),
         run("m", "c", 0.02, family="y"),
         run("m", "d", None, family="y"),
     )
     assert texts(figure.axes[0].texts) == ["1.000", "2.000*"]
+    assert texts(figure.axes[1].texts) == ["90", "-"]
 
 
 def test_names_stay_text_whatever_the_users_settings():

@@ -91,17 +91,18 @@ def test_the_page_stands_alone_and_opens_with_the_findings(plain):
         "Performance profiles",
         "Time against size",
         "Paired tests",
+        "Mean ranks",
         "Worst instances",
         "Failures",
         "How the results were made",
     ]
-    assert len(html.links) == 4
+    assert len(html.links) == 5
     assert all(link.startswith("data:image/png;base64,") for link in html.links)
     assert {"cores: 2", "numpy: 2"} <= set(html.within("dd"))
 
 
 def test_the_findings_state_the_results(plain):
-    exact, good, poor, verdict = page(plain).within("li")
+    exact, good, poor, verdict, ranks = page(plain).within("li")
     own = study().query("method == 'poor'")
     assert exact.startswith("Optimal in every run on 24 instances with a proven optimum: exact")
     assert good.startswith("good is on average")
@@ -109,16 +110,17 @@ def test_the_findings_state_the_results(plain):
     assert f"{own['gap'].max():.3%}, on {own.loc[own['gap'].idxmax(), 'instance']}." in poor
     assert f"family {own.groupby('family')['gap'].mean().idxmax()}" in poor
     assert verdict.startswith("good beats poor: good is cheaper on 24 and dearer on 0 of 24 instances")
+    assert ranks.startswith("Friedman's test finds a difference among the 3 methods on 24 instances")
 
 
 def test_every_figure_and_table_comes_in_every_format(plain):
-    for name in ("gaps", "families", "profiles", "times"):
+    for name in ("gaps", "families", "profiles", "times", "ranks"):
         assert (plain / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (plain / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
     names = ["summary", "summary-by-family", "summary-by-size", "summary-by-family-size", "worst"]
-    names += ["brief", "tests", "tests-by-family", "tests-by-size"]
+    names += ["brief", "tests", "tests-by-family", "tests-by-size", "ranks"]
     expected = {f"{name}.{suffix}" for name in names for suffix in ("tex", "md", "csv")}
-    assert {path.name for path in (plain / "tables").iterdir()} == expected | {"all.tex"}
+    assert {path.name for path in (plain / "tables").iterdir()} == expected | {"all.tex", ".written"}
 
 
 def test_csv_holds_the_unrounded_summary(plain):

@@ -49,7 +49,7 @@ def test_each_group_gets_its_own_instances():
 def test_repeats_narrow_no_interval_and_lower_no_p_value():
     once = study(instances=7)
     often = pd.concat([once] * 8)
-    pd.testing.assert_frame_equal(summarise(once).drop(columns="runs"), summarise(often).drop(columns="runs"))
+    pd.testing.assert_frame_equal(*(summarise(f).drop(columns=["runs", "sd_gap"]) for f in (once, often)))
     pd.testing.assert_frame_equal(compare_methods(once), compare_methods(often))
 
 

@@ -26,8 +26,9 @@ def trivial(instance):
     return sc3opt.Policy(ones, ones, ones, ones)
 
 def anneal(instance, evaluator, seed):
-    if seed % 2:  # Every other run has an evaluator that nobody follows.
-        evaluator = sc3opt.Evaluator(instance, max_evaluations=evaluator.max_evaluations)
+    if seed % 2:  # Every other run has the same budgets, but nobody follows it.
+        budgets = {"max_evaluations": evaluator.max_evaluations, "time_limit": evaluator.time_limit}
+        evaluator = sc3opt.Evaluator(instance, **budgets)
     draw, x = random.Random(seed // 2), np.ones((4, len(instance)), int)
     k1, m1, k2, m2 = x
     started, cost = time.process_time(), evaluator(k1, m1, k2, m2)

@@ -94,7 +94,8 @@ class Pen:
                 memory, starts[side], p.t or 0, p.k1.tobytes(), p.m1.tobytes(), p.k2.tobytes(), p.m2.tobytes()
             )
             if new:
-                put_point(memory, _FIRST_POINT + 24 * new, *points[new])
+                evaluations, seconds, cost = points[new]
+                put_point(memory, _FIRST_POINT + 24 * new, evaluations, seconds, cost)
             else:
                 _HEAD.pack_into(memory, _MARK.size, request, *sizes, recorder.counting.encode())
                 data = b"".join(_POINT.pack(*point) for point in points)

@@ -182,4 +182,6 @@ def _fitted(instance: Instance, policy: Policy) -> tuple[Policy, tuple[str, ...]
     if unused := [n for n in INTEGERS if n not in instance.integers and getattr(policy, n).max() > 1]:
         note = f"the model {instance.model} has no {' or '.join(unused)}: the policy's values have no effect"
         return Policy(**{name: getattr(policy, name) for name in instance.integers}, t=policy.t), (note,)
+    if len(policy.omitted) + len(instance.integers) < len(INTEGERS):
+        return Policy(**{name: getattr(policy, name) for name in instance.integers}, t=policy.t), ()
     return policy, ()

@@ -12,7 +12,7 @@ from pyomo.repn import generate_standard_repn
 from sc3opt.settings import Deadline
 from sc3opt.solvers.waiting import wait_for
 
-OPTIONS = {
+OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
     "parallel": "off",

@@ -16,7 +16,7 @@ BEST_T = 0.0264752
 each_formulation = pytest.mark.parametrize("formulation", FORMULATIONS)
 
 
-def constrained(formulation, rule, ceiling=97_000, instance=KIM):
+def constrained(formulation, rule, ceiling=95_500, instance=KIM):
     model = build(instance, formulation, ceiling=ceiling)
     model.mine = pyo.Constraint(expr=rule(model))
     return model
@@ -61,7 +61,7 @@ def test_a_constraint_on_t_gives_a_policy_with_its_t(formulation):
 
 def test_only_cycles_takes_the_other_integers():
     assert cost(constrained("cycles", lambda m: m.m1[0] <= 2)) == pytest.approx(95_387.75, abs=0.01)
-    model = build(KIM, "cycles", ceiling=97_000)
+    model = build(KIM, "cycles", ceiling=95_500)
     model.m1[0].setub(2)
     assert cost(model.clone()) == pytest.approx(95_387.75, abs=0.01)
     for rule in (lambda m: m.m1[0] <= 2, lambda m: m.t * m.k2[1] + m.m2[0] >= 4, lambda m: m.dF <= -1):
@@ -123,7 +123,7 @@ def test_the_ceiling_may_be_the_optimum():
 
 
 def test_another_solver_is_held_to_the_ceiling_too():
-    model = constrained("cycles", lambda m: m.cost >= 97_500)
+    model = constrained("cycles", lambda m: m.cost >= 95_600)
     results = minimise(model, Deadline(None), {"limits/solutions": 1})
     for read in (policy_of, lambda model: cost_of(model, results.incumbent_objective)):
         with pytest.raises(sc3opt.UnsupportedError, match="above the ceiling"):

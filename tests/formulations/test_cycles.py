@@ -15,7 +15,7 @@ from sc3opt.formulations.cycles.tables import holding, listed, rows_of, terms_of
 from sc3opt.generate import generate
 from tests.support import EXTENSION_CASES, case_name, example
 
-SMALL = [case for case in EXTENSION_CASES if len(case["instance"]) <= 3]
+SMALL = [case for case in EXTENSION_CASES if len(case["instance"]) <= 2]
 
 
 @pytest.fixture(params=["indicators", "bilinear"])

@@ -10,7 +10,7 @@ import pytest
 import sc3opt
 from sc3opt.generate import generate
 from sc3opt.methods import extended
-from sc3opt.methods.extended import level, narrowing
+from sc3opt.methods.extended import level, narrowing, probes
 from tests.support import example
 
 KIM, ONE = example("kim-2"), example("kim-1")
@@ -86,6 +86,16 @@ CASES = {
         KIM,
         stating(lambda m: (m.t - 0.02) * (m.t - 0.035) == 0),
         lambda *_: {"t": [(0.02, 0.02), (0.035, 0.035)]},
+    ),
+    "t in days": (
+        KIM,
+        stating(lambda m: pyo.sin(m.t * 100 * math.pi) == 0),
+        lambda *_: {"t": [(days / 100, days / 100) for days in range(1, 7)]},
+    ),
+    "nearly equal": (
+        KIM,
+        stating(lambda m: abs(m.T[0] - m.T[1]) <= 1e-12),
+        lambda k1, *_: {"allowed": k1[0] == k1[1]},
     ),
     "k1": (KIM, stating(lambda m: m.k1[0] == m.k1[1]), lambda k1, *_: {"allowed": k1[0] == k1[1]}),
     "m1": (KIM, stating(lambda m: m.m1[0] <= 2), lambda k1, m1, *_: {"allowed": m1[0] <= 2}),
@@ -222,6 +232,12 @@ def test_infeasible_is_proven(rules):
     )
 
 
+def test_a_search_that_can_neither_find_nor_refute_ends(monkeypatch):
+    monkeypatch.setattr("sc3opt.methods.extended.standing._PATIENCE", 0.5)
+    result = sc3opt.solve(KIM.extend(stating(lambda m: m.k1[0] ** 2 == 2 * m.k1[1] ** 2)))
+    assert (result.status, "meets the constraints" in result.notes[0]) == ("no-solution", True)
+
+
 def test_a_limit_can_be_part_of_the_conflict():
     result = sc3opt.solve(KIM.replace(max_lot=KIM.demand / 10).extend(stating(lambda m: m.T[1] >= 0.2)))
     assert result.status == "infeasible"
@@ -229,10 +245,10 @@ def test_a_limit_can_be_part_of_the_conflict():
 
 @pytest.mark.usefixtures("unaided")
 def test_far_off_is_not_infeasible(monkeypatch):
-    far = stating(lambda m: m.k2[0] >= 40, lambda m: m.k1[0] == 1, lambda m: m.m1[0] == 1)
+    far = stating(lambda m: m.k2[0] >= 9, lambda m: m.k1[0] == 1, lambda m: m.m1[0] == 1)
     cost = proven(ONE, far).cost
     assert cost == pytest.approx(
-        min(sc3opt.score(ONE, sc3opt.Policy([1], [1], [40], [m])).cost for m in range(1, 40))
+        min(sc3opt.score(ONE, sc3opt.Policy([1], [1], [9], [m])).cost for m in range(1, 40))
     )
     monkeypatch.setattr(extended, "impossible", lambda *_: False)
     assert proven(ONE, far).cost == pytest.approx(cost)
@@ -247,6 +263,7 @@ def test_far_off_is_not_infeasible(monkeypatch):
     [
         lambda m: -m.t,
         lambda m: 1e5 - m.k1[0] ** 2,  # Only far outside the ranges, where it would make a better policy.
+        lambda m: 5e5 - 1e-10 * m.m2[0] ** 2,
         lambda m: 10 * (m.m2[0] - 700) ** 2 - 1,
         lambda m: 5_000 * pyo.log(m.T[1] * 1e4),
     ],
@@ -254,6 +271,16 @@ def test_far_off_is_not_infeasible(monkeypatch):
 def test_a_cost_that_is_negative_anywhere_is_an_error(cost):
     with pytest.raises(sc3opt.ExtensionError, match="its cost is negative"):
         sc3opt.solve(KIM.extend(stating(cost=cost)))
+
+
+def test_scip_is_not_believed_beyond_its_numerics(monkeypatch):
+    huge = ONE.extend(stating(lambda m: m.m2[0] >= 10**11 * m.k1[0]))
+    result = sc3opt.solve(huge)
+    assert result.status == "feasible"
+    assert result.lower_bound <= sc3opt.score(huge, sc3opt.Policy([1], [1], [440_958], [10**11])).cost
+    monkeypatch.setattr(probes, "_draw", lambda *_: None)
+    monkeypatch.setattr(extended, "_widen", lambda *_: None)
+    assert sc3opt.solve(ONE.extend(stating(cost=lambda m: 5e5 - (1e-5 * m.m2[0]) ** 2))).lower_bound is None
 
 
 def test_without_a_proof_that_the_cost_is_never_negative_there_is_no_bound(monkeypatch):

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import Span
 from sc3opt.bounds.ranges import Ranges
+from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, Model, add_each, new_model
 from sc3opt.formulations.cycles.tables import parents
 from sc3opt.problem.arrays import Floats
@@ -23,7 +24,7 @@ INDEX = {"k1": "I", "T": "I", "m1": "J", "q1": "J", "k2": "J", "U": "J", "m2": "
 
 _PLAY = 1e-7  # Limits can pin a time to one value. Without this much room around it, SCIP cuts off optima.
 PRODUCTS = {"T": "deliveries", "q1": "components", "U": "lots", "q2": "materials"}
-_MOST_POWERS = 50  # No policy has a larger integer than 2**50.
+_LARGEST = 1e8  # With integers near 1e11, SCIP has called feasible models infeasible.
 
 
 def bilinear_model(ranges: Ranges) -> Model:
@@ -53,6 +54,10 @@ def bilinear_model(ranges: Ranges) -> Model:
 
 def add_integer(model: Model, name: str, span: Span, start: Any) -> Any:
     """Add one of the paper's four integers, and return it."""
+    if (largest := max(span.high[span.high < np.inf].max(initial=0), max(start))) > _LARGEST:
+        raise UnsupportedError(
+            f"{name} may reach {largest:.2g}, where a solver's tolerances make it unreliable"
+        )
     low, high = span.low.tolist(), [end if end < math.inf else None for end in span.high.tolist()]
     values = dict(enumerate(map(float, start)))
     index = model.component(INDEX[name])
@@ -119,9 +124,7 @@ def _add_limits(model: Model, ranges: Ranges) -> None:
         for integer in (*model.k1.values(), *model.k2.values()):
             if integer.ub is None:
                 continue  # A relaxation: the scorer has the last word.
-            powers = {
-                2**p: model.exponent.add() for p in range(min(int(integer.ub).bit_length(), _MOST_POWERS))
-            }
+            powers = {2**p: model.exponent.add() for p in range(int(integer.ub).bit_length())}
             for power, taken in powers.items():
                 taken.value = int(integer.value == power)
             model.power_of_two.add(sum(powers.values()) == 1)

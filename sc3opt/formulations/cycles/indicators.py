@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import Span
 from sc3opt.bounds.ranges import Ranges
+from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, add_each, new_model
 from sc3opt.formulations.cycles.bilinear import CYCLES, INDEX, ROW, add_integer, multiples
 from sc3opt.formulations.cycles.pruning import Values, totals
@@ -20,7 +21,7 @@ from sc3opt.problem.forms import Form
 from sc3opt.problem.policy import INTEGERS
 
 _PLAY = 1e-7  # Limits can pin t to one value. Without this much room around it, SCIP cuts off optima.
-_NEGLIGIBLE = 1e-14
+_NEGLIGIBLE, _LARGEST = 1e-14, 1e9
 
 
 class Indicators:
@@ -95,6 +96,8 @@ class Indicators:
         changes = {name: column / unit for name, column in changes.items()}
         low = float(totals(self.tables, changes)["t"][0])
         high = -float(totals(self.tables, {name: -column for name, column in changes.items()})["t"][0])
+        if high > _LARGEST:
+            raise UnsupportedError("the model's terms span too many orders of magnitude for a solver")
         variable = self.model.changes.add()
         variable.bounds = low - 1e-4, high + 1e-4
         if self._start is not None:

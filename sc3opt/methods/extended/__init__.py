@@ -61,7 +61,9 @@ def extended(
     best, bound = standing.best, standing.bound if standing.bounding else -math.inf
     proven = best is not None and bound >= best.cost - OPTIMALITY_GAP * abs(best.cost)
     notes = () if proven else (f"no proof: {why if standing.bounding else _MAY_BE_NEGATIVE}",)
-    return Outcome(best and best.policy, bound if math.isfinite(bound) else None, standing.details, notes)
+    return Outcome(
+        best.policy if best else None, bound if math.isfinite(bound) else None, standing.details, notes
+    )
 
 
 def _first_ranges(standing: Standing) -> Ranges:
@@ -71,7 +73,8 @@ def _first_ranges(standing: Standing) -> Ranges:
     if start is None:
         if "resources" in base.features and (reason := priced_conflict(relaxation)):
             raise Infeasible(reason)
-        start = Policy(*([1] * size for size in base.tree.sizes), t=relaxation.guide.best_t)
+        k1, m1, k2, m2 = ([1] * size for size in base.tree.sizes)
+        start = Policy(k1, m1, k2, m2, relaxation.guide.best_t)
     scored = score(base, start, cost_model)
     cost = scored.cost if scored.feasible else math.inf
     level = min(cost, relaxation.bound + 0.01 * abs(relaxation.bound))
@@ -90,10 +93,7 @@ def _widen(standing: Standing, first: Ranges, floor: float) -> None:
     while standing.bound < standing.cutoff:
         standing.check_time()
         if standing.best is None and step > _HOPELESS * size:
-            raise Unfinished(
-                f"no policy that costs less than {standing.bound:,.6g} meets the extension's constraints, "
-                "but a dearer one may"
-            )
+            raise Unfinished(standing.nothing_found())
         # A level just short of the best policy's cost is as hard as that one, and ends nothing.
         level = standing.cutoff if standing.cutoff <= lowest + 2 * step else lowest + step
         # Models take their units from the start, so it must not be far off.

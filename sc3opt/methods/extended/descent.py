@@ -4,9 +4,8 @@ import numpy as np
 
 from sc3opt.methods.extended.standing import Standing
 from sc3opt.problem.arrays import Floats, ratio
-from sc3opt.problem.extension import twist_of
-from sc3opt.problem.extension.scoring import extended_costs
-from sc3opt.problem.limits import cycle_limits
+from sc3opt.problem.extension.scoring import extended_costs, needs_solver
+from sc3opt.problem.limits import CycleLimits, cycle_limits
 from sc3opt.problem.policy import INTEGERS, LARGEST_INTEGER, Policy
 from sc3opt.settings import Deadline
 
@@ -18,7 +17,7 @@ def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
     """Move towards less violation, and then less cost, and offer where that ends."""
     standing.offer(start)
     instance = standing.instance
-    if twist_of(instance).own:  # Each policy would take a call of SCIP.
+    if needs_solver(instance):
         return
     sizes, random = instance.tree.sizes, np.random.default_rng(0)
     names = np.repeat(INTEGERS, sizes)
@@ -56,19 +55,26 @@ def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
             for move in tried[better[: 2**count][::-1]]:
                 policy[move != here] = move[move != here]
         here = together[_ranked(standing, together)[0]]
-    standing.offer(Policy(*np.split(here, np.cumsum(sizes)[:-1])))
+    k1, m1, k2, m2 = np.split(here, np.cumsum(sizes)[:-1])
+    standing.offer(Policy(k1, m1, k2, m2))
 
 
 def _ranked(standing: Standing, policies: Floats) -> np.ndarray:
     """Return the rows' positions from the best to the worst; of equal ones, the first comes first."""
     instance, cost_model = standing.instance, standing.cost_model
     integers = np.split(policies, np.cumsum(instance.tree.sizes)[:-1], axis=1)
-    limits = cycle_limits(instance, cost_model)
+    (k1, m1, k2, m2), limits = integers, cycle_limits(instance, cost_model)
+    low, high = windows(limits, integers)
+    t, cost, violation = extended_costs(instance, cost_model, k1, m1, k2, m2, low, high)
+    excess = [low / t, t / high, *(limit.form.value(t, *integers) / limit.allowed for limit in limits.shared)]
+    return np.lexsort((cost, violation + np.maximum(np.array(excess) - 1 - 1e-9, 0).sum(axis=0)))
+
+
+def windows(limits: CycleLimits, integers: list[Floats]) -> tuple[Floats, Floats]:
+    """Return the least and greatest ``t`` that the limits leave each policy, but for safety stock."""
     low, high = (limits.shortest / integers[0]).max(axis=1), (limits.longest / integers[0]).min(axis=1)
     for limit in limits.shared:
         F, G = limit.form.totals(*integers)
         reach = limit.allowed + np.sqrt(np.maximum(limit.allowed**2 - 4 * F * G, 0))
         low, high = np.maximum(low, 2 * F / reach), np.minimum(high, ratio(reach, 2 * G, np.inf))
-    t, cost, violation = extended_costs(instance, cost_model, *integers, low, high)
-    excess = [low / t, t / high, *(limit.form.value(t, *integers) / limit.allowed for limit in limits.shared)]
-    return np.lexsort((cost, violation + np.maximum(np.array(excess) - 1 - 1e-9, 0).sum(axis=0)))
+    return low, high

@@ -4,7 +4,7 @@ import dataclasses
 import heapq
 import math
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,7 +17,14 @@ from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
 from sc3opt.formulations.cycles.indicators import Indicators
 from sc3opt.formulations.cycles.placing import Layout
 from sc3opt.formulations.cycles.tables import Tables, TooMany, listed, rows_of
-from sc3opt.formulations.cycles.twisted import add_twist, opened, sizes, twisted_bilinear, unbounded
+from sc3opt.formulations.cycles.twisted import (
+    add_twist,
+    badly_scaled,
+    opened,
+    sizes,
+    twisted_bilinear,
+    unbounded,
+)
 from sc3opt.methods.extended.narrowing import Narrower
 from sc3opt.methods.extended.standing import TROUBLE, Standing
 from sc3opt.methods.proof import Unfinished
@@ -30,7 +37,6 @@ _FEW_ROWS, _MOST_ROWS = 2_000, 100_000  # A cell with more is split while it is 
 _WIDE, _NARROW = 1.3, 1.02  # Ratios of a cell's ends.
 _MOST_REJECTED = 50
 _NOISE = 1e-8
-_BLIND_NODES = 20_000  # For the bilinear form while no policy is known: it may never find one.
 _ENDED = (
     TerminationCondition.convergenceCriteriaSatisfied,
     TerminationCondition.provenInfeasible,
@@ -123,10 +129,12 @@ class _Level:
 
     def _solve_tables(self, cell: _Cell, tables: Tables) -> None:
         self._raise_bound(cell.bound)
+        if self.layout.twist.own:
+            self._check_scale()
         indicators = Indicators(self.ranges, tables, cell.t)
         add_twist(indicators, self.layout, self.sizes)
         for _ in range(_MOST_REJECTED):
-            if not indicators.possible or (missed := self._solve(indicators.model, cell, {})) is None:
+            if not indicators.possible or (missed := self._solve(indicators.model, cell)) is None:
                 return
             # The scorer has settled these integers. If infeasible, so are all that agree where it matters.
             marks, chosen = rows_of(tables, missed.policy), []
@@ -138,15 +146,19 @@ class _Level:
 
     def _solve_bilinear(self, ranges: Ranges, cell: _Cell) -> None:
         self._raise_bound(cell.bound)
+        self._check_scale()
         model = twisted_bilinear(dataclasses.replace(ranges, t=cell.t), self.layout.twist)
-        options = {"limits/nodes": _BLIND_NODES} if self.standing.best is None else {}
-        if self._solve(model, cell, options) is not None:
+        if self._solve(model, cell) is not None:
             raise Unfinished("SCIP's tolerances keep the gap open")
 
-    def _solve(self, model: Model, cell: _Cell, options: dict[str, Any]) -> Score | None:
+    def _check_scale(self) -> None:
+        if reason := badly_scaled(self.ranges, self.layout.twist):
+            raise Unfinished(reason)
+
+    def _solve(self, model: Model, cell: _Cell) -> Score | None:
         """Settle a cell, or return the score of integers that are not as good as SCIP takes them to be."""
         standing, level = self.standing, self.level
-        results = standing.solve(model, objective_of(model, level), options)
+        results = standing.solve(model, objective_of(model, level), {})
         scored = None if results.incumbent_objective is None else standing.offer(policy_of(model))
         noise = _NOISE * abs(level)
         bound = cost_of(model, results.objective_bound) - noise
@@ -159,7 +171,10 @@ class _Level:
             raise Unfinished(TROUBLE)
         self._raise_bound(max(bound, cell.bound))
         if results.termination_condition == TerminationCondition.maxTimeLimit:
-            raise Unfinished(OUT_OF_TIME)
+            standing.check_time()
+            if standing.best is None or standing.deadline.remaining < math.inf:
+                raise Unfinished(OUT_OF_TIME if standing.best else standing.nothing_found())
+            return self._solve(model, cell)  # Only the patience ran out, and a policy has turned up.
         if results.termination_condition not in _ENDED:
             raise Unfinished(f"SCIP ended ({results.termination_condition.name}) with the gap still open")
         if scored is not None and bound < self.level - standing.gap * abs(level) - 20 * noise:

@@ -12,6 +12,7 @@ from sc3opt.formulations.cycles.pruning import cheapest, pruned, values_at
 from sc3opt.formulations.cycles.tables import Marks, Tables, Terms, holding, terms_of
 from sc3opt.formulations.cycles.twisted import SLACK
 from sc3opt.methods.extended.standing import Standing
+from sc3opt.problem.extension.scoring import needs_solver
 from sc3opt.problem.policy import INTEGERS, Policy
 
 _MOST_PRICED = 6
@@ -44,7 +45,7 @@ class Narrower:
             if (bound := max(bound, found.bound + self._offset)) >= level or not found.kept["t"].any():
                 return None
             tables, t = holding(tables, found.kept), found.t
-            if turn < _PASSES - 1 and not self._layout.twist.own:
+            if turn < _PASSES - 1 and not needs_solver(self._standing.instance):
                 self._reprice(tables, found.best_t, abs(level))
         every = Ties(*(np.ones_like(flags) for flags in self._tied))
         for place in range(len(self._sides)):
@@ -95,4 +96,5 @@ class Narrower:
         self._offer(tables, choice())
 
     def _offer(self, tables: Tables, marks: Marks) -> None:
-        self._standing.offer(Policy(*(tables[name].values[name][marks[name]] for name in INTEGERS)))
+        k1, m1, k2, m2 = (tables[name].values[name][marks[name]] for name in INTEGERS)
+        self._standing.offer(Policy(k1, m1, k2, m2))

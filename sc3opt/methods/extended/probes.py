@@ -1,28 +1,28 @@
 """Questions about all policies, however dear: can the further cost be negative, and is any feasible?"""
 
-import dataclasses
 import math
 
 import numpy as np
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 from sc3opt.bounds.ranges import Ranges
-from sc3opt.formulations.common import SCALE, Model
-from sc3opt.formulations.cycles.twisted import open_model
+from sc3opt.errors import UnsupportedError
+from sc3opt.formulations.common import SCALE
+from sc3opt.formulations.cycles.twisted import badly_scaled, open_model
+from sc3opt.methods.extended.descent import windows
 from sc3opt.methods.extended.standing import Standing, found_in
-from sc3opt.methods.scip_link import ScipError
 from sc3opt.problem.extension import twist_of
 from sc3opt.problem.extension.judge import size_of
-from sc3opt.problem.extension.nodes import Node
-from sc3opt.problem.extension.scoring import extended_costs
-from sc3opt.problem.extension.tape import Tape
+from sc3opt.problem.extension.scoring import extended_costs, needs_solver
+from sc3opt.problem.extension.tape import least
 from sc3opt.problem.extension.twist import sides
-from sc3opt.problem.policy import INTEGERS
+from sc3opt.problem.limits import cycle_limits
+from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.scorer import score
 
 _NOISE = 2e-8  # How far below zero, as a part of the cost, SCIP must show that the further cost never is.
 _NODES = {"limits/nodes": 2_000}
-_DRAWS = 400
+_DRAWS, _REACH = 600, 49  # Integers are drawn up to this power of two.
 
 
 def least_cost(standing: Standing, ranges: Ranges) -> float | None:
@@ -33,24 +33,16 @@ def least_cost(standing: Standing, ranges: Ranges) -> float | None:
     twist = twist_of(standing.instance)
     costs = [node for _, node in twist.costs]
     # Either way of writing a cost may show what the other hides.
-    each = _least([*costs, *(twist.joined(twist.series[node]) for node in costs)]).reshape(2, -1)
-    if ((least := np.fmax(*each)) >= 0).all():
-        return float(least.sum()) * (1 - 1e-12)
-    if not (twist.own or standing.instance.has_limits):  # The draws take no account of either.
+    each = least([*costs, *(twist.joined(twist.series[node]) for node in costs)]).reshape(2, -1)
+    if ((lows := np.fmax(*each)) >= 0).all():
+        return float(lows.sum()) * (1 - 1e-12)
+    if not needs_solver(standing.instance):
         _draw(standing, ranges)
-    model = _open_model(standing, ranges)
-    model.objective.set_value(SCALE / model.reference.value * model.further_cost)
-    options = _NODES | {"limits/absgap": 0.0, "limits/primal": -SCALE * 1e-4}
-    try:
-        results = standing.solve(model, -SCALE * _NOISE, options, standing.share(0.3))
-    except ScipError:
-        return None
-    if results.termination_condition == TerminationCondition.provenInfeasible:
-        return -_NOISE * model.reference.value
-    if results.incumbent_objective is not None and (policy := found_in(model)):
+    policy, none_below = _ask(standing, ranges, negative=True)
+    if policy is not None:
         score(standing.instance, policy, standing.cost_model)
         standing.offer(policy)
-    return None
+    return None if none_below is None else none_below
 
 
 def impossible(standing: Standing, ranges: Ranges) -> bool:
@@ -61,27 +53,33 @@ def impossible(standing: Standing, ranges: Ranges) -> bool:
     shifted = [
         twist.joined({p - end(s): factor for p, factor in s.items()}) for s in every for end in (min, max)
     ]
-    if (_least(shifted) > 1e-6 * _least([size_of(node) for node in shifted])).any():
+    if (least(shifted) > 1e-6 * least([size_of(node) for node in shifted])).any():
         return True
-    model = _open_model(standing, ranges)
-    model.objective.set_value(0 * model.t_scaled)
-    try:
-        results = standing.solve(model, math.inf, _NODES, standing.share(0.3))
-    except ScipError:
-        return False
-    if results.incumbent_objective is not None and (policy := found_in(model)):
+    policy, none_below = _ask(standing, ranges, negative=False)
+    if policy is not None:
         standing.offer(policy)
-    return results.termination_condition == TerminationCondition.provenInfeasible
+    return none_below is not None
 
 
-def _least(roots: list[Node]) -> np.ndarray:
-    """Bound expressions from below over all values of their variables."""
-    tape = Tape(roots)
-    ends = [
-        node.data[2:] if node.op == "own" else (float(node.op == "integer"), math.inf) for node in tape.inputs
-    ]
-    low, high = np.reshape(ends, (-1, 2)).T
-    return tape.over(low[:, None], high[:, None])[0][:, 0]
+def _ask(standing: Standing, ranges: Ranges, negative: bool) -> tuple[Policy | None, float | None]:
+    """Have SCIP look for any feasible policy, or one with a negative further cost.
+
+    Return it, or else the further cost below which there is proven to be none. Both may be None.
+    """
+    twist = twist_of(standing.instance)
+    try:
+        model = open_model(ranges, twist, standing.instance.integers)
+        reference = model.reference.value
+        model.objective.set_value(SCALE / reference * model.further_cost if negative else 0 * model.t_scaled)
+        options = _NODES | {"limits/absgap": 0.0, "limits/primal": -SCALE * 1e-4}
+        results = standing.solve(
+            model, -SCALE * _NOISE if negative else math.inf, options, standing.share(0.3)
+        )
+    except UnsupportedError:
+        return None, None
+    if results.termination_condition == TerminationCondition.provenInfeasible:
+        return None, None if badly_scaled(ranges, twist) else -_NOISE * reference
+    return None if results.incumbent_objective is None else found_in(model), None
 
 
 def _draw(standing: Standing, ranges: Ranges) -> None:
@@ -89,17 +87,15 @@ def _draw(standing: Standing, ranges: Ranges) -> None:
     instance, random = standing.instance, np.random.default_rng(0)
     known = ranges.start if standing.best is None else standing.best.policy
     count = max(min(_DRAWS, 1_000_000 // sum(instance.tree.sizes)), 1)
-    share, reach = random.uniform(0, 1, (count, 1)) ** 2, random.uniform(0, 12, (count, 1))
-    integers = []
+    share, reach = random.uniform(0, 1, (count, 1)) ** 2, _REACH * random.uniform(0, 1, (count, 1)) ** 2
+    limits, integers = cycle_limits(instance, standing.cost_model), []
     for name, values in zip(INTEGERS, known.integers, strict=True):
-        drawn = np.floor(np.exp(reach * random.uniform(0, 1, (count, len(values)))))
+        drawn = reach * random.uniform(0, 1, (count, len(values)))
+        drawn = (
+            np.exp2(np.floor(drawn)) if limits.power_of_two and name[0] == "k" else np.floor(np.exp2(drawn))
+        )
         changed = (random.uniform(0, 1, drawn.shape) < share) & (name in instance.integers)
         integers.append(np.where(changed, drawn, values))
-    t = (known.t or 0) * np.exp(reach[:, 0] * random.uniform(-1, 1, count))
-    extended_costs(instance, standing.cost_model, *integers, t=t)
-
-
-def _open_model(standing: Standing, ranges: Ranges) -> Model:
-    if standing.best is not None:
-        ranges = dataclasses.replace(ranges, start=standing.best.policy)
-    return open_model(ranges, twist_of(standing.instance), standing.instance.integers)
+    (low, high), (k1, m1, k2, m2) = windows(limits, integers), integers
+    t = np.clip((known.t or 0) * np.exp2(reach[:, 0] * random.uniform(-1, 1, count)), low, high)
+    extended_costs(instance, standing.cost_model, k1, m1, k2, m2, low, high, t)

@@ -14,6 +14,7 @@ from sc3opt.problem.scorer import Score, score
 from sc3opt.settings import OUT_OF_TIME, Deadline
 
 TROUBLE = "the solver ran into numerical trouble, so its bound is not used"
+_PATIENCE = 60.0  # Seconds to look for a first policy without a time limit: there may be none to find.
 _SECOND_TRY = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
 
 
@@ -33,6 +34,7 @@ class Standing:
     ) -> None:
         self.instance, self.base, self.cost_model = instance, instance.replace(extensions=()), cost_model
         self.deadline, self.gap, self._log = deadline, gap, log
+        self._patience = deadline if deadline.remaining < math.inf else Deadline(_PATIENCE)
         self.best: Score | None = None
         self.bound, self.bounding = -math.inf, True
         self.details: dict[str, Any] = {"levels": 0, "models": 0, "nodes": 0}
@@ -52,6 +54,12 @@ class Standing:
                 raise Unfinished(TROUBLE)
         return scored
 
+    def nothing_found(self) -> str:
+        """Say why the search for a first policy was given up."""
+        if not math.isfinite(self.bound):
+            return "found no policy that meets the constraints"
+        return f"no policy that costs less than {self.bound:,.2f} meets the constraints, but a dearer one may"
+
     def share(self, fraction: float) -> Deadline:
         """Return a deadline for a step that may take a part of the time that is left."""
         return Deadline(fraction * self.deadline.remaining)
@@ -60,13 +68,17 @@ class Standing:
         """Raise `Unfinished` once the time is up."""
         if self.deadline.passed:
             raise Unfinished(OUT_OF_TIME)
+        if self.best is None and self._patience.passed:
+            raise Unfinished(f"{self.nothing_found()}. Give a time limit to search longer")
 
     def solve(
         self, model: Model, cutoff: float, options: dict[str, Any], deadline: Deadline | None = None
     ) -> Any:
         """Minimise a model's objective below ``cutoff``, and return Pyomo's ``Results``."""
         size = abs(cost_of(model, cutoff)) / model.reference.value
-        arguments = model, self.gap * min(size, 1.0), self._log, deadline or self.deadline, self.check_time
+        if deadline is None or deadline.remaining == math.inf:
+            deadline = self.deadline if self.best else self._patience
+        arguments = model, self.gap * min(size, 1.0), self._log, deadline, self.check_time
         try:
             results = run_scip(*arguments, options, cutoff)
         except ScipError:

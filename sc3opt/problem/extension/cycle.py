@@ -14,7 +14,8 @@ _ROUNDING, _STRETCH = 1e-14, TOLERANCE - 1e-12
 _WORTH_STRETCHING = 1e-7
 _REACH = 1e12  # Where nothing else bounds the search, t lies within this factor of its usual size.
 _PIECES = 12
-_MOST_CELLS = 4_000  # Per policy. Only a function that wiggles this often, or hardly varies, comes near it.
+# Turns, and cells per policy in each. Only a function that all but stays at a constraint's edge needs more.
+_MOST_TURNS, _MOST_CELLS = 80, 2_000
 
 
 class Curves(NamedTuple):
@@ -106,8 +107,8 @@ def _search(
         t[which[better]], cost[which[better]] = points[better], values[better]
         return values
 
-    offer(np.tile(which, 2), np.concatenate([low, high]))
-    while len(which):
+    def split(which: Ints, low: Floats, high: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+        """Split cells, and return the pieces that may be feasible, each with a bound on its cost."""
         edges = low[:, None] * (high / low)[:, None] ** np.linspace(0, 1, _PIECES + 1)
         edges[:, -1] = high
         which, low, high = np.repeat(which, _PIECES), edges[:, :-1].ravel(), edges[:, 1:].ravel()
@@ -119,13 +120,20 @@ def _search(
         with np.errstate(invalid="ignore"):
             by_slope = values - np.maximum(-falls, rises) * (high - middle)
         least = curves.least(which, low, high) + cases.over("cost", which, low, high)[0][0]
-        least, best = np.fmax(least, by_slope), cost[which]
-        kept = (
-            ~(least >= best - _ROUNDING * np.abs(best))
-            & ~np.isnan(least)
-            & (high > low * (1 + _ROUNDING / 4))
-        )
-        order = np.flatnonzero(kept)
+        return which, low, high, np.fmax(least, by_slope)
+
+    offer(np.tile(which, 2), np.concatenate([low, high]))
+    least = np.full(len(which), -np.inf)
+    for turn in range(_MOST_TURNS):
+        best = cost[which]
+        hopeful = ~(least >= best - _ROUNDING * np.abs(best)) & ~np.isnan(least)
+        if not len(order := np.flatnonzero(hopeful & (high > low * (1 + _ROUNDING / 4)))):
+            break
+        # Each policy's most hopeful cells go first: they find a cost that ends the others.
         order = order[np.lexsort((least[order], which[order]))]
-        order = order[np.arange(len(order)) - np.searchsorted(which[order], which[order]) < _MOST_CELLS]
-        which, low, high = which[order], low[order], high[order]
+        now = np.arange(len(order)) - np.searchsorted(which[order], which[order]) < min(
+            4 * 1.15**turn, _MOST_CELLS
+        )
+        pieces = split(which[order[now]], low[order[now]], high[order[now]])
+        pairs = zip((which, low, high, least), pieces, strict=True)
+        which, low, high, least = (np.concatenate([old[order[~now]], new]) for old, new in pairs)

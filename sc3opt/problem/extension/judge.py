@@ -101,7 +101,7 @@ class Cases:
 
     def possible(self, which: Ints, low: Floats, high: Floats) -> Flags:
         """Say whether the rest may hold somewhere from ``low`` to ``high``."""
-        return (self.over("rest", which, low, high)[0] <= 0).all(axis=0)
+        return np.logical_and.reduce(self.over("rest", which, low, high)[0] <= 0)
 
     def excess(self, t: Floats) -> Floats:
         """Return how far each side is passed at each policy's ``t``, as a fraction; 0 where it holds."""

@@ -8,6 +8,7 @@ import numpy as np
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.extension import twist_of
 from sc3opt.problem.extension.cycle import Curves, Window, best_cycles
+from sc3opt.problem.extension.eliminating import eliminated
 from sc3opt.problem.extension.judge import Cases, Judge
 from sc3opt.problem.extension.nodes import rewritten
 from sc3opt.problem.extension.twist import ExtensionError, Row, Twist
@@ -47,6 +48,15 @@ class _Judged(NamedTuple):
     own: Floats
 
 
+def needs_solver(instance: Instance) -> bool:
+    """Say whether scoring takes calls of SCIP for each policy, to set variables that extensions declare."""
+    return bool(_scored_twist(instance).own)
+
+
+def _scored_twist(instance: Instance) -> Twist:
+    return instance.cached("scored twist", lambda: eliminated(twist_of(instance)))
+
+
 def extended_costs(
     instance: Instance,
     cost_model: str,
@@ -82,7 +92,7 @@ def verdict(
     loose: tuple[float, float],
 ) -> Verdict:
     """Judge a policy whose other limits allow a ``t`` in ``strict``, or with their tolerance ``loose``."""
-    twist, integers = twist_of(instance), [values[None].astype(np.float64) for values in policy.integers]
+    twist, integers = _scored_twist(instance), [values[None].astype(np.float64) for values in policy.integers]
     windows = ((np.array([low]), np.array([high])) for low, high in (strict, loose))
     judged = _judged(instance, cost_model, integers, *windows, policy.t and np.array([policy.t]))  # type: ignore
     shown, own = judged.shown[:, 0].tolist(), judged.own[0].tolist()
@@ -98,7 +108,9 @@ def verdict(
             costs[name] = costs.get(name, 0.0) + cost
         else:
             broken.append(f"the cost of extension {name} is undefined for this policy")
-    variables = {node.data.name: value for node, value in zip(twist.own, own, strict=True)}
+    stated = twist_of(instance)
+    values = own or shown[len(stated.rows) : len(twist.rows)]
+    variables = {node.data.name: value + 0.0 for node, value in zip(stated.own, values, strict=True)}
     return Verdict(float(judged.t[0]), costs, broken, variables)
 
 
@@ -118,7 +130,7 @@ def _judged(
     loose: Window,
     t: Floats | None,
 ) -> _Judged:
-    twist, curves = twist_of(instance), _curves(cost_form(instance, cost_model), integers)
+    twist, curves = _scored_twist(instance), _curves(cost_form(instance, cost_model), integers)
     judge = instance.cached("judge", lambda: Judge(twist))
     own = np.empty((len(curves.F), 0))
     if twist.own:
@@ -137,7 +149,8 @@ def _judged(
         _forgive_own(twist, shown, own, excess)
     allowed = (excess == 0).all(axis=0) & (loose[0] <= t) & (t <= loose[1])
     for place, policy in np.argwhere(allowed & (further < -_NOISE * np.abs(base)))[:1].tolist():
-        at = Policy(*(values[policy] for values in integers), t=float(t[policy]))
+        k1, m1, k2, m2 = (values[policy] for values in integers)
+        at = Policy(k1, m1, k2, m2, float(t[policy]))
         name, cost = twist.costs[place][0], further[place, policy]
         raise ExtensionError(
             f"extension {name}: its cost is negative, {cost:,.6g}, at {at}. "

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.errors import UnsupportedError
-from sc3opt.problem.extension.nodes import Node, ordered
+from sc3opt.problem.extension.nodes import Node, ordered, rewritten
 from sc3opt.problem.extension.tape import Tape
 from sc3opt.problem.extension.twist import Row, Twist
 
@@ -65,20 +65,32 @@ def row_sizes(twist: Twist, usual: Callable[[Node], float]) -> list[float]:
 
     Terms in the twist's own variables do not count, nor the constants beside them: they may be a big M.
     """
-    terms = [
-        list(zip(row.body.data[0], row.body.args, strict=True)) if row.body.op == "sum" else [(1.0, row.body)]
-        for row in twist.rows
-    ]
-    tape = Tape([node for listed in terms for _, node in listed])
+    tape = Tape(twist.nodes)
     inputs = np.array([np.nan if node.op == "own" else usual(node) for node in tape.inputs])
-    values, sizes = iter(tape.at(inputs[:, None])[:, 0].tolist()), []
-    for row, listed in zip(twist.rows, terms, strict=True):
-        parts = [abs(weight * next(values)) for weight, _ in listed]
-        ends = [abs(end) for end in (row.low, row.high) if math.isfinite(end)]
-        size = sum(filter(math.isfinite, parts))
-        if all(map(math.isfinite, parts)):
-            size = min(filter(None, ends), default=size)
-        sizes.append(size or min((abs(weight) for weight, _ in listed), default=1.0))
+    values = dict(zip(twist.nodes, np.abs(tape.at(inputs[:, None])[:, 0]), strict=True))
+
+    def size(node: Node, args: list[Any]) -> Any:
+        """Return the value as if nothing in it cancelled: a row that binds may itself be near zero."""
+        if node.op == "sum":
+            return np.dot(np.abs(node.data[0]), args) + abs(node.data[1])
+        if node.op in ("product", "abs") or (node.op == "power" and node.data > 0):
+            return np.prod(args) ** (node.data or 1)
+        return np.maximum(values[node], float(node.op in ("log", "sin", "cos")))
+
+    with np.errstate(all="ignore"):
+        known, sizes = rewritten(twist.roots, size), []
+    for row in twist.rows:
+        terms = (
+            list(zip(row.body.data[0], row.body.args, strict=True))
+            if row.body.op == "sum"
+            else [(1.0, row.body)]
+        )
+        parts = [abs(weight) * float(known[node]) for weight, node in terms]
+        whole = sum(filter(math.isfinite, parts))
+        end = min((abs(end) for end in (row.low, row.high) if 0 < abs(end) < math.inf), default=0.0)
+        if all(map(math.isfinite, parts)) and end > whole / 1e3:
+            whole = end
+        sizes.append(whole or min((abs(weight) for weight, _ in terms), default=1.0))
     return sizes
 
 

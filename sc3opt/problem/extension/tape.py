@@ -66,6 +66,16 @@ class Tape:
         return values
 
 
+def least(roots: list[Node]) -> Floats:
+    """Bound expressions from below over all values of their variables."""
+    tape = Tape(roots)
+    ends = [
+        node.data[2:] if node.op == "own" else (float(node.op == "integer"), math.inf) for node in tape.inputs
+    ]
+    low, high = np.reshape(ends, (-1, 2)).T
+    return tape.over(low[:, None], high[:, None])[0][:, 0]
+
+
 def _step(nodes: list[Node], places: dict[Node, int]) -> _Step:
     op, made = nodes[0].op, np.array([places[node] for node in nodes])
     if op != "sum":

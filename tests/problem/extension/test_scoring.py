@@ -11,7 +11,7 @@ import sc3opt
 from sc3opt.generate import generate
 from sc3opt.problem.extension import ExtensionError
 from sc3opt.problem.extension.nodes import slope
-from sc3opt.problem.extension.scoring import extended_costs
+from sc3opt.problem.extension.scoring import extended_costs, needs_solver
 from sc3opt.problem.extension.tape import Tape
 from sc3opt.problem.extension.twist import Twist
 from sc3opt.problem.forms import cost_form
@@ -159,19 +159,47 @@ def test_a_negative_cost_is_an_error_where_the_constraints_hold():
     assert not sc3opt.score(extended(KIM, lambda m, f: (m.k1[1] - 9, 90 - 10 * m.k1[1])), BEST).feasible
 
 
-def test_variables_of_its_own_take_their_best_values():
+@pytest.mark.parametrize("plainly", [True, False])
+def test_variables_of_its_own_take_their_best_values(plainly):
     def trucks(model, instance):
         model.trucks = pyo.Var(domain=pyo.PositiveIntegers, bounds=(1, 5))
         model.longest = pyo.Var()
-        model.room = pyo.Constraint(expr=97 * model.t <= model.trucks)
+        model.room = pyo.Constraint(
+            expr=97 * model.t <= model.trucks if plainly else model.trucks / model.t >= 97
+        )
         model.peak = pyo.Constraint(model.I, rule=lambda m, i: m.T[i] <= m.longest)
         return 300 * model.trucks / model.t + 1_000 * model.longest
 
     mine = KIM.extend(trucks)
+    assert needs_solver(mine) != plainly
     same = extended(KIM, lambda m, f: (-m.t, 300 * f.ceil(m.t * 97) / m.t + 1_000 * m.T[1]))
     for policy in (BEST, BEST.with_cycle(0.035)):
         scored = sc3opt.score(mine, policy)
         assert scored.feasible
         assert scored.cost == pytest.approx(sc3opt.score(same, policy).cost, rel=1e-9)
     assert scored.variables == {"trucks": 4, "longest": pytest.approx(0.35)}
-    assert "no values of trucks" in sc3opt.score(mine, BEST.with_cycle(0.06)).violations[0]
+    assert ("variable trucks" if plainly else "no values of trucks") in sc3opt.score(
+        mine, BEST.with_cycle(0.06)
+    ).violations[0]
+
+
+def test_a_variable_that_lowers_the_cost_is_not_taken_at_its_least():
+    def overtime(model, instance):
+        model.shifts = pyo.Var(domain=pyo.PositiveIntegers)
+        model.enough = pyo.Constraint(expr=model.shifts >= model.k2[0] + 1)
+        return 360 / model.shifts + 10 * model.shifts
+
+    assert sc3opt.score(KIM.extend(overtime), BEST).variables == {"shifts": 6}
+
+
+def test_an_equation_with_an_integer_of_its_own_leaves_single_points():
+    def days(model, instance):
+        model.days = pyo.Var(domain=pyo.PositiveIntegers)
+        model.whole = pyo.Constraint(expr=model.t == model.days / 365)
+
+    scored = sc3opt.score(KIM.extend(days), BEST)
+    assert (scored.feasible, scored.variables, scored.t) == (
+        True,
+        {"days": 10},
+        pytest.approx(10 / 365, rel=1e-12),
+    )

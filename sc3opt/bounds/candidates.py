@@ -1,5 +1,7 @@
 """Listing the choices that spans of the cycles leave."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sc3opt.bounds.choices import Choices, Level
@@ -14,13 +16,14 @@ class TooMany(UnsupportedError):
     """There are too many choices to work with."""
 
 
-def candidates(region: Region, most: int) -> Choices:
+def candidates(region: Region, most: int, checkpoint: Callable[[], None]) -> Choices:
     """List every choice that keeps each cycle within the region for some ``t`` in it; at most so many."""
     form, (t, T, _) = region.relaxation.form, region.box
     tree, powers, left = form.tree, region.relaxation.limits.power_of_two, most
 
     def listed(parent: Ints, part: Ints, span: Span, powers: bool = False) -> Level:
         nonlocal left
+        checkpoint()
         low, high = (np.ceil(np.log2(span.low)), np.floor(np.log2(span.high))) if powers else span
         counts = np.maximum(high - low + 1, 1)
         if (left := left - counts.sum()) < 0:

@@ -44,7 +44,7 @@ class Level:
     def _first_group(self) -> Ints:
         return np.flatnonzero(np.diff(self.parent[self.first], prepend=-1))
 
-    def least(self, values: Floats) -> Floats:
+    def least(self, values: Any) -> Any:
         """Return each group's least value."""
         return values if len(self.first) == len(self) else np.minimum.reduceat(values, self.first, axis=-1)
 
@@ -78,7 +78,10 @@ class Choices:
         parents = (np.zeros(tree.items, dtype=np.int64), *[tree.component_item] * 2, tree.material_component)
         rows = zip(NODES, parents, policy.integers, strict=True)
         return cls(
-            {node: Level(parent, np.arange(len(parent)), 1.0 * values) for node, parent, values in rows}
+            {
+                node: Level(parent, np.arange(len(parent)), values.astype(np.float64))
+                for node, parent, values in rows
+            }
         )
 
     def __len__(self) -> int:
@@ -177,7 +180,7 @@ def merged(trees: Iterable[Choices]) -> tuple[Choices, dict[str, Ints]]:
         parents = [level.parent for level in own]
         if node in PARENT:
             parents = [place[parent] for place, parent in zip(places[PARENT[node]], parents, strict=True)]
-        keys = [np.hstack(key) for key in (parents, [x.part for x in own], [x.value for x in own])]
+        keys: list[Any] = [np.hstack(key) for key in (parents, [x.part for x in own], [x.value for x in own])]
         order = np.lexsort(keys[::-1])
         new = np.any([np.diff(key[order], prepend=-1) != 0 for key in keys], axis=0)
         levels[node] = Level(*(key[order[new]] for key in keys))

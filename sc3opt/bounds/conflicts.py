@@ -20,7 +20,7 @@ def priced_conflict(relaxation: Relaxation) -> str | None:
         return None
     limits = relaxation.limits
     for name in _names(limits)[::-1][:_MOST_TRIED]:
-        if _conflicting(best_priced(relaxation.cost, fewer := _without(limits, name))):
+        if _conflicting(best_priced(relaxation.cost, fewer := _without(limits, name), relaxation.hurry)):
             limits = fewer
     return conflict_among(dataclasses.replace(limits, power_of_two=False))
 
@@ -47,7 +47,7 @@ def scarcity(relaxation: Relaxation) -> tuple[Relaxation, float] | None:
     pays = form.U.f + form.tree.per_component(form.q2.f) > 0
     if form.t.f == 0 or (pays & (form.U.g == 0)).any():
         return None
-    tightest = best_priced(form, relaxation.limits)
+    tightest = best_priced(form, relaxation.limits, relaxation.hurry)
     return None if tightest.bound == -math.inf else (tightest, float((weights * relaxation.allowed).sum()))
 
 
@@ -56,12 +56,16 @@ def _conflicting(relaxation: Relaxation) -> bool:
     if (limits.shortest > limits.caps * (1 + 1e-13)).any():
         return True
     nothing = _sum(relaxation, 0 * relaxation.prices)
-    return bool(relaxation.prices.any()) and Relaxation(nothing, limits, relaxation.prices).bound > 0
+    return (
+        bool(relaxation.prices.any())
+        and Relaxation(nothing, limits, relaxation.prices, relaxation.hurry).bound > 0
+    )
 
 
 def _sum(relaxation: Relaxation, weights: Floats) -> Form:
     tree = relaxation.cost.tree
-    nothing = Form(tree, Prices(0.0, 0.0), *(Prices(np.zeros(size), np.zeros(size)) for size in tree.sizes))
+    T, q1, U, q2 = (Prices(np.zeros(size), np.zeros(size)) for size in tree.sizes)
+    nothing = Form(tree, Prices(0.0, 0.0), T, q1, U, q2)
     return priced(nothing, zip(weights, (limit.form for limit in relaxation.shared), strict=True))
 
 

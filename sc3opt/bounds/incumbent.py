@@ -93,7 +93,9 @@ def _tangent(form: Form, t: Floats, integers: Integers) -> tuple[Any, Any]:
     slope: Any = 0.0
     if form.safety is not None:
         k1, _, k2, _ = integers
-        for root, multiple in zip(form.safety, (1.0, k1, form.tree.to_components(k1) * k2), strict=True):
+        for root, multiple in zip(
+            form.safety, (np.ones_like(k1), k1, form.tree.to_components(k1) * k2), strict=True
+        ):
             cycle = multiple * t[:, None]
             first, second = chord(root, Span(cycle, cycle))
             constant, slope = constant + first.sum(axis=-1), slope + (second * multiple).sum(axis=-1)

@@ -3,14 +3,14 @@
 It is the method ``rand``, and the first step of the start from which ranges are proven.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from sc3opt.bounds.convex import HUGE, Span
 from sc3opt.bounds.incumbent import Incumbent, Integers
 from sc3opt.bounds.lots import first_fit, k1_span
-from sc3opt.bounds.relaxation import Relaxation
+from sc3opt.bounds.relaxation import Relaxation, Stop, never
 from sc3opt.bounds.shapes import good_shapes, whole
 from sc3opt.problem.arrays import Floats, best_power_of_two, ratio
 from sc3opt.problem.limits import FORGIVEN
@@ -21,10 +21,8 @@ _DEARER = (1.02, 1.1, 1.4, 2.5, 10.0)
 _ROUNDS = 30
 _CELLS = 200_000  # Starts times materials that are worked on at once.
 
-Stop = Callable[[], bool]
 
-
-def multistart(best: Incumbent, relaxation: Relaxation, starts: int = 20, stop: Stop = lambda: False) -> None:
+def multistart(best: Incumbent, relaxation: Relaxation, starts: int = 20, stop: Stop = never) -> None:
     """Descend from the relaxation's best ``t``, then from ``starts`` values over the range left open."""
     guide, prices = relaxation.guide, relaxation.prices
     _descend(best, relaxation, np.array([guide.best_t]), stop)

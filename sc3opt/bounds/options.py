@@ -80,9 +80,11 @@ def sifted_again(ranges: Ranges, cells: list[Cell]) -> list[Cell]:
 
 def options_in(ranges: Ranges, cells: list[Cell], with_start: bool = True) -> Options:
     """Gather the choices of some cells. Unless asked for, the start joins only if its ``t`` is theirs."""
+    assert ranges.start.t is not None
     start, t = ranges.start, Span(min(cell.t.low for cell in cells), max(cell.t.high for cell in cells))
-    if ranges.start_cost > ranges.ceiling or not (with_start or t.low <= start.t <= t.high):
+    if ranges.start_cost > ranges.ceiling or not (with_start or t.low <= ranges.start.t <= t.high):
         start = _cheapest(min(cells, key=lambda cell: cell.bound))
+    assert start.t is not None
     choices, taken = merged([Choices.of(ranges.form.tree, start), *(cell.choices for cell in cells)])
     return Options(choices, Span(min(t.low, start.t), max(t.high, start.t)), start, taken, _ties(ranges))
 
@@ -134,7 +136,7 @@ def _sifted(
 def _listed(ranges: Ranges, t: Span, ties: Ties, room: float, most: int) -> Cell:
     relaxation = ranges.relaxation
     region = Region(relaxation, t, item_at_most(relaxation, t, ranges.start) + room * ties.T, ties)
-    return Cell(t, candidates(region, most), region.box.T, relaxation)
+    return Cell(t, candidates(region, most, ranges.checkpoint), region.box.T, relaxation)
 
 
 def _joined(cells: list[Cell]) -> list[Span]:

@@ -8,7 +8,7 @@ import numpy as np
 from sc3opt.bounds.convex import Span
 from sc3opt.bounds.lots import fitted
 from sc3opt.bounds.regions import Region, item_at_most
-from sc3opt.bounds.relaxation import Relaxation, relax
+from sc3opt.bounds.relaxation import Relaxation, Stop, never, relax
 from sc3opt.bounds.spans import multiples
 from sc3opt.bounds.start import good_start
 from sc3opt.bounds.ties import Ties, ties_of
@@ -76,7 +76,7 @@ def proven_ranges(
     cost_model: str = "paper",
     *,
     ceiling: float | None = None,
-    stop: Callable[[], bool] = lambda: False,
+    stop: Stop = never,
 ) -> Ranges:
     """Derive ranges from the relaxation and the cost of a heuristic's policy.
 
@@ -103,10 +103,10 @@ def proven_ranges(
 
 
 def first_estimates(
-    instance: Instance, cost_model: str, stop: Callable[[], bool]
+    instance: Instance, cost_model: str, stop: Stop, hurry: Stop = never
 ) -> tuple[Relaxation, Policy | None]:
-    """Return the relaxation, and a feasible policy if the heuristic finds one."""
-    relaxation = relax(instance, cost_model)
+    """Return the relaxation, and a feasible policy if the heuristic finds one before ``stop``."""
+    relaxation = relax(instance, cost_model, hurry)
     return relaxation, good_start(instance, cost_model, relaxation, stop)
 
 

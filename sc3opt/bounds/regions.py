@@ -88,7 +88,7 @@ def item_at_most(relaxation: Relaxation, t: Span, start: Policy) -> Floats:
     """
     guide, limits = relaxation.guide, relaxation.limits
     lots = Span(limits.shortest, np.minimum(limits.caps, HUGE))
-    own = Shapes(*(1.0 * values for values in start.integers[1:]))
+    own = Shapes(*(values.astype(np.float64) for values in start.integers[1:]))
     shapes = own, good_shapes(guide, np.maximum(guide.best_T, math.sqrt(t.low * t.high)))
     costs = [rounded(shape.prices(guide.form), t, lots, limits.power_of_two) for shape in shapes]
     constants = guide.constants[1] + guide.tree.per_item(guide.constants[2] + np.zeros(guide.tree.components))

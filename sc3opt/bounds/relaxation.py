@@ -1,6 +1,8 @@
 """The relaxation: real multipliers, and prices in place of the shared limits (docs/bounds.md)."""
 
+import contextlib
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Self
 
@@ -19,6 +21,14 @@ _ROUNDS, _HALVINGS = 20, 8
 _LEAST_PRICE, _MOST_PRICE = 1e-9, 1e7
 
 
+Stop = Callable[[], bool]
+
+
+def never() -> bool:
+    """Let the work go on."""
+    return False
+
+
 class Relaxation:
     """A lower bound on a cost under limits, which must already be loosened by `FORGIVEN`.
 
@@ -30,10 +40,14 @@ class Relaxation:
         The limits that take a price: all but those that merely cap ``t``.
     form, refund
         The priced cost, and the sum of ``price * allowed``.
+    hurry
+        Once this returns true, nothing is refined any further. What is returned is looser, but as valid.
     """
 
-    def __init__(self, cost: Form, limits: CycleLimits, prices: Floats | None = None) -> None:
-        self.cost, self.limits = cost, limits
+    def __init__(
+        self, cost: Form, limits: CycleLimits, prices: Floats | None = None, hurry: Stop = never
+    ) -> None:
+        self.cost, self.limits, self.hurry = cost, limits, hurry
         self.shared = [limit for limit in limits.shared if not _caps_t(limit)]
         self.allowed = np.array([limit.allowed for limit in self.shared])
         self.prices = np.zeros(len(self.shared)) if prices is None else prices
@@ -42,7 +56,7 @@ class Relaxation:
 
     def at_prices(self, prices: Floats) -> Self:
         """Return the relaxation with other prices."""
-        return type(self)(self.cost, self.limits, prices)
+        return type(self)(self.cost, self.limits, prices, self.hurry)
 
     def over(self, box: Box) -> Convex:
         """Return a lower bound for the policies whose cycles lie in ``box``."""
@@ -55,7 +69,7 @@ class Relaxation:
         for _ in range(0 if self.form.safety is None else _ROUNDS):
             before = np.hstack(convex.point)
             convex = Convex(self.form, self.limits, self.refund, Box(*(Span(x, x) for x in convex.point)))
-            if np.abs(np.log(np.hstack(convex.point) / before)).max() < 2e-3:
+            if np.abs(np.log(np.hstack(convex.point) / before)).max() < 2e-3 or self.hurry():
                 break
         return convex
 
@@ -87,7 +101,7 @@ class Relaxation:
         pieces = [self._enclosed(level, EVERYWHERE)]
         for _ in range(_HALVINGS):  # Over a wide range of t the chords lie too low.
             pieces.sort(key=lambda piece: -piece[0])
-            if pieces[-1][0] > level - 1e-4 * abs(level):
+            if pieces[-1][0] > level - 1e-4 * abs(level) or self.hurry():
                 break
             _, box = pieces.pop()
             pieces += [self._enclosed(level, box._replace(t=t)) for t in box.t.halves()]
@@ -112,7 +126,7 @@ class Relaxation:
         box = box._replace(t=t)
         for _ in range(_ROUNDS):
             before, box = box, cycle_spans(self.over(box), box, allowed, supplier_allowed)
-            if self.form.safety is None or _settled(before, box):
+            if self.form.safety is None or _settled(before, box) or self.hurry():
                 break
         return box
 
@@ -123,7 +137,7 @@ class Relaxation:
             t = Span(*np.clip(convex.cycle_range(ceiling), *box.t).tolist())
             before, box = box, cycle_spans(convex, box._replace(t=t), self.least_item(t.high))
             convex = self.over(box)
-            if _settled(before, box) or box.t.low == box.t.high:
+            if _settled(before, box) or box.t.low == box.t.high or self.hurry():
                 break
         return convex.least(box.t), box
 
@@ -142,9 +156,9 @@ def _settled(before: Box, after: Box) -> bool:
     return bool((new > 0.85 * old - 2e-3).all())
 
 
-def best_priced(cost: Form, limits: CycleLimits) -> Relaxation:
+def best_priced(cost: Form, limits: CycleLimits, hurry: Stop = never) -> Relaxation:
     """Return the relaxation at nearly the prices that make it tightest. Any prices are valid."""
-    free = best = Relaxation(cost, limits)
+    free = best = Relaxation(cost, limits, hurry=hurry)
     if not (free.shared and (free.own_excess > 0).any()):
         return free
     if len(free.shared) == 1:
@@ -153,6 +167,8 @@ def best_priced(cost: Form, limits: CycleLimits) -> Relaxation:
         def overspends(price: float) -> bool:
             if not _LEAST_PRICE * unit <= price < _MOST_PRICE * unit:
                 return price < unit
+            if hurry():
+                return price < unit / 4
             return bool(free.at_prices(np.array([price])).own_excess[0] > 0)
 
         best = free.at_prices(np.array([turning_point(overspends, unit / 4, 1e-3)]))
@@ -169,6 +185,8 @@ def _climbed(free: Relaxation) -> Relaxation:
 
     def loss(logs: Floats) -> tuple[float, Floats]:
         nonlocal best
+        if free.hurry():
+            raise TimeoutError
         relaxation = free.at_prices(np.expm1(logs) * free.units)
         best = max(best, relaxation, key=lambda relaxation: relaxation.guide.bound)
         gain = (relaxation.guide.bound - free.guide.bound) / scale
@@ -178,14 +196,15 @@ def _climbed(free: Relaxation) -> Relaxation:
 
     ends = [(0, math.log(_MOST_PRICE))] * len(free.shared)
     options = {"maxfun": 60 + 30 * len(ends), "ftol": 1e-9, "gtol": 1e-4}
-    minimize(loss, np.zeros(len(ends)), jac=True, method="L-BFGS-B", bounds=ends, options=options)
+    with contextlib.suppress(TimeoutError):
+        minimize(loss, np.zeros(len(ends)), jac=True, method="L-BFGS-B", bounds=ends, options=options)
     return best
 
 
-def relax(instance: Instance, cost_model: str = "paper") -> Relaxation:
+def relax(instance: Instance, cost_model: str = "paper", hurry: Stop = never) -> Relaxation:
     """Return the tightest relaxation of an instance. An extension is left out, which keeps it valid."""
     check_well_posed(instance, cost_model)
-    return best_priced(cost_form(instance, cost_model), cycle_limits(instance, cost_model).loosened())
+    return best_priced(cost_form(instance, cost_model), cycle_limits(instance, cost_model).loosened(), hurry)
 
 
 def convex_bound(instance: Instance, cost_model: str = "paper") -> float:

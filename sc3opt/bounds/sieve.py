@@ -46,11 +46,10 @@ def sift(cell: Cell, level: float, ties: Ties, checkpoint: Callable[[], None]) -
     if (fitting := _fitting(cell)) is None:
         return None
     cell, priced = fitting, fitting.relaxation
-    choices: Choices | None = cell.choices
+    choices = sifted = cell.choices
     ends, shrinkage = np.array(cell.t)[:, None], _shrinkage(cell.t)
     best, steps = -math.inf, _Steps(priced)
     for turn in range(_REPRICINGS + 1):
-        assert choices is not None
         checkpoint()
         own = choices.values(priced.form, ends)
         least, below = choices.least(own)
@@ -69,9 +68,9 @@ def sift(cell: Cell, level: float, ties: Ties, checkpoint: Callable[[], None]) -
         if turn == 0 and not all(flags.all() for flags in ties):
             for node, beaten in _beaten(choices, cell, own, below, ties).items():
                 kept[node] &= ~beaten
-        sifted = choices.keep(kept)
-        if sifted is None:
+        if (left := choices.keep(kept)) is None:
             return None
+        sifted = left
         if not (len(priced.prices) and ties.T.any()) or sifted.surplus <= _FEW:
             break
         end = int(least.argmin())

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sc3opt.bounds.incumbent import Incumbent
-from sc3opt.bounds.multistart import Stop, multistart
-from sc3opt.bounds.relaxation import Relaxation
+from sc3opt.bounds.multistart import multistart
+from sc3opt.bounds.relaxation import Relaxation, Stop
 from sc3opt.bounds.shapes import good_shapes, whole
 from sc3opt.problem.arrays import best_power_of_two
 from sc3opt.problem.instance import Instance

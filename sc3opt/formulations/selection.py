@@ -82,6 +82,7 @@ def _add_lots(model: Model, ranges: Ranges, picks: Picks) -> None:
     """Each ``k1`` allows a range of ``t``, so limits on lots are linear."""
     limits, lots = ranges.relaxation.limits, picks.options.choices.levels["T"]
     model.option_k1 = pyo.Param(range(len(lots)), initialize=dict(enumerate(lots.value.tolist())))
+    assert ranges.start.t is not None
     (low, high), cycles = model.t_scaled.bounds, lots.value * ranges.start.t
     shortest = np.maximum(limits.shortest[lots.part] / cycles * (1 - _PLAY / 3), low)
     longest = np.minimum(limits.longest[lots.part] / cycles * (1 + _PLAY / 3), high)
@@ -100,18 +101,16 @@ def rule_out(model: Model, limits: CycleLimits, feasible: bool) -> Any:
 
     None for a model of another formulation.
     """
-    picks: Picks | None = getattr(model, "_picks", None)
-    if picks is None:
+    if not hasattr(model, "_picks"):
         return None
-    levels = picks.options.choices.levels
-    taken = {node: np.flatnonzero([round(x.value) for x in picks.binaries[node]]) for node in NODES}
+    levels, ties, binaries = model._picks
+    taken = {node: np.flatnonzero([round(x.value) for x in binaries[node]]) for node in NODES}
     if not feasible:
         k1 = levels["T"].value[taken["T"]]
         shortest, longest = limits.shortest / k1, limits.longest / k1
         if shortest.max() > longest.min():
             taken = {"T": taken["T"][[shortest.argmax(), longest.argmin()]]}
         else:
-            ties = picks.options.ties._asdict()
-            taken = {node: own[ties[node][levels[node].part[own]]] for node, own in taken.items()}
-    chosen = {id(x): x for node, own in taken.items() for x in map(picks.binaries[node].__getitem__, own)}
+            taken = {node: own[getattr(ties, node)[levels[node].part[own]]] for node, own in taken.items()}
+    chosen = {id(x): x for node, own in taken.items() for x in map(binaries[node].__getitem__, own)}
     return pyo.quicksum(chosen.values()) <= len(chosen) - 1 if chosen else model.t_scaled <= 0

@@ -50,7 +50,7 @@ class Picks:
                 self.binaries[node][choice].value = 1
         self._add_groups()
         self._add_integers()
-        model._picks = self
+        model._picks = levels, options.ties, self.binaries
 
     def terms(self, form: Form) -> tuple[Values, Values]:
         """Return what each choice adds to ``F``, and to ``G``."""

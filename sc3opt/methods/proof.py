@@ -26,6 +26,7 @@ _NOISE = 1e-8  # How far a solver's bound may pass the scored cost before it is 
 # Without a policy, ceilings are tried at these fractions of the cost above the relaxation's bound.
 _NEAR, _FAR = (0.003, 0.01, 0.03, 0.1), (0.3, 1.0, 3.0, 10.0, 100.0, 1e4)
 _MOST_LOWERINGS = 4
+_WIDE_GAP = 0.05  # Of the cost. With more than this above the bound, lower ceilings are tried first.
 _TROUBLE = "the solver ran into numerical trouble, so its bound is not used"
 
 
@@ -72,6 +73,7 @@ class Proof:
         self.bound = self._own_bound = relaxation.bound
         self.binaries, self.timed_out = 0, False
         self.details: dict[str, Any] = {}
+        self._aimed: tuple[float, float] | None = None
 
     @property
     def closed(self) -> bool:
@@ -110,9 +112,12 @@ class Proof:
 
     def aim(self, ceiling: float) -> None:
         """Derive the ranges that hold an optimal policy if it costs at most this."""
+        if self._aimed == (aimed := (min(ceiling, self.cost), self.cost)):
+            return
         head = self.instance, self.best.cost_model, self.relaxation, self.best.policy, self.cost
         ranges = ranges_below(*head, min(ceiling, self.cost))
         self.ranges = dataclasses.replace(ranges, checkpoint=self.check_time, proved=self._take_own)
+        self._aimed = aimed
         self._take_own(ranges.lower_bound)
 
     def raise_bound(self, bound: float) -> None:
@@ -163,7 +168,9 @@ def prove(
     deadline = Deadline(time_limit)
     # The heuristic gets a part of the time only, so that it leaves the solver some.
     patience = Deadline(None if time_limit is None else time_limit / 4)
-    relaxation, start = first_estimates(instance, cost_model, lambda: patience.passed)
+    relaxation, start = first_estimates(
+        instance, cost_model, lambda: patience.passed, lambda: deadline.passed
+    )
     if start is None and "resources" in instance.features and (reason := priced_conflict(relaxation)):
         return Outcome(None, notes=(reason,), infeasible=True)
     proof, why = Proof(instance, cost_model, relaxation, start, deadline, gap), ""
@@ -177,10 +184,12 @@ def prove(
     except Infeasible as conflict:
         return Outcome(None, details=proof.details, notes=(str(conflict),), infeasible=True)
     except (Unfinished, UnsupportedError) as reason:
-        why = str(reason)
+        why = OUT_OF_TIME if deadline.passed else str(reason)
     bound = min(proof.bound, proof.cost) if math.isfinite(proof.bound) else None
     if proof.cost == math.inf:
-        return Outcome(None, bound, proof.details, (no_start(instance), *[why] * bool(why)))
+        late = why == OUT_OF_TIME or deadline.passed
+        note = f"{OUT_OF_TIME} before a feasible policy was found" if late else no_start(instance)
+        return Outcome(None, bound, proof.details, (note,))
     notes = (f"no proof: {why}",) if why and not proof.proven else ()
     advice = narrow_lots(instance, proof.best.t, proof.cost) if instance.has_limits else ()
     return Outcome(proof.best.policy, bound, proof.details, notes + advice)
@@ -199,8 +208,12 @@ def _try_ceilings(proof: Proof, work: Work, fractions: tuple[float, ...]) -> Non
 
 
 def _close(proof: Proof, work: Work, proven: bool) -> None:
-    """Solve below the best policy's cost. Where that holds too many options, work up to it from the bound."""
+    """Solve below the best policy's cost. Where that holds many options, work up to it from the bound."""
     ceiling, lowerings = math.inf, 0
+    proof.check_time()
+    proof.aim(ceiling)
+    if proof.ranges.limited and proof.cost - proof.bound > _WIDE_GAP * abs(proof.cost):
+        ceiling = proof.bound + (proof.cost - proof.bound) / 27
     while not (proven and proof.closed):
         before = proof.bound
         try:

@@ -20,7 +20,12 @@ def rand(
     starts = whole_number("starts", starts)
     deadline = Deadline(time_limit)
     best = Incumbent(instance, cost_model, _report, progress.max_evaluations())
-    multistart(best, relax(instance, cost_model), starts, lambda: deadline.passed or best.spent)
+    multistart(
+        best,
+        relax(instance, cost_model, lambda: deadline.passed),
+        starts,
+        lambda: deadline.passed or best.spent,
+    )
     progress.count(best.evaluations)
     if best.policy is None:
         return Outcome(None, notes=("the heuristic found no policy within the limits",))

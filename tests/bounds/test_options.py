@@ -28,7 +28,7 @@ INSTANCES = [
 def test_the_optimum_is_among_the_options(instance):
     found = best_policy(instance)
     if found is None:
-        assert sc3opt.solve(instance).policy is None
+        assert sc3opt.solve(instance, "scip").policy is None
         return
     options = proven_options(proven_ranges(instance))
     best = Choices.of(instance.tree, sc3opt.Policy(*np.transpose(found[1])))

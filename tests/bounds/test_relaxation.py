@@ -37,7 +37,7 @@ def test_no_t_has_a_lower_bound_than_best_t(limit):
 def test_a_price_on_the_budget_raises_the_bound():
     free = example("kim-2").replace(unit_value=1)
     limited = free.replace(limits=sc3opt.Limits(lot_budget=2_000))
-    optimum = sc3opt.solve(limited).cost
+    optimum = sc3opt.solve(limited, "scip").cost
     assert convex_bound(free) < 0.92 * optimum < 0.99 * optimum < convex_bound(limited) <= optimum
 
 

@@ -58,13 +58,13 @@ def test_too_many_options_lower_the_ceiling(monkeypatch):
 
     def watched(proof, ceiling):
         ceilings.append(ceiling)
-        monkeypatch.setattr(options, "_AT_ONCE", 10**6 if len(ceilings) > 1 else 1)
-        monkeypatch.setattr(options, "MOST_CANDIDATES", 10**6 if len(ceilings) > 1 else 1)
+        monkeypatch.setattr(options, "_AT_ONCE", 10**6 if len(ceilings) > 2 else 1)
+        monkeypatch.setattr(options, "MOST_CANDIDATES", 10**6 if len(ceilings) > 2 else 1)
         aim(proof, ceiling)
 
     monkeypatch.setattr(Proof, "aim", watched)
     assert_agrees(instance)
-    assert ceilings[1] < samples.best(instance).cost
+    assert ceilings[2] < samples.best(instance).cost
 
 
 def with_resources(instance, **limits):

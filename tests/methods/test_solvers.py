@@ -8,7 +8,7 @@ import pytest
 import sc3opt
 from sc3opt.bounds.ranges import proven_ranges
 from sc3opt.generate import generate
-from sc3opt.methods import scip, scip_link
+from sc3opt.methods import scip_link, scip_search
 from sc3opt.methods.proof import Proof, Unfinished
 from sc3opt.settings import Deadline
 from tests.support import CASES, COST_MODELS, case_name, example
@@ -45,8 +45,8 @@ def test_larger_instances(method, items):
 
 @pytest.mark.parametrize(("method", "parameters"), [("scip", {"formulation": "cycles"}), ("highs", {})])
 def test_at_a_time_limit_there_is_a_policy_and_a_valid_bound(method, parameters):
-    instance = generate("long-supplier-runs", 1_000)
-    result = sc3opt.solve(instance, method, time_limit=2, **parameters)
+    instance = generate("long-supplier-runs", 20_000)
+    result = sc3opt.solve(instance, method, time_limit=1, **parameters)
     assert result.status == "feasible"
     assert result.notes == ("no proof: the time limit ended the search",)
     assert result.lower_bound <= sc3opt.solve(instance, "exact").cost <= result.cost * (1 + 1e-9)
@@ -105,8 +105,8 @@ def test_highs_keeps_an_optimum_that_lies_next_to_a_knot(monkeypatch):
 
 
 def test_an_ordinary_budget_causes_no_trouble_in_the_lp(monkeypatch):
-    monkeypatch.setattr(scip, "_SECOND_TRY", {"limits/nodes": 0})
-    assert sc3opt.solve(generate("limited", 50, index=2)).status == "optimal"
+    monkeypatch.setattr(scip_search, "_SECOND_TRY", {"limits/nodes": 0})
+    assert sc3opt.solve(generate("limited", 50, index=2), "scip").status == "optimal"
 
 
 @pytest.mark.parametrize(("failures", "status"), [(1, "optimal"), (2, "feasible")])

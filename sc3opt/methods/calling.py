@@ -10,7 +10,7 @@ from typing import Any
 from sc3opt.errors import PolicyError
 from sc3opt.methods.progress import heard_by
 from sc3opt.methods.recording import Recorder
-from sc3opt.methods.registry import Method
+from sc3opt.methods.registry import BUILT_IN, Method
 from sc3opt.problem.evaluator import BudgetSpent, Evaluator
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
@@ -30,7 +30,11 @@ def call(
     if method.wants_evaluator(parameters):
         arguments["evaluator"] = _evaluator(instance, settings["cost_model"], recorder)
     evaluator = given if isinstance(given := arguments.get("evaluator"), Evaluator) else None
-    answer, yielding, recorder.counting = None, False, "" if evaluator is None else "evaluator"
+    if evaluator is not None:
+        recorder.counting = "evaluator"
+    elif method.built_in and recorder.benched:
+        recorder.counting = BUILT_IN[method.name].counting
+    answer, yielding = None, False
     try:
         # A proof's inner heuristics work on other problems than the run's.
         with heard_by(recorder if recorder.benched and not method.proves else None):

@@ -26,7 +26,7 @@ class Entry(NamedTuple):
     """Where a built-in method lives, as ``module:function`` within this package, and what it can do.
 
     ``needs`` names the modules that it imports only for instances with some feature. They are loaded before
-    its clock starts.
+    its clock starts. ``counting`` is ``evaluator`` if the count that it reports is an `Evaluator`'s.
     """
 
     target: str
@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     proves: bool = False
     takes: frozenset[str] = frozenset()
     needs: Mapping[str, str] = MappingProxyType({})
+    counting: str = ""
 
 
 def _takes(*but: str) -> frozenset[str]:
@@ -55,9 +56,9 @@ BUILT_IN = {
     "iterative": Entry("iterative:iterative", "the paper's heuristic", takes=_FREE | {"safety"}),
     "silver": Entry("silver:silver", "Silver's heuristic for joint replenishment", takes=_FREE | {"safety"}),
     "rand": Entry("rand:rand", "multi-start integer heuristic", takes=_takes("extension")),
-    "genetic": Entry("genetic:genetic", "genetic algorithm", takes=_takes()),
-    "annealing": Entry("annealing:annealing", "simulated annealing", takes=_takes()),
-    "evolution": Entry("evolution:evolution", "differential evolution", takes=_takes()),
+    "genetic": Entry("genetic:genetic", "genetic algorithm", takes=_takes(), counting="evaluator"),
+    "annealing": Entry("annealing:annealing", "simulated annealing", takes=_takes(), counting="evaluator"),
+    "evolution": Entry("evolution:evolution", "differential evolution", takes=_takes(), counting="evaluator"),
     "equal-cycle": Entry("equal_cycle:equal_cycle", "every integer at 1", takes=_takes("extension")),
 }
 

@@ -119,6 +119,13 @@ def test_what_a_method_finds_past_its_own_count_does_not_count():
     assert [benched(counts, max_evaluations=most)[0].cost for most in (10, 11)] == COSTS[1:]
 
 
+@pytest.mark.parametrize(("method", "counting"), [("annealing", "evaluator"), ("iterative", "method")])
+def test_built_in_heuristics_keep_the_budget_and_say_who_counts(method, counting):
+    result, recorder = benched(method, max_evaluations=3)
+    assert (recorder.counting, recorder.evaluations) == (counting, 3)
+    assert recorder.points[-1][2] == pytest.approx(result.cost)
+
+
 def test_a_generators_mistakes_are_named():
     with pytest.raises(PolicyError, match=r"yielded 3\.5, not a sc3opt\.Policy"):
         solve(KIM, lambda instance: (step for step in (POOR, 3.5)))

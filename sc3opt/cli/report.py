@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sc3opt.cli.common import PATH, say
-from sc3opt.cli.show.terminal import print_table, print_text
+from sc3opt.cli.show.terminal import print_table, print_text, width
 
 if TYPE_CHECKING:
     from sc3opt.bench.report.terminal import Block
@@ -53,7 +53,7 @@ def publish(results: "Results", folder: Path, files: bool, **options: Any) -> No
     if files:
         say("building the report")
         made.write(folder)
-    summary, notes, more = printed(made)
+    summary, notes, more = printed(made, width())
     _print(summary)
     for line in ("", *notes):
         print_text(line)

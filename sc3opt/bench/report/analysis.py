@@ -92,10 +92,16 @@ class Analysis:
         """The axes that have something to show. Unless asked, none has where methods only gave answers."""
         runs, traces = self.runs, self.traces
         traced = traces is not None and len(traces) > runs["cost"].count() and _improves(traces, runs)
-        if self.target is None and not traced and runs["evaluations"].isna().all():
+        if self.target is None and not traced and runs["max_evaluations"].isna().all():
             return []
         found = courses(runs, traces, TARGET if self.target is None else self.target)
         return [course for course in found.values() if len(course.run)]
+
+    @property
+    def main_course(self) -> Course | None:
+        """The axis to show where there is room for one: evaluations under a budget of them, or else time."""
+        budgeted = self.runs["max_evaluations"].notna().any()
+        return self.courses[0 if budgeted else -1] if self.courses else None
 
     @cached_property
     def _superiority(self) -> Superiority:

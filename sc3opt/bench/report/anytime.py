@@ -72,7 +72,7 @@ class Course:
 
 
 def _until(moments: Floats, spent: Floats, amounts: Floats) -> Floats:
-    return np.cumsum(np.bincount(np.searchsorted(moments, spent), amounts, len(moments) + 1))[:-1]
+    return np.bincount(np.searchsorted(moments, spent), amounts, len(moments) + 1).cumsum(dtype=float)[:-1]
 
 
 def summarise_traces(
@@ -161,8 +161,11 @@ def _points(runs: pd.DataFrame, traces: pd.DataFrame | None) -> Points:
     bare = np.flatnonzero(solved & (np.bincount(run, minlength=len(runs)) == 0))
     run, values = np.r_[run, bare], np.r_[values, ends[bare]]
     values = np.where(np.isnan(values), ends[run], values)
-    order = np.lexsort((-values[:, 2], run))
-    return Points(run[order], dict(zip(AXES, values[order].T, strict=False)), values[order, 2])
+    together = np.diff(run) == 0
+    if (~together).sum() >= solved.sum() or (np.diff(values[:, 2])[together] > 0).any():
+        order = np.lexsort((-values[:, 2], run))
+        run, values = run[order], values[order]
+    return Points(run, dict(zip(AXES, values.T, strict=False)), values[:, 2])
 
 
 def _course(runs: pd.DataFrame, points: Points, axis: str, target: float, cut: float | None) -> Course:

@@ -143,7 +143,9 @@ def budgets(runs: pd.DataFrame) -> list[str]:
         "": "Not held to the budget of evaluations, since they count none",
         "policies": "Only the policies that these handed in count as evaluations, not their own scoring",
     }
-    return [
+    allowed = runs["max_evaluations"].fillna(-1).groupby(runs["problem"])
+    unequal = (allowed.min() != allowed.max()).any()
+    return ["The runs on an instance had unequal budgets of evaluations."] * bool(unequal) + [
         f"{cause}: {listed(list(methods))}."
         for counting, cause in causes.items()
         if len(methods := limited.loc[limited["counting"] == counting, "method"].unique())

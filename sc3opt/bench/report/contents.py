@@ -56,9 +56,8 @@ def _chapter(part: Analysis, look: Look) -> Chapter:
         notes += [
             f"For tables by {factors.header(name)}, use --by." for name in others if name not in factors.FIXED
         ]
-    summaries = {
-        tuple(by): summarise_observations(part.grouped(by), by) for by in ([], *_ALWAYS, *part.groupings)
-    }
+    groupings = dict.fromkeys(map(tuple, ([], *_ALWAYS, *part.groupings)))
+    summaries = {by: summarise_observations(part.grouped(by), by) for by in groupings}
     tests = part.tests([])
     laid_out = [tables.summary(data, by) for by, data in summaries.items()]
     main = [

@@ -43,7 +43,9 @@ class ReportTable:
             pairs = zip(sides, cells, strict=True)
             return (
                 "<tr>"
-                + "".join(f'<{tag} style="text-align: {s}">{escape(c)}</{tag}>' for s, c in pairs)
+                + "".join(
+                    f'<{tag} style="text-align: {s}; padding: 2px 6px">{escape(c)}</{tag}>' for s, c in pairs
+                )
                 + "</tr>"
             )
 

@@ -1,14 +1,26 @@
 """What the results of one cost model say, in sentences."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from sc3opt.bench.report.analysis import Analysis
+from sc3opt.bench.report.anytime import Course, summarise_course
 from sc3opt.bench.report.statistics import CONFIDENCE, SIGNIFICANCE
 from sc3opt.bench.report.summary import summarise_observations
-from sc3opt.bench.report.wording import decimal, duration, listed, p_value, percent, share
+from sc3opt.bench.report.wording import (
+    REFERENCE_WORDS,
+    budget,
+    decimal,
+    duration,
+    goal,
+    listed,
+    p_value,
+    percent,
+    share,
+)
 from sc3opt.labels import short_labels, shortened
 from sc3opt.text import counted
 
@@ -45,11 +57,25 @@ def findings(part: Analysis, summary: pd.DataFrame, tests: pd.DataFrame) -> list
         lines.append(f"The table below has the other gaps, of {listed([names[name] for name in rest])}.")
     if scored.empty:
         lines.append("No gap is known. Add a method that proves optimality, such as exact.")
+    if part.main_course:
+        lines += _progress(part.main_course, part.runs, names)
     if part.control is not None:
         lines += _comparisons(part.tests([], part.control), set(), names, " with the control")
     else:
         lines += _comparisons(tests, set(perfect["method"]), names)
     return lines + [friedman_finding(part.ranks)] * (len(part.ranks) > 1)
+
+
+def _progress(course: Course, runs: pd.DataFrame, names: dict[str, str]) -> Iterator[str]:
+    table = summarise_course(course, runs, []).sort_values("share_reached", ascending=False, kind="stable")
+    for kind, words in REFERENCE_WORDS.items():
+        parts = []
+        for row in table[table["reference_kind"] == kind].to_dict("records"):
+            parts.append(f"{names[row['method']]} {share(row['share_reached'])}")
+            if not math.isnan(half := row["median_to_target"]):
+                parts[-1] += f" (half by {budget(course.axis, half)})"
+        if parts:
+            yield f"Runs that end {goal(course.target, words)}: {listed(parts)}."
 
 
 def friedman_finding(ranks: pd.DataFrame) -> str:

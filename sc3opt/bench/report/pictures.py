@@ -87,21 +87,22 @@ def _final(part: Analysis, look: Look) -> Iterator[_Drawn]:
 
 
 def _progress(part: Analysis, look: Look) -> Iterator[_Drawn]:
-    if not (courses := part.courses):
+    courses, main = part.courses, part.main_course
+    if main is None:
         return
     absent = "".join(map(left_out, courses))
     yield "convergence", "Convergence", _CONVERGENCE + absent, curves.overall(courses, look, shares=False)
     for by in part.groupings if part.designed else ():
-        figure = curves.by_factors(courses[0], part.runs, by, look)
-        caption = _CONVERGENCE + left_out(courses[0])
+        figure = curves.by_factors(main, part.runs, by, look)
+        caption = _CONVERGENCE + left_out(main)
         yield f"convergence{factors.suffix(by)}", f"Convergence{factors.title(by)}", caption, figure
     caption = (
-        f"Higher is better. The share of all runs that have a policy {goal(courses[0].target)}, with "
+        f"Higher is better. The share of all runs that have a policy {goal(main.target)}, with "
         f"instances weighing the same. A failed or late run never has.{absent}"
     )
     yield "targets", "Reaching the target", caption, curves.overall(courses, look, shares=True)
     for by in part.groupings if part.by else ():
-        figure = curves.by_factors(courses[0], part.runs, by, look, shares=True)
+        figure = curves.by_factors(main, part.runs, by, look, shares=True)
         yield f"targets{factors.suffix(by)}", f"Reaching the target{factors.title(by)}", caption, figure
 
 

@@ -97,9 +97,11 @@ def friedman(ranks: Floats) -> Friedman:
         return Friedman(untested="it needs two instances on which every method was run")
     if not len(telling):
         return Friedman(untested="all methods tie on every instance")
-    from scipy import stats
+    from scipy.special import chdtrc  # scipy.stats would add half to the time of a small report.
 
-    statistic, p = map(float, stats.friedmanchisquare(*ranks.T))
+    centred = telling - (methods + 1) / 2
+    statistic = (methods - 1) * float(np.square(centred.sum(axis=0)).sum() / np.square(centred).sum())
+    p = float(chdtrc(methods - 1, statistic))
     shuffled = _permutation_p(telling) if len(telling) < FEW else math.nan
     difference = _nemenyi(methods) * math.sqrt(methods * (methods + 1) / (6 * instances))
     return Friedman(statistic, p, shuffled, difference, bool(np.fmax(p, shuffled) < SIGNIFICANCE))
@@ -117,9 +119,17 @@ def _permutation_p(ranks: Floats) -> float:
 
 @cache
 def _nemenyi(methods: int) -> float:
-    from scipy import stats
+    """Return the range that so many standard normal values pass with chance SIGNIFICANCE, over root 2."""
+    from scipy.special import ndtr
 
-    return float(stats.studentized_range.ppf(1 - SIGNIFICANCE, methods, np.inf)) / math.sqrt(2)
+    greatest, step = np.linspace(-9, 9, 361, retstep=True)
+    weights = methods * step * np.exp(-(greatest**2) / 2) / math.sqrt(2 * math.pi)
+    low, high = 0.0, 16.0
+    for _ in range(40):
+        width = (low + high) / 2
+        within = weights @ (ndtr(greatest) - ndtr(greatest - width)) ** (methods - 1)
+        low, high = (width, high) if within < 1 - SIGNIFICANCE else (low, width)
+    return high / math.sqrt(2)
 
 
 def cliques(means: Floats, difference: float) -> list[tuple[int, int]]:

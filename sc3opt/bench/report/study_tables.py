@@ -10,7 +10,17 @@ from sc3opt.bench.report.columns import Table, groups, number, text
 from sc3opt.bench.report.factors import suffix, title
 from sc3opt.bench.report.ranks import FEW
 from sc3opt.bench.report.statistics import SIGNIFICANCE
-from sc3opt.bench.report.wording import amount, decimal, goal, listed, p_value, percent, share, spending
+from sc3opt.bench.report.wording import (
+    amount,
+    budget,
+    decimal,
+    goal,
+    listed,
+    p_value,
+    percent,
+    share,
+    spending,
+)
 from sc3opt.text import printable
 
 AXIS_WORDS = {"evaluations": "evaluations", "seconds": "time"}
@@ -38,7 +48,7 @@ def anytime(data: pd.DataFrame, by: Sequence[str], course: Course) -> Table:
     caption = (
         f"Reached: the share of all runs that ended {goal(course.target)}; half by: the {word} by which "
         f"half of all runs were there. {PRIMAL_GAP} The primal integral is the area under it up to "
-        f"{spending(course.axis, course.horizon)}{'' if timed else ' evaluations'}, and the mean primal gap "
+        f"{budget(course.axis, course.horizon)}, and scaled is "
         f"that area over its length. Instances weigh the same.{left_out(course)}"
     )
     columns = [
@@ -49,7 +59,7 @@ def anytime(data: pd.DataFrame, by: Sequence[str], course: Course) -> Table:
         number("share_reached", "reached", share),
         number("median_to_target", "half by", partial(spending, course.axis)),
         number("primal_integral", "primal integral" + " (s)" * timed, partial(amount, digits=3)),
-        number("mean_primal_gap", "mean primal gap", percent),
+        number("mean_primal_gap", "scaled", percent),
     ]
     return Table(f"anytime-{word}{suffix(by)}", f"Progress against {word}{title(by)}", caption, data, columns)
 
@@ -81,8 +91,8 @@ def tuning(data: pd.DataFrame) -> Table:
     """Lay out the ranks of the grids' settings."""
     caption = (
         "On the instances for tuning. The fewest failed or late runs win, and then the lowest mean gap, "
-        "which is to the proven optimum or else to the best cost found. The winner's gap here flatters it, since "
-        "it was chosen for that gap."
+        "which is to the proven optimum or else to the best cost found. The winner's gap here flatters it, "
+        "since it was chosen for that gap."
     )
     columns = [
         *map(text, ("grid", "setting")),

@@ -1,6 +1,7 @@
 """The summary that ``bench`` and ``report`` print."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,8 +14,10 @@ from sc3opt.bench.report.document import Report
 from sc3opt.bench.report.findings import friedman_finding
 from sc3opt.bench.report.observations import observe, tidy
 from sc3opt.bench.report.summary import summarise_observations
-from sc3opt.bench.report.wording import duration, goal, percent, share, spending
+from sc3opt.bench.report.wording import budget, duration, goal, percent, share
+from sc3opt.labels import short_labels, shortened
 
+_LONGEST_LABEL, _LONGEST_HEADER = 23, 14
 _MOST_ROWS = 40
 _MOST_SETTINGS = 5
 
@@ -27,6 +30,11 @@ class Block(NamedTuple):
     rows: list[list[str]]
     left: list[int]
     keys: int
+
+    @property
+    def width(self) -> int:
+        """The columns of the terminal that the table fills."""
+        return sum(max(map(len, cells)) + 2 for cells in zip(self.headers, *self.rows, strict=True)) - 2
 
 
 def summary_table(
@@ -47,31 +55,43 @@ def summary_notes(frame: pd.DataFrame) -> list[str]:
     return _notes(tidy(frame))
 
 
-def printed(report: Report) -> tuple[Block, list[str], list[Block]]:
-    """Return the summary, the notes under it, and what follows those."""
+def printed(report: Report, width: int) -> tuple[Block, list[str], list[Block]]:
+    """Return the summary, the notes under it, and what follows those, for a terminal of this width."""
     runs, parts = report._runs, report._parts
-    summary = _summary(grids.reported(runs), _shown_factors(parts))
-    held_out = any(len(part.tuning_runs) for part in parts)
+    shown, held_out = grids.reported(runs), any(len(part.tuning_runs) for part in parts)
+    by = parts[0].by if parts else []
+    summary = _fitted(shown, by or ["items"], held_out, width)
+    tags = [name for part in parts[:1] for name in part.factors if name not in factors.FIXED]
+    for count in (
+        range(1, len(tags) + 1) if not by else ()
+    ):  # As many as keep the table short and in one piece.
+        wider = _fitted(shown, ["items", *tags[:count]], held_out, width)
+        if len(wider.rows) > _MOST_ROWS or wider.width > width:
+            break
+        summary = wider
     more = [
         block._replace(heading=f"[{part.cost_model}] " * (len(parts) > 1) + block.heading)
         for part in parts
         for block in _experiment(part)
     ]
-    return _block("On the held-out instances:" * held_out, summary), _notes(runs), more
+    return summary, _notes(runs), more
 
 
-def _shown_factors(parts: Sequence[Analysis]) -> list[str]:
-    """Those asked for; or else the size, with as many of the tags that vary as keep the table short."""
-    if not parts or parts[0].by:
-        return parts[0].by if parts else ["items"]
-    by = ["items"]
-    for tag in [name for name in parts[0].factors if name not in factors.FIXED][:2]:
-        if (
-            sum(len(part.grouped([*by, tag]).groupby(["method", *by, tag], observed=True)) for part in parts)
-            <= _MOST_ROWS
-        ):
-            by.append(tag)
-    return by
+def _fitted(runs: pd.DataFrame, by: list[str], held_out: bool, width: int) -> Block:
+    """Where room is short, cut the labels of settings and the names of tags, which the heading then gives."""
+    table, heading = _summary(runs, by), ["on the held-out instances"] * held_out
+    tags = [name for name in by if name not in factors.FIXED]
+    if _block("", table).width > width:
+        labels = short_labels([name for name in runs["method"].unique() if "[" in name], _LONGEST_LABEL)
+        table = replace(table, data=table.data.replace({"method": labels}))
+    if tags and _block("", table).width > width:
+        columns = [
+            column._replace(header=shortened(column.header, _LONGEST_HEADER))
+            for column in table.columns
+            if column.sources != ("failed",) or table.data["failed"].any()
+        ]
+        table, heading = replace(table, columns=columns), [factors.title(by).strip(), *heading]
+    return _block(f"Gaps {', '.join(heading)}:" if heading else "", table)
 
 
 def _summary(runs: pd.DataFrame, by: list[str]) -> Table:
@@ -104,11 +124,11 @@ def _experiment(part: Analysis) -> Iterator[Block]:
     if len(part.tuning_runs) and len(part.settings):
         best = part.settings[part.settings["rank"] <= _MOST_SETTINGS]
         yield _block("The best settings in tuning, whose gaps there flatter them:", study_tables.tuning(best))
-    for course in part.courses[:1]:
+    if course := part.main_course:
         table = study_tables.anytime(summarise_course(course, part.runs, []), [], course)
-        limit = spending(course.axis, course.horizon) + " evaluations" * (course.axis == "evaluations")
+        limit = budget(course.axis, course.horizon)
         heading = f"Runs {goal(course.target)}, and the primal integral over {limit}:"
-        yield _block(heading, table, without=("instances", "runs", "mean primal gap"))
+        yield _block(heading, table, without=("instances", "runs", "scaled"))
         if remarks := study_tables.left_out(course).strip():
             yield Block(remarks, [], [], [], 0)
     if part.control is not None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from sc3opt.problem.result import OPTIMALITY_GAP
+from sc3opt.text import counted
 
 UNKNOWN = "-"
 REFERENCE_WORDS = {"optimum": "the proven optimum", "bound": "a lower bound"}
@@ -66,6 +67,11 @@ def decimal(value: float) -> str:
 def spending(axis: str, spent: float) -> str:
     """Show a time, or a number of evaluations."""
     return duration(spent) if axis == "seconds" or math.isnan(spent) else f"{spent:,.0f}"
+
+
+def budget(axis: str, spent: float) -> str:
+    """Show the same in a sentence."""
+    return duration(spent) if axis == "seconds" else counted(round(spent), "evaluation")
 
 
 def goal(target: float, reference: str = "the reference") -> str:

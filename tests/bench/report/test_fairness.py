@@ -45,6 +45,8 @@ def test_methods_that_a_budget_did_not_bind_are_named():
     kinds = {"counts": "evaluator", "yields": "policies", "free": ""}
     notes = summary_notes(results(*(run(m, "a", max_evaluations=9, counting=c) for m, c in kinds.items())))
     assert [line.rpartition(": ")[2] for line in notes[1:]] == ["free.", "yields."]
+    unequal = results(run("m", "a", max_evaluations=9), run("n", "a", max_evaluations=90))
+    assert any("unequal budgets" in line for line in summary_notes(unequal))
 
 
 @pytest.mark.parametrize(

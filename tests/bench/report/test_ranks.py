@@ -10,6 +10,7 @@ from sc3opt import InputError
 from sc3opt.bench.report import compare_methods, rank_methods, summarise, summarise_repeats
 from sc3opt.bench.report.findings import friedman_finding
 from sc3opt.bench.report.rank_diagram import critical_difference
+from sc3opt.bench.report.ranks import friedman
 from sc3opt.style import Look
 from tests.bench.report.samples import results, run, study
 
@@ -32,6 +33,13 @@ def test_friedman_agrees_with_scipy_on_the_costs_and_repeats_add_nothing():
         assert [test["statistic"], test["p"]] == pytest.approx([expected.statistic, expected.pvalue])
         # The 5% point of the range of five standard normal values is 3.858.
         assert test["critical_difference"] == pytest.approx(3.858 * (5 * 6 / 12 / 30) ** 0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize("methods", [3, 12, 200])
+def test_the_critical_difference_agrees_with_scipy(methods):
+    found = friedman(np.tile(np.arange(1.0, methods + 1), (20, 1))).critical_difference
+    width = found / (methods * (methods + 1) / 12 / 20) ** 0.5
+    assert stats.studentized_range.sf(width, methods, np.inf) == pytest.approx(0.05, rel=1e-6)
 
 
 def test_friedman_worked_separately():

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sc3opt.bounds.convex import HUGE, Span
+from sc3opt.bounds.convex import Span
 from sc3opt.bounds.incumbent import Incumbent, Integers
 from sc3opt.bounds.lots import first_fit, k1_span
 from sc3opt.bounds.relaxation import Relaxation, Stop, never
+from sc3opt.bounds.roots import HUGE
 from sc3opt.bounds.shapes import good_shapes, whole
 from sc3opt.problem.arrays import Floats, best_power_of_two, ratio
 from sc3opt.problem.limits import FORGIVEN
@@ -19,6 +20,7 @@ _PROBES = (1.0, 0.88, 1.14, 0.75, 1.33)  # Multiples of the relaxation's T whose
 _PRICES = (1.0, 0.9, 1.1, 0.75, 1.4)  # Multiples of the limits' prices.
 _DEARER = (1.02, 1.1, 1.4, 2.5, 10.0)
 _ROUNDS = 30
+_ROOM = 1 + 3 * FORGIVEN  # Two limits may each be met within the tolerance only.
 _CELLS = 200_000  # Starts times materials that are worked on at once.
 
 
@@ -143,12 +145,9 @@ def _fitting_cycles(relaxation: Relaxation) -> Iterator[Floats]:
         k1 = first + np.arange(min(first.max() + 1, most // len(shortest)))
         ts = np.unique(shortest / (np.exp2(np.ceil(np.log2(k1))) if limits.power_of_two else k1))
         k1 = k1_span(limits, ts).low
-        fits = ((limits.shortest / k1).max(axis=1) <= (limits.longest / k1).min(axis=1)) & (
-            ts >= top / 2 * (1 - 3e-9)
-        )
-        fits &= (k1 * ts[:, None] <= limits.longest * (1 + 3e-9)).all(axis=1)
+        fits = (k1 * ts[:, None] <= limits.longest * _ROOM).all(axis=1) & (ts * _ROOM >= top / 2)
         for base, lot, allowed in floors:
-            fits &= (base + (lot * (k1 - 1)).sum(axis=1)) * ts <= allowed * (1 + 3e-9)
+            fits &= (base + (lot * (k1 - 1)).sum(axis=1)) * ts <= allowed * _ROOM
         if len(ts := ts[fits]):
             yield ts[:: 1 + len(ts) // 20]
         top /= 2

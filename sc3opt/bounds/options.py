@@ -117,7 +117,7 @@ def _sifted(
                 raise
             waiting.extend((half, None) for half in t.halves())
             continue
-        if (sifted := sift(cell, level, ties, ranges.checkpoint)) is None:
+        if (sifted := sift(cell, level, ranges.relaxation.guide.noise, ties, ranges.checkpoint)) is None:
             continue
         surplus = sifted.choices.surplus
         loose = sifted.loss > max(0.1 * (level - sifted.bound), _LOSS * abs(level))

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from sc3opt.bounds.convex import HUGE, MARGIN, Convex, Span, rate
+from sc3opt.bounds.convex import MARGIN, Convex, Span, rate
 from sc3opt.bounds.relaxation import Relaxation
+from sc3opt.bounds.roots import HUGE
 from sc3opt.bounds.shapes import Shapes, good_shapes, whole
 from sc3opt.bounds.spans import affordable_orders, level_set, rounded
 from sc3opt.bounds.ties import Ties

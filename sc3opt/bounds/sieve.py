@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sc3opt.bounds.choices import NODES, PARENT, Choices, Values
-from sc3opt.bounds.convex import Span
+from sc3opt.bounds.convex import MARGIN, Span
 from sc3opt.bounds.relaxation import Relaxation
 from sc3opt.bounds.ties import Ties
 from sc3opt.problem.arrays import Flags, Floats
@@ -41,7 +41,7 @@ class Cell(NamedTuple):
     loss: float = math.inf
 
 
-def sift(cell: Cell, level: float, ties: Ties, checkpoint: Callable[[], None]) -> Cell | None:
+def sift(cell: Cell, level: float, noise: float, ties: Ties, checkpoint: Callable[[], None]) -> Cell | None:
     """Drop the choices that lift the priced cost above ``level``, and untied ones that another beats."""
     if (fitting := _fitting(cell)) is None:
         return None
@@ -55,7 +55,7 @@ def sift(cell: Cell, level: float, ties: Ties, checkpoint: Callable[[], None]) -
         least, below = choices.least(own)
         least += priced.form.root_value(ends[:, 0])
         lowest = float(least.min())
-        margin = 1e-9 * abs(level) + 1e-12 * priced.refund
+        margin = MARGIN * abs(level) + 1e-12 * priced.refund + noise
         value, loss = lowest - priced.refund - margin, max(lowest, 0) * (1 - shrinkage)
         if value - loss > level:
             return None

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sc3opt.bounds.convex import HUGE, MARGIN, TINY, Box, Convex, Span, orders, rate
+from sc3opt.bounds.convex import MARGIN, Box, Convex, Span, orders, rate
+from sc3opt.bounds.roots import HUGE, TINY
 from sc3opt.problem.arrays import Floats, best_multiple, best_power_of_two, ratio
 from sc3opt.problem.forms import Prices
 

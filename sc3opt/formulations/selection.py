@@ -75,6 +75,7 @@ def cycle_model(ranges: Ranges, options: Options) -> Model:
         else:
             model.resources[limit.name] = sums.value(limit.form, limit.allowed, f"_{number}") <= PERCENT
     _add_lots(model, ranges, picks)
+    model._linear_given_t = True  # So SCIP branches on t first.
     return model
 
 

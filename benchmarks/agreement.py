@@ -70,7 +70,7 @@ def main():
     parser.add_argument("--seeds", type=int, help="how many seeds in each part")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
-    parser.add_argument("--time-limit", type=float, default=20, help="seconds for each solve")
+    parser.add_argument("--time-limit", type=float, default=10, help="seconds for each solve")
     parser.add_argument("--log", default=os.devnull, help="a file that gets each instance's name first")
     options = parser.parse_args()
     if unknown := set(options.parts.split(",")) - set(PARTS):

@@ -120,6 +120,7 @@ class PricedBound:
         for first in range(0, len(pieces), self._at_once):
             bound, left, right, n, _ = map(np.array, zip(*pieces[first : first + self._at_once], strict=True))
             left, right = self._shrunk(np.maximum(left, self._cycles[0]), np.minimum(right, self._cycles[1]))
+            self._search.spend(len(n) * len(self._chain.item))
             terms = self._chain.combined(self._terms, self._weights[n])
             floor = Floors(self._chain, terms, self._shortest, self._longest).least(left, right)
             bound = np.fmax(bound, self._less_limits(floor, n))
@@ -136,6 +137,7 @@ class PricedBound:
         for _ in range(200):
             if not len(moving):
                 break
+            self._search.spend(len(moving) * len(shortest) // 10)
             a, b = left[moving], right[moving]
             least, most = self._multiples(shortest, longest, a, b)
             left[moving] = np.where((least > most).any(axis=1), math.inf, (shortest / most).max(axis=1))

@@ -50,14 +50,14 @@ class Search:
 
         def supplier(k2: Floats, c: Ints, T: Floats) -> Floats:
             U, (j, owner) = k2 * T, materials.of(c)
-            self._spend(len(c))
+            self.spend(len(c))
             value = p.run_setup[c] / U + p.run[c] * ((k2 - 1) * T)
             value += _summed(split(p.purchase[j], p.material[j], U[owner]), owner)
             return value + p.supplier[c] * np.sqrt(U + supplier_lead[c]) if safety else value
 
         def item(k1: Floats, i: Ints) -> Floats:
             cycle, (c, owner) = k1 * t[i], components.of(i)
-            self._spend(len(c))
+            self.spend(len(c))
             T = cycle[owner]
             value = split(p.order[c], p.arriving[c], T)
             if chain.model == "three-layer":
@@ -79,7 +79,8 @@ class Search:
         The cost is at least ``f / k + g (k - 1) + rest``, which confines ``k``. The cost plus ``g`` is a
         function that `chord` bounds, so ranges of ``k`` are halved until no chord is below the best value.
         """
-        error, n = self.chain.error, np.arange(len(f))
+        error = self.chain.error
+        n: Any = np.arange(len(f))
         k = np.clip(self._whole(np.sqrt(np.where(g > 0, f / g, 1)), np.round), low, high)
         best = at_k = cost(k, n)
         least, most = within(f, g, (at_k - rest + g) + error * (np.abs(at_k) + rest + np.abs(g)))
@@ -93,7 +94,9 @@ class Search:
             return np.minimum(best, bound)
         at_ends, first = cost(ends, n), len(down)
         at_low, at_high = np.append(at_ends[:first], at_k[up]), np.append(at_k[down], at_ends[first:])
-        stack = [(n, np.append(low[down], k[up]), np.append(k[down], high[up]), at_low, at_high)]
+        stack: list[tuple[Any, ...]] = [
+            (n, np.append(low[down], k[up]), np.append(k[down], high[up]), at_low, at_high)
+        ]
         np.minimum.at(best, n, at_ends)
         while stack:
             n, low, high, at_low, at_high = ranges = stack.pop()
@@ -120,7 +123,8 @@ class Search:
     def _whole(self, real: Floats, rounding: Callable[[Floats], Floats]) -> Floats:
         return whole(real, rounding, self.chain.power_of_two)
 
-    def _spend(self, work: int) -> None:
+    def spend(self, work: int) -> None:
+        """Count one pass over so many parts, and raise `Undecided` once the allowance is gone."""
         self.allowance -= work + 200
         if self.allowance < 0:
             raise Undecided(
@@ -153,5 +157,5 @@ class _Children:
         return (self._first[parents] - np.cumsum(counts) + counts)[owner] + np.arange(len(owner)), owner
 
 
-def _summed(values: Floats, owner: Ints | slice) -> Floats:
+def _summed(values: Floats, owner: Ints | slice) -> Any:
     return values if isinstance(owner, slice) else np.bincount(owner, values)

@@ -123,8 +123,8 @@ def test_a_cost_that_is_the_difference_of_far_larger_terms_is_refused():
 
 
 def test_endless_work_is_refused(monkeypatch):
-    spend = search.Search._spend
-    monkeypatch.setattr(search.Search, "_spend", lambda self, work: spend(self, 10**7 * work))
+    spend = search.Search.spend
+    monkeypatch.setattr(search.Search, "spend", lambda self, work: spend(self, 10**7 * work))
     with pytest.raises(Undecided, match="too much work"):
         verify(KIM, certificate())
 

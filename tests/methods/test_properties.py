@@ -44,7 +44,7 @@ def alternating(values):
 @pytest.mark.parametrize("name", SHORT_SWEEP)
 def test_a_short_sweep(name):
     part, (seed, step) = sweep.PARTS[name], SHORT_SWEEP[name]
-    tally = part._replace(draw=lambda seed: list(part.draw(seed))[::step]).run(Tally(100), seed)
+    tally = part._replace(draw=lambda seed: list(part.draw(seed))[::step]).run(Tally(), seed)
     assert (tally.faults, tally.open) == ([], [])
     assert tally.counts["exact: optimal"] + tally.counts["scip: optimal"] >= 2
 

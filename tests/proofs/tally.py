@@ -17,7 +17,7 @@ ROUNDING = 1e-9  # The brute force's own accuracy, and all that a bound may exce
 class Tally:
     """What a sweep has met. ``open`` lists answers that are right but lack their proof."""
 
-    def __init__(self, time_limit=20):
+    def __init__(self, time_limit=100):
         self.time_limit = time_limit
         self.counts, self.faults, self.open = Counter(), [], []
         self.largest = np.ones(4, dtype=int)

@@ -144,7 +144,7 @@ class Pricing:
                 low, high = (
                     problem.oracle(p, 1).choose(t, None, *allowed, self._effort.deadline) for p in sides
                 )
-                form = problem.shared[limit].form
+                form = problem.shared[int(limit)].form
                 jump = np.abs(form.item_values(t, *low[1:]) - form.item_values(t, *high[1:])) * (
                     low.k1 != high.k1
                 )

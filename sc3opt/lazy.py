@@ -1,4 +1,8 @@
-"""Packages whose public names are imported on first use, so that the command line starts fast."""
+"""Packages whose public names are imported on first use.
+
+The command line starts faster so. And a package that imported its own modules at once would wait for a thread
+that is importing one of them, and that thread for the package: Python then hands over a half-made module.
+"""
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -9,12 +13,14 @@ from typing import Any
 def lazy_names(package: str, homes: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
     """Return a package's ``__getattr__``. ``homes`` lists the names that each of its modules supplies."""
     home_of = {name: home for home, names in homes.items() for name in names}
+    known = vars(sys.modules[package])
+    known["__dir__"] = lambda: sorted({*known, *home_of})
 
     def load(name: str) -> Any:
         if name not in home_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         value = getattr(import_module(f"{package}.{home_of[name]}"), name)
-        setattr(sys.modules[package], name, value)
+        known[name] = value
         return value
 
     return load

@@ -4,8 +4,21 @@ Every model has the items ``I``, components ``J`` and materials ``K``, counted f
 ``m1[j]``, ``k2[j]``, ``m2[k]`` and ``cost``, in the instance's own units.
 """
 
-from sc3opt.formulations.catalogue import FORMULATIONS, build
-from sc3opt.formulations.exchange import export, read_solution
-from sc3opt.formulations.guarded import cost_of, policy_of
+from typing import TYPE_CHECKING
+
+from sc3opt.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sc3opt.formulations.catalogue import FORMULATIONS, build
+    from sc3opt.formulations.exchange import export, read_solution
+    from sc3opt.formulations.guarded import cost_of, policy_of
 
 __all__ = ["FORMULATIONS", "build", "cost_of", "export", "policy_of", "read_solution"]
+
+_HOMES = {
+    "catalogue": ("FORMULATIONS", "build"),
+    "exchange": ("export", "read_solution"),
+    "guarded": ("cost_of", "policy_of"),
+}
+
+__getattr__ = lazy_names(__name__, _HOMES)

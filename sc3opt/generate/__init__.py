@@ -1,6 +1,18 @@
 """Seeded families of instances, and designs of users' own (docs/families.md)."""
 
-from sc3opt.generate.design import Design
-from sc3opt.generate.families import FAMILIES, generate
+from typing import TYPE_CHECKING
+
+from sc3opt.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sc3opt.generate.design import Design
+    from sc3opt.generate.families import FAMILIES, generate
 
 __all__ = ["FAMILIES", "Design", "generate"]
+
+_HOMES = {
+    "design": ("Design",),
+    "families": ("FAMILIES", "generate"),
+}
+
+__getattr__ = lazy_names(__name__, _HOMES)

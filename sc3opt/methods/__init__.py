@@ -1,5 +1,16 @@
 """Solution methods, and `solve`, which runs one and scores its answer."""
 
-from sc3opt.methods.run import solve
+from typing import TYPE_CHECKING
+
+from sc3opt.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sc3opt.methods.run import solve
 
 __all__ = ["solve"]
+
+_HOMES = {
+    "run": ("solve",),
+}
+
+__getattr__ = lazy_names(__name__, _HOMES)

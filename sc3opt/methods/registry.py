@@ -6,6 +6,7 @@ declares one without a default; its other keywords are its parameters.
 """
 
 import inspect
+import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from sc3opt.problem.instance import FEATURES, Instance
 from sc3opt.text import quoted
 
 SETTINGS = ("cost_model", "time_limit", "seed", "threads")
+_LOADING = threading.Lock()  # Libraries with import circles fail if two threads first import them at once.
 
 
 class Entry(NamedTuple):
@@ -178,5 +180,6 @@ def resolve(method: str | Callable[..., Any] | Method) -> Method:
 def _built_in(name: str) -> Method:
     entry = BUILT_IN[name]
     module, function = entry.target.split(":")
-    loaded = getattr(import_module(f"sc3opt.methods.{module}"), function)
+    with _LOADING:
+        loaded = getattr(import_module(f"sc3opt.methods.{module}"), function)
     return Method(name, loaded, built_in=True, proves=entry.proves, takes=entry.takes)

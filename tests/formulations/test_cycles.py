@@ -9,7 +9,8 @@ import pytest
 import sc3opt
 from sc3opt.bounds.ranges import proven_ranges
 from sc3opt.bounds.ties import Ties, untied
-from sc3opt.formulations import build, cycles, policy_of
+from sc3opt.formulations import build, policy_of
+from sc3opt.formulations.cycles import choice
 from sc3opt.formulations.cycles.pruning import pruned
 from sc3opt.formulations.cycles.tables import holding, listed, rows_of, terms_of
 from sc3opt.generate import generate
@@ -21,7 +22,7 @@ SMALL = [case for case in EXTENSION_CASES if len(case["instance"]) <= 2]
 @pytest.fixture(params=["indicators", "bilinear"])
 def form(request, monkeypatch):
     if request.param == "bilinear":
-        monkeypatch.setattr(cycles, "_MOST_ROWS", -(10**9))
+        monkeypatch.setattr(choice, "_MOST_ROWS", -(10**9))
 
 
 def optimum_of(case):

@@ -77,7 +77,7 @@ def from_a_poor_start(tally, instance, cost_model):
         results = tally.solve(instance, cost_model, "scip", "highs")
         results += tally.solve(instance, cost_model, "cycles")
         if instance.tree.materials == 1:  # Otherwise only very wide ranges lead to the bilinear form.
-            with mock.patch("sc3opt.formulations.cycles._MOST_ROWS", -(10**9)):
+            with mock.patch("sc3opt.formulations.cycles.choice._MOST_ROWS", -(10**9)):
                 results += tally.solve(instance, cost_model, "cycles")
     tally.compare(results, true_optimum(instance, cost_model))
 

@@ -1,6 +1,14 @@
 """The paper's tables, recomputed (docs/errata.md)."""
 
-from sc3opt.analysis.paper.iterations import table_1, table_4
-from sc3opt.analysis.paper.policies import table_2, table_5, table_6
+from typing import TYPE_CHECKING
 
-TABLES = {1: table_1, 2: table_2, 4: table_4, 5: table_5, 6: table_6}
+from sc3opt.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sc3opt.analysis.paper.catalogue import TABLES
+
+__all__ = ["TABLES"]
+
+_HOMES = {"catalogue": ("TABLES",)}
+
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -1,11 +1,16 @@
 """Statistics, figures, tables and the HTML page for a folder of results (docs/report.md)."""
 
-from sc3opt.bench.report.anytime import summarise_traces
-from sc3opt.bench.report.comparisons import compare_methods
-from sc3opt.bench.report.document import Report, build_report
-from sc3opt.bench.report.ranks import rank_methods
-from sc3opt.bench.report.summary import summarise, summarise_repeats
-from sc3opt.bench.report.terminal import summary_notes, summary_table
+from typing import TYPE_CHECKING
+
+from sc3opt.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sc3opt.bench.report.anytime import summarise_traces
+    from sc3opt.bench.report.comparisons import compare_methods
+    from sc3opt.bench.report.document import Report, build_report
+    from sc3opt.bench.report.ranks import rank_methods
+    from sc3opt.bench.report.summary import summarise, summarise_repeats
+    from sc3opt.bench.report.terminal import summary_notes, summary_table
 
 __all__ = [
     "Report",
@@ -18,3 +23,14 @@ __all__ = [
     "summary_notes",
     "summary_table",
 ]
+
+_HOMES = {
+    "anytime": ("summarise_traces",),
+    "comparisons": ("compare_methods",),
+    "document": ("Report", "build_report"),
+    "ranks": ("rank_methods",),
+    "summary": ("summarise", "summarise_repeats"),
+    "terminal": ("summary_notes", "summary_table"),
+}
+
+__getattr__ = lazy_names(__name__, _HOMES)

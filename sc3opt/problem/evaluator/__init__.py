@@ -1,7 +1,20 @@
 """Compiled scoring for users' own searches (docs/evaluator.md). Numba is imported on first use."""
 
-from sc3opt.problem.evaluator.core import Evaluator
-from sc3opt.problem.evaluator.pricing import warm_up
-from sc3opt.problem.evaluator.records import Best, BudgetSpent, Evaluation
+from typing import TYPE_CHECKING
+
+from sc3opt.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sc3opt.problem.evaluator.core import Evaluator
+    from sc3opt.problem.evaluator.pricing import warm_up
+    from sc3opt.problem.evaluator.records import Best, BudgetSpent, Evaluation
 
 __all__ = ["Best", "BudgetSpent", "Evaluation", "Evaluator", "warm_up"]
+
+_HOMES = {
+    "core": ("Evaluator",),
+    "pricing": ("warm_up",),
+    "records": ("Best", "BudgetSpent", "Evaluation"),
+}
+
+__getattr__ = lazy_names(__name__, _HOMES)

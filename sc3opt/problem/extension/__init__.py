@@ -4,91 +4,19 @@ The function is called once for an instance. What it states is kept as a `Twist`
 the models and the digest all work, so that none of them can see another problem than the rest.
 """
 
-import hashlib
-import pickle
-from collections.abc import Callable, Hashable
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
-from sc3opt.errors import InputError
-from sc3opt.problem.extension.twist import ExtensionError, Twist
-from sc3opt.text import printable, quoted
+from sc3opt.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sc3opt.problem.extension.binding import Extension, load_extension, twist_of
+    from sc3opt.problem.extension.twist import ExtensionError
 
 __all__ = ["Extension", "ExtensionError", "load_extension", "twist_of"]
 
+_HOMES = {
+    "binding": ("Extension", "load_extension", "twist_of"),
+    "twist": ("ExtensionError",),
+}
 
-class Extension:
-    """A function as it was when it extended an instance, and what it stated then.
-
-    A pickled one needs neither the function's file nor its notebook, unless the instance is changed.
-    """
-
-    def __init__(self, function: Callable[..., Any], base: Any) -> None:
-        from sc3opt.problem.extension.tracing import trace
-
-        if not callable(function):
-            raise ExtensionError(f"an extension is a function(model, instance), not {quoted(function)}")
-        named = getattr(function, "func", function)
-        self.name = printable(getattr(named, "__name__", type(named).__name__))
-        self._frozen = _frozen(function)
-        self._key, self._twist = _key(base), trace(function, self.name, base)
-        if self._frozen is None:
-            self.function = function
-
-    def __repr__(self) -> str:
-        return f"Extension({self.name})"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "function"}
-
-    @cached_property
-    def function(self) -> Callable[..., Any]:
-        """The function, with the values that it saw. Later edits in a notebook do not reach it."""
-        try:
-            return pickle.loads(self._frozen or b"")
-        except Exception as error:
-            raise ExtensionError(
-                f"extension {self.name} could not be brought to this process: call extend again here"
-            ) from error
-
-    def twist(self, base: Any) -> Twist:
-        """Return what the function states for an instance without extensions."""
-        if _key(base) == self._key:
-            return self._twist
-        from sc3opt.problem.extension.tracing import trace
-
-        return trace(self.function, self.name, base)
-
-
-def twist_of(instance: Any) -> Twist:
-    """Return all that an instance's extensions state."""
-
-    def build() -> Twist:
-        base = instance.replace(extensions=())
-        twists = [extension.twist(base) for extension in instance.extensions]
-        rows = tuple(row for twist in twists for row in twist.rows)
-        return Twist(rows, tuple(cost for twist in twists for cost in twist.costs), instance.tree)
-
-    return instance.cached("twist", build)
-
-
-def load_extension(spec: str) -> Callable[..., Any]:
-    """Return the function that ``file.py:function`` or ``module:function`` names, for `Instance.extend`."""
-    from sc3opt.functions.loading import load_function
-
-    return load_function(spec, "extension")
-
-
-def _key(base: Any) -> Hashable:
-    """Cover all that a function can read from an instance."""
-    words = [dict(part) if hasattr(part, "keys") else part for part in base._words()]
-    return base.digest, hashlib.sha256(repr(words).encode(errors="replace")).digest()
-
-
-def _frozen(function: Callable[..., Any]) -> bytes | None:
-    from sc3opt.functions.shipping import ship
-
-    try:
-        return ship(function).data
-    except InputError:  # It holds something like an open file. Only a changed copy elsewhere will miss it.
-        return None
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -1,7 +1,7 @@
 """The columns that place a row in a bill of materials: whether they do, and what their cells say."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sc3opt.files.tables.grid import Cell, filled, text_of
 from sc3opt.files.tables.header_words import squash
@@ -36,6 +36,24 @@ def structure_in_use(layout: Layout, structure: dict[str, int], positions: dict[
         if with_parts or len(set(names)) < len(names) or any(field.endswith("usage") for field in positions):
             used = ["component", "material"] if structure.keys() & {"component", "material"} else used
     return {field: structure[field] for field in used if field in structure}
+
+
+def column_of_parents(layout: Layout, unknown: Iterable[int], positions: dict[str, int]) -> int | None:
+    """Find, under any header, the column in which every part of a bill names another row."""
+    if "name" not in positions or layout.model != THREE_LAYER:
+        return None
+    names = layout.cells[positions["name"]]
+    for at in unknown:
+        named = {text_of(cell) for cell in layout.cells[at][:1000]} - {""}
+        if named and _has_rows_of_parts(layout, positions) and named <= set(map(text_of, names)):
+            pairs = [
+                (text_of(cell), text_of(name)) for cell, name in zip(layout.cells[at], names, strict=True)
+            ]
+            # Items alone as "parents" would only say which product a row belongs to.
+            nested = any(parent and name in named for parent, name in pairs)
+            if nested and all(parent != name for parent, name in pairs if parent):
+                return at
+    return None
 
 
 def _has_rows_of_parts(layout: Layout, positions: dict[str, int]) -> bool:

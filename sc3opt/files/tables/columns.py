@@ -6,7 +6,7 @@ from itertools import islice
 from sc3opt.files.draft import rates_of
 from sc3opt.files.source import remark
 from sc3opt.files.tables import headers, unit_words
-from sc3opt.files.tables.bill_columns import structure_in_use
+from sc3opt.files.tables.bill_columns import column_of_parents, structure_in_use
 from sc3opt.files.tables.grid import filled, text_of
 from sc3opt.files.tables.header_words import LABELS, NOTES, NUMBERS, SETTINGS, STRUCTURE, squash
 from sc3opt.files.tables.layout import Layout
@@ -90,6 +90,9 @@ def _settle_names(
             positions["name"] = naming
             others.pop(naming, None)
     structure = {field: at for field, at in structure.items() if at != positions.get("name")}
+    if "parent" not in structure and (at := column_of_parents(layout, others, positions)) is not None:
+        remark(f"{layout.place(None, at)}: {quoted(others.pop(at))} names other rows, and was read as parent")
+        structure["parent"] = at
     positions |= structure_in_use(layout, structure, positions)
     others |= {
         at: texts[at]
@@ -185,7 +188,9 @@ def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]
         and (named := {*map(text_of, set(layout.cells[position]))} - {""}) <= MODELS.keys()
     ):
         return None if named == {layout.model} else f"the headers are those of the model {layout.model}"
-    if squashed in LABELS or (is_unit_column(text) and not _holds_numbers(layout, position)):
+    if squashed in LABELS and squashed not in STRUCTURE:
+        return None
+    if is_unit_column(text) and not _holds_numbers(layout, position):
         return None
     if not squashed and position < min(positions.values(), default=0) and _is_numbering(layout, position):
         return None
@@ -215,4 +220,7 @@ def _why_unknown(layout: Layout, position: int, text: str, positions: dict[str, 
     if re.fullmatch(r"demand..+|(?:demand|di?)\d+", squash(text)):
         return "is an unknown field (did you mean 'demand', or 'demand: NAME' for one retailer's?)"
     near = headers.nearest(text, 0.6, {"name", *SETTINGS, *(f for f in NUMBERS if level_of(f, model))})
-    return "is an unknown field" + (f" (did you mean {near!r}?)" if near else "")
+    hints = [f"did you mean {near!r}?"] if near else []
+    if not headers.nearest(text, 0.85) and (header := headers.as_resource(text)):
+        hints.append(f"for a resource, write {quoted(header)}")
+    return "is an unknown field" + "".join(f" ({hint})" for hint in hints)

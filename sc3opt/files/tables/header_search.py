@@ -73,7 +73,7 @@ def read_headers(
         if not text and text_of(above) and not _names_layers([above]):
             title, meaning = above, vocabulary(above)
         elif text and group and group != text and not meaning.ignored:
-            for both in (f"{group} {text}", f"{text} {group}"):
+            for both in (f"{group} {text}", f"{text} {group}", f"{group} {text} cost"):
                 if (joint := vocabulary(both)).ignored or is_number(joint.field) or is_setting(joint.field):
                     title, meaning = both, replace(joint, readings=joint.readings + meaning.readings)
                     break

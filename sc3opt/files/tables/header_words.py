@@ -58,7 +58,10 @@ SYNONYMS = _table(
         "holding_rate": "holding cost rate, carrying rate, carrying cost rate, carrying charge",
         "delivery_cost": "outbound cost, outbound delivery cost, retailer delivery cost",
         "material_holding_cost": "supplier holding cost",
-        "unit_value": "unit cost, unit price, cost per unit, price per unit, purchase price, standard cost",
+        "manufacturer_order_cost": "component order cost",
+        "supplier_order_cost": "material order cost",
+        "unit_value": "unit cost, unit price, cost per unit, price per unit, purchase price, standard cost, "
+        "std cost",
         "min_lot": "moq, min order qty, min order quantity, minimum order qty, minimum order quantity, "
         "minimum lot, min lot size, minimum lot size",
         "max_lot": "max order qty, max order quantity, maximum order qty, maximum order quantity, "
@@ -66,7 +69,8 @@ SYNONYMS = _table(
         "demand_sd": "sd, std dev, stdev, sigma, standard deviation, demand std, demand std dev, "
         "demand stdev, demand standard deviation, standard deviation of demand",
         "service_level": "cycle service level",
-        "usage": "qty, quantity, qty per, quantity per, qty per parent, quantity per parent",
+        "usage": "qty, quantity, qty per, quantity per, qty per parent, quantity per parent, "
+        "units per parent",
         "joint_order_cost": "major order cost, major setup cost, major cost, joint setup cost, joint cost",
     }
 )
@@ -77,6 +81,7 @@ LABELS = (
     *("itemname", "productname", "partname", "item", "items", "product", "child"),
     *("품목명", "제품명", "품명", "이름", "품목", "제품"),
     *("sku", "part", "partnumber", "partno", "itemid", "itemno", "itemcode", "code", "id", "i"),
+    *("itemnumber", "productcode", "article", "materialnumber", "materialno", "material"),
     *("data", "field", "parameter", "no", "nr", "index", "unnamed0", "번호"),
 )
 NOTES = re.compile(

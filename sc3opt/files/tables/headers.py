@@ -14,13 +14,15 @@ from sc3opt.files.tables import unit_words
 from sc3opt.files.tables.grid import Cell, Covered, text_of
 from sc3opt.files.tables.header_words import NAMES, NUMBERS, SETTINGS, SPELLINGS, SYNONYMS, squash
 from sc3opt.files.tables.labels import TOTAL, label_of, resource_of
-from sc3opt.files.tables.units import BRACKETS, parse_unit
+from sc3opt.files.tables.units import BRACKETS, parse_unit, unit_in_name
 from sc3opt.problem.fields import FIELDS, MODELS, SYMBOLS
 from sc3opt.text import quoted
 
 _SYMBOLS = {symbol.replace("_", ""): name for symbol, name in SYMBOLS.items()}
 _FOLDED = {symbol.lower() for symbol in _SYMBOLS}
 _KEYS = {squash(key): key for model in MODELS.values() for key in (*model.uses, *RESOURCE_KEYS)}
+_KEYS |= {f"{squashed}cost": key for squashed, key in _KEYS.items() if key != "limit"}
+_AS_IN_JSON = re.compile(r"(?:uses|resources) ?[.:] ?(.+?) ?[.:] ?([^.:]+)")
 _QUALIFIED = re.compile(
     r"\s*+((?i:demand[ _]?sd|demand|tag)|D(?:_?i)?)\s*+(?:\(([^()]*)\))?\s*+: ?(.+)", re.DOTALL
 )
@@ -66,6 +68,8 @@ def meaning_of(cell: Cell) -> Meaning:
     'Annual in boxes'
     """
     text = header_text(cell)
+    if (path := _AS_IN_JSON.fullmatch(text[:200])) and (found := _qualified(f"{path[1]}: {path[2]}")):
+        return found
     if ":" in text and (found := _qualified(cell if isinstance(cell, str) and cell else text)):
         return found
     return _plain(text[:200]) if text and (not text[0].isdigit() or text[-1] in ")]") else Meaning()
@@ -177,6 +181,20 @@ def nearest(text: str, cutoff: float = 0.6, among: Collection[str] | None = None
     return NAMES[close[0]] if close else None
 
 
+def as_resource(text: str) -> str | None:
+    """Return the header that was perhaps meant by a resource's name and a key, without their colon.
+
+    >>> as_resource("carbon_supplier_setup"), as_resource("CO2 per setup"), as_resource("weight")
+    ('carbon: supplier_setup', 'CO2: setup', None)
+    """
+    words = re.findall(r"[^\W_]+", BRACKETS.sub("", text[:200]))
+    for at in range(1, len(words)):
+        name = " ".join(word for word in words[:at] if word.lower() not in ("per", "uses", "use"))
+        if name and (key := _KEYS.get(squash("".join(words[at:])))) and words[-1].lower() != "cost":
+            return f"{name}: {key}"
+    return None
+
+
 def is_number(field: str | None) -> bool:
     """Whether the field is a number that parts have."""
     return field is not None and (field in NUMBERS or field.startswith(("demand[", "demand_sd[", "uses.")))
@@ -212,12 +230,9 @@ class Vocabulary:
         if target is None:
             return meaning_of(cell)
         # The header's own words still say what its unit is.
-        words = [
-            word for word in BRACKETS.sub(" ", text).replace("_", " ").split() if parse_unit(word).telling
-        ]
-        words = [word for word in words if not parse_unit(word).unknown and not parse_unit(word).measures]
+        stated = unit_in_name(BRACKETS.sub(" ", text))
         units = [part for part in BRACKETS.findall(text) if _SYMBOLS.get(_symbol(part)) != target.field]
-        return replace(target, unit=target.unit or " ".join([*words, *units]))
+        return replace(target, unit=target.unit or " ".join([stated, *units]).strip())
 
     def unmatched(self, texts: Collection[str]) -> Iterator[tuple[str, str | None]]:
         """Yield each header that the user named and that is not among these, with its field if it has one."""

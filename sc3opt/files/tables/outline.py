@@ -4,7 +4,7 @@ They come from a column of levels, a column of parents, the names' indents or, f
 cells a row fills.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from sc3opt.errors import MOST_LISTED, suggestion
 from sc3opt.files.tables.bill_columns import read_indents, read_levels, unindented
 from sc3opt.files.tables.grid import text_of
+from sc3opt.files.tables.header_words import LABELS, squash
 from sc3opt.files.tables.labels import TOTAL, label_of
 from sc3opt.files.tables.recognise import required
 from sc3opt.files.tables.table import Table
@@ -94,6 +95,9 @@ def _follow_parents(table: Table, outline: Outline, stated: dict[int, int]) -> N
     for row, name in outline.names.items():
         if name is not None:
             by_name.setdefault(name.casefold(), []).append(row)
+    codes = _codes(table, outline, by_name)
+    for row, code in codes.items():
+        by_name.setdefault(code.casefold(), []).append(row)
     latest: dict[int, int] = {}
     unsure = []
     for row, depth in outline.depths.items():
@@ -103,7 +107,7 @@ def _follow_parents(table: Table, outline: Outline, stated: dict[int, int]) -> N
                 table.refuse(
                     row, "parent", f"the {LEVELS[min(depth, 2)]} {_called(outline, row)} has no parent"
                 )
-        elif above is not None and outline.names[above] == parent:
+        elif above is not None and parent in (outline.names[above], codes.get(above)):
             outline.parents[row] = above
         else:
             unsure.append((row, parent))
@@ -125,6 +129,18 @@ def _follow_parents(table: Table, outline: Outline, stated: dict[int, int]) -> N
             table.refuse(
                 row, "level", f"its parents make {_called(outline, row)} a {LEVELS[depth]}, against its level"
             )
+
+
+def _codes(table: Table, outline: Outline, names: Collection[str]) -> dict[int, str]:
+    """Return each row's id or part number, where the parents are given by those and not by name."""
+    layout = table.layout
+    parents = {text_of(cell).casefold() for cell in table.cells("parent")} - {"", "-", "0"}
+    for title, cells in zip(layout.titles, layout.cells, strict=True) if parents.isdisjoint(names) else ():
+        if squash(text_of(title)) in LABELS:
+            codes = {row: code for row in outline.names if (code := text_of(cells[row]))}
+            if not parents.isdisjoint(map(str.casefold, codes.values())):
+                return codes
+    return {}
 
 
 def _look_up_parent(

@@ -15,9 +15,10 @@ from sc3opt.problem.arrays import Flags, Floats
 
 # A sheet saved as CSV holds its sums only as they were displayed; small costs lose the most.
 _DEMAND_PLAY, _OTHER_PLAY = 1e-4, 0.02
+_MEAN_PLAY = 5e-3
 _MANY_COLUMNS = 5
 """In so many columns at once, no item equals a sum by chance."""
-_MOST_RUNS = 20
+_MOST_RUNS, _MOST_GROUPS = 20, 200
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Match:
         Whether the run reaches the table's edge or another total.
     added
         How many other cells are sums above 0.
+    averaged
+        How many are the average of values that differ, if every cell is a sum, an average or empty.
     """
 
     run: Sequence[int]
@@ -41,6 +44,12 @@ class Match:
     summary: bool
     section: bool
     added: int
+    averaged: int
+
+    @property
+    def summarises(self) -> bool:
+        """Whether the row closes a section, and some cell besides its demand was worked out from it."""
+        return self.summary and self.section and self.added + self.averaged > 0
 
 
 @dataclass
@@ -57,6 +66,8 @@ class Sums:
         Rows that are no items, whatever they turn out to be.
     found, doubtful
         The rows that are sums, and those that match a run but might be items.
+    block
+        The rows of a summary by group that stands apart from its items.
     """
 
     table: Floats
@@ -67,6 +78,7 @@ class Sums:
     edges: Collection[int] = ()
     found: dict[int, Match] = field(default_factory=dict)
     doubtful: dict[int, Match] = field(default_factory=dict)
+    block: Sequence[int] = ()
     _sides: set[int] = field(default_factory=set)
     _covered: set[int] = field(default_factory=set)  # What a sum counts is an item.
 
@@ -80,6 +92,12 @@ class Sums:
             if idle == 2:
                 break
             rows = rows[::-1]
+        self.block = self._find_block()
+        # The groups' own total looks like the sum of a few items, until the groups are known.
+        for row in (0, len(self.table) - 1):
+            match = self.doubtful.get(row)
+            if not self.block and match and match.whole and self._find_block(row) == sorted(match.run):
+                self.block = sorted([row, *match.run])
 
     def counts(self, row: int) -> bool:
         """Whether a sum takes in this row, which shows it to be an item."""
@@ -91,6 +109,22 @@ class Sums:
         marked = row in self.labelled or row in self.unnamed or np.isnan(self.table[row]).any()
         alone = len(self.found) == 1 and len(self.found[row].run) == 2 < rows - 1
         return alone and columns < _MANY_COLUMNS and not marked
+
+    def _find_block(self, *without: int) -> list[int]:
+        """Find a few rows at either end that together add up to all the others, in every column."""
+        rows = np.delete(np.arange(len(self.table)), [*self.found, *self.edges, *without])
+        most = min(3 * len(rows) // 7, _MOST_GROUPS)  # There are clearly fewer groups than items.
+        if most < 2 or self.table.shape[1] < 3:
+            return []
+        values = np.nan_to_num(self.table[rows], posinf=0.0).clip(0, 1e100)
+        half = values.sum(axis=0) / 2
+        play = half * np.array([1e-9] + [_MEAN_PLAY] * (len(half) - 1))
+        for step in (-1, 1) if np.count_nonzero(half) > 2 else ():
+            equal = (np.abs(values[::step][:most].cumsum(axis=0) - half) <= play).all(axis=1)
+            block, items = (part.tolist() for part in np.split(rows[::step], [np.argmax(equal) + 1]))
+            if len(block) > 1 and not any(r in self.exempt or self.named_alike(r, items) for r in block):
+                return sorted(block)
+        return []
 
     def _scan(self, rows: range) -> None:
         table = self.table[:: rows.step]
@@ -121,7 +155,7 @@ class Sums:
                     copies[row] = match
                     if self.found or len(copies) < _MOST_RUNS:  # It may turn out to end a section.
                         starts.add(len(items) + 1)
-                elif match.whole or row in self.labelled or (match.summary and match.section and match.added):
+                elif match.whole or row in self.labelled or match.summarises:
                     self.doubtful.setdefault(row, match)
             if row in self.found or row in self.edges:
                 starts.add(len(items))
@@ -151,14 +185,16 @@ class Sums:
                 run = items[at:]
                 values, own = self.table[run, 1:], self.table[row, 1:]
                 with np.errstate(invalid="ignore"):
-                    total = np.where(np.isfinite(values), values, 0.0).sum(
-                        axis=0
-                    )  # SUM skips the text "inf".
+                    # SUM skips the text "inf".
+                    total = np.where(np.isfinite(values), values, 0.0).sum(axis=0)
                     adds = np.abs(own - total) <= _OTHER_PLAY * total
+                    means = np.abs(own * len(run) - total) <= _MEAN_PLAY * total
                 added = int((adds & (own > 0)).sum())
                 adds |= np.isnan(own) | (np.isinf(own) & np.isinf(values).any(axis=0))
-                among = (own >= np.fmin.reduce(values)) & (own <= np.fmax.reduce(values))
-                yield Match(run, bool(adds.all()), bool((adds | among).all()), at in starts, added)
+                least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+                summary = bool((adds | ((own >= least) & (own <= most))).all())
+                averaged = int((means & (most > least * 1.1)).sum()) if (adds | means).all() else 0
+                yield Match(run, bool(adds.all()), summary, at in starts, added, averaged)
 
     def _convinces(self, row: int, match: Match) -> bool:
         incomplete = bool(np.isnan(self.table[row]).any())
@@ -171,7 +207,9 @@ class Sums:
         if len(match.run) == 1:
             return match.whole and incomplete and bool(self._sides)
         if not match.whole:
-            return match.summary and match.section and match.added + 1 >= _MANY_COLUMNS
+            worked_out = match.added + match.averaged + 1
+            enough = worked_out >= _MANY_COLUMNS or (match.averaged > 0 and worked_out > 2 < len(match.run))
+            return match.summarises and enough and not (match.averaged and self.named_alike(row, match.run))
         sure = match.section or incomplete or self.table.shape[1] >= _MANY_COLUMNS
         return sure and not self.named_alike(row, match.run)
 

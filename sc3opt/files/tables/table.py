@@ -15,7 +15,14 @@ from sc3opt.files.tables.numbers import Numbers, from_percent, read_numbers
 from sc3opt.files.tables.recognise import level_of
 from sc3opt.files.tables.settings import is_word
 from sc3opt.files.tables.unit_words import DAYS
-from sc3opt.files.tables.units import Stated, check_units, is_share, parse_unit, stated_in_prose
+from sc3opt.files.tables.units import (
+    Stated,
+    check_units,
+    is_priced_or_scaled,
+    is_share,
+    parse_unit,
+    stated_in_prose,
+)
 from sc3opt.problem.arrays import Flags, Floats
 from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import quoted
@@ -121,12 +128,10 @@ def _stated_units(table: Table) -> Iterator[Stated]:
         yield from stated_in_prose(layout.place(record, at), text)
     yield from layout.margins.units
     for at, (title, meaning) in enumerate(zip(layout.titles, layout.meanings, strict=True)):
-        if (
-            at not in table.positions.values()
-            and not meaning.ignored
-            and is_unit_column(headers.header_text(title))
-        ):
-            cells = layout.cells[at]
+        cells, text = layout.cells[at], headers.header_text(title)
+        if at in table.positions.values() or meaning.ignored:
+            continue
+        if is_unit_column(text) or all(is_priced_or_scaled(text_of(cell)) for cell in cells[:100]):
             lead = next(
                 (f for f in fields.values() if f.endswith("lead_time") and "lead" in str(title).lower()), None
             )

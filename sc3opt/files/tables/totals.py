@@ -45,9 +45,12 @@ def find_totals(
         Rows that are marked as items.
     """
     sums, labels = _search(names, others, table, exempt)
-    totals = {*sums.found, *sums.edges}
+    totals = {*sums.found, *sums.edges, *sums.block}
+    if sums.block:
+        rows = _describe(-1, sums.block, len(table), place)
+        remark(f"{rows} add up to all the items, as totals by group do, and were left out; {_AS_ITEM}")
     subtotalled = any(row in sums.labelled and row not in sums.edges for row in sums.found)
-    for row in sorted({*totals, *sums.doubtful, *sums.labelled}):
+    for row in sorted({*totals, *sums.doubtful, *sums.labelled}.difference(sums.block)):
         label = labels.get(row) or text_of(names[row])
         where = place(row) + f" ({quoted(label)})" * bool(label)
         subject = f"{place(row)}: {quoted(label)}"
@@ -82,7 +85,7 @@ def find_totals(
 def may_hold_totals(names: Sequence[str], table: Floats) -> bool:
     """Whether `find_totals` would take any of these items for a total, or doubt it."""
     sums, _ = _search(names, [], table, ())
-    return bool(sums.found or sums.doubtful or sums.labelled)
+    return bool(sums.found or sums.block or sums.doubtful or sums.labelled)
 
 
 def _search(

@@ -41,7 +41,9 @@ class UnitLines:
             next((text for at, text in texts.items() if at not in own and text not in own.values()), "")
         )
         words = [text for text in own.values() if not looks_numeric(text)]
-        if not own or (len({*texts.values()}) == 1 and min(texts) <= min(self.numeric)):
+        # A title begins in the first column. One short text over a later one is that column's unit.
+        lone = beside_headers and len(texts) == 1 and min(texts) > 0 and len(min(texts.values()).split()) <= 3
+        if not own or (len({*texts.values()}) == 1 and min(texts) <= min(self.numeric) and not lone):
             return False  # A title
         if any(is_setting(self.vocabulary(text).field) for text in texts.values()) and len(words) < len(own):
             return False
@@ -79,9 +81,11 @@ class UnitLines:
         )
 
     def take_prose(self, index: int, cells: Sequence[Cell]) -> None:
-        """Collect a title or a note. A comment, and a setting with its value, are left alone."""
+        """Collect a title, a note or a comment. A setting with its value is left alone."""
         texts = {at: text for at, cell in enumerate(cells[:1000]) if (text := text_of(cell))}
-        if texts and not texts[min(texts)].startswith("#"):
+        if texts and texts[min(texts)].startswith("#"):
+            self.prose.append((index, min(texts), " ".join(texts.values())))
+        else:
             words = {at: text for at, text in texts.items() if not looks_numeric(text)}
             self.prose += [(index, at, text) for at, text in words.items() if not self.vocabulary(text).field]
 

@@ -29,6 +29,16 @@ PERIODS = _table(
 )
 SHORT_PERIODS = {"y": "year", "a": "year", "w": "week", "d": "day", "h": "hour", "min": "minute"}
 """These count only after a stroke, or as the whole unit."""
+COMPOUNDS = _table(
+    {
+        "year": "jahres jaar års 연간 年間",
+        "quarter": "quartals 분기",
+        "month": "monats maand månads 월간 月間",
+        "week": "wochen vecko 주간 週間",
+        "day": "tages 일간",
+    }
+)
+"""How a word such as "Monatsbedarf" begins."""
 DAYS = {"year": 365.0, "quarter": 365 / 4, "month": 365 / 12, "week": 7.0, "day": 1.0, "hour": 1 / 24}
 
 _CODES = (
@@ -63,6 +73,10 @@ SCALES = word_set(
     "hundert tausend millionen milliarden dutzend mil mille milliers millier miles millones milhares milhões "
     "migliaia mila milioni duizend miljoen tusen tys tis тыс млн млрд 백 천 만 억 百 千 万 萬 億 亿"
 )
+SCALE_STEMS = tuple(
+    word_set("tausend tysi tisíc tusin tusent tuhan tuhat nghìn ngàn ribu milion milyon miljo тысяч миллион")
+)
+"""The beginnings of words for a thousand or a million, in languages that inflect them."""
 PERCENT = word_set("% percent percentage pct prozent pourcent")
 
 PIECE = "pieces"

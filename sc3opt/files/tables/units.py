@@ -10,7 +10,7 @@ from sc3opt.files.source import remark
 from sc3opt.files.tables import unit_words as words
 from sc3opt.text import quoted
 
-BRACKETS = re.compile(r"[(\[\uff08]([^()\[\]\uff08\uff09]*)[)\]\uff09]")
+BRACKETS = re.compile(r"[(\[\uff08\uff3b【]([^()\[\]\uff08\uff09\uff3b\uff3d【】]*)[)\]\uff09\uff3d】]")
 
 _KNOWN = (*words.PERIODS, *words.CURRENCIES, *words.SCALES, *words.MEASURES, *words.NEUTRAL)
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"  # Scripts that run their words together.
@@ -89,6 +89,7 @@ def _sort(token: str, before: str, after: str) -> tuple[str, str]:
     ]
     if (
         token in words.SCALES
+        or token.startswith(words.SCALE_STEMS)
         or token == "‰"
         or _POWER_OF_TEN.fullmatch(token)
         or (token[0] in "kmt" and counted[0])  # kEUR, MUSD, TStk
@@ -96,6 +97,28 @@ def _sort(token: str, before: str, after: str) -> tuple[str, str]:
     ):
         return "scales", token
     return "unknown", token
+
+
+def unit_in_name(name: str) -> str:
+    """Return what a header in a user's own words says of its unit.
+
+    >>> unit_in_name("Bedarf/Monat in Tsd."), unit_in_name("Wochenbedarf")
+    ('Monat Tsd.', 'week')
+    """
+    found = []
+    for word in re.split(r"[\s_/]+", name):
+        unit = parse_unit(word)
+        if unit.telling and not unit.unknown and (unit.scales or not unit.measures):
+            found.append(word)
+        else:
+            found += [period for stem, period in words.COMPOUNDS.items() if word.casefold().startswith(stem)]
+    return " ".join(found)
+
+
+def is_priced_or_scaled(text: str) -> bool:
+    """Whether a cell is plainly a currency or a scaled unit, whatever its column is called."""
+    unit = parse_unit(text)
+    return not unit.unknown and bool(unit.currencies or (unit.scales and unit.measures))
 
 
 @dataclass(frozen=True)
@@ -108,8 +131,9 @@ class Stated:
 
 
 def stated_in_prose(place: str, text: str) -> Iterator[Stated]:
-    """Yield what a title or a note says about units, and warn of a scale that it only mentions."""
-    parts = [part for part in (text, *BRACKETS.findall(text[:300])) if not parse_unit(part).unknown]
+    """Yield what a title or a note says about units. Warn of a scale in other words, or in a comment."""
+    parts = [] if text.startswith("#") else [text, *BRACKETS.findall(text[:300])]
+    parts = [part for part in parts if not parse_unit(part).unknown]
     for part in parts[:1] if text in parts else parts:
         unit = parse_unit(part)
         if unit.telling and not unit.percent and (_scaled(part) or not unit.scales):
@@ -122,7 +146,8 @@ def _scaled(text: str) -> bool:
     """Whether prose names a scale, and does not merely count ("1000 items") or hold a letter."""
     unit = parse_unit(text)
     marked = unit.currencies or {"in", "x", "per", "en", "단위", "単位", "单位"}.intersection(unit.neutral)
-    return any(marked or (len(word) > 2 and word[0] != "1") for word in unit.scales)
+    pieces = words.PIECE in unit.measures and not unit.unknown
+    return any(marked or pieces or (len(word) > 2 and word[0] != "1") for word in unit.scales)
 
 
 def check_units(

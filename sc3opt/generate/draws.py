@@ -7,6 +7,8 @@ import numpy as np
 
 from sc3opt.problem.arrays import Floats
 
+_POWERS = np.array([float(10**exponent) for exponent in range(309)])
+
 
 class Draws:
     """Uniform numbers from PCG64's raw stream, which NumPy promises never to change."""
@@ -30,6 +32,5 @@ def rounded(values: Any) -> Floats:
     values = np.asarray(values, dtype=np.float64)
     plain = np.isfinite(values) & (values > 0)
     shift = 4 - np.floor(np.log10(np.where(plain, values, 1.0))).astype(np.int64)
-    powers = np.array([float(10**exponent) for exponent in range(np.abs(shift).clip(max=308).max() + 1)])
-    up, down = powers[shift.clip(0, 308)], powers[(-shift).clip(0)]
-    return np.round(values * up / down) * down / up
+    up, down = _POWERS.take(shift, mode="clip"), _POWERS.take(-shift, mode="clip")
+    return np.rint(values * up / down) * down / up

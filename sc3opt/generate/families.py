@@ -126,7 +126,7 @@ def _changed(summary: str, changes: Callable[[Draws, _Data], _Data]) -> Family:
         data |= changes(draw, data)
         limits = data.pop("limits", None)
         cost = float(rounded(data.pop("joint_order_cost")))
-        columns: _Data = {key: rounded(np.broadcast_to(values, items)) for key, values in data.items()}
+        columns: _Data = {key: np.full(items, rounded(values)) for key, values in data.items()}
         return Instance(name=name, joint_order_cost=cost, limits=limits, **columns)
 
     return Family(summary, instance)

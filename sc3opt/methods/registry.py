@@ -6,6 +6,7 @@ declares one without a default; its other keywords are its parameters.
 """
 
 import inspect
+import os
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -21,7 +22,8 @@ from sc3opt.problem.instance import FEATURES, Instance
 from sc3opt.text import quoted
 
 SETTINGS = ("cost_model", "time_limit", "seed", "threads")
-_LOADING = threading.Lock()  # Libraries with import circles fail if two threads first import them at once.
+# Libraries with import circles fail if two threads first import them at once. A fork gets a lock of its own.
+_LOADING: dict[int, threading.Lock] = {}
 
 
 class Entry(NamedTuple):
@@ -180,6 +182,6 @@ def resolve(method: str | Callable[..., Any] | Method) -> Method:
 def _built_in(name: str) -> Method:
     entry = BUILT_IN[name]
     module, function = entry.target.split(":")
-    with _LOADING:
+    with _LOADING.setdefault(os.getpid(), threading.Lock()):
         loaded = getattr(import_module(f"sc3opt.methods.{module}"), function)
     return Method(name, loaded, built_in=True, proves=entry.proves, takes=entry.takes)

@@ -1,6 +1,6 @@
 """What can be learnt about a plan: comparisons, the cost of limits, simulation and sensitivity.
 
-The names in ``__all__``, and those of `sc3opt.analysis.plots`, are the public interface (docs/scripting.md).
+The names in ``__all__``, and those of `sc3opt.analysis.plots`, are the public interface (docs/python.md).
 They are imported on first use, so that ``sc3opt solve`` does not wait for them.
 """
 

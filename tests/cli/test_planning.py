@@ -49,7 +49,7 @@ def test_json_is_strict_and_text_is_printable(command, file):
     ],
 )
 def test_json_keys_are_those_in_the_manual(command, nested):
-    section = (ROOT / "docs/scripting.md").read_text("utf-8").partition("| Command | Keys |")[2]
+    section = (ROOT / "docs/python.md").read_text("utf-8").partition("| Command | Keys |")[2]
 
     def documented(row):
         keys = re.search(rf"\n\| (?:each of its )?`{row}` \|([^|;]*)", section)[1]

@@ -1,7 +1,10 @@
 """Sheets that were written with no manual at hand."""
 
+from unicodedata import normalize
+
 import pytest
 
+from sc3opt.files import read_policy
 from tests.files.sheets import workbook
 
 HEAD = "item,demand,setup cost,holding cost\n"
@@ -90,3 +93,24 @@ def bill(header, *labels):
 )
 def test_parents_under_any_header_or_by_number(read, sheet, warns):
     assert read(sheet, warns=warns, **JOINT).material_names == ("tin", "wax")
+
+
+def apart(text):
+    return normalize("NFD", text)
+
+
+def test_a_plan_finds_its_items_however_accents_are_stored(read):
+    instance = read(HEAD + "Käse,12000,40,9\nÖl,3000,25,2\n", **JOINT)
+    assert read_policy(read.save(apart("name,k1\nÖl,9\nKäse,2\n")), instance=instance).k1.tolist() == [2, 9]
+
+
+@pytest.mark.parametrize("parent", ["Läufer", "Gerät/Läufer"])
+def test_so_does_a_part_its_parent(read, parent):
+    sheet = bill("name,parent", "Gerät,", "Läufer,Gerät", "wax,seal", "seal,Gerät", f"tin,{apart(parent)}")
+    assert read(sheet, **JOINT).material_names == ("tin", "wax")
+
+
+def test_and_a_use_its_limit_and_an_option_its_header(read):
+    sheet = f"item,Stück,setup cost,holding cost,{apart('Kühl')}: setup,Kühl: limit\nvalve,12000,40,9,3,500\n"
+    instance = read(sheet, columns={apart("Stück"): "demand"}, **JOINT)
+    assert instance.resources["Kühl"].uses["setup"].tolist() == [3]

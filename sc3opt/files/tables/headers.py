@@ -13,7 +13,7 @@ from sc3opt.files.draft import RESOURCE_KEYS
 from sc3opt.files.tables import unit_words
 from sc3opt.files.tables.grid import Cell, Covered, text_of
 from sc3opt.files.tables.header_words import NAMES, NUMBERS, SETTINGS, SPELLINGS, SYNONYMS, squash
-from sc3opt.files.tables.labels import TOTAL, label_of, resource_of
+from sc3opt.files.tables.labels import TOTAL, folded, label_of, resource_of
 from sc3opt.files.tables.units import BRACKETS, parse_unit, unit_in_name
 from sc3opt.problem.fields import FIELDS, MODELS, SYMBOLS
 from sc3opt.text import quoted
@@ -245,7 +245,7 @@ class Vocabulary:
 
 def _key(header: str) -> str:
     text = " ".join(str(header).split())
-    return text if miscased(text[:200]) else text.casefold()  # h must not take H with it.
+    return text if miscased(text[:200]) else folded(text)  # h must not take H with it.
 
 
 def _target(header: str, field: object) -> Meaning:

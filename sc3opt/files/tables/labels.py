@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 
 from sc3opt.files.tables.grid import FORMULA, Cell, text_of
 
@@ -26,6 +27,16 @@ def label_of(cell: Cell) -> str | None:
     if isinstance(cell, str) and cell[:1] == "'" and _special(cell):
         return cell[1:]
     return text_of(cell) or None
+
+
+def composed(name: str) -> str:
+    """Return a name with each accent joined to its letter. Text from macOS may have them apart."""
+    return unicodedata.normalize("NFC", name)
+
+
+def folded(name: str) -> str:
+    """Return what two spellings of a name share, if they differ in letter case or as `composed` mends."""
+    return composed(name.casefold())
 
 
 def resource_of(text: str) -> str | None:

@@ -13,7 +13,7 @@ from sc3opt.errors import MOST_LISTED, suggestion
 from sc3opt.files.tables.bill_columns import read_indents, read_levels, unindented
 from sc3opt.files.tables.grid import text_of
 from sc3opt.files.tables.header_words import LABELS, squash
-from sc3opt.files.tables.labels import TOTAL, label_of
+from sc3opt.files.tables.labels import TOTAL, composed, folded, label_of
 from sc3opt.files.tables.recognise import required
 from sc3opt.files.tables.table import Table
 from sc3opt.problem.tree import LEVELS
@@ -94,10 +94,10 @@ def _follow_parents(table: Table, outline: Outline, stated: dict[int, int]) -> N
     by_name: dict[str, list[int]] = {}
     for row, name in outline.names.items():
         if name is not None:
-            by_name.setdefault(name.casefold(), []).append(row)
+            by_name.setdefault(folded(name), []).append(row)
     codes = _codes(table, outline, by_name)
     for row, code in codes.items():
-        by_name.setdefault(code.casefold(), []).append(row)
+        by_name.setdefault(folded(code), []).append(row)
     latest: dict[int, int] = {}
     unsure = []
     for row, depth in outline.depths.items():
@@ -134,11 +134,11 @@ def _follow_parents(table: Table, outline: Outline, stated: dict[int, int]) -> N
 def _codes(table: Table, outline: Outline, names: Collection[str]) -> dict[int, str]:
     """Return each row's id or part number, where the parents are given by those and not by name."""
     layout = table.layout
-    parents = {text_of(cell).casefold() for cell in table.cells("parent")} - {"", "-", "0"}
+    parents = {folded(text_of(cell)) for cell in table.cells("parent")} - {"", "-", "0"}
     for title, cells in zip(layout.titles, layout.cells, strict=True) if parents.isdisjoint(names) else ():
         if squash(text_of(title)) in LABELS:
             codes = {row: code for row in outline.names if (code := text_of(cells[row]))}
-            if not parents.isdisjoint(map(str.casefold, codes.values())):
+            if not parents.isdisjoint(map(folded, codes.values())):
                 return codes
     return {}
 
@@ -146,14 +146,14 @@ def _codes(table: Table, outline: Outline, names: Collection[str]) -> dict[int, 
 def _look_up_parent(
     table: Table, outline: Outline, row: int, parent: str, by_name: dict[str, list[int]]
 ) -> None:
-    found = by_name.get(parent.casefold(), [])
+    found = by_name.get(folded(parent), [])
     found = [at for at in found if outline.names[at] == parent] or found
     if not found and "/" in parent:
         item, _, component = map(str.strip, parent.partition("/"))
         found = [
             at
-            for at in by_name.get(component.casefold(), [])
-            if outline.names.get(outline.parents.get(at, -1)) == item
+            for at in by_name.get(folded(component), [])
+            if composed(outline.names.get(outline.parents.get(at, -1)) or "") == composed(item)
         ]
     if len(found) > 1:
         found = [at for at in found if outline.depths[at] == outline.depths[row] - 1] or found

@@ -18,7 +18,7 @@ from sc3opt.files.tables.bill_columns import read_levels
 from sc3opt.files.tables.grid import Cell, Grid, Series, filled, text_of
 from sc3opt.files.tables.header_search import TOP_ROWS
 from sc3opt.files.tables.header_words import squash
-from sc3opt.files.tables.labels import TOTAL
+from sc3opt.files.tables.labels import TOTAL, composed
 from sc3opt.files.tables.numbers import Numbers, looks_numeric, read_numbers
 from sc3opt.files.tables.opening import open_table
 from sc3opt.files.tables.units import BRACKETS, parse_unit
@@ -169,7 +169,7 @@ def _check_fit(plan: _Plan, rows: dict[Level, list[int]], instance: Instance) ->
 
 def _key(name: Any) -> str:
     """Return what is left of a name after a spreadsheet has opened and saved it."""
-    text = text_of(text_of(name).lstrip("'"))
+    text = composed(text_of(text_of(name).lstrip("'")))
     return text.lstrip("0") if text.isdecimal() else text
 
 

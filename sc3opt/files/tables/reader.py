@@ -13,6 +13,7 @@ from sc3opt.files.source import remark
 from sc3opt.files.tables.bills import Bill, read_bill
 from sc3opt.files.tables.grid import Grid, Unusable, text_of
 from sc3opt.files.tables.headers import Vocabulary
+from sc3opt.files.tables.labels import folded
 from sc3opt.files.tables.layout import Layout, lay_out
 from sc3opt.files.tables.locating import located
 from sc3opt.files.tables.numbers import Numbers
@@ -183,12 +184,12 @@ def _add_settings(draft: Draft, settings: dict[str, Setting], problems: list[str
 
 def _merge_spellings(draft: Draft) -> None:
     """Headers may spell a resource in any letter case, unless each spelling has its own limit."""
-    limited = {name.casefold(): name for name, head in draft.resources.items() if "limit" in head}
+    limited = {folded(name): name for name, head in draft.resources.items() if "limit" in head}
     others = [
         name for name in {**draft.uses, **draft.resources} if "limit" not in draft.resources.get(name, ())
     ]
     for name in others:
-        usual = limited.setdefault(name.casefold(), name)
+        usual = limited.setdefault(folded(name), name)
         for given in (draft.uses, draft.resources):
             if usual != name and name in given and not given[name].keys() & given.get(usual, {}).keys():
                 given[usual] = given.get(usual, {}) | given.pop(name)

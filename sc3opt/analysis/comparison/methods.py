@@ -62,7 +62,7 @@ class Comparison(Shown):
     reference: float | None
     reference_kind: ReferenceKind | None
     disagreements: tuple[str, ...]
-    instance: Instance = field(repr=False)
+    instance: Instance | None = field(default=None, repr=False)
 
     @property
     def best(self) -> Row | None:

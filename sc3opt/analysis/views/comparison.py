@@ -30,7 +30,8 @@ def comparison_view(comparison: Comparison) -> View:
         for row in rows
     ]
     gap = _GAP_HEADERS[comparison.reference_kind]
-    yield title(comparison.instance, comparison.cost_model)
+    if comparison.instance is not None:
+        yield title(comparison.instance, comparison.cost_model)
     yield Table.of_rows(["method", "status", "cost", "lower bound", gap, "t", "seconds"], cells, left=2)
     remarks: dict[str, list[str]] = {}
     for row in rows:

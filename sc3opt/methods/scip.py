@@ -50,7 +50,7 @@ def scip(
     """
     build, log = builder(formulation), flag("log", log)
     if instance.extensions:
-        return extended(instance, cost_model=cost_model, time_limit=time_limit, gap=gap, log=log)
+        return extended(instance, scip, cost_model=cost_model, time_limit=time_limit, gap=gap, log=log)
     return prove(instance, cost_model, time_limit, gap, partial(_work, build, log), partial(_find_any, log))
 
 

@@ -41,6 +41,9 @@ OPTIONS = {
     "presolving/maxrestarts": 0,
 }
 
+# These start a SCIP of their own, with presolving. On integers without an end it has ignored the time limit.
+_NESTED = ("undercover", "rens", "rins", "alns", "crossover", "gins", "lpface", "completesol", "ofins")
+
 _ENDINGS = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
     "gaplimit": TerminationCondition.convergenceCriteriaSatisfied,
@@ -108,6 +111,8 @@ def minimise(
             check()
             limits = {"limits/time": min(max(deadline.remaining - reserve / 2, 0.0), 1e19)}
             scip.setParams(OPTIONS | {"display/verblevel": 4 if log else 0} | limits | dict(options))
+            if any(v.is_integer() and None in v.bounds for v in variables):
+                scip.setParams({f"heuristics/{name}/freq": -1 for name in _NESTED})
             if first is not None:
                 _prefer(scip, {str(place) for place, v in enumerate(variables) if v is first})
             if cutoff < math.inf:

@@ -10,7 +10,9 @@ import pytest
 import sc3opt
 from sc3opt.generate import generate
 from sc3opt.methods import extended
-from sc3opt.methods.extended import level, narrowing, probes
+from sc3opt.methods.extended import descent, level, narrowing, probes
+from sc3opt.problem.extension import own
+from sc3opt.settings import Deadline
 from tests.support import example
 
 KIM, ONE = example("kim-2"), example("kim-1")
@@ -284,7 +286,8 @@ def test_scip_is_not_believed_beyond_its_numerics(monkeypatch):
 
 
 def test_without_a_proof_that_the_cost_is_never_negative_there_is_no_bound(monkeypatch):
-    monkeypatch.setattr(extended, "least_cost", lambda *_: None)
+    for probe in ("plain_cost", "least_cost"):
+        monkeypatch.setattr(extended, probe, lambda *_: None)
     result = sc3opt.solve(KIM.extend(CASES["fee"][1]))
     assert (result.status, result.lower_bound, "abs()" in result.notes[0]) == ("feasible", None, True)
 
@@ -351,3 +354,91 @@ def test_wherever_time_runs_out_the_bound_is_valid(monkeypatch):
         bounds.append(result.lower_bound)
     assert bounds == sorted(bounds)
     assert bounds[0] < 94_428 < bounds[-1] < optimum
+
+
+def test_the_first_bound_is_the_optimum_without_the_extension(monkeypatch):
+    monkeypatch.setattr(extended, "_widen", lambda *_: None)
+    instance = generate("typical", 50)
+    result = sc3opt.solve(instance.extend(stating(lambda m: m.t >= 1)))
+    assert result.lower_bound == pytest.approx(sc3opt.solve(instance, "scip").cost, rel=2e-7)
+
+
+def test_an_extension_that_does_not_bind_needs_no_model_of_its_own():
+    result = proven(generate("typical", 50), stating(lambda m: m.t <= 1, cost=lambda m: 7))
+    assert result.details["levels"] == 0
+
+
+@pytest.mark.parametrize("family", ["jrp", "jrd"])
+@pytest.mark.usefixtures("unaided")
+def test_the_cycles_that_a_model_lacks_are_its_lots(family):
+    instance = generate(family, 2)
+    policy = sc3opt.solve(instance, "scip").policy
+    least = 2 * policy.k1[1]
+    through_k1 = proven(instance, stating(lambda m: m.k1[1] >= least))
+    through_q2 = proven(instance, stating(lambda m: m.q2[1] >= least * m.t))
+    assert through_q2.cost == pytest.approx(through_k1.cost, rel=1e-6)
+    assert sc3opt.solve(instance.extend(stating(lambda m: m.U[0] == 2 * m.T[0]))).status == "infeasible"
+
+
+@pytest.mark.parametrize("base", [lambda m: -1, lambda m: 0, lambda m: m.k1[1] - 1, lambda m: m.t - 1])
+def test_a_variable_exponent_needs_a_positive_base(base):
+    with pytest.raises(sc3opt.ExtensionError, match=r"rows\[1\] has a variable exponent on a base that may"):
+        KIM.extend(stating(lambda m: base(m) ** m.k1[0] <= 0))
+
+
+def test_a_positive_base_is_taken():
+    policy = sc3opt.Policy([2, 3], [1, 1], [1, 1], [1, 1], t=0.5)
+    extended = KIM.extend(stating(cost=lambda m: (m.t + 1 / m.T[1]) ** m.k1[0] + (m.k1[1] - 0.5) ** m.k1[0]))
+    assert sc3opt.score(extended, policy).by_layer["extension"] == pytest.approx((7 / 6) ** 2 + 2.5**2)
+
+
+def machines(model, instance):
+    """Share the runs between two machines, and pay for the busier one."""
+    model.first, model.peak = pyo.Var(model.I, domain=pyo.Binary), pyo.Var(bounds=(0, None))
+    model.one = pyo.Constraint(expr=sum(model.first[i] / model.T[i] for i in model.I) <= model.peak)
+    model.other = pyo.Constraint(expr=sum((1 - model.first[i]) / model.T[i] for i in model.I) <= model.peak)
+    return 100 * model.peak
+
+
+def test_scoring_own_variables_is_held_to_the_time_limit(monkeypatch):
+    minimise, given = own.minimise, []
+
+    def out_of_time(model, deadline, options):
+        given.append(deadline.remaining)
+        return minimise(model, Deadline(0), options)
+
+    monkeypatch.setattr(own, "minimise", out_of_time)
+    result = sc3opt.solve(KIM.extend(machines), time_limit=50)
+    assert (result.status, "while SCIP sought the best values" in result.notes[0]) == ("no-solution", True)
+    assert result.lower_bound == pytest.approx(sc3opt.solve(KIM, "scip").cost, rel=1e-6)
+    assert max(given) < 50
+
+
+def test_a_policy_that_was_scored_needs_no_second_call_of_scip(monkeypatch):
+    instance = KIM.extend(machines)
+    first = sc3opt.score(instance, sc3opt.Policy([4, 10], [3, 4], [1, 1], [2, 3]))
+    monkeypatch.setattr(own, "minimise", None)
+    assert sc3opt.score(instance, first.policy).cost == first.cost
+
+
+def test_own_variables_that_are_too_hard_give_no_score(monkeypatch):
+    monkeypatch.setitem(own._OPTIONS, "limits/nodes", 0)
+    with pytest.raises(sc3opt.UnsupportedError, match="could not prove the best values"):
+        sc3opt.score(KIM.extend(machines), sc3opt.Policy([4, 10], [3, 4], [1, 1], [2, 3]))
+
+
+def test_the_descent_searches_few_policies_between_looks_at_the_clock(monkeypatch):
+    costs, searched = descent.extended_costs, []
+
+    def counted(instance, cost_model, k1, *rest):
+        searched.append(len(k1) * (rest[-1] is None))
+        return costs(instance, cost_model, k1, *rest)
+
+    monkeypatch.setattr(descent, "extended_costs", counted)
+    monkeypatch.setattr(descent, "_ROUNDS", 1)
+    monkeypatch.setattr(extended, "_widen", lambda *_: None)
+    instance = generate("typical", 50)
+    twisted = instance.extend(stating(cost=lambda m: sum(9_000 * pyo.exp(m.T[i]) for i in m.I)))
+    start = sc3opt.solve(instance, "scip").policy.with_cycle(None)
+    assert sc3opt.solve(twisted).cost < sc3opt.score(twisted, start).cost
+    assert 0 < max(searched) <= 10

@@ -33,8 +33,15 @@ def unbounded(ranges: Ranges) -> Ties:
 
 
 def opened(ranges: Ranges, which: Ties) -> Ranges:
-    """Return the ranges without an upper end for some integers, and for the cycles that grow with them."""
-    longer = which.U | ranges.form.tree.to_components(which.T)
+    """Return the ranges without an upper end for some integers, and for all that may grow with them."""
+    form, tree = ranges.form, ranges.form.tree
+    tied, below = ties_of(tree, ranges.limits), tree.to_components(which.T)
+    longer = which.U | below
+    # The ranges of orders rest on those of their cycles.
+    which = which._replace(
+        q1=which.q1 | (below & (tied.q1 | (form.q1.g != 0))),
+        q2=which.q2 | (tree.to_materials(longer) & (tied.q2 | (form.q2.g != 0))),
+    )
     flags = dict(zip(("k1", "m1", "k2", "m2", "T", "U"), (*which, which.T, longer), strict=True))
     spans = {name: getattr(ranges, name) for name in flags}
     changes: dict[str, Any] = {n: Span(s.low, np.where(flags[n], np.inf, s.high)) for n, s in spans.items()}

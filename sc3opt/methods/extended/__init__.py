@@ -6,17 +6,20 @@ and lies in the ranges that this level gives. The level rises until a policy is 
 
 import dataclasses
 import math
+from collections.abc import Callable
+from functools import partial
 
-from sc3opt.bounds.conflicts import priced_conflict
-from sc3opt.bounds.ranges import Ranges, first_estimates, ranges_below
+from sc3opt.bounds.ranges import Ranges, ranges_below
+from sc3opt.bounds.relaxation import relax
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.formulations.cycles.placing import Layout
 from sc3opt.methods.extended.descent import descend
 from sc3opt.methods.extended.level import search_below
-from sc3opt.methods.extended.probes import impossible, least_cost
+from sc3opt.methods.extended.probes import impossible, least_cost, plain_cost
 from sc3opt.methods.extended.standing import Standing
 from sc3opt.methods.proof import Infeasible, Unfinished
 from sc3opt.problem.extension import twist_of
+from sc3opt.problem.extension.scoring import scoring_until
 from sc3opt.problem.extension.stating import check_statable
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
@@ -34,26 +37,25 @@ _MAY_BE_NEGATIVE = (
 
 def extended(
     instance: Instance,
+    unextended: Callable[..., Outcome],
     *,
     cost_model: str = "paper",
     time_limit: float | None = None,
     gap: float = 1e-7,
     log: bool = False,
 ) -> Outcome:
-    """Prove the optimum of an instance with extensions, or that they allow no policy."""
+    """Prove the optimum of an instance with extensions, or that they allow no policy.
+
+    ``unextended`` is ``scip`` itself, for the instance without them. Its bound is the first one.
+    """
     if not 1e-8 <= positive_number("gap", gap) < 1:
         raise InputError(f"gap must be a fraction of at least 1e-8, not {gap!r}")
     check_statable(twist_of(instance))
     standing = Standing(instance, cost_model, Deadline(time_limit), gap, log)
     why = "SCIP's tolerances keep the gap open"
     try:
-        ranges = _first_ranges(standing)
-        descend(standing, ranges.start, standing.share(0.15))
-        floor = least_cost(standing, ranges)
-        standing.bound, standing.bounding = ranges.lower_bound + (floor or 0.0), floor is not None
-        if standing.best is None and impossible(standing, ranges):
-            raise Infeasible(_conflict(instance))
-        _widen(standing, ranges, floor or 0.0)
+        with scoring_until(standing.deadline):
+            _prove(standing, _first_ranges(standing, partial(unextended, gap=gap, log=log)))
     except Infeasible as conflict:
         return Outcome(None, details=standing.details, notes=(str(conflict),), infeasible=True)
     except (Unfinished, UnsupportedError) as reason:
@@ -66,22 +68,34 @@ def extended(
     )
 
 
-def _first_ranges(standing: Standing) -> Ranges:
-    """Return ranges around a good policy of the instance without its extensions."""
-    base, cost_model, patience = standing.base, standing.cost_model, standing.share(0.15)
-    relaxation, start = first_estimates(base, cost_model, lambda: patience.passed)
-    if start is None:
-        if "resources" in base.features and (reason := priced_conflict(relaxation)):
-            raise Infeasible(reason)
+def _prove(standing: Standing, ranges: Ranges) -> None:
+    if (floor := plain_cost(standing)) is not None:
+        standing.bound = ranges.lower_bound + floor
+    descend(standing, ranges.start, standing.share(0.15))
+    if floor is None:
+        floor = least_cost(standing, ranges)
+        standing.bound, standing.bounding = ranges.lower_bound + (floor or 0.0), floor is not None
+    if standing.best is None and impossible(standing, ranges):
+        raise Infeasible(_conflict(standing.instance))
+    _widen(standing, ranges, floor or 0.0)
+
+
+def _first_ranges(standing: Standing, unextended: Callable[..., Outcome]) -> Ranges:
+    """Return ranges around the optimum without the extensions, or as near it as most of the time allows."""
+    base, cost_model, seconds = standing.base, standing.cost_model, 0.7 * standing.deadline.remaining
+    relaxation = relax(base, cost_model, lambda: standing.deadline.passed)
+    free = unextended(base, cost_model=cost_model, time_limit=seconds if seconds < math.inf else None)
+    if free.infeasible:
+        raise Infeasible(*free.notes)
+    bound = max(relaxation.bound, -math.inf if free.lower_bound is None else free.lower_bound)
+    if (start := free.policy) is None:
         k1, m1, k2, m2 = ([1] * size for size in base.tree.sizes)
         start = Policy(k1, m1, k2, m2, relaxation.guide.best_t)
     scored = score(base, start, cost_model)
     cost = scored.cost if scored.feasible else math.inf
-    level = min(cost, relaxation.bound + 0.01 * abs(relaxation.bound))
+    level = min(cost, bound + 0.01 * abs(bound))
     ranges = ranges_below(base, cost_model, relaxation, scored.policy, cost, level, complete=True)
-    return dataclasses.replace(
-        ranges, ceiling=level, lower_bound=relaxation.bound, checkpoint=standing.check_time
-    )
+    return dataclasses.replace(ranges, ceiling=level, lower_bound=bound, checkpoint=standing.check_time)
 
 
 def _widen(standing: Standing, first: Ranges, floor: float) -> None:
@@ -90,7 +104,7 @@ def _widen(standing: Standing, first: Ranges, floor: float) -> None:
     curve = first.form.curve(*first.start.integers)
     size = curve._replace(G=abs(curve.G)).at(t)
     lowest, step = first.ceiling + floor, _FIRST_STEP * size / math.sqrt(len(first.form))
-    while standing.bound < standing.cutoff:
+    while not standing.closed:
         standing.check_time()
         if standing.best is None and step > _HOPELESS * size:
             raise Unfinished(standing.nothing_found())

@@ -3,19 +3,21 @@
 import numpy as np
 
 from sc3opt.methods.extended.standing import Standing
-from sc3opt.problem.arrays import Floats, ratio
-from sc3opt.problem.extension.scoring import extended_costs, needs_solver
+from sc3opt.problem.arrays import Floats, Ints, ratio
+from sc3opt.problem.extension import twist_of
+from sc3opt.problem.extension.scoring import extended_costs, needs_search, needs_solver
 from sc3opt.problem.limits import CycleLimits, cycle_limits
 from sc3opt.problem.policy import INTEGERS, LARGEST_INTEGER, Policy
 from sc3opt.settings import Deadline
 
 _ROUNDS = 60
 _CELLS = 200_000  # Moves times integers in one round.
+_SEARCHED = 2_000  # Policies times nodes whose best t is searched for between two looks at the clock.
 
 
 def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
     """Move towards less violation, and then less cost, and offer where that ends."""
-    standing.offer(start)
+    t = standing.offer(start).t
     instance = standing.instance
     if needs_solver(instance):
         return
@@ -31,10 +33,13 @@ def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
         policies = np.round(policies).clip(1, LARGEST_INTEGER / 2)
         return np.where(doubled, np.exp2(np.round(np.log2(policies))), policies)
 
+    # A search for t is dear, so a large twist gets one only for the moves that look best at the last t.
+    nodes = len(twist_of(instance).nodes) + len(here)
+    batch = max((_SEARCHED if needs_search(instance) else 10 * _CELLS) // nodes, 2)
     for _ in range(_ROUNDS):
         if deadline.passed:
             break
-        places = np.tile(random.permutation(movable)[: max(_CELLS // (4 * len(here)), 1)], 4)
+        places = np.tile(random.permutation(movable)[: max(_CELLS // (2 * nodes), 1)], 4)
         values = here[places[: len(places) // 4]]
         moved = np.tile(here, (len(places), 1))
         moved[np.arange(len(places)), places] = np.concatenate(
@@ -46,7 +51,8 @@ def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
             for by in (0.5, 0.8, 1.25, 2)
         ]
         tried = allowed(np.vstack([here, moved, *scaled]))
-        order = _ranked(standing, tried)
+        hasty = needs_search(instance) and len(tried) > 4 * batch
+        order, _ = _ranked(standing, tried, len(tried) if hasty else batch, deadline, t if hasty else None)
         if not len(better := order[: int(np.argmin(order))]):
             break
         # Moves that each help mostly help together too: try the best 1, 2, 4, ... of them.
@@ -54,20 +60,37 @@ def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
         for count, policy in enumerate(together):
             for move in tried[better[: 2**count][::-1]]:
                 policy[move != here] = move[move != here]
-        here = together[_ranked(standing, together)[0]]
+        together = np.vstack([here, together[::-1]])
+        order, cycles = _ranked(standing, together, batch, deadline)
+        if order[0] == 0:
+            break
+        here, t = together[order[0]], cycles[order[0]]
     k1, m1, k2, m2 = np.split(here, np.cumsum(sizes)[:-1])
     standing.offer(Policy(k1, m1, k2, m2))
 
 
-def _ranked(standing: Standing, policies: Floats) -> np.ndarray:
-    """Return the rows' positions from the best to the worst; of equal ones, the first comes first."""
+def _ranked(
+    standing: Standing, policies: Floats, batch: int, deadline: Deadline, t: float | None = None
+) -> tuple[Ints, Floats]:
+    """Return the rows' positions from the best to the worst, and their ``t``. Of equals, the first leads.
+
+    Once the deadline has passed, the batches that are left stay out.
+    """
+    measures = [_measured(standing, policies[:batch], t)]
+    while len(measures) * batch < len(policies) and not deadline.passed:
+        measures.append(_measured(standing, policies[len(measures) * batch :][:batch], t))
+    cycles, cost, violation = np.hstack(measures)
+    return np.lexsort((cost, violation)), cycles
+
+
+def _measured(standing: Standing, policies: Floats, given: float | None) -> Floats:
     instance, cost_model = standing.instance, standing.cost_model
     integers = np.split(policies, np.cumsum(instance.tree.sizes)[:-1], axis=1)
     (k1, m1, k2, m2), limits = integers, cycle_limits(instance, cost_model)
     low, high = windows(limits, integers)
-    t, cost, violation = extended_costs(instance, cost_model, k1, m1, k2, m2, low, high)
+    t, cost, violation = extended_costs(instance, cost_model, k1, m1, k2, m2, low, high, given)
     excess = [low / t, t / high, *(limit.form.value(t, *integers) / limit.allowed for limit in limits.shared)]
-    return np.lexsort((cost, violation + np.maximum(np.array(excess) - 1 - 1e-9, 0).sum(axis=0)))
+    return np.array([t, cost, violation + np.maximum(np.array(excess) - 1 - 1e-9, 0).sum(axis=0)])
 
 
 def windows(limits: CycleLimits, integers: list[Floats]) -> tuple[Floats, Floats]:

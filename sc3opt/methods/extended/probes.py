@@ -25,17 +25,20 @@ _NODES = {"limits/nodes": 2_000}
 _DRAWS, _REACH = 600, 49  # Integers are drawn up to this power of two.
 
 
-def least_cost(standing: Standing, ranges: Ranges) -> float | None:
-    """Return a proven bound on the further cost that is not below zero but for noise, or None.
-
-    A policy at which the cost is negative is handed to the scorer, which raises the error.
-    """
+def plain_cost(standing: Standing) -> float | None:
+    """Return a bound on the further cost if interval arithmetic shows that it is never negative."""
     twist = twist_of(standing.instance)
     costs = [node for _, node in twist.costs]
     # Either way of writing a cost may show what the other hides.
     each = least([*costs, *(twist.joined(twist.series[node]) for node in costs)]).reshape(2, -1)
-    if ((lows := np.fmax(*each)) >= 0).all():
-        return float(lows.sum()) * (1 - 1e-12)
+    return float(lows.sum()) * (1 - 1e-12) if ((lows := np.fmax(*each)) >= 0).all() else None
+
+
+def least_cost(standing: Standing, ranges: Ranges) -> float | None:
+    """Return SCIP's bound on the further cost if it is not below zero but for noise.
+
+    A policy at which the cost is negative is handed to the scorer, which raises the error.
+    """
     if not needs_solver(standing.instance):
         _draw(standing, ranges)
     policy, none_below = _ask(standing, ranges, negative=True)

@@ -44,6 +44,11 @@ class Standing:
         """The cost below which a policy is still worth looking for."""
         return math.inf if self.best is None else self.best.cost - self.gap * abs(self.best.cost)
 
+    @property
+    def closed(self) -> bool:
+        """Whether the bound is within twice the gap that SCIP is asked for."""
+        return self.best is not None and self.bound >= self.cutoff - self.gap * abs(self.best.cost)
+
     def offer(self, policy: Policy) -> Score:
         """Score a policy's integers at their best ``t``, and keep them if they are the best so far."""
         scored = score(self.instance, policy.with_cycle(None), self.cost_model)

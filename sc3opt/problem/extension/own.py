@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
+from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.extension.cycle import Curves
 from sc3opt.problem.extension.nodes import Node, ordered, rewritten
@@ -14,7 +15,7 @@ from sc3opt.problem.extension.stating import add_own, add_row, check_statable, r
 from sc3opt.problem.extension.tape import Tape
 from sc3opt.problem.extension.twist import ExtensionError, Twist, factors
 from sc3opt.problem.policy import INTEGERS
-from sc3opt.settings import Deadline
+from sc3opt.settings import OUT_OF_TIME, Deadline
 from sc3opt.solvers.scip import minimise
 
 _SCALE = 1e4
@@ -24,11 +25,16 @@ _OPTIONS = {"limits/absgap": 1e-9 * _SCALE, "limits/nodes": 100_000, "numerics/f
 
 
 def best_own(
-    twist: Twist, integers: Sequence[Floats], curve: Curves, low: float, high: float
+    twist: Twist, integers: Sequence[Floats], curve: Curves, low: float, high: float, deadline: Deadline
 ) -> tuple[float, Floats] | None:
     """Return the cheapest ``t`` from ``low`` to ``high`` and the own variables' values; None if none fit.
 
     Rows without such variables are left out if ``t`` is given: the scorer checks them itself.
+
+    Raises
+    ------
+    UnsupportedError
+        The deadline passed, or the problem is too hard. Values that may not be the best are never returned.
     """
     check_statable(twist)
     values, unit = dict(zip(INTEGERS, integers, strict=True)), float(np.clip(curve.usual[0], low, high))
@@ -60,11 +66,19 @@ def best_own(
     scale = _SCALE / (curve.F[0] / unit + abs(curve.G[0]) * unit)
     model.objective = pyo.Objective(expr=scale * (cost + sum(made[node] for _, node in twist.costs)))
 
-    results = minimise(model, Deadline(None), _OPTIONS)
+    results = minimise(model, deadline, _OPTIONS)
     if results.termination_condition == TerminationCondition.provenInfeasible:
         return None
     if results.solution_status != SolutionStatus.optimal:
         names = ", ".join(node.data.name for node in twist.own[:5])
+        task = f"the best values of the extension's variables ({names}) for one policy"
+        if results.termination_condition == TerminationCondition.maxTimeLimit:
+            raise UnsupportedError(f"{OUT_OF_TIME} while SCIP sought {task}")
+        if results.termination_condition == TerminationCondition.iterationLimit:
+            raise UnsupportedError(
+                f"SCIP could not prove {task} in {_OPTIONS['limits/nodes']:,} nodes, so the policy has no "
+                "score. Use fewer integer variables, or give them narrower bounds"
+            )
         raise ExtensionError(
             f"SCIP finds no best values for the extension's variables ({names}); it ended with "
             f"{results.termination_condition.name}. Give them bounds that keep the cost at least 0"

@@ -1,6 +1,8 @@
 """Scoring under extensions: the further cost, the constraints, and the best ``t``."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +18,13 @@ from sc3opt.problem.forms import Form, cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.policy import Policy
+from sc3opt.settings import Deadline
 
 _NOISE = 1e-9  # A further cost may be below zero by this part of the rest, as SCIP's values leave it.
 _OWN_TOLERANCE = 1e-8  # What SCIP's values, once rounded, may leave of a row.
+_REMEMBERED = 256  # Policies whose own variables an instance keeps.
+
+_deadline: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 
 
 class Verdict(NamedTuple):
@@ -51,6 +57,25 @@ class _Judged(NamedTuple):
 def needs_solver(instance: Instance) -> bool:
     """Say whether scoring takes calls of SCIP for each policy, to set variables that extensions declare."""
     return bool(_scored_twist(instance).own)
+
+
+def needs_search(instance: Instance) -> bool:
+    """Say whether a policy's best ``t`` takes a search, and not just a formula."""
+    return not _judge(instance).classic or "safety" in instance.features
+
+
+@contextmanager
+def scoring_until(deadline: Deadline) -> Iterator[None]:
+    """Within this, a score that needs SCIP raises `UnsupportedError` rather than pass the deadline."""
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def _judge(instance: Instance) -> Judge:
+    return instance.cached("judge", lambda: Judge(_scored_twist(instance)))
 
 
 def _scored_twist(instance: Instance) -> Twist:
@@ -131,10 +156,9 @@ def _judged(
     t: Floats | None,
 ) -> _Judged:
     twist, curves = _scored_twist(instance), _curves(cost_form(instance, cost_model), integers)
-    judge = instance.cached("judge", lambda: Judge(twist))
-    own = np.empty((len(curves.F), 0))
+    judge, own = _judge(instance), np.empty((len(curves.F), 0))
     if twist.own:
-        t, own = _with_own(twist, judge, integers, curves, strict, loose, t)
+        t, own = _with_own(instance, cost_model, integers, curves, strict, loose, t)
     cases = judge.given(integers, own)
     if t is None:
         t = best_cycles(cases, curves, strict, loose)
@@ -178,8 +202,8 @@ def _nearest(cases: Cases, curves: Curves, limits: Window) -> Floats:
 
 
 def _with_own(
-    twist: Twist,
-    judge: Judge,
+    instance: Instance,
+    cost_model: str,
     integers: list[Floats],
     curves: Curves,
     strict: Window,
@@ -189,6 +213,19 @@ def _with_own(
     """Return ``t`` and the own variables of each policy, both NaN where nothing is feasible."""
     from sc3opt.problem.extension.own import best_own
 
+    twist, judge = _scored_twist(instance), _judge(instance)
+    # A result is scored once more after its method's time is up, and a search meets policies again.
+    known: dict[Any, Any] = instance.cached("own variables", dict)
+
+    def solved(values: list[Floats], curve: Curves, low: float, high: float) -> tuple[float, Floats] | None:
+        key = cost_model, np.concatenate(values).tobytes(), low, high
+        if (found := known.pop(key, False)) is False:
+            found = best_own(twist, values, curve, low, high, _deadline.get() or Deadline(None))
+        known[key] = found
+        for old in list(known)[: -2 * _REMEMBERED]:
+            known.pop(old, None)
+        return found
+
     cycles = np.full(len(curves.F), np.nan) if t is None else t.copy()
     own = np.full((len(cycles), len(twist.own)), np.nan)
     for policy in range(len(cycles)):
@@ -197,13 +234,13 @@ def _with_own(
         values = [column[policy] for column in integers]
         if t is None:
             low, high = float(loose[0][policy]), float(loose[1][policy])
-            if not low <= high or (found := best_own(twist, values, curve, low, high)) is None:
+            if not low <= high or (found := solved(values, curve, low, high)) is None:
                 continue
             # SCIP's t is only as good as its tolerances. For its other values, the exact one is found here.
             cases = judge.given([column[one] for column in integers], found[1][None])
             exact = best_cycles(cases, curve, *((a[one], b[one]) for a, b in (strict, loose)))[0]
             cycles[policy] = found[0] if np.isnan(exact) else exact
-        if (found := best_own(twist, values, curve, cycles[policy], cycles[policy])) is not None:
+        if (found := solved(values, curve, cycles[policy], cycles[policy])) is not None:
             own[policy] = found[1]
     return cycles, own
 

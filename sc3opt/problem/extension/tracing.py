@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 from pyomo.core import expr
 
 from sc3opt.problem.extension.nodes import Node, Own, number, power, product, total
-from sc3opt.problem.extension.tape import Tape
+from sc3opt.problem.extension.tape import Tape, least
 from sc3opt.problem.extension.twist import ExtensionError, Row, Twist
 from sc3opt.problem.tree import Tree
 from sc3opt.text import printable, quoted
@@ -24,6 +24,10 @@ _SETS = {"k1": "I", "T": "I", "m1": "J", "k2": "J", "q1": "J", "U": "J", "m2": "
 _TAKEN = ("Var", "Constraint", "Expression", "Param", "Set", "RangeSet", "SetOf", "Block", "BuildAction")
 _FUNCTIONS = ("exp", "log", "abs", "sin", "cos", "floor", "ceil")
 _KNOWN = "sums, products, quotients, powers, exp, log, sqrt, abs, sin and cos"
+_VARIABLE_POWER = (
+    "has a variable exponent on a base that may be 0 or negative, which SCIP cannot take. Where the base "
+    "is positive, write exp(exponent * log(base)); for even and odd, declare an integer variable"
+)
 
 
 class _Fault(Exception):
@@ -77,10 +81,12 @@ def _view(tree: Tree, integers: tuple[str, ...]) -> tuple[Any, dict[int, Node]]:
             model.component(index), domain=pyo.PositiveIntegers if op == "integer" else pyo.PositiveReals
         )
         model.add_component(name, variable)
-        absent = op == "integer" and name not in integers
-        leaves |= {
-            id(v): number(1) if absent else Node(op, data=(name, part)) for part, v in variable.items()
-        }
+        leaves |= {id(v): Node(op, data=(name, part)) for part, v in variable.items()}
+    # An integer that the model lacks is 1, so its cycle is the one above. Such a model has no bill.
+    for integer, cycle, above in (("m1", "q1", "T"), ("k2", "U", "T"), ("m2", "q2", "U")):
+        for part in model.I if integer not in integers else ():
+            leaves[id(model.component(integer)[part])] = number(1)
+            leaves[id(model.component(cycle)[part])] = leaves[id(model.component(above)[part])]
     return model, leaves
 
 
@@ -174,6 +180,16 @@ def _folded(node: Node) -> Node:
     return number(value)
 
 
+def _positive(node: Node) -> bool:
+    """Say whether an expression is plainly above zero wherever it has a value."""
+    if node.op in ("integer", "cycle", "exp"):
+        return True
+    rising = node.op == "sum" and node.args and min(*node.data[0], node.data[1]) >= 0
+    if (rising or node.op in ("product", "power")) and all(map(_positive, node.args)):
+        return True
+    return bool(least([node])[0] > 0)
+
+
 class _Reader:
     """Turns one model's expressions into nodes."""
 
@@ -221,6 +237,8 @@ class _Reader:
             case expr.PowExpression() if args[1].constant is not None:
                 return power(args[0], args[1].constant)
             case expr.PowExpression():
+                if not _positive(args[0]):
+                    raise _Fault(_VARIABLE_POWER)
                 base = args[0].constant or 0
                 log = number(math.log(base)) if base > 0 else Node("log", (args[0],))
                 return Node("exp", (product(args[1], log),))

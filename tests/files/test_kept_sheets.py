@@ -114,3 +114,14 @@ def test_and_a_use_its_limit_and_an_option_its_header(read):
     sheet = f"item,Stück,setup cost,holding cost,{apart('Kühl')}: setup,Kühl: limit\nvalve,12000,40,9,3,500\n"
     instance = read(sheet, columns={apart("Stück"): "demand"}, **JOINT)
     assert instance.resources["Kühl"].uses["setup"].tolist() == [3]
+
+
+@pytest.mark.parametrize("first", ["Bezeichnung", "", "sku"])
+@pytest.mark.parametrize("second", ["Article", "Part name", "Product code"])
+def test_a_code_beside_the_names_does_not_replace_them(read, first, second):
+    sheet = f"{first},{second},demand,setup cost,holding cost\nvalve,V-1,12000,40,9\nhose,H-2,8000,30,5\n"
+    assert read(sheet, **JOINT).item_names == ("valve", "hose")
+
+
+def test_alone_it_names_the_items(read):
+    assert read("demand,setup cost,holding cost,Article\n12000,40,9,V-1\n", **JOINT).item_names == ("V-1",)

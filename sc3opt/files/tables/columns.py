@@ -1,6 +1,7 @@
 """Which field each column of a table gives. None that holds numbers is dropped without a word."""
 
 import re
+from collections.abc import Collection
 from itertools import islice
 
 from sc3opt.files.draft import rates_of
@@ -8,7 +9,15 @@ from sc3opt.files.source import remark
 from sc3opt.files.tables import headers, unit_words
 from sc3opt.files.tables.bill_columns import column_of_parents, structure_in_use
 from sc3opt.files.tables.grid import filled, text_of
-from sc3opt.files.tables.header_words import LABELS, NOTES, NUMBERS, SETTINGS, STRUCTURE, squash
+from sc3opt.files.tables.header_words import (
+    LABELS,
+    NOTES,
+    NUMBERS,
+    SETTINGS,
+    STRUCTURE,
+    YIELDING_LABELS,
+    squash,
+)
 from sc3opt.files.tables.layout import Layout
 from sc3opt.files.tables.numbers import looks_numeric
 from sc3opt.files.tables.recognise import level_of, required, settle
@@ -84,7 +93,8 @@ def _settle_names(
         structure[field]: texts[structure[field]] for field in ("component", "material") if field in structure
     }
     if "name" not in positions:
-        naming = _name_position(layout, others, positions)
+        flat = structure.keys().isdisjoint(("parent", "level"))
+        naming = _name_position(layout, others, positions, YIELDING_LABELS if flat else ())
         naming = _name_position(layout, parts, positions) if naming is None else naming
         if naming is not None:
             positions["name"] = naming
@@ -129,12 +139,15 @@ def _meanings(symbols: list[str]) -> str:
     return " and ".join(f"{symbol} is {SYMBOLS[symbol]}" for symbol in symbols)
 
 
-def _name_position(layout: Layout, others: dict[int, str], positions: dict[str, int]) -> int | None:
+def _name_position(
+    layout: Layout, others: dict[int, str], positions: dict[str, int], yielding: Collection[str] = ()
+) -> int | None:
     """Choose what names the items: a header such as "item", or else text before every number."""
     squashed = {squash(text): position for position, text in reversed(others.items())}
-    for label in LABELS:
-        if label in squashed:
-            return squashed[label]
+    labelled = {label: squashed[label] for label in LABELS if label in squashed}
+    for label, position in labelled.items():
+        if label not in yielding or _holds_numbers(layout, position):
+            return position
     first = min((at for field, at in positions.items() if not headers.is_setting(field)), default=0)
     leading = [position for position in sorted(others) if position < first]
     fitting = [
@@ -145,7 +158,8 @@ def _name_position(layout: Layout, others: dict[int, str], positions: dict[str, 
         and (not squash(text) or not _holds_numbers(layout, position))
     ]
     # A category repeats, or is given once for its group; names differ.
-    return max(fitting, key=lambda at: len(set(layout.cells[at][:1000]) - {""}), default=None)
+    fallback = next(iter(labelled.values()), None)
+    return max(fitting, key=lambda at: len(set(layout.cells[at][:1000]) - {""}), default=fallback)
 
 
 def _holds_numbers(layout: Layout, position: int) -> bool:

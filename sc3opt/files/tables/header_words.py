@@ -84,6 +84,10 @@ LABELS = (
     *("itemnumber", "productcode", "article", "materialnumber", "materialno", "material"),
     *("data", "field", "parameter", "no", "nr", "index", "unnamed0", "번호"),
 )
+# In a flat table, text under one of these yields to any other column of names, as it did in release 0.1.0.
+YIELDING_LABELS = frozenset(
+    {"partname", "child", "itemnumber", "productcode", "article", "materialnumber", "materialno"}
+)
 NOTES = re.compile(
     r"(?:notes?|comments?|remarks?|memo|descriptions?|meaning|units?|symbol|source|비고|메모|설명|단위)\d*"
 )

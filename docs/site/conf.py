@@ -25,7 +25,7 @@ default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_default_options = {"special-members": "__call__"}
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_param = False  # It would repeat a description that several parameters share.
 napoleon_attr_annotations = napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
@@ -79,8 +79,10 @@ def _docstring(app, what, name, thing, options, lines):
         del lines[1:]
         lines.append("")
     lines[:] = [_MENTION.sub(r":doc:`/docs/\1`", line) for line in lines]
-    if what == "property" and lines:
-        lines[0] = f": {lines[0]}"  # Napoleon takes whatever precedes the first colon for a type.
+    for line in [line for line in lines if line.startswith(":type: ")]:
+        # Napoleon took what precedes a property's first colon for its type.
+        lines.remove(line)
+        lines[0] = f"{line.removeprefix(':type: ')}: {lines[0]}"
 
 
 def _check_reference(app, environment):
@@ -93,13 +95,18 @@ def _check_reference(app, environment):
                 getLogger(__name__).warning(f"the API reference lacks {name}.{public}")
 
 
+def _mathml(node, display):
+    # The converter keeps the backslash of an underscore in text.
+    return convert(node.astext(), display=display).replace(r"\_", "_")
+
+
 def _inline(writer, node):
-    writer.body.append(convert(node.astext()))
+    writer.body.append(_mathml(node, "inline"))
     raise nodes.SkipNode
 
 
 def _block(writer, node):
-    writer.body.append(f'<div class="formula">{convert(node.astext(), display="block")}</div>')
+    writer.body.append(f'<div class="formula">{_mathml(node, "block")}</div>')
     raise nodes.SkipNode
 
 
@@ -112,6 +119,6 @@ def setup(app):
     app.add_lexer("csv", TextLexer)
     app.add_html_math_renderer("mathml", (_inline, None), (_block, None))
     app.connect("source-read", _complete)
-    app.connect("autodoc-process-docstring", _docstring, priority=400)  # Before Napoleon.
+    app.connect("autodoc-process-docstring", _docstring, priority=600)  # After Napoleon.
     app.connect("env-check-consistency", _check_reference)
     app.connect("build-finished", _front_door)

@@ -65,9 +65,6 @@ def _complete(app, name, source):
 
 def _reference(heading):
     name = heading[1]
-    module = import_module(name)
-    for public in getattr(module, "__all__", ()):
-        getattr(module, public)  # autodoc misses names that are imported on first use.
     return (
         f"{heading[0]}\n\n```{{eval-rst}}\n.. automodule:: {name}\n   :members:\n\n{_ALSO.get(name, '')}\n```"
     )

@@ -46,7 +46,8 @@ def summarise_repeats(frame: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The columns of docs/report.md. Failed and late runs are counted as ``missed``, and have no cost.
+        A row per instance and method, with ``best_cost``, ``mean_cost``, ``sd_cost``, ``worst_cost`` and the
+        same four for ``gap``. Failed and late runs are counted as ``missed``, and have no cost.
     """
     return repeats_of(observe(tidy(frame)))
 

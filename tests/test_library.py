@@ -37,8 +37,9 @@ def test_a_listed_policy_has_its_cost_and_is_optimal(line):
     assert scored.feasible
     assert (line["format_version"], line["proven_by"]) == (1, ["exact", "scip"])
     assert scored.cost == pytest.approx(line["cost"], rel=1e-12)
-    proof = sc3opt.solve(instance, cost_model=cost_model)
-    assert (proof.status, proof.cost) == ("optimal", pytest.approx(line["cost"], rel=1e-6))
+    for method in line["proven_by"] if line["instance"].startswith("limited") else ["exact"]:
+        proof = sc3opt.solve(instance, method, cost_model=cost_model)
+        assert (proof.status, proof.cost) == ("optimal", pytest.approx(line["cost"], rel=1e-6))
     if len(instance) <= 3:
         assert brute_force(instance, cost_model) == pytest.approx(line["cost"], rel=1e-6)
 

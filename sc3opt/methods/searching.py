@@ -7,7 +7,7 @@ from typing import Any
 from sc3opt.errors import InputError
 from sc3opt.methods import progress
 from sc3opt.problem.evaluator import BudgetSpent, Evaluator, warm_up
-from sc3opt.problem.extension import twist_of
+from sc3opt.problem.extension.scoring import needs_solver
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import Outcome
@@ -25,7 +25,7 @@ def budget(instance: Instance, evaluations: int | None) -> int:
         given.append(most)
     if given:
         return min(given)
-    if instance.extensions and twist_of(instance).own:  # Each evaluation then takes a solver.
+    if instance.extensions and needs_solver(instance):  # Each evaluation then takes a solver.
         return 1_000
     return min(30_000, max(10**8 // instance.tree.materials, 1))
 

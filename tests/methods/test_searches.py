@@ -7,6 +7,7 @@ from sc3opt import InputError, score, solve
 from sc3opt.generate import generate
 from sc3opt.methods import progress
 from sc3opt.methods.registry import resolve
+from sc3opt.methods.searching import budget
 from sc3opt.problem.forms import cost_form
 from tests.brute_force import brute_force
 from tests.random_instances import LIMIT_KINDS, limited_instance
@@ -121,3 +122,17 @@ def test_iterative_keeps_the_runs_budget_and_reports_only_its_answer():
 def test_bad_parameters_are_refused(method, bad):
     with pytest.raises(InputError, match=f"^{next(iter(bad))} must be"):
         solve(TEN, method, **bad)
+
+
+@pytest.mark.parametrize(("linear", "evaluations"), [(True, 30_000), (False, 1_000)])
+def test_the_default_budget_is_small_only_if_each_score_takes_a_solver(linear, evaluations):
+    def trucks(model, instance):
+        import pyomo.environ as pyo
+
+        model.trucks = pyo.Var(domain=pyo.PositiveIntegers, bounds=(1, 5))
+        model.room = pyo.Constraint(
+            expr=97 * model.t <= model.trucks if linear else model.trucks / model.t >= 97
+        )
+        return 300 * model.trucks / model.t
+
+    assert budget(example("kim-2").extend(trucks), None) == evaluations

@@ -28,26 +28,22 @@ def _given(kind: Any, dimensions: int = 1) -> Any:
 
 
 @helper
-def _whole(value: float) -> bool:
-    return (value >= 1) & (value <= _LARGEST) & (value == np.floor(value))
-
-
-@helper
-def _all_whole(values: Any) -> bool:
-    wrong = 0
-    for i in range(len(values)):
-        wrong |= not _whole(float(values[i]))
-    return not wrong
+def _amiss(value: float) -> float:
+    """Return 0 for a valid integer, and else more or NaN. Sums of this vectorise better than flags."""
+    whole = np.floor(value)
+    whole = whole if whole > 1.0 else 1.0
+    return abs(value - (whole if whole < _LARGEST else _LARGEST))
 
 
 @subroutine(forceinline=True, fastmath={"reassoc", "contract"})
 def _flat_totals(k1: Any, m1: Any, k2: Any, m2: Any, first: int, n: int, prices: Any, form: int) -> Any:
-    """Return the items' ``F`` and ``G`` where each has one part per level."""
-    F, G = 0.0, 0.0
+    """Return the items' ``F`` and ``G`` where each has one part per level; NaN for invalid integers."""
+    F, G, wrong = 0.0, 0.0, 0.0
     # Unsigned indices need no test for counting from the end, which would stop vectorising.
     start, size, head = np.uint64(first), np.uint64(n), np.uint64(_HEAD)
     for i in range(size):
         a, b, c, d = float(k1[start + i]), float(m1[start + i]), float(k2[start + i]), float(m2[start + i])
+        wrong += _amiss(a) + _amiss(b) + _amiss(c) + _amiss(d)
         T = head + i
         q1, U, q2 = T + size, T + size + size, T + size + size + size
         g = np.uint64(4) * size
@@ -57,7 +53,7 @@ def _flat_totals(k1: Any, m1: Any, k2: Any, m2: Any, first: int, n: int, prices:
         held = (prices[form, g + q1] * d + prices[form, g + q2] * c * b) * run * one
         F += paid * orders * one
         G += prices[form, g + T] * (a - 1) + a * (held + prices[form, g + U] * (c - 1))
-    return F, G
+    return (F if wrong == 0 else math.nan), G
 
 
 @helper
@@ -69,19 +65,19 @@ def _item_totals(
     q1 = _HEAD + items
     U, q2, g = q1 + components, q1 + 2 * components, items + 2 * components + materials
     a = float(k1[policy * items + item])
-    paid, held, valid = prices[form, _HEAD + item], 0.0, _whole(a)
+    paid, held, wrong = prices[form, _HEAD + item], 0.0, _amiss(a)
     for j in range(shape[_TREE + item], shape[_TREE + item + 1]):
         b, c = float(m1[policy * components + j]), float(k2[policy * components + j])
-        valid &= _whole(b) & _whole(c)
+        wrong += _amiss(b) + _amiss(c)
         setups, stocks = prices[form, U + j], 0.0
         for m in range(shape[_TREE + items + 1 + j], shape[_TREE + items + 2 + j]):
             d = float(m2[policy * materials + m])
-            valid &= _whole(d)
+            wrong += _amiss(d)
             setups += prices[form, q2 + m] * d
             stocks += prices[form, g + q2 + m] / d
         paid += prices[form, q1 + j] * b + setups / c
         held += prices[form, g + q1 + j] / b + prices[form, g + U + j] * (c - 1) + c * stocks
-    return (paid / a if valid else math.nan), prices[form, g + _HEAD + item] * (a - 1) + a * held
+    return (paid / a if wrong == 0 else math.nan), prices[form, g + _HEAD + item] * (a - 1) + a * held
 
 
 @helper
@@ -242,10 +238,6 @@ def price(k1: Any, m1: Any, k2: Any, m2: Any, prices: Any, shape: Any, out: Any)
         or not len(m1) == len(k2) == count * components
         or len(m2) != count * shape[2]
     ):
-        return found[0], found[1], found[2]
-    if not (_all_whole(k1) and _all_whole(m1) and _all_whole(k2) and _all_whole(m2)):
-        for policy in range(out.shape[1]):
-            out[0, policy] = math.nan
         return found[0], found[1], found[2]
     # The paper's own model comes first, in a loop with nothing else in it.
     while done < count and forms == 1 and shape[2] == items and not (shape[3] or shape[4] or roots):

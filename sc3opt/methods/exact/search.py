@@ -24,7 +24,7 @@ ROUNDING = 1e-11
 
 _PATIENCE = 2_000  # Evaluations after which the last gap will do.
 _SHARES = [step / 32 for step in range(31, 4, -1)]
-_WORTH_AIMING = 500  # With fewer items, a spare evaluation costs less than choosing the point with care.
+_WORTH_AIMING = 3_000  # With fewer items, a spare evaluation costs less than choosing the point with care.
 
 
 class Point(NamedTuple):

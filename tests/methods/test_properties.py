@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from sc3opt import solve
+from sc3opt import score, solve
 from sc3opt.bounds.relaxation import convex_bound
 from sc3opt.generate import generate
 from sc3opt.methods.registry import BUILT_IN
@@ -146,3 +146,11 @@ def test_shortages_only_ever_look_cheaper(seed):
     slow, fast = generate("slow-supplier", 30, seed), generate("typical", 30, seed)
     assert solve(slow).cost < solve(slow, cost_model="no-shortage").cost
     assert solve(fast).cost == solve(fast, cost_model="no-shortage").cost
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_search_for_any_feasible_policy_ends_at_the_first():
+    instance, policy = knife_edge(87)
+    result = solve(instance, cost_model="no-shortage", time_limit=10)
+    assert result.status == "optimal"
+    assert result.lower_bound <= score(instance, policy, "no-shortage").cost

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from contextlib import ExitStack
 from typing import NamedTuple
 from unittest import mock
@@ -179,8 +180,11 @@ class Part(NamedTuple):
                 announce(name := f"{instance.name} under {cost_model}")
                 before = len(tally.open)
                 try:
-                    if _has_an_optimum(tally, instance, cost_model):
-                        self.check(tally, instance, cost_model, *more)
+                    with warnings.catch_warnings():
+                        # Every comparison with NaN is false, so one on a proof's path is a fault.
+                        warnings.filterwarnings("error", "invalid value", RuntimeWarning, "sc3opt")
+                        if _has_an_optimum(tally, instance, cost_model):
+                            self.check(tally, instance, cost_model, *more)
                 except TooLargeError:
                     tally.counts["too large for the brute force"] += 1
                 except Exception as error:

@@ -63,6 +63,8 @@ def search_cell(
             if (cost := table.cost(pick)) < cutoff:
                 k1, *others = table.integers(pick)
                 cutoff, found = min(offer((k1[firsts], *others), cost), cost), True
+                if cutoff == -math.inf:  # Any policy would do, and the kernel takes finite numbers only.
+                    break
                 room += table.room(level, cutoff) - room[0]
             depth, nodes = depth - 1, nodes + 1_000
             effort.spend(2e-5)

@@ -33,6 +33,13 @@ def test_the_page_has_the_gaps_of_todays_methods(study, items, method, parameter
     assert row.format(percent(np.mean(gaps(study, items, method, **parameters)))) in PAGE
 
 
+@pytest.mark.parametrize("family", ["jrd", "bill", "three-resources"])
+def test_the_page_has_the_gaps_of_rand_on_the_other_models(family):
+    instances = [generate(family, 5, index=index) for index in range(1, 11)]
+    found = [sc3opt.solve(each, "rand").cost / sc3opt.solve(each).cost - 1 for each in instances]
+    assert f"| {family} | 5 | {percent(np.mean(found))} ({sum(gap <= 1e-6 for gap in found)}) |" in PAGE
+
+
 def test_the_page_has_the_costs_of_the_worst_case():
     instance = sc3opt.read(BENCHMARKS / "heuristic-worst.json")
     guess, optimum = (sc3opt.solve(instance, method).cost for method in ("iterative", "exact"))
@@ -56,3 +63,17 @@ def test_the_script_reports_a_finished_study_and_no_other(tmp_path, monkeypatch,
     edit_store(tmp_path, "DELETE FROM runs WHERE target = 'rand'")
     with pytest.raises(SystemExit, match="some runs are missing"):
         main()
+
+
+def test_the_searches_script_gives_each_methods_gap_and_draws_its_course(tmp_path, monkeypatch, capsys):
+    methods = ["rand", "annealing", "evolution"]
+    frame = bench(tmp_path, Generated(["jrd", "bill"], [3, 4], count=2), methods, max_evaluations=50)
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    monkeypatch.setattr(sys, "argv", ["search_study.py", str(tmp_path), str(tmp_path / "course.png")])
+    runpy.run_path(str(BENCHMARKS / "search_study.py"), run_name="__main__")
+
+    gap = frame.query("method == 'annealing' and family == 'bill' and items == 4")["gap"].mean()
+    (row,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("| bill | 4 |"))
+    assert gap > 0
+    assert row.split("|")[4].strip().startswith(percent(gap))
+    assert (tmp_path / "course.png").read_bytes().startswith(b"\x89PNG")

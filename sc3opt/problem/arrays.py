@@ -16,6 +16,17 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     return array.view()
 
 
+def all_within(values: NDArray[Any], low: float, high: float) -> bool:
+    """Say whether a vector has entries, all from ``low`` to ``high``.
+
+    >>> [all_within(np.array(values), 1, 3) for values in ([1, 3], [2, 4], [2, np.nan, 2], [])]
+    [True, False, False, False]
+    """
+    if 0 < len(values) < 1_000:  # Here argmin takes a third of the time of min. It finds a NaN too.
+        return bool(low <= values[values.argmin()] and values[values.argmax()] <= high)
+    return bool(len(values) and low <= values.min() and values.max() <= high)
+
+
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Floats:
     """Return ``top / bottom``, and ``otherwise`` wherever ``bottom`` is not positive."""
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sc3opt.errors import InputError, listing
-from sc3opt.problem.arrays import Flags, Floats
+from sc3opt.problem.arrays import Flags, Floats, all_within
 from sc3opt.problem.tree import Labels, Level, part_label
 from sc3opt.text import quoted
 
@@ -183,7 +183,7 @@ def to_column(field: Field, values: Any, count: int, faults: list[Fault]) -> Flo
     numeric = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiu"
     if numeric or set(map(type, values)) == {float}:
         column = np.array(values, dtype=np.float64)
-        if count and column.min() >= SMALLEST and column.max() <= LARGEST and not field.chance:
+        if all_within(column, SMALLEST, LARGEST) and not field.chance:
             return column  # The usual case, quickly.
     else:
         column = np.full(count, np.nan)

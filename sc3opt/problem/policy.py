@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sc3opt.errors import PolicyError
 from sc3opt.notebook import Shown
-from sc3opt.problem.arrays import Ints, frozen
+from sc3opt.problem.arrays import Ints, all_within, frozen
 from sc3opt.problem.fields import to_number
 from sc3opt.problem.tree import Level
 from sc3opt.text import quoted
@@ -127,7 +127,7 @@ def _integers(name: str, values: Any) -> Ints:
         numbers = np.array([_number_or_nan(value) for value in values])
     if len(numbers) == 0:
         raise PolicyError(f"{name} is empty: it needs an integer per item")
-    if numbers.min() >= 1 and numbers.max() <= LARGEST_INTEGER:
+    if all_within(numbers, 1, LARGEST_INTEGER):
         integers = numbers.astype(np.int64)
         if numbers.dtype.kind != "f" or (integers == numbers).all():
             return frozen(integers)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sc3opt.errors import suggestion
-from sc3opt.problem.arrays import Floats, Ints, frozen
+from sc3opt.problem.arrays import Floats, Ints, all_within, frozen
 from sc3opt.problem.fields import (
     LARGEST,
     MODELS,
@@ -142,6 +142,8 @@ def _rate_faults(data: dict[str, Floats], tree: Tree) -> Iterator[Fault]:
             yield Fault(part, rate, cause, level)
     flows["material"] = tree.to_materials(components) * data["material_usage"]
     for level in LEVELS[1:]:
+        if all_within(flows[level], SMALLEST, LARGEST):
+            continue
         extreme = ((flows[level] < SMALLEST) | (flows[level] > LARGEST)) & (data[f"{level}_usage"] != 1)
         for part in np.flatnonzero(extreme).tolist():
             cause = f"makes the demand {flows[level][part]:g}, outside {SMALLEST:g} to {LARGEST:g}"

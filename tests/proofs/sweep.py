@@ -227,7 +227,7 @@ PARTS = {
         "every model with resources, and a third also with side limits",
         _mixed(MODELS, [False, False, True], [True]),
         against_brute_force,
-        16,
+        22,
     ),
     "many": Part(
         "exact against its certificate: awkward instances of every model, 9 to 70 items",
@@ -263,7 +263,7 @@ PARTS = {
         "limits within 1e-12 to 1e-8 of a policy: no bound passes a cost that the scorer accepts",
         lambda seed: map(knife_edge, range(11 * seed, 11 * seed + 11)),
         on_a_knife_edge,
-        10,
+        14,
         ("no-shortage",),
     ),
     "extremes": Part(

@@ -10,7 +10,7 @@ import numpy as np
 from sc3opt.problem.arrays import Flags, Floats
 from sc3opt.problem.evaluator.inputs import check_whole
 from sc3opt.problem.evaluator.tables import tables
-from sc3opt.problem.extension import twist_of
+from sc3opt.problem.extension.scoring import extended_costs, needs_solver
 from sc3opt.problem.feasibility import starvation
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
@@ -45,7 +45,7 @@ class Pricer:
         self.compiled = not instance.extensions and not self._starved
         self.batch = max(_BATCH // sum(instance.tree.sizes), 1)
         if not self.compiled:
-            self.batch = 1 if self._starved or twist_of(instance).own else min(self.batch, 50)
+            self.batch = 1 if self._starved or needs_solver(instance) else min(self.batch, 50)
 
     def rows(self, integers: Sequence[Any], t: Any, first: int | None) -> Floats:
         """Return the cost, violation and ``t`` of each row. An error counts the rows from ``first``."""
@@ -71,8 +71,6 @@ class Pricer:
 
     def _extend(self, integers: Sequence[Any], t: Any, out: Floats, twisted: Floats) -> Flags:
         """Put in the extensions' cost and violation, the latter in ``twisted`` too. Flag doubtful rows."""
-        from sc3opt.problem.extension.scoring import extended_costs
-
         instance, (low, high) = self.instance, np.where(np.isnan(out[0]), [[0.0], [np.inf]], out[3:])
         k1, m1, k2, m2 = [
             v if n in instance.integers else np.ones_like(v) for n, v in zip(INTEGERS, integers, strict=True)

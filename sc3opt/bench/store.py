@@ -229,4 +229,5 @@ def _finite(limit: float) -> float | None:
 
 
 def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
+    # A merge tells sessions apart by their times, and two benches can fit in a second.
+    return datetime.now(UTC).isoformat(timespec="milliseconds")

@@ -1,6 +1,9 @@
 """Designs, grids and held-out sets; every model; extensions; functions from a notebook; merging."""
 
 from collections import Counter
+from datetime import datetime
+from itertools import count
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -171,3 +174,13 @@ def test_folders_are_merged_with_each_run_once_and_each_label_for_one_method(tmp
     with pytest.raises(InputError, match="holds no results"):
         merge_results([one, tmp_path / "absent"], tmp_path / "new")
     assert not (tmp_path / "new").exists()
+
+
+def test_benches_within_one_second_stay_two_sessions_when_merged(tmp_path, monkeypatch):
+    ticks = count(step=100_000)
+    clock = SimpleNamespace(now=lambda zone: datetime(2026, 1, 1, microsecond=next(ticks), tzinfo=zone))
+    monkeypatch.setattr("sc3opt.bench.store.datetime", clock)
+    folders = [tmp_path / "one", tmp_path / "two"]
+    for seed, folder in enumerate(folders):
+        bench(folder, KIM, [plugin("lucky")], seed=seed)
+    assert merge_results(folders, tmp_path / "out", report=False)["session"].tolist() == [1, 2]

@@ -6,7 +6,7 @@ each iteration as the holding cost that has the same slope at the present cycles
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,8 @@ def _tangent(form: Form, t: float, k1: Floats, k2: Floats) -> Form:
     """Return the form without safety stock that has the same slope in every cycle here."""
     assert form.safety is not None
     T = k1 * t
-    cycles = zip(form.safety, (t, T, form.tree.to_components(T) * k2), strict=True)
+    lengths: tuple[Any, ...] = (t, T, form.tree.to_components(T) * k2)
+    cycles = zip(form.safety, lengths, strict=True)
     of_t, of_T, of_U = (root.price / (2 * np.sqrt(cycle + root.lead)) for root, cycle in cycles)
     # Lengths are priced by what they add to their parent's, so each slope counts for the parents too.
     of_T = of_T + form.tree.per_item(of_U)

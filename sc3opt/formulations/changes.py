@@ -3,23 +3,26 @@
 A model holds only what survived pruning. That is safe for some changes, and never for others.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import Model
 from sc3opt.formulations.cycles.bilinear import CYCLES
 from sc3opt.formulations.cycles.twisted import unbounded
+from sc3opt.problem.extension.domains import closed
+from sc3opt.problem.extension.slips import PLAIN, misplaced
 from sc3opt.problem.extension.twist import factors
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS
 
 EXTEND = "instance.extend(function), which needs no ceiling (docs/variants.md)"
+_ALSO_TAKEN = ("Objective", "SOSConstraint", "Suffix", "BuildCheck", "BooleanVar", "ExternalFunction")
 _TIMES = {"t", *CYCLES}
 
 
@@ -92,6 +95,7 @@ def record_of(model: Model) -> Record | None:
 def checked_changes(model: Model, record: Record) -> Changes:
     """Return what was added to a model, or raise `UnsupportedError` if its optimum could then be wrong."""
     _check_own(model, record)
+    _check_stated(model)
     ours = {id(part): part for part, *_ in (*record.variables, *record.expressions)}
     rows = [row for row in model.component_data_objects(pyo.Constraint, active=True) if id(row) not in ours]
     held = list(_restricted(record))
@@ -119,6 +123,57 @@ def checked_changes(model: Model, record: Record) -> Changes:
     return Changes(rows, True, timed)
 
 
+def check_ordered_sets(model: Model) -> None:
+    """Raise `UnsupportedError` if Pyomo's .nl writer would change an ``SOSConstraint``.
+
+    It keeps one set for each variable, and leaves out the variables that are fixed or in no constraint.
+    """
+    if not (ordered_sets := list(model.component_data_objects(pyo.SOSConstraint, active=True))):
+        return
+    rows = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    written = {id(v) for row in rows for v in _variables(row)}
+    homes: dict[int, str] = {}
+    for ordered_set in ordered_sets:
+        for variable in ordered_set.get_variables():
+            if id(variable) in homes:
+                cause = f"is in {homes[id(variable)]} too"
+            elif id(variable) not in written and (ordered_set.level > 1 or not _may_vanish(variable)):
+                cause = "is fixed" if variable.fixed else "is in no constraint"
+            else:
+                homes[id(variable)] = ordered_set.name
+                continue
+            raise UnsupportedError(
+                f"the SOSConstraint {ordered_set.name} cannot be passed to SCIP, since {variable.name} "
+                f"{cause}. Write it with binary variables"
+            )
+
+
+def _variables(row: Any) -> list[Any]:
+    """Return the free variables of a constraint or an objective whose terms do not cancel."""
+    terms = generate_standard_repn(row.body if row.ctype is pyo.Constraint else row.expr, quadratic=False)
+    return [*terms.linear_vars, *terms.nonlinear_vars]
+
+
+def _may_vanish(variable: Any) -> bool:
+    low, high = closed(*variable.bounds)
+    return variable.value == 0 if variable.fixed else low <= 0 <= high
+
+
+def _check_stated(model: Model) -> None:
+    """Refuse what a solver would not see, or the checks here could not follow."""
+    for component in model.component_objects(active=True):
+        if (kind := component.ctype.__name__) not in (*PLAIN, *_ALSO_TAKEN):
+            raise UnsupportedError(f"{component.name} is a {kind}: write it with pyo.Var and pyo.Constraint")
+    for variable in model.component_data_objects(pyo.Var):
+        if not (variable.is_continuous() or variable.is_integer()):
+            raise UnsupportedError(
+                f"the domain of {variable.name} has gaps: write it with binary variables, or use {EXTEND}"
+            )
+    stated = {id(row.expr) for row in model.component_data_objects(pyo.Constraint)}
+    for slip in misplaced(model, lambda comparison: id(comparison) in stated):
+        raise UnsupportedError(slip)
+
+
 def _check_own(model: Model, record: Record) -> None:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     for part, expression in record.expressions:
@@ -144,16 +199,12 @@ def _restricted(record: Record) -> Iterator[Any]:
             raise UnsupportedError(_altered(variable.name))
         if variable.fixed or variable.bounds != bounds:
             yield variable
-            (low, high), (least, most) = (_closed(*pair) for pair in (variable.bounds, bounds))
+            (low, high), (least, most) = (closed(*pair) for pair in (variable.bounds, bounds))
             if low < least or high > most:
                 raise UnsupportedError(
                     f"a bound of {variable.name} was set outside its proven range of {least:g} to {most:g}: "
                     "add a constraint instead"
                 )
-
-
-def _closed(low: float | None, high: float | None) -> tuple[float, float]:
-    return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def _altered(name: str) -> str:

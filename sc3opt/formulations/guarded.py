@@ -42,7 +42,7 @@ def policy_of(model: Model) -> Policy:
         return common.policy_of(model)
     if model.t_scaled.value is record.start:
         raise PolicyError(f"no solution is loaded: the model still holds its start. {_advice(record)}")
-    rows = list(model.component_data_objects(pyo.Constraint, active=True))
+    rows = list(model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True))
     for part in (*(variable for variable, _, _ in record.variables), *rows):
         if not _holds(part):
             raise PolicyError(
@@ -104,7 +104,11 @@ def _advice(record: Record | None) -> str:
 
 
 def _holds(part: Any) -> bool:
-    """Say whether a variable or a constraint lies within its bounds."""
+    """Say whether a variable or a constraint lies within its bounds, or an ordered set is kept."""
+    if part.ctype is pyo.SOSConstraint:
+        members = sorted(part.get_items(), key=lambda member: member[1])
+        used = [place for place, (v, _) in enumerate(members) if abs(v.value or 0) > _TOLERANCE]
+        return not used or used[-1] - used[0] < part.level
     body = part if part.is_variable_type() else part.body
     values = [
         pyo.value(term, exception=False)

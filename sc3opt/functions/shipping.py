@@ -1,7 +1,9 @@
 """Sending a function to a process that could not import it."""
 
+import dis
 import io
 import pickle
+import pickletools
 import sys
 import threading
 from contextlib import ExitStack
@@ -30,6 +32,29 @@ class Shipment:
         if self.python != sys.version_info[:2]:
             raise InputError("it was made by Python {}.{}, and needs the same here".format(*self.python))
         return pickle.loads(self.data)
+
+
+def open_unversioned(data: bytes) -> Any:
+    """Return a function from a release's pickle that names no Python, if its bytecode fits this one."""
+    values = [value for _, value, _ in pickletools.genops(data)]
+    # A code object is pickled as six counts and then its bytecode. Marks between them have no value.
+    values = [value for value in values if value is not None]
+    for place, value in enumerate(values[6:] if "CodeType" in values else (), 6):
+        counted = all(type(count) is int for count in values[place - 6 : place])
+        if isinstance(value, bytes) and counted and not _is_native(value):
+            raise InputError("it was made by another version of Python, and needs the same here")
+    return pickle.loads(data)
+
+
+def _is_native(bytecode: bytes) -> bool:
+    """Say whether each instruction is followed by as many cache entries as this Python gives it."""
+    sizes: Any = getattr(dis, "_inline_cache_entries", {})
+    by_name = sizes if isinstance(sizes, dict) else dict(zip(dis.opname, sizes, strict=False))
+    names = [dis.opname[code] for code in bytecode[::2]]
+    real = [name for name in names if name != "CACHE"]
+    return "RESUME" in real and names == [
+        n for name in real for n in (name, *["CACHE"] * by_name.get(name, 0))
+    ]
 
 
 def import_name(function: Any) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from pyomo.contrib.solver.common.results import TerminationCondition
 
-from sc3opt.formulations.changes import checked_changes, record_of
+from sc3opt.formulations.changes import check_ordered_sets, checked_changes, record_of
 from sc3opt.formulations.common import SCALE, Model, objective_of
 from sc3opt.formulations.guarded import checked_model
 from sc3opt.problem.result import OPTIMALITY_GAP
@@ -31,6 +31,7 @@ def solve_model(
     """
     deadline = Deadline(None if time_limit is None else positive_number("time_limit", time_limit))
     gap, log, record = positive_number("gap", gap), flag("log", log), record_of(checked_model(model))
+    check_ordered_sets(model)
     highest = cutoff = math.inf
     if record is not None and checked_changes(model, record).made:
         assert record.ceiling is not None

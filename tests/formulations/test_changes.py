@@ -154,3 +154,56 @@ def test_out_of_time_there_is_a_bound_and_no_policy():
 def test_an_extended_instance_is_not_built_without_its_extension():
     with pytest.raises(sc3opt.UnsupportedError, match="solve it with the method scip"):
         build(KIM.extend(lambda model, _: model.k1[0]))
+
+
+def with_ordered_sets(*sets, level=1):
+    model = build(KIM, "cycles", ceiling=95_500)
+    model.z = pyo.Var(range(4), bounds=(0, 1))
+    model.rows = pyo.ConstraintList()
+    model.rows.add(model.z[0] + model.z[1] + model.z[2] >= 1)
+    model.sets = pyo.SOSConstraint(
+        range(len(sets)), rule=lambda m, place: [m.z[member] for member in sets[place]], sos=level
+    )
+    return model
+
+
+def test_an_ordered_set_that_the_writer_would_change_is_refused():
+    fixed = with_ordered_sets([0, 1])
+    fixed.z[0].fix(1)
+    for model, words in (
+        (with_ordered_sets([0, 1], [1, 2]), r"sets\[1\] .* z\[1\] is in sets\[0\] too"),
+        (with_ordered_sets([0, 3, 1], level=2), r"z\[3\] is in no constraint"),
+        (fixed, r"z\[0\] is fixed"),
+    ):
+        with pytest.raises(sc3opt.UnsupportedError, match=words):
+            solve_model(model)
+
+
+def test_values_that_break_an_ordered_set_are_no_solution():
+    model = with_ordered_sets([0, 1, 2])
+    assert cost(model) == pytest.approx(94_428.103)
+    model.z.set_values({0: 1, 1: 1, 2: 0})
+    with pytest.raises(sc3opt.PolicyError, match=r"values break sets\[0\]"):
+        policy_of(model)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda m: setattr(m, "cap", m.m1[0] <= 1), "model.cap is a bare comparison"),
+        (lambda m: setattr(m, "cap", [pyo.Constraint(expr=m.m1[0] <= 1)]), "model.cap holds a Constraint"),
+        (lambda m: setattr(m.m1, "bounds", (1, 1)), "model.m1.bounds has no effect"),
+        (lambda m: setattr(m.t, "domain", [0.02, 0.04]), "model.t.domain has no effect"),
+        (lambda m: setattr(m.t_scaled, "domain", [0.9, 1.0, 1.05]), "domain of t_scaled has gaps"),
+        (
+            lambda m: setattr(m, "c", pyo.LogicalConstraint(expr=pyo.lor(m.t <= 1, m.t >= 2))),
+            "c is a Logical",
+        ),
+    ],
+)
+def test_what_a_solver_would_not_see_is_refused(change, words):
+    model = build(KIM, "cycles", ceiling=95_500)
+    change(model)
+    for call in (solve_model, policy_of):
+        with pytest.raises(sc3opt.UnsupportedError, match=words):
+            call(model)

@@ -1,14 +1,16 @@
 """An extension's function, bound to the instance that it was called for."""
 
 import hashlib
-import pickle
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sc3opt.errors import InputError
 from sc3opt.problem.extension.twist import ExtensionError, Twist
 from sc3opt.text import printable, quoted
+
+if TYPE_CHECKING:
+    from sc3opt.functions.shipping import Shipment
 
 
 class Extension:
@@ -39,7 +41,9 @@ class Extension:
     def function(self) -> Callable[..., Any]:
         """The function, with the values that it saw. Later edits in a notebook do not reach it."""
         try:
-            return pickle.loads(self._frozen or b"")
+            return _opened(self._frozen)
+        except InputError as error:
+            raise ExtensionError(f"extension {self.name}: {error}, or call extend again") from error
         except Exception as error:
             raise ExtensionError(
                 f"extension {self.name} could not be brought to this process: call extend again here"
@@ -79,10 +83,18 @@ def _key(base: Any) -> Hashable:
     return base.digest, hashlib.sha256(repr(words).encode(errors="replace")).digest()
 
 
-def _frozen(function: Callable[..., Any]) -> bytes | None:
+def _frozen(function: Callable[..., Any]) -> "Shipment | None":
     from sc3opt.functions.shipping import ship
 
     try:
-        return ship(function).data
+        return ship(function)
     except InputError:  # It holds something like an open file. Only a changed copy elsewhere will miss it.
         return None
+
+
+def _opened(frozen: "Shipment | bytes | None") -> Any:
+    if frozen is not None and not isinstance(frozen, bytes):
+        return frozen.open()
+    from sc3opt.functions.shipping import open_unversioned
+
+    return open_unversioned(frozen or b"")

@@ -1,27 +1,29 @@
 """Calling a user's function on a Pyomo model, and writing down what it adds."""
 
-import logging
 import math
-import threading
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from functools import cached_property
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import expr
+from pyomo.core.base.var import IndexedVar, VarData
 
+from sc3opt.problem.extension.domains import Domain, closed, domain_of
 from sc3opt.problem.extension.nodes import Node, Own, number, power, product, total
+from sc3opt.problem.extension.slips import PLAIN, Fault, Watch, place
 from sc3opt.problem.extension.tape import Tape, least
 from sc3opt.problem.extension.twist import ExtensionError, Row, Twist
 from sc3opt.problem.tree import Tree
 from sc3opt.text import printable, quoted
 
 _SETS = {"k1": "I", "T": "I", "m1": "J", "k2": "J", "q1": "J", "U": "J", "m2": "K", "q2": "K"}
-_TAKEN = ("Var", "Constraint", "Expression", "Param", "Set", "RangeSet", "SetOf", "Block", "BuildAction")
+# An integer that the model lacks is 1, so its cycle is the one above. Such a model has no bill.
+_ABOVE = {"q1": ("m1", "T"), "U": ("k2", "T"), "q2": ("m2", "U")}
 _FUNCTIONS = ("exp", "log", "abs", "sin", "cos", "floor", "ceil")
 _KNOWN = "sums, products, quotients, powers, exp, log, sqrt, abs, sin and cos"
 _VARIABLE_POWER = (
@@ -30,36 +32,34 @@ _VARIABLE_POWER = (
 )
 
 
-class _Fault(Exception):
-    """Something that the function did, in words that follow its name."""
+class _Family(IndexedVar):
+    """An indexed variable that makes its members on first use: most functions use few of the families."""
 
-
-class _View(pyo.ConcreteModel):
-    """A model that refuses the two slips after which Pyomo would go on without a constraint."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if isinstance(value, expr.RelationalExpression):
-            raise _Fault(f"model.{name} is a bare comparison: write pyo.Constraint(expr=...) around it")
-        if not name.startswith("_") and (old := self.component(name)) is not None and old is not value:
-            raise _Fault(f"model.{name} exists already: choose another name, or use a pyo.ConstraintList")
-        super().__setattr__(name, value)
+    @cached_property
+    def _data(self) -> dict[int, Any]:
+        members, domain = {}, _domain(self.local_name)
+        for part in range(len(self.index_set())):
+            member = members[part] = VarData(self)
+            member._index, member._domain = part, domain
+        return members
 
 
 def trace(function: Callable[..., Any], name: str, instance: Any) -> Twist:
     """Return the constraints and the further cost that ``function`` states for ``instance``."""
-    model, leaves = _view(instance.tree, instance.integers)
-    ours = [(variable, variable.domain) for variable in model.component_data_objects(pyo.Var)]
+    model = _view(instance.tree)
+    watch, reader = Watch(model), _Reader(model, name, instance.integers)
     try:
-        with _quiet():
+        with watch.running():
             cost = function(model, instance)
-        reader = _Reader(model, leaves)
-        _check_components(model)
-        rows = [row for pair in ours for row in _settings(*pair, name, reader)]
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            rows += _row(constraint, name, reader)
-        cost = _cost(cost, reader)
-        return Twist(tuple(rows), () if cost.constant == 0 else ((name, cost),), instance.tree)
-    except _Fault as fault:
+        with PauseGC():
+            _check_components(model)
+            rows = [row for variable in _changed(model) for row in _settings(variable, name, reader)]
+            for constraint in model.component_data_objects(pyo.Constraint, active=True):
+                rows += _row(constraint, name, reader)
+            cost = _cost(cost, reader)
+            watch.check()
+        return Twist((*rows, *reader.rows), () if cost.constant == 0 else ((name, cost),), instance.tree)
+    except Fault as fault:
         raise ExtensionError(f"extension {name}: {fault}{_place(fault, function)}") from None
     except (Exception, SystemExit) as error:
         said = printable(" ".join(str(error).split())[:300])
@@ -69,86 +69,80 @@ def trace(function: Callable[..., Any], name: str, instance: Any) -> Twist:
         raise ExtensionError(f"extension {name}(model, instance) failed with {cause}") from error
 
 
-def _view(tree: Tree, integers: tuple[str, ...]) -> tuple[Any, dict[int, Node]]:
-    model = _View(name="extension")
+def _view(tree: Tree) -> Any:
+    model = pyo.ConcreteModel(name="extension")
     for index, count in zip("IJK", (tree.items, tree.components, tree.materials), strict=True):
         model.add_component(index, pyo.RangeSet(0, count - 1))
-    model.t = pyo.Var(domain=pyo.PositiveReals)
-    leaves = {id(model.t): Node("cycle", data=("t", 0))}
+    model.t = pyo.Var(domain=_domain("t"))
     for name, index in _SETS.items():
-        op = "integer" if name[0] in "km" else "cycle"
-        variable = pyo.Var(
-            model.component(index), domain=pyo.PositiveIntegers if op == "integer" else pyo.PositiveReals
+        model.add_component(
+            name, family := _Family(model.component(index), domain=_domain(name), dense=False)
         )
-        model.add_component(name, variable)
-        leaves |= {id(v): Node(op, data=(name, part)) for part, v in variable.items()}
-    # An integer that the model lacks is 1, so its cycle is the one above. Such a model has no bill.
-    for integer, cycle, above in (("m1", "q1", "T"), ("k2", "U", "T"), ("m2", "q2", "U")):
-        for part in model.I if integer not in integers else ():
-            leaves[id(model.component(integer)[part])] = number(1)
-            leaves[id(model.component(cycle)[part])] = leaves[id(model.component(above)[part])]
-    return model, leaves
+        del family._data
+    return model
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Keep Pyomo from printing, on standard output, the errors that it also raises."""
-    logger, thread = logging.getLogger("pyomo.core"), threading.get_ident()
-
-    def wanted(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    logger.addFilter(wanted)
-    try:
-        yield
-    finally:
-        logger.removeFilter(wanted)
+def _domain(name: str) -> Any:
+    return pyo.PositiveIntegers if name[0] in "km" else pyo.PositiveReals
 
 
 def _place(error: BaseException, function: Any) -> str:
     file = getattr(getattr(getattr(function, "func", function), "__code__", None), "co_filename", None)
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    return f" ({printable(Path(str(file)).name)}, line {lines[-1]})" if lines else ""
+    return place(str(file), lines[-1] or 0) if lines else ""
 
 
 def _check_components(model: Any) -> None:
     for component in model.component_objects(active=True):
         if component.ctype is pyo.Objective:
-            raise _Fault(f"{component.name} is an objective: return the further cost instead")
-        if component.ctype.__name__ not in _TAKEN:
+            raise Fault(f"{component.name} is an objective: return the further cost instead")
+        if component.ctype.__name__ not in PLAIN:
             kind = component.ctype.__name__
-            raise _Fault(f"{component.name} is a {kind}: write it with pyo.Var and pyo.Constraint")
+            raise Fault(f"{component.name} is a {kind}: write it with pyo.Var and pyo.Constraint")
 
 
-def _settings(variable: Any, domain: Any, name: str, reader: "_Reader") -> Iterator[Row]:
-    """Turn a fixed value, or bounds, on one of the model's variables into constraints."""
-    if variable.domain is not domain and variable.is_integer() != (domain is pyo.PositiveIntegers):
-        raise _Fault(f"the domain of {variable.name} cannot be changed")
+def _changed(model: Any) -> Iterator[Any]:
+    """Yield the model's variables that may no longer be as they were made."""
+    yield model.t
+    for name in _SETS:
+        domain = _domain(name)
+        for v in vars(model.component(name)).get("_data", {}).values():
+            if v._fixed or v._domain is not domain or not (v._value is v._lb is v._ub is None):
+                yield v
+
+
+def _settings(variable: Any, name: str, reader: "_Reader") -> Iterator[Row]:
+    """Turn a fixed value, bounds or a domain on one of the model's variables into constraints."""
+    domain, node = domain_of(variable), reader.node(variable)
+    whole = _domain(variable.parent_component().local_name) is pyo.PositiveIntegers
+    if whole and not domain.integer:
+        raise Fault(f"the domain of {variable.name} cannot be changed to hold more than integers")
     if variable.fixed == (variable.value is None):
-        raise _Fault(f"to set {variable.name}, use a constraint or fix(value)")
-    (low, high), least = _closed(*variable.bounds), domain.bounds()[0]
-    if low > least or high < math.inf:
-        yield Row(
-            name,
-            f"the bound on {variable.name}",
-            reader.node(variable),
-            low if low > least else -math.inf,
-            high,
-        )
+        raise Fault(f"to set {variable.name}, use a constraint or fix(value)")
+    if (low := domain.low if domain.low > whole else -math.inf) > -math.inf or domain.high < math.inf:
+        yield Row(name, f"the bound on {variable.name}", node, low, domain.high)
+    yield from _domain_rows(name, variable.name, domain, node, whole)
     if variable.fixed:
-        yield Row(name, f"the fixed {variable.name}", reader.node(variable), variable.value, variable.value)
+        if not math.isfinite(variable.value):
+            raise Fault(f"{variable.name} is fixed at {variable.value}")
+        yield Row(name, f"the fixed {variable.name}", node, variable.value, variable.value)
+
+
+def _domain_rows(extension: str, name: str, domain: Domain, node: Node, whole: bool) -> Iterator[Row]:
+    for body, low, high in domain.rows(node, name, whole):
+        yield Row(extension, f"the domain of {name}", body, low, high)
 
 
 def _row(constraint: Any, name: str, reader: "_Reader") -> Iterator[Row]:
     label = f"constraint {printable(constraint.name)}"
     try:
-        low, high = _closed(constraint.lb, constraint.ub)
+        low, high = closed(constraint.lb, constraint.ub)
         if math.isnan(low) or math.isnan(high):
-            raise _Fault("has a bound that is not a number")
+            raise Fault("has a bound that is not a number")
         if (low, high) != (-math.inf, math.inf):
             yield Row(name, label, reader.node(constraint.body), low, high)
-    except _Fault as fault:
-        raise _Fault(f"{label} {fault}") from None
+    except Fault as fault:
+        raise Fault(f"{label} {fault}") from None
 
 
 def _cost(cost: Any, reader: "_Reader") -> Node:
@@ -157,18 +151,14 @@ def _cost(cost: Any, reader: "_Reader") -> Node:
     numeric = isinstance(cost, Real) or (hasattr(cost, "is_numeric_type") and cost.is_numeric_type())
     if isinstance(cost, bool) or not numeric or (hasattr(cost, "is_indexed") and cost.is_indexed()):
         kind = quoted(cost) if isinstance(cost, str | bool) else f"a {type(cost).__name__}"
-        raise _Fault(f"it must return a further cost (one expression or number) or None, not {kind}")
+        raise Fault(f"it must return a further cost (one expression or number) or None, not {kind}")
     try:
         node = reader.node(cost)
-    except _Fault as fault:
-        raise _Fault(f"its cost {fault}") from None
+    except Fault as fault:
+        raise Fault(f"its cost {fault}") from None
     if (node.constant or 0) < 0:
-        raise _Fault(f"its cost is negative: {node.constant:,.6g}. A further cost must be at least 0")
+        raise Fault(f"its cost is negative: {node.constant:,.6g}. A further cost must be at least 0")
     return node
-
-
-def _closed(low: float | None, high: float | None) -> tuple[float, float]:
-    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 
 def _folded(node: Node) -> Node:
@@ -176,7 +166,7 @@ def _folded(node: Node) -> Node:
     if not node.args or any(arg.constant is None for arg in node.args):
         return node
     if not math.isfinite(value := Tape([node]).at(np.empty((0, 1)))[0, 0]):
-        raise _Fault(f"takes a {node.op} of {node.args[0].constant:g}, which has no value")
+        raise Fault(f"takes a {node.op} of {node.args[0].constant:g}, which has no value")
     return number(value)
 
 
@@ -191,36 +181,64 @@ def _positive(node: Node) -> bool:
 
 
 class _Reader:
-    """Turns one model's expressions into nodes."""
+    """Turns one model's expressions into nodes. ``rows`` keep the variables that it met in their domains."""
 
-    def __init__(self, model: Any, leaves: dict[int, Node]) -> None:
-        self._model, self._known, self._kept = model, leaves, list[Any]()
+    def __init__(self, model: Any, name: str, integers: tuple[str, ...]) -> None:
+        self._model, self._name, self._integers = model, name, integers
+        self._given = {id(model.component(family)): family for family in ("t", *_SETS)}
+        self._leaves: dict[tuple[str, int], Node] = {}
+        self._known: dict[int, Node | None] = {}
+        self._kept: list[Any] = []
+        self.rows: list[Row] = []
 
     def node(self, value: Any) -> Node:
-        if isinstance(value, Real) or not value.is_potentially_variable():
-            if not math.isfinite(constant := pyo.value(value)):
-                raise _Fault(f"holds the number {constant}")
+        if isinstance(value, float | int | Real) or not value.is_potentially_variable():
+            if not math.isfinite(constant := value if isinstance(value, float) else pyo.value(value)):
+                raise Fault(f"holds the number {constant}")
             return number(constant)
-        if id(value) not in self._known:
+        if (key := id(value)) not in self._known:
             self._kept.append(value)  # So that nothing else gets its id.
-            self._known[id(value)] = (
-                self._own(value) if value.is_variable_type() else _folded(self._operation(value))
+            self._known[key] = None
+            self._known[key] = (
+                self._variable(value) if value.is_variable_type() else _folded(self._operation(value))
             )
-        return self._known[id(value)]
+        if (node := self._known[key]) is None:
+            raise Fault("uses an Expression that holds itself: add to it with +=")
+        return node
 
-    def _own(self, variable: Any) -> Node:
+    def _variable(self, variable: Any) -> Node:
+        if family := self._given.get(id(variable.parent_component())):
+            return self._leaf(family, int(variable.index() or 0))
+        name = printable(variable.name)
         if variable.model() is not self._model:
-            raise _Fault(f"uses {variable.name}, a variable that is not part of the model it was given")
+            raise Fault(f"uses {name}, a variable that is not part of the model it was given")
         if variable.fixed:
-            return self.node(variable.value)
-        if not (variable.is_integer() or variable.is_continuous()):
-            raise _Fault(f"uses {variable.name}, whose domain is neither the reals nor the integers")
-        return Node(
-            "own", data=Own(printable(variable.name), variable.is_integer(), *_closed(*variable.bounds))
-        )
+            (low, high), value = closed(*variable.bounds), variable.value
+            play = 0.0 if value is None else 1e-12 * abs(value)
+            if value is None or value not in variable.domain or not low - play <= value <= high + play:
+                raise Fault(f"uses {name}, which is fixed at {value}, outside its bounds or its domain")
+            return self.node(value)
+        try:
+            domain = domain_of(variable)
+        except Fault as fault:
+            raise Fault(f"uses {name}, but {fault}") from None
+        node = Node("own", data=Own(name, domain.integer, domain.low, domain.high))
+        self.rows += _domain_rows(self._name, name, domain, node, domain.integer)
+        return node
+
+    def _leaf(self, name: str, part: int) -> Node:
+        if name in _ABOVE and _ABOVE[name][0] not in self._integers:
+            return self._leaf(_ABOVE[name][1], part)
+        if (key := (name, part)) not in self._leaves:
+            op = "integer" if name[0] in "km" else "cycle"
+            lacking = op == "integer" and name not in self._integers
+            self._leaves[key] = number(1) if lacking else Node(op, data=key)
+        return self._leaves[key]
 
     def _operation(self, value: Any) -> Node:
         if value.is_named_expression_type():
+            if value.expr is None:
+                raise Fault(f"uses {printable(value.name)}, an Expression that was given no value")
             return self.node(value.expr)
         if isinstance(value, expr.Expr_ifExpression):
             return self._choice(value.args[0], *map(self.node, value.args[1:]))
@@ -238,7 +256,7 @@ class _Reader:
                 return power(args[0], args[1].constant)
             case expr.PowExpression():
                 if not _positive(args[0]):
-                    raise _Fault(_VARIABLE_POWER)
+                    raise Fault(_VARIABLE_POWER)
                 base = args[0].constant or 0
                 log = number(math.log(base)) if base > 0 else Node("log", (args[0],))
                 return Node("exp", (product(args[1], log),))
@@ -248,11 +266,11 @@ class _Reader:
                 return total([(1 / math.log(10), Node("log", (args[0],)))])
             case expr.UnaryFunctionExpression() if value.getname() in _FUNCTIONS:
                 return Node(value.getname(), (args[0],))
-        raise _Fault(f"uses {value.getname()}, which SCIP cannot take: it knows {_KNOWN}")
+        raise Fault(f"uses {value.getname()}, which SCIP cannot take: it knows {_KNOWN}")
 
     def _choice(self, test: Any, then: Node, otherwise: Node) -> Node:
         if not isinstance(test, expr.InequalityExpression | expr.EqualityExpression):
-            raise _Fault("has an Expr_if whose test is not one comparison")
+            raise Fault("has an Expr_if whose test is not one comparison")
         room = total(zip((-1.0, 1.0), map(self.node, test.args), strict=True))
         if isinstance(test, expr.EqualityExpression):
             return Node("if", (total([(-1.0, Node("abs", (room,)))]), then, otherwise))

@@ -15,6 +15,7 @@ import click
 
 from sc3opt import __version__
 from sc3opt.cli.common import EXIT_BAD_INPUT, EXIT_INTERRUPTED, EXIT_NO_POLICY, say
+from sc3opt.cli.show.stdout import closed_pipes_ignored
 from sc3opt.errors import InputError, Sc3optError
 
 # Each is the function of that name in the module of that name.
@@ -48,7 +49,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with closed_pipes_ignored():
+                return super().invoke(ctx)
         except Sc3optError as error:
             say(f"error: {error}")
             ctx.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_NO_POLICY)

@@ -1,6 +1,7 @@
 """Keeping standard output for the command's own result, and outliving its reader."""
 
 import atexit
+import errno
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -45,8 +46,12 @@ def closed_pipes_ignored() -> Iterator[None]:
     out, err = (None if stream is None else _Tolerant(stream) for stream in (sys.stdout, sys.stderr))
     with redirect_stdout(cast(TextIO, out)), redirect_stderr(cast(TextIO, err)):
         yield
-    if out is not None and out.error is not None and not isinstance(out.error, BrokenPipeError):
+    if out is not None and out.error is not None and not _is_closed_pipe(out.error):
         raise InputError(f"standard output cannot be written: {out.error.strerror or out.error}")
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    return isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL  # Windows reports the latter.
 
 
 @contextmanager

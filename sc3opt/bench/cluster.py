@@ -3,7 +3,7 @@
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -56,7 +56,7 @@ class Cluster:
         kinds = Counter(self._machines.values())
         return {"workers": "; ".join(f"{count} x {kind}" for kind, count in kinds.items())} if kinds else {}
 
-    def run(self, runs: list[Run], files: Mapping[Program, Mapping[str, str]], record: Record) -> None:
+    def run(self, runs: Iterable[Run], files: Mapping[Program, Mapping[str, str]], record: Record) -> None:
         """Make the runs. Dask sends those of a worker that dies to another, until it gives up on them."""
         copies = {
             program: {place: Path(path).read_bytes() for place, path in paths.items()}

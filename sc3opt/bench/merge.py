@@ -1,17 +1,21 @@
 """Joining folders of results into one."""
 
 import json
+import math
 import os
+import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from sqlite3 import Connection
 from typing import TYPE_CHECKING, Any
 
 from sc3opt.bench.checks import several
+from sc3opt.bench.machine import machine_faults
+from sc3opt.bench.outputs import remove_outputs
 from sc3opt.bench.schema import STORE
 from sc3opt.bench.signals import tidy_ending
-from sc3opt.bench.store import check_folder, reading, remove_outputs, sole_use, writing
+from sc3opt.bench.store import check_folder, explained, missing_log, reading, sole_use, writing
 from sc3opt.bench.verdict import FAILURES
 from sc3opt.errors import InputError
 from sc3opt.text import quoted
@@ -22,22 +26,32 @@ if TYPE_CHECKING:
     from sc3opt.bench.results import Results
 
 _Row = dict[str, Any]
-_PLAN = """
-SELECT plan.*, digest, cost_model, seed, target, code, parameters, time_limit, max_evaluations
-FROM plan LEFT JOIN runs USING (key) ORDER BY position
-"""
 _JOINED = ("digest", "cost_model", "seed", "target", "code", "parameters", "time_limit", "max_evaluations")
+_PLAN = f"SELECT plan.*, {', '.join(_JOINED)} FROM plan LEFT JOIN runs USING (key) ORDER BY position"
+_OUTCOME = """
+SELECT key, session, started, status, cost, seconds FROM runs JOIN sessions ON session = id WHERE key = ?
+"""
+_MOST_NAMED = 10
+_REPLACED = "note: {} run(s) of an earlier merge have been made again, and the newer ones replace them:"
+_PENDING = "warning: {} run(s) are still to be made again in their folders, so the earlier ones are shown:"
+_DISPUTED = "warning: the folders disagree on {} run(s). The newer one counts, unless only it failed:"
 
 
 def merge_results(folders: Iterable[str | Path], out: str | Path, *, report: bool = True) -> "pd.DataFrame":
     """Join the studies of several folders in ``out``, beside any that it has, and return `load_results`.
 
-    The folders stay as they are. A run that several have is kept once. A label that stands for other code,
-    parameters or budgets in a later folder gets that folder's name.
+    The folders stay as they are. A run that several have is kept once, and one that a folder has made again
+    replaces its earlier self. If folders disagree about a run, a warning names it. A label that stands for
+    other code, parameters or budgets in a later folder gets that folder's name.
     """
     from sc3opt.bench.runner import publisher
 
-    return merge(folders, Path(out), lambda message: None, publisher(Path(out), report)).frame
+    said: list[str] = []
+    frame = merge(folders, Path(out), said.append, publisher(Path(out), report)).frame
+    for message in said:
+        if message.startswith("warning: "):
+            warnings.warn(message.removeprefix("warning: "), stacklevel=2)
+    return frame
 
 
 def merge(
@@ -55,32 +69,38 @@ def merge(
             raise InputError(f"a folder of results must be a path, not {quoted(folder)}")
     check_folder(out)
     sources = {Path(folder).resolve(): Path(folder) for folder in given}
-    with tidy_ending(), ExitStack() as stack:
-        opened = {folder: stack.enter_context(reading(folder)) for folder in sources.values()}
-        if (own := sources.get(out.resolve())) is not None:
-            opened.pop(own).close()
-        stack.enter_context(sole_use(out, say))
+    for folder in sources.values():
+        warning = missing_log(folder)
+        with reading(folder):  # Nothing is written unless each is a store. Only one is open at a time.
+            if warning:
+                say(warning)
+    sources.pop(out.resolve(), None)
+    with tidy_ending(), machine_faults(), sole_use(out, say):
         with writing(out) as store, store.database as target:
             target.execute("BEGIN IMMEDIATE")
-            plan = _Plan(say)
-            for folder, source in ((out, target), *opened.items()):
-                plan.add(folder, list(_rows(source, _PLAN)))
-                if source is not target:
-                    _copy_runs(source, target)
+            runs = _Runs(target, out)
+            shown = {folder: runs.add(folder) for folder in sources.values()}
+            plan = _Plan(say, runs.better)
+            for folder, rows in {out: runs.still_shown(), **shown}.items():
+                plan.add(folder, rows)
             target.execute("DELETE FROM plan")
             for row in plan.finished():
                 _insert(target, "INSERT INTO plan", row)
             remove_outputs(out)
+        for remark in runs.remarks():
+            say(remark)
         results = load(out)
         results.write(out)
         publish(results)
     return results
 
 
-def _rows(database: Connection, query: str) -> Iterator[_Row]:
-    cursor = database.execute(query)
-    names = [column[0] for column in cursor.description]
-    return (dict(zip(names, row, strict=True)) for row in cursor)
+def _rows(database: Connection, folder: Path, query: str, *values: object) -> Iterator[_Row]:
+    with explained(folder / STORE):
+        cursor = database.execute(query, values)
+        names = [column[0] for column in cursor.description]
+        for row in cursor:
+            yield dict(zip(names, row, strict=True))
 
 
 def _insert(database: Connection, how: str, row: _Row) -> int | None:
@@ -88,28 +108,149 @@ def _insert(database: Connection, how: str, row: _Row) -> int | None:
     return database.execute(query, tuple(row.values())).lastrowid
 
 
-def _copy_runs(source: Connection, target: Connection) -> None:
-    """Copy what the target lacks. Of two runs with one key the first stays, unless only it failed."""
-    known = {json.dumps(row[1:]): row[0] for row in target.execute("SELECT * FROM sessions")}
-    sessions = {}
-    for row in _rows(source, "SELECT * FROM sessions ORDER BY id"):
-        number = row.pop("id")
-        same = known.get(json.dumps(list(row.values())))
-        sessions[number] = same or _insert(target, "INSERT INTO sessions", row)
-    statuses = dict(target.execute("SELECT key, status FROM runs"))
-    for row in _rows(source, "SELECT * FROM runs"):
-        status = statuses.get(row["key"])
-        if status is None or (status in FAILURES and row["status"] not in FAILURES):
-            _insert(target, "REPLACE INTO runs", row | {"session": sessions[row["session"]]})
-    for row in _rows(source, "SELECT * FROM convex_bounds"):
-        _insert(target, "INSERT OR IGNORE INTO convex_bounds", row)
+class _Runs:
+    """The merged store's runs. Of two that stand for the same, it decides which counts."""
+
+    def __init__(self, target: Connection, out: Path) -> None:
+        self._target, self._out = target, out
+        self._sessions: dict[str, list[_Row]] = defaultdict(list)
+        for row in _rows(target, out, "SELECT * FROM sessions"):
+            self._sessions[_session(row)].append(row)
+        self._earlier = {row["id"] for rows in self._sessions.values() for row in rows}
+        self._shown = list(_rows(target, out, _PLAN))
+        self._remarks: dict[str, dict[str, None]] = defaultdict(dict)
+
+    def add(self, folder: Path) -> list[_Row]:
+        """Copy what is new in a folder, and return the rows that it shows."""
+        # An error in reading names the folder, and one in writing names the merged store.
+        with reading(folder) as source, explained(self._out / STORE):
+            shown = list(_rows(source, folder, _PLAN))
+            (last,) = self._target.execute("SELECT coalesce(max(id), 0) FROM sessions").fetchone()
+            sessions = {
+                row.pop("id"): row for row in _rows(source, folder, "SELECT * FROM sessions ORDER BY id")
+            }
+            numbers = {number: self._add_session(row) for number, row in sessions.items()}
+            history, names = set(numbers.values()), {row["key"]: _run_name(row) for row in shown}
+            hidden = set()
+            for run in _rows(source, folder, "SELECT * FROM runs"):
+                run["started"], run["session"] = sessions[run["session"]]["started"], numbers[run["session"]]
+                if run["key"] not in names:
+                    hidden.add(run["key"])
+                if self._is_news(run, history, run["session"] <= last, names.get(run["key"]), folder):
+                    del run["started"]
+                    _insert(self._target, "REPLACE INTO runs", run)
+            for row in _rows(source, folder, "SELECT * FROM convex_bounds"):
+                _insert(self._target, "INSERT OR IGNORE INTO convex_bounds", row)
+            if history & self._earlier:
+                self._retire(folder, shown, hidden, history)
+        return shown
+
+    def _add_session(self, row: _Row) -> int:
+        """Return the session's number here. It may have been merged before, even while it was running."""
+        alike = self._sessions[_session(row)]
+        for other in alike:
+            if row["finished"] is None or other["finished"] in (None, row["finished"]):
+                if row["finished"] and not other["finished"]:
+                    other |= row
+                    _insert(self._target, "REPLACE INTO sessions", other)
+                return int(other["id"])
+        alike.append(row | {"id": _insert(self._target, "INSERT INTO sessions", row)})
+        return int(alike[-1]["id"])
+
+    def _outcome(self, key: str) -> _Row | None:
+        found = list(_rows(self._target, self._out, _OUTCOME, key))
+        return found[0] if found else None
+
+    def _is_news(self, run: _Row, history: set[int], seen: bool, name: str | None, folder: Path) -> bool:
+        """Say whether a folder's run takes the place of any that is stored under its key."""
+        if (stored := self._outcome(run["key"])) is None:
+            return True
+        if all(run[column] == stored[column] for column in ("session", "status", "cost", "seconds")):
+            return False
+        if stored["session"] in history and (not seen or run["started"] > stored["started"]):
+            if name:  # The folder had the stored run, and has made it again. Even a failure replaces it.
+                self._remarks[_REPLACED][f"{name} in {folder}"] = None
+            return True
+        # A failure that is here although the folder's run was merged before has replaced that run.
+        replaced = seen and run["session"] in self._earlier and run["started"] < stored["started"]
+        return self._wins(run, stored, name and f"{name} in {folder}", may=not replaced)
+
+    def _wins(self, run: _Row, other: _Row, name: str | None, may: bool = True) -> bool:
+        """Prefer a run that did not fail, and then the newer one. Note any disagreement."""
+        wins = may and _rank(run) > _rank(other)
+        same_cost = math.isclose(run["cost"] or 0, other["cost"] or 0, rel_tol=1e-9)
+        if name and not (same_cost and run["status"] == other["status"]):
+            kept, dropped = (run, other) if wins else (other, run)
+            self._remarks[_DISPUTED][f"{name}: kept {_told(kept)}, not {_told(dropped)}"] = None
+        return wins
+
+    def better(self, row: _Row, other: _Row) -> bool:
+        """Say whether to show a row in place of another that differs only in memory limit or warm-up."""
+        one, two = self._outcome(row["key"]), self._outcome(other["key"])
+        return bool(one and two and self._wins(one, two, _run_name(row)))
+
+    def _retire(self, folder: Path, shown: list[_Row], hidden: set[str], history: set[int]) -> None:
+        """Stop showing what an earlier merge took from a folder, where that now shows a successor."""
+        tasks, keys = {_task(row) for row in shown if row["digest"]}, {row["key"] for row in shown}
+        places = {(row["instance"], row["grid"] or row["method"]) for row in shown}
+        unmade, kept = {row["key"] for row in shown if not row["digest"]}, []
+        for row in self._shown:
+            if not row["digest"]:
+                if row["key"] in keys or (row["instance"], row["grid"] or row["method"]) in places:
+                    continue
+            elif row["key"] in hidden or row["key"] in unmade:
+                stored = self._outcome(row["key"])
+                if stored and stored["session"] in history:
+                    if row["key"] in unmade:
+                        self._remarks[_PENDING][f"{_run_name(row)} in {folder}"] = None
+                    elif _task(row) in tasks:
+                        self._remarks[_REPLACED][f"{_run_name(row)} in {folder}"] = None
+                        continue
+            kept.append(row)
+        self._shown = kept
+
+    def still_shown(self) -> list[_Row]:
+        """Return the rows that the merged folder showed before, and that nothing has succeeded."""
+        return self._shown
+
+    def remarks(self) -> Iterator[str]:
+        """Name the runs that were replaced, and those on which the folders disagree."""
+        for heading, names in self._remarks.items():
+            more = [f"... and {len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
+            yield "\n  ".join([heading.format(f"{len(names):,}"), *list(names)[:_MOST_NAMED], *more])
+
+
+def _session(row: _Row) -> str:
+    """Tell sessions apart by what is known when they start."""
+    hardware = {name: value for name, value in json.loads(row["hardware"]).items() if name != "workers"}
+    return json.dumps([row["command"], row["started"], row["versions"], hardware])
+
+
+def _task(row: _Row) -> tuple[Any, ...]:
+    """Return what a run was asked to do. An edit of its method, or a grid's new best setting, keeps this."""
+    setting = "best" if row["grid"] and row["held_out"] else row["parameters"]
+    asked = ("is_reference", "digest", "cost_model", "seed", "target", "time_limit", "max_evaluations")
+    return setting, *(row[name] for name in asked)
+
+
+def _rank(run: _Row) -> tuple[bool, str]:
+    return run["status"] not in FAILURES, run["started"]
+
+
+def _run_name(row: _Row) -> str:
+    return f"{row['method']} on {row['instance']} (seed {row['seed']})"
+
+
+def _told(run: _Row) -> str:
+    return str(run["status"]) + ("" if run["cost"] is None else f" at {run['cost']:.10g}")
 
 
 class _Plan:
     """The rows to show. A label stands for one method, and a name for one instance."""
 
-    def __init__(self, say: Callable[[str], None]) -> None:
-        self._say = say
+    def __init__(self, say: Callable[[str], None], better: Callable[[_Row, _Row], bool]) -> None:
+        self._say, self._better = say, better
+        self._renamed: set[str] = set()
         self._rows: dict[tuple[Any, ...], _Row] = {}
         self._methods: dict[str, tuple[Any, ...]] = {}
         self._instances: dict[str, str] = {}
@@ -126,7 +267,7 @@ class _Plan:
                 row["method"] = label
             row["instance"] = names.get(row["instance"], row["instance"])
             identity = (row["instance"], row["method"], row["is_reference"], row["key"] or row["repeat"])
-            if not self._rows.get(identity, {}).get("digest"):
+            if row["digest"] or not self._rows.get(identity, {}).get("digest"):  # Tags may have changed.
                 self._rows[identity] = row
 
     def _label(self, label: str, method: tuple[Any, ...], folder: Path) -> str:
@@ -145,19 +286,29 @@ class _Plan:
                 f"{folder / STORE}: {name} is held out in one of the folders and not in another, so the "
                 "merged results could not tell the two sets apart"
             )
-        return name if self._instances.setdefault(name, digest) == digest else f"{name} ({digest[:8]})"
+        if self._instances.setdefault(name, digest) == digest:
+            return str(name)
+        if (longer := f"{name} ({digest[:8]})") not in self._renamed and len(self._renamed) < _MOST_NAMED:
+            self._renamed.add(longer)
+            self._say(f"note: {name} has other numbers in {folder}, and is {longer} here")
+        return longer
 
     def finished(self) -> Iterator[_Row]:
         """Yield the rows method by method, each seed of a method on an instance once, as its next repeat."""
         order = {label: place for place, label in enumerate(self._methods)}
-        seen: dict[tuple[Any, ...], dict[Any, int]] = {}
+        shown: list[_Row] = []
+        seen: dict[tuple[Any, ...], dict[Any, _Row]] = {}
         for row in sorted(self._rows.values(), key=lambda row: order.get(row["method"], len(order))):
             if not row["is_reference"] and row["digest"]:
                 seeds = seen.setdefault((row["instance"], row["method"], row["cost_model"]), {})
-                seed = row["key"] if _is_imported(row) else row["seed"]
-                if seed in seeds:  # The same run, under another memory limit or warm-up.
+                first = seeds.setdefault(row["key"] if _is_imported(row) else row["seed"], row)
+                if first is not row:  # The same run, under another memory limit or warm-up.
+                    if self._better(row, first):
+                        first["key"] = row["key"]
                     continue
-                row["repeat"] = seeds[seed] = len(seeds) + 1
+                row["repeat"] = len(seeds)
+            shown.append(row)
+        for row in shown:
             yield {name: value for name, value in row.items() if name not in (*_JOINED, "position")}
 
 

@@ -3,17 +3,19 @@
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
-from sc3opt.bench.cases import Case, collect_cases
+from sc3opt.bench.cases import Case, Cases, collect_cases
 from sc3opt.bench.checks import MEMORY_LIMIT, Faults, canonical
 from sc3opt.bench.fingerprint import fingerprint
 from sc3opt.bench.isolation.messages import Job, Program, Reply
 from sc3opt.bench.isolation.pool import Pool
 from sc3opt.bench.probing import load_programs, program_of
 from sc3opt.bench.programs.imported import NO_POLICY, read_replies
+from sc3opt.bench.progress import SILENCE, Progress
 from sc3opt.bench.specs import MethodSpec
 from sc3opt.bench.study import Study
 from sc3opt.errors import InputError
@@ -21,6 +23,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
 
 MOST_RUNS = 5_000_000
+_MOST_LISTED = 50_000  # The runs of a larger study are worked out each time that they are gone through.
 
 
 @dataclass(frozen=True)
@@ -49,48 +52,107 @@ Record = Callable[[Run, Instance, Reply], None]
 
 
 @dataclass
+class Series:
+    """The runs of one setting of a method, repeat by repeat. ``job`` is that of the first repeat.
+
+    Attributes
+    ----------
+    held_out
+        Whether it is run on the held-out instances or on the others; None for both.
+    reference
+        Whether it is run only on the instances whose reference it is.
+    """
+
+    cases: Cases
+    label: str
+    job: Job
+    repeats: int = 1
+    grid: str = ""
+    held_out: bool | None = None
+    reference: bool = False
+    listed: list[Run] | None = None
+
+    def __iter__(self) -> Iterator[Run]:
+        return self._runs() if self.listed is None else iter(self.listed)
+
+    def _runs(self) -> Iterator[Run]:
+        for repeat in range(self.repeats):
+            job = Job(**vars(self.job) | {"seed": self.job.seed + repeat})
+            for case in self.cases:
+                served = not self.reference or case.reference_method == self.label
+                if served and self.held_out in (None, case.held_out):
+                    key = run_key(case.digest, job)
+                    yield Run(key, case, self.label, repeat + 1, job, self.reference, self.grid)
+
+    @property
+    def count(self) -> int:
+        """The number of a method's runs."""
+        every, held = len(self.cases), self.cases.held_out
+        return self.repeats * {None: every, True: held, False: every - held}[self.held_out]
+
+
+@dataclass
 class Plan:
     """A checked study.
 
     Attributes
     ----------
-    runs
-        Method by method.
+    methods
+        The runs of each setting of each method. Those of imported policies are lists.
     files
         What each program needs on a cluster.
     candidates
         By the label of each setting of a grid, its runs on the held-out set. Only the best one's are made.
     """
 
-    cases: list[Case]
-    runs: list[Run]
-    files: dict[Program, dict[str, str]]
-    candidates: dict[str, list[Run]] = field(default_factory=dict)
+    cases: Cases
+    references: list[Series] = field(default_factory=list)
+    methods: list[Series | list[Run]] = field(default_factory=list)
+    files: dict[Program, dict[str, str]] = field(default_factory=dict)
+    candidates: dict[str, Series] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def undecided(self) -> list[Run]:
-        """Return stand-ins, without a key, for the runs of each grid's best setting."""
-        by_grid = {runs[0].grid: runs for runs in self.candidates.values()}
-        return [replace(run, key="", label=grid) for grid, runs in by_grid.items() for run in runs]
+    @property
+    def runs(self) -> Iterable[Run]:
+        """The references' runs, and then the methods'."""
+        return chain(*self.references, *self.methods)
+
+    @property
+    def series(self) -> list[Series]:
+        """The methods whose runs are made here."""
+        return [runs for runs in self.methods if isinstance(runs, Series)]
+
+    @property
+    def count(self) -> int:
+        """The number of the methods' runs, without the candidates."""
+        return sum(runs.count if isinstance(runs, Series) else len(runs) for runs in self.methods)
+
+    @property
+    def count_undecided(self) -> int:
+        """The number of runs that wait for a grid's best setting."""
+        return sum({runs.grid: runs.count for runs in self.candidates.values()}.values())
+
+    def undecided(self) -> Iterator[Run]:
+        """Yield stand-ins, without a key, for the runs of each grid's best setting."""
+        by_grid = {runs.grid: runs for runs in self.candidates.values()}
+        return (replace(run, key="", label=grid) for grid, runs in by_grid.items() for run in runs)
 
     def remarks(self) -> Iterator[str]:
         """Point out instances and methods that are the same under two names."""
         yield from self.notes
-        names, labels = defaultdict(list), defaultdict(list)
-        for case in self.cases:
-            names[case.digest].append(case.name)
-        if twins := [group for group in names.values() if len(group) > 1]:
-            more = f" (so do {len(twins) - 1:,} more groups)" if len(twins) > 1 else ""
-            yield f"{' and '.join(twins[0][:3])} have the same numbers and share their runs{more}"
-        for run in self.runs:
-            if run.case is self.cases[0] and run.repeat == 1 and not run.reference and run.given is None:
-                labels[run.key].append(run.label)
+        groups, names = self.cases.twins()
+        if groups:
+            more = f" (so do {groups - 1:,} more groups)" if groups > 1 else ""
+            yield f"{' and '.join(names)} have the same numbers and share their runs{more}"
+        labels = defaultdict(list)
+        for runs in self.series:
+            labels[run_key("", runs.job)].append(runs.label)
         for group in labels.values():
             if len(group) > 1:
                 yield f"{' and '.join(group)} have the same code and parameters and share their runs"
 
 
-def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None) -> Plan:
+def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None, progress: Progress = SILENCE) -> Plan:
     """Check the instances, and load each method in a child, which stays in the pool for its runs."""
     faults = Faults()
     if not study.instances:
@@ -98,7 +160,7 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None) -> Plan:
     if not study.methods:
         faults.append("there are no methods: give them as --methods a,b,c")
     _check_size(sum(getattr(source, "total", 1) for source, _ in study.sources), study)
-    plan = Plan(cases := collect_cases(study, faults), [], {})
+    plan = Plan(cases := collect_cases(study, faults, progress))
     _check_size(len(cases), study)
     programs, imported = {}, {}
     for spec in study.methods:
@@ -112,19 +174,21 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None) -> Plan:
     faults.check()
     plan.files = {program: dict(reply.files) for program, reply in loaded.items()}
 
-    for name in sorted({case.reference_method for case in cases}):
+    for name in sorted(cases.reference_methods):
         program = program_of(MethodSpec(name), study.import_time_limit, threads)
         # A reference is loaded only if a run of it is missing: resuming should not wait for a solver.
         code = loaded[program].code if program in loaded else fingerprint(name).code
         limits = (study.reference_time_limit, max(study.memory_limit, MEMORY_LIMIT))
         proof = Job(program, code, {}, study.cost_model, 0, *limits)
-        served = [case for case in cases if case.reference_method == name]
-        plan.runs += [Run(run_key(case.digest, proof), case, name, 1, proof, True) for case in served]
+        plan.references.append(Series(cases, name, proof, reference=True))
     for spec in study.methods:
         if spec.label in imported:
-            plan.runs += imported[spec.label]
+            plan.methods.append(imported[spec.label])
         else:
             _add_runs(plan, study, spec, programs[spec.label], loaded[programs[spec.label]].code)
+    if plan.count <= _MOST_LISTED:
+        for runs in (*plan.references, *plan.series):
+            runs.listed = list(runs)
     return plan
 
 
@@ -132,11 +196,12 @@ def _add_runs(plan: Plan, study: Study, spec: MethodSpec, program: Program, code
     grid, warm_up = spec.label if spec.grid else "", study.warm_up and not program.built_in
     limits = (spec.time_limit or study.time_limit, study.memory_limit, warm_up, study.max_evaluations)
     for setting in spec.settings():
-        for repeat in range(study.repeats):
-            job = Job(program, code, setting.parameters, study.cost_model, study.seed + repeat, *limits)
-            for case in plan.cases:
-                runs = plan.candidates.setdefault(setting.label, []) if grid and case.held_out else plan.runs
-                runs.append(Run(run_key(case.digest, job), case, setting.label, repeat + 1, job, grid=grid))
+        job = Job(program, code, setting.parameters, study.cost_model, study.seed, *limits)
+        runs = Series(plan.cases, setting.label, job, study.repeats, grid)
+        if grid and plan.cases.held_out:
+            plan.candidates[setting.label] = replace(runs, held_out=True)
+            runs.held_out = False
+        plan.methods.append(runs)
 
 
 def _imported(spec: MethodSpec, study: Study, plan: Plan) -> Iterator[Run]:
@@ -153,7 +218,7 @@ def _imported(spec: MethodSpec, study: Study, plan: Plan) -> Iterator[Run]:
             yield Run(run_key(case.digest, job), case, spec.label, repeat + 1, job, given=reply)
     if plan.cases and len(unused) == len(replies):
         first = f"is for {quoted(next(iter(unused)))}" if unused else "is missing"
-        example = quoted(plan.cases[0].name)
+        example = quoted(next(iter(plan.cases)).name)
         raise InputError(f"no policy is for an instance of the study, such as {example}: the first {first}")
     if unused:
         plan.notes.append(

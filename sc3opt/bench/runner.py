@@ -1,18 +1,23 @@
 """Running a study: check it, make the runs that the store lacks, and write the results."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, suppress
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sc3opt.bench import provenance
 from sc3opt.bench.isolation.pool import Pool, side_by_side
+from sc3opt.bench.machine import machine_faults
+from sc3opt.bench.outputs import remove_outputs
 from sc3opt.bench.plan import Plan, Record, Run, make_plan
+from sc3opt.bench.progress import Progress
+from sc3opt.bench.schema import STORE
 from sc3opt.bench.signals import tidy_ending
-from sc3opt.bench.store import Store, check_folder, remove_outputs, sole_use, writing
+from sc3opt.bench.store import Store, check_folder, explained, sole_use, writing
 from sc3opt.bench.study import Study
-from sc3opt.bench.tally import Progress, Tally
+from sc3opt.bench.tally import Tally
 from sc3opt.bench.verdict import FAILURES
 from sc3opt.errors import InputError, Sc3optError, suggestion
 from sc3opt.settings import cores, whole_number
@@ -52,7 +57,8 @@ def run_study(
     Raises
     ------
     InputError
-        The study, an instance or a method has a mistake. Nothing has then been run or written.
+        The study, an instance or a method has a mistake. Nothing has then been run or written. Or the
+        machine lacks space, files or processes, and the finished runs are kept.
     """
     publish = publisher(Path(folder), report)
     return conduct(study, Path(folder), Progress(), jobs, scheduler, retry_failed, rerun, publish).frame
@@ -84,7 +90,7 @@ def conduct(
     rerun = [rerun] if isinstance(rerun, str) else rerun
     _check_options(study, jobs, scheduler, rerun)
     check_folder(folder)
-    with tidy_ending(), ExitStack() as stack:
+    with tidy_ending(), machine_faults(), ExitStack() as stack:
         pool = stack.enter_context(Pool())
         cluster = None
         if scheduler is not None:
@@ -92,27 +98,31 @@ def conduct(
 
             cluster = stack.enter_context(Cluster(scheduler, progress.say))
         progress.say("checking the study and loading its methods (a first use compiles some of them)")
-        plan = make_plan(study, pool, jobs, threads=1 if jobs > 1 or cluster else None)
+        plan = make_plan(study, pool, jobs, 1 if jobs > 1 or cluster else None, progress)
         for remark in plan.remarks():
             progress.say(f"note: {remark}")
         stack.enter_context(sole_use(folder, progress.say))
         with writing(folder) as store:
             remove_outputs(folder)
-            _forget(plan, store, retry_failed, rerun)
             hardware = provenance.hardware() | {"jobs": jobs}
-            store.begin(provenance.command(), provenance.versions(), hardware, plan.runs + plan.undecided())
+            total = len(plan.cases) + plan.count + plan.count_undecided
+            shown = progress.through("runs planned", chain(plan.runs, plan.undecided()), total)
+            again = _to_make_again(plan, store, retry_failed, rerun, progress)
+            store.begin(provenance.command(), provenance.versions(), hardware, shown, again)
             tally = Tally(plan, store, folder, progress)
             try:
-                for runs in tally.rounds():
-                    if cluster is None:
-                        _run_here(runs, pool, jobs, tally.record)
-                    else:
-                        pool.close()
-                        cluster.run(runs, plan.files, tally.record)
+                with machine_faults(), explained(folder / STORE):
+                    for runs in tally.rounds():
+                        if cluster is None:
+                            _run_here(runs, pool, jobs, tally.record)
+                        else:
+                            pool.close()
+                            cluster.run(runs, plan.files, tally.record)
             except (KeyboardInterrupt, Sc3optError):
                 pool.close()
                 store.checkpoint()  # A batch system soon follows SIGTERM with SIGKILL.
-                _load(folder).write(folder)
+                with suppress(InputError, OSError, ImportError):  # The machine's fault may prevent this too.
+                    _write(_load(folder), folder)
                 progress.say(f"the finished runs are kept in {folder}: the same command resumes")
                 raise
             finally:
@@ -124,7 +134,7 @@ def conduct(
             results = _load(folder)
             if _add_convex_bounds(plan, study, store, results, progress):
                 results = _load(folder)
-        results.write(folder)
+        _write(results, folder)
         publish(results)
     return results
 
@@ -144,7 +154,7 @@ def _check_options(study: Study, jobs: int, scheduler: str | None, rerun: Collec
             )
 
 
-def _run_here(runs: list[Run], pool: Pool, jobs: int, record: Record) -> None:
+def _run_here(runs: Iterable[Run], pool: Pool, jobs: int, record: Record) -> None:
     def make(run: Run) -> None:
         instance = run.case.instance()
         record(run, instance, pool.run(run.job, instance))
@@ -152,15 +162,23 @@ def _run_here(runs: list[Run], pool: Pool, jobs: int, record: Record) -> None:
     side_by_side(make, runs, jobs, pool)
 
 
-def _forget(plan: Plan, store: Store, retry_failed: bool, rerun: Collection[str]) -> None:
+def _to_make_again(
+    plan: Plan, store: Store, retry_failed: bool, rerun: Collection[str], progress: Progress
+) -> Iterator[str]:
     if retry_failed or rerun:
-        stored = store.statuses()
-        store.forget(
-            run.key
-            for runs in (plan.runs, *plan.candidates.values())
-            for run in runs
-            if (retry_failed and stored.get(run.key) in FAILURES) or run.label in rerun or run.grid in rerun
-        )
+        total = len(plan.cases) + plan.count + sum(runs.count for runs in plan.candidates.values())
+        for run in progress.through("runs looked up", chain(plan.runs, *plan.candidates.values()), total):
+            if (
+                run.label in rerun
+                or run.grid in rerun
+                or (retry_failed and store.status(run.key) in FAILURES)
+            ):
+                yield run.key
+
+
+def _write(results: "Results", folder: Path) -> None:
+    remove_outputs(folder)  # `sc3opt report` may have described the unfinished study meanwhile.
+    results.write(folder)
 
 
 def _load(folder: Path) -> "Results":
@@ -185,7 +203,7 @@ def _add_convex_bounds(
             "--reference-time-limit allows it more time, and --retry-failed another try"
         )
     lacking, added = set(runs.loc[runs["convex_bound"].isna(), "digest"]), False
-    for case in (case for case in plan.cases if case.digest in lacking):
+    for case in (case for case in plan.cases if case.digest in lacking) if lacking else ():
         from sc3opt.bounds.relaxation import convex_bound
 
         with suppress(InputError):  # Without its side limits, an instance may have no bound.

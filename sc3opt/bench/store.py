@@ -8,7 +8,7 @@ import os
 import sqlite3
 import threading
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,12 +18,15 @@ import numpy as np
 
 from sc3opt.bench.checks import canonical
 from sc3opt.bench.isolation.messages import Reply
+from sc3opt.bench.machine import machine_error, machine_faults
 from sc3opt.bench.plan import Run
 from sc3opt.bench.schema import APPLICATION_ID, OUTPUTS, STORE, VERSION, bring_up_to_date, view_as_current
 from sc3opt.bench.verdict import Verdict
 from sc3opt.errors import InputError
 
 _READER_MILLISECONDS = 10_000  # How long a bench that ends waits for a reader, to leave one whole file.
+_COPY_THE_LOG = f"If this is a copy, copy {STORE}-wal with it, which holds the latest runs"
+_DISK_ERRORS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
 @contextmanager
@@ -36,6 +39,8 @@ def reading(folder: str | Path) -> Iterator[sqlite3.Connection]:
             if version := _version(database, path):
                 if version < VERSION:
                     view_as_current(database)
+                if not database.execute("SELECT 1 FROM sessions").fetchone():
+                    raise InputError(f"{path}: is incomplete, and holds no study. {_COPY_THE_LOG}")
                 yield database
                 return
     raise InputError(f"{folder}: holds no results of sc3opt bench (there is no {STORE} with any)")
@@ -58,13 +63,13 @@ def check_folder(folder: Path) -> None:
         )
 
 
-def remove_outputs(folder: Path) -> None:
-    """Remove the files that describe the previous study: after kill -9 they would pass for this one's."""
-    for path in (folder / name for name in OUTPUTS if "." in name):
-        try:
-            path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be replaced: {error.strerror}") from None
+def missing_log(folder: Path) -> str:
+    """Return a warning if no bench closed the store and its log is not beside it. Ask before opening it."""
+    path = folder / STORE
+    with suppress(OSError), path.open("rb") as file:
+        if file.read(19)[18:] == b"\2" and not os.path.exists(f"{path.resolve()}-wal"):  # SQLite's header.
+            return f"warning: {path} may be incomplete, as no bench closed it. {_COPY_THE_LOG}"
+    return ""
 
 
 @contextmanager
@@ -95,15 +100,24 @@ class Store:
     def __init__(self, database: sqlite3.Connection) -> None:
         self.database, self._lock, self._session = database, threading.Lock(), 0
 
-    def begin(self, command: str, versions: Mapping[str, str], hardware: Any, runs: Iterable[Run]) -> None:
-        """Record a session, and make its runs the ones that are shown."""
+    def begin(
+        self,
+        command: str,
+        versions: Mapping[str, str],
+        hardware: Any,
+        runs: Iterable[Run],
+        again: Iterable[str] = (),
+    ) -> None:
+        """Record a session, make its runs the ones that are shown, and remove those to be made ``again``."""
         with self.database as database:
             database.execute("BEGIN IMMEDIATE")
+            database.executemany("DELETE FROM runs WHERE key = ?", ((key,) for key in again))
             session = (_text(command), _now(), json.dumps(versions), json.dumps(hardware))
             cursor = database.execute("INSERT INTO sessions VALUES (NULL, ?, ?, NULL, ?, ?)", session)
             self._session = cursor.lastrowid or 0
             database.execute("DELETE FROM plan")
             self._show(runs)
+        self.checkpoint()  # After kill -9, a copy of the main file alone then knows which runs it lacks.
 
     def settle(self, runs: Iterable[Run]) -> None:
         """Show these runs in place of those without a key, which waited for a grid's best setting."""
@@ -123,15 +137,29 @@ class Store:
         )
         self.database.executemany(f"INSERT INTO plan VALUES (NULL{', ?' * 12})", rows)
 
-    def statuses(self) -> dict[str, str]:
-        """Return the status of every stored run, by its key."""
-        return dict(self.database.execute("SELECT key, status FROM runs"))
+    def status(self, key: str) -> str | None:
+        """Return the status of a run; None if it is not stored."""
+        with self._lock:
+            rows = self.database.execute("SELECT status FROM runs WHERE key = ?", (key,)).fetchall()
+        return rows[0][0] if rows else None
 
-    def forget(self, keys: Iterable[str]) -> None:
-        """Remove runs that are to be made again, so that resuming does not take them for finished."""
-        with self.database as database:
-            database.execute("BEGIN IMMEDIATE")
-            database.executemany("DELETE FROM runs WHERE key = ?", ((key,) for key in keys))
+    def count_missing(self, references: Collection[str] = ()) -> tuple[int, int]:
+        """Count the distinct shown runs that are not stored: the methods', and these references'."""
+        query = f"""
+            SELECT count(*) - total(is_reference), total(is_reference) FROM (
+                SELECT min(is_reference) AS is_reference FROM plan
+                WHERE key != '' AND key NOT IN (SELECT key FROM runs)
+                AND (NOT is_reference OR method IN ({", ".join("?" * len(references))})) GROUP BY key)"""
+        rows, proofs = self.database.execute(query, tuple(references)).fetchone()
+        return int(rows), int(proofs)
+
+    def count_stored(self) -> tuple[int, int]:
+        """Count the methods' shown runs that are stored, and the stored runs that are not shown."""
+        query = """
+            SELECT total(NOT is_reference), (SELECT count(*) FROM runs) - count(DISTINCT key)
+            FROM plan WHERE key IN (SELECT key FROM runs)"""
+        shown, others = self.database.execute(query).fetchone()
+        return int(shown), others
 
     def add(self, run: Run, reply: Reply, verdict: Verdict) -> None:
         """Store a finished run."""
@@ -193,12 +221,26 @@ def writing(folder: Path) -> Iterator[Store]:
 
 @contextmanager
 def _connected(path: Path, timeout: float = 60) -> Iterator[sqlite3.Connection]:
-    try:
-        with closing(
-            sqlite3.connect(path, timeout=timeout, isolation_level=None, check_same_thread=False)
-        ) as database:
+    with explained(path):
+        database = sqlite3.connect(path, timeout=timeout, isolation_level=None, check_same_thread=False)
+        with closing(database):
             yield database
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Name the file in SQLite's errors, and blame it only for what is not the machine's fault."""
+    try:
+        yield
     except sqlite3.DatabaseError as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in _DISK_ERRORS:
+            raise machine_error(
+                f"{path}: {error}: see that its disk and the temporary one have room"
+            ) from error
+        if code == sqlite3.SQLITE_CANTOPEN:  # SQLite does not say why. Its log needs two more files.
+            with machine_faults(), open(os.devnull), open(os.devnull), open(os.devnull):
+                pass
         raise InputError(f"{path}: cannot be used as a store of results: {error}") from error
 
 

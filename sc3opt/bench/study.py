@@ -55,7 +55,9 @@ class Generated:
 
     def recipes(self) -> Iterator[tuple[str, int, int, int]]:
         """Yield the arguments of `generate` for each instance."""
-        return product(self.families, self.sizes, self.seeds, range(1, self.count + 1))
+        for family, size, seed in product(self.families, self.sizes, self.seeds):
+            for index in range(1, self.count + 1):  # `product` would hold the whole range.
+                yield family, size, seed, index
 
 
 @dataclass(frozen=True)

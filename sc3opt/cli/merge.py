@@ -15,7 +15,8 @@ from sc3opt.cli.report import publish, report_option
 def merge(folders: tuple[Path, ...], out: Path, report: bool) -> None:
     """Join the results of several benchmarks, and report on them together.
 
-    Each DIR is a folder that bench wrote, and stays as it is. Results that --out already holds are kept.
+    Each DIR is a folder that bench wrote, and stays as it is. Results that --out already holds are kept,
+    unless a DIR has made them again since.
 
     \b
     sc3opt merge laptop cluster --out both

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sc3opt.cli.common import PATH, say
+from sc3opt.cli.common import EXIT_NO_POLICY, PATH, say
 from sc3opt.cli.show.terminal import print_table, print_text, width
 
 if TYPE_CHECKING:
@@ -34,14 +34,19 @@ def report(folder: Path, by: tuple[str, ...], control: str | None, target: str |
     interrupted benchmark has got.
     """
     from sc3opt.bench.results import load
+    from sc3opt.bench.store import missing_log
 
-    results = load(folder)
+    warning, results = missing_log(folder), load(folder)
+    if warning:
+        say(warning)
     # A tag's own name may have a comma.
     names = [
         name for text in by for name in ([text] if text in results.frame else map(str.strip, text.split(",")))
     ]
     publish(results, folder, files=True, by=names, control=control, target=target)
     say(f"wrote {folder / 'report.html'}, with {folder / 'figures'} and {folder / 'tables'}")
+    if warning and results.frame.empty:
+        raise click.exceptions.Exit(EXIT_NO_POLICY)
 
 
 def publish(results: "Results", folder: Path, files: bool, **options: Any) -> None:

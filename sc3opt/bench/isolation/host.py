@@ -18,7 +18,8 @@ import numpy as np
 from sc3opt.bench.fingerprint import Fingerprint, fingerprint, of_files
 from sc3opt.bench.isolation.details import as_json
 from sc3opt.bench.isolation.journal import Pen
-from sc3opt.bench.isolation.messages import EDITED, Failure, Program, Reply, carrying
+from sc3opt.bench.isolation.messages import EDITED, MACHINE, Failure, Program, Reply, carrying
+from sc3opt.bench.machine import shortage
 from sc3opt.errors import InputError, PolicyError, UnsupportedError
 from sc3opt.functions.loading import anchored, load_function, search_in
 from sc3opt.functions.sources import closure
@@ -184,6 +185,8 @@ def _is_bare(outcome: Outcome) -> bool:
 
 def failure(error: BaseException) -> Reply:
     """Turn an exception into a reply, and write its traceback to the log."""
+    if cause := shortage(error):
+        return Reply(MACHINE, cause)
     if isinstance(error, UnsupportedError | Failure):
         return Reply(getattr(error, "status", "unsupported"), str(error))
     report = traceback.TracebackException.from_exception(error)

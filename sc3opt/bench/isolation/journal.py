@@ -9,9 +9,10 @@ import mmap
 import os
 import struct
 import tempfile
+import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 from sc3opt.methods.recording import MOST_HELD, Recorder
 
@@ -27,12 +28,24 @@ def _slot(sizes: Sequence[int]) -> struct.Struct:
     return struct.Struct("d" + "".join(f"{8 * size}s" for size in sizes))
 
 
+def _remove(file: IO[bytes], path: str) -> None:
+    file.close()
+    with suppress(OSError):
+        os.unlink(path)
+
+
 class Journal:
     """The bench's end."""
 
     def __init__(self) -> None:
         descriptor, self.path = tempfile.mkstemp(prefix="sc3opt-")
         self._file = os.fdopen(descriptor, "rb", buffering=0)
+        self._remove = weakref.finalize(self, _remove, self._file, self.path)  # If no child can be started.
+
+    @property
+    def opened(self) -> bool:
+        """Whether the child came as far as opening it, which it does before any of a method's code runs."""
+        return self._was_opened if self._file.closed else os.fstat(self._file.fileno()).st_size > 0
 
     def unlink(self) -> None:
         """Remove the name, once the child has opened it. Windows allows that only at the end."""
@@ -41,8 +54,8 @@ class Journal:
 
     def close(self) -> None:
         """Free the file."""
-        self._file.close()
-        self.unlink()
+        self._was_opened = self.opened
+        self._remove()
 
     def salvage(self, request: int) -> dict[str, Any]:
         """Return what a dead child had found during this request, as fields of a `Reply`."""
@@ -72,16 +85,25 @@ class Pen:
     """The child's end."""
 
     def __init__(self, path: str) -> None:
-        self._descriptor = os.open(path, os.O_RDWR)
-        self._memory = mmap.mmap(-1, 1)
+        self._path, self._descriptor = path, os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))
+        self._memory = self._mapped(_FIRST_SLOT)
+
+    def _mapped(self, length: int) -> mmap.mmap:
+        """Write the file out to this length, as a page that the disk cannot take later kills the child."""
+        try:
+            while (missing := length - os.lseek(self._descriptor, 0, os.SEEK_END)) > 0:
+                os.write(self._descriptor, bytes(min(missing, 1 << 20)))
+        except OSError as error:
+            error.filename = os.path.dirname(self._path)
+            raise
+        return mmap.mmap(self._descriptor, length)
 
     def begin(self, request: int, sizes: Sequence[int]) -> Callable[[Recorder, int], None]:
         """Make room for a run, and return what keeps its improvements. That is on a heuristic's hot path."""
         slot, side = _slot(sizes), 0
         if (length := _FIRST_SLOT + 2 * slot.size) > len(self._memory):
             self._memory.close()
-            os.ftruncate(self._descriptor, length)
-            self._memory = mmap.mmap(self._descriptor, length)
+            self._memory = self._mapped(length)
         memory, starts = self._memory, (_FIRST_SLOT, _FIRST_SLOT + slot.size)
         put_policy, put_point, mark = slot.pack_into, _POINT.pack_into, _MARK.pack
         memory[:8] = mark(0)

@@ -24,6 +24,8 @@ LOST = "lost"
 """The status of a run that a cluster gave up on, which says nothing about its method."""
 EDITED = "edited"
 """The status of a run that was not made, because its program's files have changed."""
+MACHINE = "machine"
+"""The status of a request that the machine lacked the space, files or processes for."""
 UNLOADABLE = "unloadable"
 """The status of a run whose method a new child could not import."""
 

@@ -13,12 +13,14 @@ from sc3opt.bench.isolation.messages import (
     COMPILE_SECONDS,
     EDITED,
     GRACE_SECONDS,
+    MACHINE,
     UNLOADABLE,
     Job,
     Program,
     Reply,
 )
 from sc3opt.bench.isolation.worker import Worker
+from sc3opt.bench.machine import full_disk, machine_error
 from sc3opt.errors import InputError
 from sc3opt.problem.instance import Instance
 
@@ -95,10 +97,14 @@ class Pool:
                     "that the bench started with. If you edited it, run the command again; on a cluster, "
                     "install the same release on every machine"
                 )
-            if reply.status in ("crash", "memory"):
+            if reply.status in ("crash", "memory", MACHINE):
                 worker.close()
-        # Earlier runs may have leaked memory, and a batch system ends a job with SIGTERM to all processes.
-        return reply, (used and reply.status == "memory") or worker.terminated
+        if not used:
+            _check_machine(reply)
+        # Earlier runs may have leaked memory or files, and a batch system sends SIGTERM to all processes.
+        return reply, (
+            used and (reply.status == "memory" or bool(_machine_fault(reply)))
+        ) or worker.terminated
 
     def close(self) -> None:
         """End every child. Threads that are waiting for one get `PoolClosed`."""
@@ -111,6 +117,17 @@ class Pool:
             worker.kill()
         for worker in idle:
             worker.close(patience=1)
+
+
+def _machine_fault(reply: Reply) -> str:
+    if reply.status == MACHINE:
+        return reply.message
+    return full_disk() if reply.status in ("crash", "error") else ""
+
+
+def _check_machine(reply: Reply) -> None:
+    if cause := _machine_fault(reply):
+        raise machine_error(cause)
 
 
 def _make(worker: Worker, job: Job, instance: Instance, abandoned: Callable[[], bool]) -> Reply:
@@ -144,6 +161,10 @@ def load(worker: Worker, memory_limit: float) -> Reply:
         ("load", program, worker.journal.path), program.import_time_limit, max(memory_limit, MEMORY_LIMIT)
     )
     worker.journal.unlink()
+    _check_machine(reply)
+    if reply.status == "crash" and not (worker.journal.opened or worker.terminated):
+        cause = reply.log.rstrip().rpartition("\n")[2] or reply.message
+        raise machine_error(f"a process for the runs cannot be started: {cause}")
     if reply.status == "ready":
         worker.code = reply.code
     elif not reply.message.startswith(("method ", "unknown method ")):

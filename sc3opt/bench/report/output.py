@@ -1,13 +1,12 @@
 """Writing the report's files."""
 
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from sc3opt.bench.outputs import ALL_TABLES, RECORD, remove, reported
 from sc3opt.bench.report import caveats
 from sc3opt.bench.report.analysis import analyse
 from sc3opt.bench.report.contents import Chapter, chapters
@@ -18,10 +17,7 @@ from sc3opt.bench.report.page import page
 from sc3opt.files import write_table
 from sc3opt.files.atomic import atomic_write
 
-_RECORD = "tables/.written"
-"""Lists the report's files, whose names depend on the factors, so that the next one can remove them."""
-_OURS = re.compile(r"(figures|tables)/[\w-]+\.(png|pdf|tex|md|csv)")
-_UNRECORDED = ("gaps", "families", "profiles", "times")  # The figures of reports that kept no such list.
+_TABLE_SUFFIXES = ("tex", "md", "csv")
 
 
 def write_report(
@@ -40,44 +36,36 @@ def write_chapters(
     folder: Path, runs: pd.DataFrame, parts: Sequence[Chapter], sessions: Sequence[Mapping[str, Any]]
 ) -> Path:
     """Write ``report.html``, ``figures/`` and ``tables/`` for `tidy` runs; return the page's path."""
-    earlier: set[str] = set()
-    with suppress(OSError):
-        earlier = set(filter(_OURS.fullmatch, (folder / _RECORD).read_text("ascii", "replace").split()))
-    written = []
+    earlier, names = reported(folder), {name for chapter in parts for name in _names(chapter)}
+    remove(folder, earlier - names - {ALL_TABLES})  # such as the table of failures that have been retried
+    # The list comes first, so that it covers the files of a report that is interrupted.
+    _write(folder / RECORD, "".join(f"{name}\n" for name in sorted(names)))
     for chapter in parts:
-        written += _write_chapter(folder, chapter)
-        earlier |= {f"figures/{chapter.stem(n)}.{suffix}" for n in _UNRECORDED for suffix in ("png", "pdf")}
-        earlier |= {f"tables/{chapter.stem(n)}.{s}" for n in _emptied(chapter) for s in ("tex", "md", "csv")}
-    for name in earlier.difference(written):  # such as the table of failures that have since been retried
-        with suppress(OSError):
-            (folder / name).unlink()
-    _write(folder / _RECORD, "".join(f"{name}\n" for name in written))
+        _write_chapter(folder, chapter)
     listed = [(part.stem(name), table) for part in parts for name, table in part.tables.items() if table.rows]
-    _write(folder / "tables" / "all.tex", latex_document(listed))
+    _write(folder / ALL_TABLES, latex_document(listed))
     alarms = caveats.alarms(runs) + caveats.unfinished(runs)
     _write(folder / "report.html", page(folder.resolve().name, runs, alarms, parts, sessions))
     return folder / "report.html"
 
 
-def _emptied(chapter: Chapter) -> list[str]:
-    return [name for name, table in chapter.tables.items() if not table.rows]
+def _names(chapter: Chapter) -> list[str]:
+    figures = [f"figures/{chapter.stem(p.name)}.{suffix}" for p in chapter.pictures for suffix in p.files]
+    stems = [chapter.stem(name) for name, table in chapter.tables.items() if table.rows]
+    return figures + [f"tables/{stem}.{suffix}" for stem in stems for suffix in _TABLE_SUFFIXES]
 
 
-def _write_chapter(folder: Path, chapter: Chapter) -> list[str]:
-    names = []
+def _write_chapter(folder: Path, chapter: Chapter) -> None:
     for picture in chapter.pictures:
         for suffix, content in picture.files.items():
-            names.append(f"figures/{chapter.stem(picture.name)}.{suffix}")
-            _write(folder / names[-1], content)
+            _write(folder / f"figures/{chapter.stem(picture.name)}.{suffix}", content)
     for name, table in chapter.tables.items():
         if table.rows:
-            tex, md, csv = (f"tables/{chapter.stem(name)}.{suffix}" for suffix in ("tex", "md", "csv"))
-            _write(folder / tex, latex(table))
-            _write(folder / md, markdown(table))
+            tex, md, csv = (folder / f"tables/{chapter.stem(name)}.{suffix}" for suffix in _TABLE_SUFFIXES)
+            _write(tex, latex(table))
+            _write(md, markdown(table))
             data = exported(table.data)
-            write_table(folder / csv, list(data.columns), data.itertuples(index=False), overwrite=True)
-            names += [tex, md, csv]
-    return names
+            write_table(csv, list(data.columns), data.itertuples(index=False), overwrite=True)
 
 
 def _write(path: Path, content: str | bytes) -> None:

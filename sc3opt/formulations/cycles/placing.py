@@ -15,6 +15,7 @@ from sc3opt.formulations.cycles.tables import ABOVE, Tables, Terms, parents
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.extension.judge import pair_window, size_of
 from sc3opt.problem.extension.nodes import Node, number, ordered, rewritten, total
+from sc3opt.problem.extension.pacing import in_time
 from sc3opt.problem.extension.tape import Tape
 from sc3opt.problem.extension.twist import Series, Twist, added, sides
 from sc3opt.problem.limits import FORGIVEN
@@ -51,13 +52,17 @@ class Layout:
 
     def __init__(self, twist: Twist) -> None:
         self.twist, self._tree = twist, twist.tree
-        every = [Side(n, s) for n, row in enumerate(twist.rows) for s in sides(row, twist.series[row.body])]
+        every = [
+            Side(n, s)
+            for n, row in enumerate(in_time(twist.rows))
+            for s in sides(row, twist.series[row.body])
+        ]
         cost = added([(1.0, twist.series[node]) for _, node in twist.costs])
         roots = [factor for series in (cost, *(side.series for side in every)) for factor in series.values()]
         self._places = rewritten(roots, self._place)
         self._local: list[tuple[Place, list[float], Tape]] = []
         coupling = []
-        for side in every:
+        for side in in_time(every):
             factors = list(side.series.values()) or [number(0)]
             if len(factors) <= 2 and (place := self._joint(self._places.get(f, _ROOT) for f in factors)):
                 self._local.append(
@@ -66,7 +71,7 @@ class Layout:
             else:
                 coupling.append(side)
         self._made: dict[Node, Node] = {}
-        self.coupling = [Side(side.row, self._collapsed(side.series)) for side in coupling]
+        self.coupling = [Side(side.row, self._collapsed(side.series)) for side in in_time(coupling)]
         self.cost = self._collapsed(cost)
         kept = [*self.cost.values(), *(factor for side in self.coupling for factor in side.series.values())]
         self.placed = [node for node in ordered(kept) if node.op == "placed"]
@@ -77,7 +82,7 @@ class Layout:
     def restricted(self, tables: Tables) -> Tables:
         """Narrow each row's range of ``t`` by the sides that bear on it alone, and by what is undefined."""
         low, high = ({name: getattr(t, end).copy() for name, t in tables.items()} for end in ("low", "high"))
-        for (name, part), powers, tape in self._local:
+        for (name, part), powers, tape in in_time(self._local):
             rows, (first, size, *second) = tables[name].rows(part), _evaluated(tables, (name, part), tape)
             if second:
                 least, most = pair_window(first, second[0], powers[1] - powers[0])
@@ -86,7 +91,7 @@ class Layout:
             else:
                 low[name][rows][~(first <= FORGIVEN * size)] = np.inf
         for node in self.placed:
-            for (name, part), tape in node.data.items():
+            for (name, part), tape in in_time(node.data.items()):
                 low[name][tables[name].rows(part)][np.isnan(_evaluated(tables, (name, part), tape)[0])] = (
                     np.inf
                 )
@@ -121,7 +126,7 @@ class Layout:
             for weight, arg in terms:
                 by_place[self._places[arg]].append((weight, arg))
             rest = [(weight, self._collapse(arg)) for weight, arg in by_place.pop(None, [])]
-            tapes = {place: Tape([total(pieces)]) for place, pieces in by_place.items()}
+            tapes = {place: Tape([total(pieces)]) for place, pieces in in_time(by_place.items())}
             placed = [(1.0, Node("placed", data=tapes))] if tapes else []
             made = total(placed + rest, node.data[1] if node.op == "sum" else 0.0)
         return self._made.setdefault(node, made)
@@ -154,7 +159,7 @@ def terms_in(tables: Tables, series: Series) -> Terms:
 def values_of(tables: Tables, placed: Node) -> Values:
     """Return what each row adds to a ``placed`` node. What is undefined is barred, and adds nothing."""
     values = {name: np.zeros(len(tables[name])) for name in dict.fromkeys(name for name, _ in placed.data)}
-    for (name, part), tape in placed.data.items():
+    for (name, part), tape in in_time(placed.data.items()):
         column = _evaluated(tables, (name, part), tape)[0]
         if (column == -np.inf).any():
             raise UnsupportedError("the extension's expressions overflow within the ranges")

@@ -19,7 +19,7 @@ from sc3opt.methods.extended.probes import impossible, least_cost, plain_cost
 from sc3opt.methods.extended.standing import Standing
 from sc3opt.methods.proof import Infeasible, Unfinished
 from sc3opt.problem.extension import twist_of
-from sc3opt.problem.extension.scoring import scoring_until
+from sc3opt.problem.extension.scoring import prepare_scoring, scoring_until
 from sc3opt.problem.extension.stating import check_statable
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
@@ -50,12 +50,15 @@ def extended(
     """
     if not 1e-8 <= positive_number("gap", gap) < 1:
         raise InputError(f"gap must be a fraction of at least 1e-8, not {gap!r}")
-    check_statable(twist_of(instance))
     standing = Standing(instance, cost_model, Deadline(time_limit), gap, log)
+    check_statable(twist_of(instance))
     why = "SCIP's tolerances keep the gap open"
     try:
         with scoring_until(standing.deadline):
-            _prove(standing, _first_ranges(standing, partial(unextended, gap=gap, log=log)))
+            # For a large twist these take long, and without them no policy or bound could be reported.
+            prepare_scoring(instance)
+            floor = plain_cost(standing)
+            _prove(standing, _first_ranges(standing, partial(unextended, gap=gap, log=log)), floor)
     except Infeasible as conflict:
         return Outcome(None, details=standing.details, notes=(str(conflict),), infeasible=True)
     except (Unfinished, UnsupportedError) as reason:
@@ -68,8 +71,8 @@ def extended(
     )
 
 
-def _prove(standing: Standing, ranges: Ranges) -> None:
-    if (floor := plain_cost(standing)) is not None:
+def _prove(standing: Standing, ranges: Ranges, floor: float | None) -> None:
+    if floor is not None:
         standing.bound = ranges.lower_bound + floor
     descend(standing, ranges.start, standing.share(0.15))
     if floor is None:

@@ -16,6 +16,8 @@ def eliminated(twist: Twist) -> Twist:
 
     The last rows of the new twist are those expressions, each within its variable's bounds.
     """
+    if not twist.own:
+        return twist
     owned = rewritten(twist.roots, lambda node, args: node.op == "own" or any(args))
     floors = {node: [number(node.data.low)] * math.isfinite(node.data.low) for node in twist.own}
     for row in twist.rows:

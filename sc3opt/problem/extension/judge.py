@@ -8,6 +8,7 @@ import numpy as np
 
 from sc3opt.problem.arrays import Flags, Floats, Ints
 from sc3opt.problem.extension.nodes import Node, number, slope, total
+from sc3opt.problem.extension.pacing import in_time
 from sc3opt.problem.extension.tape import Tape
 from sc3opt.problem.extension.twist import Twist, added, sides
 from sc3opt.problem.limits import TOLERANCE
@@ -26,7 +27,7 @@ class Judge:
 
     def __init__(self, twist: Twist) -> None:
         plain, pairs, rest = [], [], []
-        for place, row in enumerate(twist.rows):
+        for place, row in enumerate(in_time(twist.rows)):
             for series in sides(row, twist.series[row.body]):
                 if len(series) > 2 or any(factor.timed for factor in series.values()):
                     rest.append((place, twist.joined(series)))
@@ -40,12 +41,12 @@ class Judge:
         self.classic = not rest and all(p in _CLASSIC and not f.timed for p, f in cost.items())
         self._cost, self._rest = twist.joined(cost), [node for _, node in rest]
 
-        shown = [twist.joined(twist.series[root]) for root in twist.roots]
+        shown = [twist.joined(twist.series[root]) for root in in_time(twist.roots)]
         self._timed = {"cost": [self._cost], "rest": self._rest, "slope": [slope(self._cost)], "shown": shown}
         self.tapes = {name: Tape(roots, _untimed) for name, roots in self._timed.items()}
         parts = {
             "plain": [node for _, node in plain],
-            "size": [size_of(node) for _, node in plain],
+            "size": [size_of(node) for _, node in in_time(plain)],
             "lower": [series[min(series)] for _, series in pairs],
             "higher": [series[max(series)] for _, series in pairs],
             "classic": [cost.get(p, number(0)) for p in _CLASSIC] if self.classic else [],

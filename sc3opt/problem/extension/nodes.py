@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
+from sc3opt.problem.extension.pacing import STRIDE, check_deadline, in_time
+
 _Value = TypeVar("_Value")
 
 
@@ -38,7 +40,11 @@ class Node:
 
     def __init__(self, op: str, args: "tuple[Node, ...]" = (), data: Any = None) -> None:
         self.op, self.args, self.data = op, args, data
-        self.timed: bool = op == "cycle" or any(arg.timed for arg in args)
+        self.timed: bool = op == "cycle"
+        for arg in args:
+            if arg.timed:
+                self.timed = True
+                break
 
     @property
     def constant(self) -> float | None:
@@ -70,8 +76,10 @@ def total(terms: Iterable[tuple[float, Node]], constant: float = 0.0) -> Node:
 def product(left: Node, right: Node) -> Node:
     """Return a product."""
     for factor, other in ((left, right), (right, left)):
-        if factor.constant is not None:
-            return total([(factor.constant, other)])
+        if (weight := factor.constant) is not None:
+            if weight and other.op != "sum":  # What total() gives, in a third of the time.
+                return other if weight == 1 else Node("sum", (other,), ((weight,), 0.0))
+            return total([(weight, other)])
     return power(left, 2.0) if left is right else Node("product", (left, right))
 
 
@@ -84,25 +92,34 @@ def power(base: Node, exponent: float) -> Node:
     return base if exponent == 1 else Node("power", (base,), exponent)
 
 
-def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda _: False) -> list[Node]:
+def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
     """List the nodes under ``roots``, each after its arguments, without looking below those that ``stop``."""
     found: dict[Node, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, opened = stack.pop()
-        if node in found:
-            continue
-        if opened or not node.args or stop(node):
+    path: list[Node] = []
+    waiting, due = [iter(roots)], STRIDE
+    while waiting:
+        for node in waiting[-1]:
+            if node in found:
+                continue
+            if node.args and not (stop and stop(node)):
+                path.append(node)
+                waiting.append(iter(node.args))
+                break
             found[node] = None
         else:
-            stack += [(node, True), *((arg, False) for arg in reversed(node.args))]
+            waiting.pop()
+            if path:
+                found[path.pop()] = None
+            if len(found) >= due:
+                check_deadline()
+                due = len(found) + STRIDE
     return list(found)
 
 
 def rewritten(roots: Iterable[Node], rule: Callable[[Node, list[_Value]], _Value]) -> dict[Node, _Value]:
     """Apply ``rule`` to every node, given what it made of the node's arguments."""
     made: dict[Node, _Value] = {}
-    for node in ordered(roots):
+    for node in in_time(ordered(roots)):
         made[node] = rule(node, [made[arg] for arg in node.args])
     return made
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from sc3opt.problem.extension.cycle import Curves, Window, best_cycles
 from sc3opt.problem.extension.eliminating import eliminated
 from sc3opt.problem.extension.judge import Cases, Judge
 from sc3opt.problem.extension.nodes import rewritten
+from sc3opt.problem.extension.pacing import collector_paused, current_deadline
 from sc3opt.problem.extension.twist import ExtensionError, Row, Twist
 from sc3opt.problem.forms import Form, cost_form
 from sc3opt.problem.instance import Instance
@@ -23,8 +23,6 @@ from sc3opt.settings import Deadline
 _NOISE = 1e-9  # A further cost may be below zero by this part of the rest, as SCIP's values leave it.
 _OWN_TOLERANCE = 1e-8  # What SCIP's values, once rounded, may leave of a row.
 _REMEMBERED = 256  # Policies whose own variables an instance keeps.
-
-_deadline: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 
 
 class Verdict(NamedTuple):
@@ -66,16 +64,21 @@ def needs_search(instance: Instance) -> bool:
 
 @contextmanager
 def scoring_until(deadline: Deadline) -> Iterator[None]:
-    """Within this, a score that needs SCIP raises `UnsupportedError` rather than pass the deadline."""
-    token = _deadline.set(deadline)
+    """Within this, SCIP and the work on a large twist raise `UnsupportedError` at the deadline."""
+    token = current_deadline.set(deadline)
     try:
         yield
     finally:
-        _deadline.reset(token)
+        current_deadline.reset(token)
+
+
+def prepare_scoring(instance: Instance) -> None:
+    """Do now what the first score would have to do."""
+    _judge(instance)
 
 
 def _judge(instance: Instance) -> Judge:
-    return instance.cached("judge", lambda: Judge(_scored_twist(instance)))
+    return instance.cached("judge", collector_paused()(lambda: Judge(_scored_twist(instance))))
 
 
 def _scored_twist(instance: Instance) -> Twist:
@@ -220,7 +223,7 @@ def _with_own(
     def solved(values: list[Floats], curve: Curves, low: float, high: float) -> tuple[float, Floats] | None:
         key = cost_model, np.concatenate(values).tobytes(), low, high
         if (found := known.pop(key, False)) is False:
-            found = best_own(twist, values, curve, low, high, _deadline.get() or Deadline(None))
+            found = best_own(twist, values, curve, low, high, current_deadline.get() or Deadline(None))
         known[key] = found
         for old in list(known)[: -2 * _REMEMBERED]:
             known.pop(old, None)

@@ -89,7 +89,7 @@ def _contents(held: Any) -> Iterator[Any]:
 
 def _states(value: Any) -> bool:
     """Say whether a value is a component that restricts or prices, unlike a variable or a set."""
-    if not isinstance(value, Component) or value.is_reference():
+    if not isinstance(value, Component) or value.ctype is pyo.Var or value.is_reference():
         return False
     if value.ctype is pyo.Block:
         return value._rule is not None and not value.is_constructed()

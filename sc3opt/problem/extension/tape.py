@@ -13,6 +13,7 @@ import numpy as np
 
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.extension.nodes import Node, ordered
+from sc3opt.problem.extension.pacing import in_time
 
 _CANCELLED = 1e-14  # A sum this small beside its terms is zero but for rounding.
 
@@ -35,9 +36,9 @@ class Tape:
         self.inputs = [node for node in nodes if given(node) or (not node.args and node.op != "sum")]
         depths = dict.fromkeys(self.inputs, 0)
         groups: defaultdict[tuple[int, str, float], list[Node]] = defaultdict(list)
-        for node in nodes:
+        for node in in_time(nodes):
             if node not in depths:
-                depths[node] = 1 + max((depths[arg] for arg in node.args), default=0)
+                depths[node] = 1 + max(map(depths.__getitem__, node.args), default=0)
                 groups[depths[node], node.op, node.data if node.op == "power" else 0.0].append(node)
         places = {node: place for place, node in enumerate(depths)}
         self.size = len(places) + 1  # The last row holds ones, for the constants of sums.

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core import expr
 from pyomo.core.base.var import IndexedVar, VarData
 
 from sc3opt.problem.extension.domains import Domain, closed, domain_of
 from sc3opt.problem.extension.nodes import Node, Own, number, power, product, total
+from sc3opt.problem.extension.pacing import collector_paused
 from sc3opt.problem.extension.slips import PLAIN, Fault, Watch, place
 from sc3opt.problem.extension.tape import Tape, least
 from sc3opt.problem.extension.twist import ExtensionError, Row, Twist
@@ -38,9 +38,10 @@ class _Family(IndexedVar):
     @cached_property
     def _data(self) -> dict[int, Any]:
         members, domain = {}, _domain(self.local_name)
-        for part in range(len(self.index_set())):
-            member = members[part] = VarData(self)
-            member._index, member._domain = part, domain
+        with collector_paused():
+            for part in range(len(self.index_set())):
+                member = members[part] = VarData(self)
+                member._index, member._domain = part, domain
         return members
 
 
@@ -51,7 +52,7 @@ def trace(function: Callable[..., Any], name: str, instance: Any) -> Twist:
     try:
         with watch.running():
             cost = function(model, instance)
-        with PauseGC():
+        with collector_paused():
             _check_components(model)
             rows = [row for variable in _changed(model) for row in _settings(variable, name, reader)]
             for constraint in model.component_data_objects(pyo.Constraint, active=True):
@@ -163,7 +164,7 @@ def _cost(cost: Any, reader: "_Reader") -> Node:
 
 def _folded(node: Node) -> Node:
     """Work out an operation on numbers, such as those that stand for the integers a model lacks."""
-    if not node.args or any(arg.constant is None for arg in node.args):
+    if not node.args or node.args[0].constant is None or any(arg.constant is None for arg in node.args):
         return node
     if not math.isfinite(value := Tape([node]).at(np.empty((0, 1)))[0, 0]):
         raise Fault(f"takes a {node.op} of {node.args[0].constant:g}, which has no value")
@@ -192,8 +193,9 @@ class _Reader:
         self.rows: list[Row] = []
 
     def node(self, value: Any) -> Node:
-        if isinstance(value, float | int | Real) or not value.is_potentially_variable():
-            if not math.isfinite(constant := value if isinstance(value, float) else pyo.value(value)):
+        plain = isinstance(value, (float, int)) or not hasattr(value, "is_potentially_variable")
+        if plain or not value.is_potentially_variable():
+            if not math.isfinite(constant := value if plain else pyo.value(value)):
                 raise Fault(f"holds the number {constant}")
             return number(constant)
         if (key := id(value)) not in self._known:
@@ -208,7 +210,7 @@ class _Reader:
 
     def _variable(self, variable: Any) -> Node:
         if family := self._given.get(id(variable.parent_component())):
-            return self._leaf(family, int(variable.index() or 0))
+            return self._leaf(family, 0 if family == "t" else variable._index)
         name = printable(variable.name)
         if variable.model() is not self._model:
             raise Fault(f"uses {name}, a variable that is not part of the model it was given")
@@ -242,7 +244,7 @@ class _Reader:
             return self.node(value.expr)
         if isinstance(value, expr.Expr_ifExpression):
             return self._choice(value.args[0], *map(self.node, value.args[1:]))
-        args = [self.node(arg) for arg in value.args]
+        args = list(map(self.node, value.args))
         match value:
             case expr.SumExpression():
                 return total((1.0, arg) for arg in args)

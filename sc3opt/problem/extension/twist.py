@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from sc3opt.errors import InputError
-from sc3opt.problem.extension.nodes import Node, number, ordered, power, product, rewritten, total
+from sc3opt.problem.extension.nodes import Node, number, ordered, power, product, total
+from sc3opt.problem.extension.pacing import collector_paused, in_time
 from sc3opt.problem.tree import Tree
 
 Series = dict[float, Node]
@@ -53,7 +54,8 @@ class Twist:
     @cached_property
     def nodes(self) -> list[Node]:
         """Every node, after its arguments."""
-        return ordered(self.roots)
+        with collector_paused():
+            return ordered(self.roots)
 
     @cached_property
     def own(self) -> list[Node]:
@@ -79,17 +81,21 @@ class Twist:
     def series(self) -> dict[Node, Series]:
         """Each root in terms of the integers, the extensions' own variables and ``t``."""
         integers: dict[tuple[str, int], Node] = {}
+        one = number(1)
 
         def rule(node: Node, args: list[Series]) -> Series:
             if node.op not in ("integer", "cycle"):
                 return self._combined(node, args)
-            factor = number(1)
+            factor = one
             for key, exponent in factors(self.tree, *node.data):
-                leaf = integers.setdefault(key, Node("integer", data=key))
+                leaf = integers.get(key) or integers.setdefault(key, Node("integer", data=key))
                 factor = product(factor, power(leaf, exponent))
             return {float(node.op == "cycle"): factor}
 
-        made = rewritten(self.roots, rule)
+        made: dict[Node, Series] = {}
+        with collector_paused():
+            for node in in_time(self.nodes):
+                made[node] = rule(node, [made[arg] for arg in node.args])
         return {root: made[root] for root in self.roots}
 
     def joined(self, series: Series) -> Node:

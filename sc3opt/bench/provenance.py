@@ -1,7 +1,6 @@
 """What a paper must say about how its numbers were made."""
 
 import platform
-import shlex
 import sys
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
@@ -12,6 +11,7 @@ import psutil
 
 from sc3opt import __version__
 from sc3opt.settings import cores
+from sc3opt.text import command_line
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "pyscipopt", "highspy", "pymoo", "pandas")
 
@@ -20,7 +20,9 @@ def command() -> str:
     """Return the command line, without the folder that the program is installed in."""
     program, *arguments = sys.argv or [""]
     path = Path(program)
-    return shlex.join([path.parent.name if path.name == "__main__.py" else path.name or "python", *arguments])
+    return command_line(
+        [path.parent.name if path.name == "__main__.py" else path.name or "python", *arguments]
+    )
 
 
 def versions() -> dict[str, str]:

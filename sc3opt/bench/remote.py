@@ -104,7 +104,7 @@ def _unpacked(parcel: Parcel, root: Path) -> Job:
     if named and ":" in target and (parts := split_spec(target))[0].endswith(".py"):
         name = parts[0].replace("\\", "/").rpartition("/")[2]
         target = f"{name}:{parts[1]}"
-    return replace(job, program=replace(job.program, target=target, folder=str(folder)))
+    return replace(job, program=replace(job.program, target=target, folder=str(folder), copied=True))
 
 
 def _abandoned(worker: object) -> Callable[[], bool]:

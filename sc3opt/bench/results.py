@@ -97,7 +97,7 @@ class Results:
     def frame(self) -> pd.DataFrame:
         """What `load_results` returns."""
         frame = _with_tags(self._shown[list(COLUMNS)].astype(COLUMNS), self._shown["tags"])
-        frame.attrs = {"unfinished": self.unfinished}
+        frame.attrs = {"unfinished": self.unfinished, "jobs": _jobs(self.sessions)}
         return frame
 
     @cached_property
@@ -119,6 +119,14 @@ class Results:
         for name, frame in (("results.csv", self.frame), ("traces.csv", self.traces)):
             columns = (_cells(frame[column], column in _COUNTS) for column in frame)
             write_table(folder / name, list(frame.columns), zip(*columns, strict=True), overwrite=True)
+
+
+def _jobs(sessions: list[dict[str, Any]]) -> str:
+    """Give each session's jobs and cores, both 0 on a cluster. As text, which pandas need not copy."""
+    machines = {session["id"]: session["hardware"] for session in sessions}
+    return json.dumps(
+        {n: [0, 0] if "workers" in m else [m.get("jobs", 1), m.get("cores", 0)] for n, m in machines.items()}
+    )
 
 
 def _cells(column: pd.Series, whole: bool) -> list[Any]:

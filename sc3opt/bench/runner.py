@@ -15,6 +15,7 @@ from sc3opt.bench.plan import Plan, Record, Run, make_plan
 from sc3opt.bench.progress import Progress
 from sc3opt.bench.schema import STORE
 from sc3opt.bench.signals import tidy_ending
+from sc3opt.bench.stale import stale
 from sc3opt.bench.store import Store, check_folder, explained, sole_use, writing
 from sc3opt.bench.study import Study
 from sc3opt.bench.tally import Tally
@@ -165,6 +166,7 @@ def _run_here(runs: Iterable[Run], pool: Pool, jobs: int, record: Record) -> Non
 def _to_make_again(
     plan: Plan, store: Store, retry_failed: bool, rerun: Collection[str], progress: Progress
 ) -> Iterator[str]:
+    yield from stale(store.database, chain(plan.runs, *plan.candidates.values()))
     if retry_failed or rerun:
         total = len(plan.cases) + plan.count + sum(runs.count for runs in plan.candidates.values())
         for run in progress.through("runs looked up", chain(plan.runs, *plan.candidates.values()), total):

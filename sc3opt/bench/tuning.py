@@ -5,10 +5,22 @@ import pandas as pd
 from sc3opt.bench.verdict import FAILURES
 
 
+def unbudgeted(runs: pd.DataFrame) -> pd.Series:
+    """Mark the runs under a budget of evaluations of each method that, in any of them, scored outside it.
+
+    To keep its other runs would be to choose among its instances.
+    """
+    limited = runs["max_evaluations"].notna()
+    escaped = limited & (runs["counting"] == "partial")
+    if not escaped.any():
+        return escaped
+    return limited & escaped.groupby([runs["cost_model"], runs["method"]]).transform("any")
+
+
 def rank_settings(frame: pd.DataFrame) -> pd.DataFrame:
     """Rank the settings of each grid on the instances that are not held out; the best comes first.
 
-    The fewest runs without a policy in time win, then the lowest mean gap, then the grid's own order.
+    The fewest failed, late or `unbudgeted` runs win, then the lowest mean gap, then the grid's own order.
     Repeats are averaged first. A gap is to the proven optimum, or else to the best cost found.
 
     Parameters
@@ -22,7 +34,7 @@ def rank_settings(frame: pd.DataFrame) -> pd.DataFrame:
         ``cost_model``, ``grid``, ``method``, ``parameters``, ``missed``, ``mean_gap`` and ``rank``, from 1.
     """
     runs = frame[~frame["held_out"]].reset_index(drop=True)
-    cost = runs["cost"].mask(runs["late"] | runs["status"].isin(FAILURES))
+    cost = runs["cost"].mask(runs["late"] | runs["status"].isin(FAILURES) | unbudgeted(runs))
     least = cost.groupby([runs["cost_model"], runs["digest"]]).transform("min")
     best = runs["reference"].where(runs["reference_kind"] == "optimum", least)
     runs = runs.assign(missed=cost.isna(), gap=(cost - best) / best.abs())[runs["grid"] != ""]

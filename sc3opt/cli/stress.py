@@ -1,6 +1,6 @@
 """``sc3opt stress``."""
 
-import shlex
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +12,7 @@ from sc3opt.cli import common
 from sc3opt.cli.common import PATH, say
 from sc3opt.cli.show.terminal import print_facts, print_text, width
 from sc3opt.errors import InputError
-from sc3opt.text import printable, quoted
+from sc3opt.text import command_line, printable, quoted
 
 if TYPE_CHECKING:
     from sc3opt.bench.stress import Findings
@@ -166,10 +166,11 @@ def _print_text(found: "Findings", study: "Study", out: Path, beside: dict[str, 
 
 def _print_command(lead: str, groups: list[list[str]]) -> None:
     """Print a command in lines that fit the terminal, and that a shell takes as they stand."""
-    first, *others = (printable(shlex.join(group)) for group in groups)
+    first, *others = (printable(command_line(group)) for group in groups)
     lines = [lead + first]
     for words in others:
-        if len(f"{lines[-1]} {words} \\") > width():
+        # The two shells of Windows continue a line in different ways.
+        if len(f"{lines[-1]} {words} \\") > width() and sys.platform != "win32":
             lines[-1] += " \\"
             lines.append(" " * len(lead) + words)
         else:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -13,6 +13,7 @@ from sc3opt.methods.recording import Recorder
 from sc3opt.methods.registry import BUILT_IN, Method
 from sc3opt.problem.evaluator import BudgetSpent, Evaluator
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.outside import watching
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import Outcome
 from sc3opt.text import quoted
@@ -35,9 +36,10 @@ def call(
     elif method.built_in and recorder.benched:
         recorder.counting = BUILT_IN[method.name].counting
     answer, yielding = None, False
+    watched = watching(evaluator) if evaluator is not None and recorder.benched else nullcontext()
     try:
         # A proof's inner heuristics work on other problems than the run's.
-        with heard_by(recorder if recorder.benched and not method.proves else None):
+        with heard_by(recorder if recorder.benched and not method.proves else None), watched:
             answer = method.function(instance, **arguments)
             if yielding := isinstance(answer, Iterator):
                 steps, answer = answer, None
@@ -73,16 +75,18 @@ def _evaluator(instance: Instance, cost_model: str, recorder: Recorder) -> Evalu
 
 
 def _follow(method: Method, steps: Iterator[Any], recorder: Recorder, evaluator: Evaluator | None) -> Any:
-    """Take what a generator yields until it or a budget ends. It may yield None, just to be stoppable."""
+    """Take what a generator yields until it or a budget ends. A yield of None counts like any other."""
     last = None
     try:
         while True:
-            if (step := next(steps)) is not None:
+            step = next(steps)
+            recorder.count_step()
+            if step is not None:
                 outcome = _outcome(method, step, "yielded")
                 if evaluator is not None:
                     recorder.count(evaluator.evaluations)
                 if outcome.policy is not None:
-                    recorder.hand_in(outcome.policy)
+                    recorder.offer(outcome.policy, None, None)
                 last = replace(outcome, policy=None) if outcome is step else last
             if spent := recorder.spent:
                 recorder.stopped = spent

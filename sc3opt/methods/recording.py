@@ -10,7 +10,7 @@ import numpy as np
 from sc3opt.errors import listing
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.scorer import score
+from sc3opt.problem.scorer import score_unwatched
 
 MOST_POINTS = 1_000
 """A longer trace is thinned to this, once the run has ended."""
@@ -83,6 +83,11 @@ class Recorder:
         """Whether the method has counted more evaluations than it was allowed."""
         return self.max_evaluations is not None and (self.evaluations or 0) > self.max_evaluations
 
+    def count_step(self) -> None:
+        """Count a yield or a printed policy as one evaluation, unless something else counts."""
+        if self.counting in ("", "policies"):
+            self.evaluations, self.counting = (self.evaluations or 0) + 1, "policies"
+
     def count(self, evaluations: int) -> None:
         """Take the number of evaluations so far."""
         self.evaluations, self.counting = int(evaluations), self.counting or "method"
@@ -103,7 +108,7 @@ class Recorder:
         if self.overdrawn or (seconds > self.time_limit and self.best is not None):
             return
         if cost is None:
-            scored = score(self._instance, policy, self.cost_model)
+            scored = score_unwatched(self._instance, policy, self.cost_model)
             if not scored.feasible:
                 self.refusal = listing(scored.violations)
                 return
@@ -113,8 +118,8 @@ class Recorder:
 
     def hand_in(self, policy: Policy, evaluations: int | None = None, seconds: float | None = None) -> None:
         """Take a policy that was yielded or printed. Unless something else counts, it is one evaluation."""
-        if evaluations is None and self.counting in ("", "policies"):
-            self.evaluations, self.counting = (self.evaluations or 0) + 1, "policies"
+        if evaluations is None:
+            self.count_step()
         self.offer(policy, evaluations, None, seconds)
 
     def add(self, policy: Policy, cost: float, seconds: float) -> None:

@@ -16,6 +16,7 @@ from sc3opt.methods.registry import Method, check_takes, default_method, resolve
 from sc3opt.problem.evaluator import warm_up
 from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.outside import SOLVE, notice
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome, Result, Status
 from sc3opt.problem.scorer import Score, score
@@ -80,6 +81,7 @@ def solve(
         "seed": whole_number("seed", seed, least=0),
         "threads": None if threads is None else whole_number("threads", threads),
     }
+    notice(SOLVE)
     recorder = Recorder(instance, cost_model, time_limit)
     check_well_posed(instance, cost_model)
     result = conclude(instance, *attempt(instance, method, settings, parameters, recorder), recorder)

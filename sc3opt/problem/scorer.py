@@ -15,6 +15,7 @@ from sc3opt.problem.cost_models import check_cost_model, flows, shares
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
+from sc3opt.problem.outside import SCORE, notice
 from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, Policy
 from sc3opt.problem.price_lists import cost_prices
 from sc3opt.problem.quantities import Quantities, total
@@ -129,6 +130,12 @@ def score(instance: Instance, policy: Policy, cost_model: str = "paper") -> Scor
     Without a ``t`` in the policy, the cheapest one that the limits allow is used. Without limits and
     safety stock, that is equation 7.
     """
+    notice(SCORE, policy)
+    return score_unwatched(instance, policy, cost_model)
+
+
+def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Score:
+    """Do as `score` does, for an evaluator or a recorder: a bench must not take it for the method's."""
     check_cost_model(cost_model)
     policy, notes = _fitted(instance, policy)
     quantities = Quantities(instance, policy, cost_model)

@@ -50,7 +50,8 @@ def minimise(model: Any, deadline: Deadline, gap: float, checkpoint: Callable[[]
         solver.setSolution(start)
     solver.setOptionValue("time_limit", deadline.remaining)
     solver.HandleUserInterrupt = True
-    wait_for(solver.run, solver.cancelSolve)
+    # HiGHS does not look for an interrupt while it solves a relaxation, which can take minutes.
+    wait_for(solver.run, solver.cancelSolve, abandon_after=1.0)
 
     info, status = solver.getInfo(), solver.getModelStatus()
     if loaded := info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:

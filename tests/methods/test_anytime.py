@@ -88,7 +88,7 @@ def test_a_generator_is_followed_to_its_end_or_its_budget_and_then_closed():
             closed.append(True)
 
     result = solve(KIM, steps, forever=False)
-    assert (result.cost, result.lower_bound, result.details["evaluations"]) == (COSTS[2], 7.0, 4)
+    assert (result.cost, result.lower_bound, result.details["evaluations"]) == (COSTS[2], 7.0, 5)
     assert solve(KIM, steps, time_limit=0.3).cost == COSTS[2]
     assert benched(steps, max_evaluations=3)[0].cost == COSTS[1]
     assert closed == [True] * 3
@@ -146,3 +146,10 @@ def test_a_long_trace_is_thinned_to_a_curve_that_is_close_and_never_flatters():
     shown = values[np.searchsorted(kept, counts, side="right") - 1]
     assert (shown >= costs).all()
     assert ((shown - 100) / (costs - 100)).max() < 1.25
+
+
+@pytest.mark.parametrize("idle", [None, Outcome(None)])
+def test_a_yield_without_a_policy_counts_as_an_evaluation(idle):
+    result, recorder = benched(lambda instance: iter([idle, POOR, idle, idle, BEST]), max_evaluations=4)
+    assert (result.cost, recorder.evaluations, recorder.stopped) == (COSTS[0], 4, "evaluations")
+    assert recorder.points[0][0] == 2

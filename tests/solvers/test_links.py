@@ -4,6 +4,8 @@ import math
 import os
 import subprocess
 import sys
+import threading
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -149,3 +151,23 @@ def test_a_function_that_scip_lacks_is_an_error():
     model.objective = pyo.Objective(expr=pyo.atan(model.x))
     with pytest.raises(scip.ScipError, match="it takes sums"):
         scip.minimise(model, Deadline(None), {})
+
+
+def test_ctrl_c_does_not_wait_for_highs_to_finish_a_relaxation(monkeypatch):
+    started, released, finished = threading.Event(), threading.Event(), threading.Event()
+
+    def deaf(solver):
+        started.set()
+        released.wait(30)
+        finished.set()
+
+    def press():
+        if started.is_set():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(highs.highspy.Highs, "run", deaf)
+    monkeypatch.setattr(highs, "wait_for", partial(highs.wait_for, look=press))
+    with pytest.raises(KeyboardInterrupt):
+        highs.minimise(market_split(), Deadline(None), 0, lambda: None)
+    assert not finished.is_set()
+    released.set()

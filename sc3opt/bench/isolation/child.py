@@ -6,6 +6,7 @@ import pickle
 import signal
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from sc3opt.bench.isolation.guard import PR_SET_PDEATHSIG, prctl
@@ -31,7 +32,7 @@ def main() -> None:
     """Serve the bench on private copies of the standard streams."""
     requests, replies, log = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), os.dup(2)
     _prepare(log, (requests.fileno(), replies.fileno()))
-    host, home, own = Host(), os.getcwd(), os.getpid()
+    host, home, own = Host(partial(send_reply, replies)), os.getcwd(), os.getpid()
     while requests.peek(1):
         name, *arguments = pickle.load(requests)
         # Undo what the previous run may have closed or redirected.

@@ -8,6 +8,9 @@ from typing import Any
 from sc3opt.text import quoted
 
 MOST_BYTES = 10_000_000
+IMPORTED = "sc3opt_imported"
+"""The detail with a hash of each of the user's files that the run's process loaded beyond its fingerprint."""
+IMPORTS_BEGIN = f'{{"{IMPORTED}":'
 _DEEPEST = 30
 
 
@@ -15,6 +18,8 @@ def as_json(details: Mapping[str, Any]) -> tuple[str, list[str]]:
     """Return the details as text, and a note on each entry that was left out or changed beyond its type."""
     parts, notes, room = [], [], MOST_BYTES
     for name, value in details.items():
+        if name == IMPORTED:  # Passed on from a stored run.
+            continue
         strange: list[str] = []
         try:
             text = f"{json.dumps(str(name))}:{json.dumps(_plain(value, strange, _DEEPEST))}"
@@ -29,6 +34,11 @@ def as_json(details: Mapping[str, Any]) -> tuple[str, list[str]]:
         parts.append(text)
         room -= len(text)
     return "{" + ",".join(parts) + "}" if parts else "", notes
+
+
+def with_imports(details: str, files: Mapping[str, str]) -> str:
+    """Put `IMPORTED` before the other details, where it is found without reading them."""
+    return IMPORTS_BEGIN + json.dumps(files) + ("," + details[1:] if details else "}") if files else details
 
 
 def _plain(value: Any, strange: list[str], depth: int) -> Any:

@@ -56,17 +56,56 @@ def kill_descendants(process: psutil.Process) -> bool:
     return found
 
 
+class Tree:
+    """A process that is started in a session of its own with this ``environment``, and all that it starts.
+
+    Windows has no process groups to kill, and no way down to the children of a process that has ended.
+    There, the members are known by a variable that they inherit.
+    """
+
+    def __init__(self) -> None:
+        self._variable = f"SC3OPT_TREE_{os.urandom(8).hex().upper()}"
+        self.environment = {**os.environ, self._variable: "1"} if sys.platform == "win32" else None
+
+    def kill(self, leader: int) -> None:
+        """Kill every member, whether or not the first of them is still running."""
+        if sys.platform != "win32":
+            with suppress(OSError):
+                os.killpg(leader, signal.SIGKILL)
+            return
+        for _ in range(100):  # One may start another meanwhile.
+            if not (members := [process for process in psutil.process_iter() if self._holds(process)]):
+                break
+            for process in [*members, *(below for member in members for below in descendants(member))]:
+                with suppress(psutil.Error):
+                    process.kill()
+            time.sleep(0.005)
+
+    def _holds(self, process: psutil.Process) -> bool:
+        try:
+            recent = process.create_time() >= psutil.Process().create_time()
+            return recent and self._variable in process.environ()
+        except (psutil.Error, OSError):
+            return False
+
+
 def main() -> None:
     """Start a child on this process's own streams, and clean up after it."""
     # Processes that detach themselves are then adopted by the guard instead of by init.
     prctl(PR_SET_CHILD_SUBREAPER, 1)
+    tree = Tree()
     child = subprocess.Popen(
-        python_command("sc3opt.bench.isolation.child"), start_new_session=True, stdin=0, stdout=1, stderr=2
+        python_command("sc3opt.bench.isolation.child"),
+        start_new_session=True,
+        stdin=0,
+        stdout=1,
+        stderr=2,
+        env=tree.environment,
     )
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # When all are told to stop, the guard must go last.
-    threading.Thread(target=_outlive, args=(int(sys.argv[1]), child.pid), daemon=True).start()
+    threading.Thread(target=_outlive, args=(int(sys.argv[1]), child.pid, tree), daemon=True).start()
     code = _wait(child)
-    _sweep(child.pid)
+    _sweep(child.pid, tree)
     if sys.platform != "win32":
         with suppress(ChildProcessError):  # In a container, init may never reap them.
             while os.waitpid(-1, os.WNOHANG)[0]:
@@ -91,21 +130,19 @@ def _wait(child: subprocess.Popen[bytes]) -> int:
     return os.waitstatus_to_exitcode(ended[1])
 
 
-def _outlive(bench: int, child: int) -> None:
+def _outlive(bench: int, child: int, tree: Tree) -> None:
     if sys.platform == "win32":
         with suppress(psutil.Error):
             psutil.Process(bench).wait()
     else:
         while os.getppid() == bench:
             time.sleep(_POLL_SECONDS)
-    _sweep(child)
+    _sweep(child, tree)
 
 
-def _sweep(child: int) -> None:
+def _sweep(child: int, tree: Tree) -> None:
     running = kill_descendants(psutil.Process())
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.killpg(child, signal.SIGKILL)
+    tree.kill(child)
     for _ in range(100):
         if not running:
             break

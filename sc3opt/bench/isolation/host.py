@@ -4,23 +4,22 @@ import copy
 import math
 import os
 import pickle
-import random
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from sc3opt.bench.fingerprint import Fingerprint, fingerprint, of_files
 from sc3opt.bench.isolation.details import as_json
-from sc3opt.bench.isolation.journal import Pen
-from sc3opt.bench.isolation.messages import EDITED, MACHINE, Failure, Program, Reply, carrying
+from sc3opt.bench.isolation.journal import Pen, counted
+from sc3opt.bench.isolation.messages import EDITED, IMPORTING, MACHINE, Failure, Program, Reply, carrying
+from sc3opt.bench.isolation.seeding import Seeds
 from sc3opt.bench.machine import shortage
 from sc3opt.errors import InputError, PolicyError, UnsupportedError
+from sc3opt.functions.imported import Imports
 from sc3opt.functions.loading import anchored, load_function, search_in
 from sc3opt.functions.sources import closure
 from sc3opt.methods.recording import Recorder, latest, thinned
@@ -46,6 +45,10 @@ class Host:
     method: Method
     ours = False
     _command: "Command | None" = None
+    _imports: Imports | None = None
+
+    def __init__(self, send: Callable[[Reply], None]) -> None:
+        self._send, self._seeds = send, Seeds()
 
     def load(self, program: Program, journal: str) -> Reply:
         """Import and compile the method, so that no run pays for it."""
@@ -59,10 +62,20 @@ class Host:
             self._command = Command(program.command, Path(program.folder))
             code, files = self._command.fingerprint()
             return Reply("ready", code=code, files=files)
+        if not self.ours:
+            self._pen.listen()
+            folder = "" if program.copied else program.folder
+            self._imports = Imports(self._importing, folder, self._seeds.catch_up)
         code, files = self._load_named() if program.function is None else self._load_shipped()
+        if self._imports is not None:
+            self._imports.begin(files.values())
         if program.built_in:
             self.check({})  # Solvers import and set up more on their first call.
         return Reply("ready", code=code, files=files)
+
+    def _importing(self, place: str, content: str) -> None:
+        """Tell the bench at once: the module may be the very cause of the run's being killed."""
+        self._send(Reply(IMPORTING, files={place: content}))
 
     def _load_named(self) -> Fingerprint:
         target, folder = self.program.target, self.program.folder
@@ -123,14 +136,14 @@ class Host:
         seed: int,
         time_limit: float,
         max_evaluations: int | None,
+        grace: float,
     ) -> Reply:
-        """Solve one instance."""
+        """Solve one instance. The bench kills the run ``grace`` seconds past its time limit."""
         if self._command is not None and self._command.changed():
             return Reply(EDITED)
         # A copy has none of what an earlier run derived from the instance, and takes less than unpickling.
         instance = copy.copy(_unpickled(pickled)) if len(pickled) < _SMALL_BYTES else pickle.loads(pickled)
-        random.seed(seed)
-        np.random.seed(seed % 2**32)
+        self._seeds.begin(seed)
         limit = None if time_limit == math.inf else time_limit
         settings = {"cost_model": cost_model, "time_limit": limit, "seed": seed}
         settings["threads"] = self.program.threads
@@ -139,10 +152,14 @@ class Host:
         if self._command is None:
             fields = _outcome(instance, self.method, settings, parameters, recorder)
         else:
-            with self._command.method(instance, settings, parameters, recorder) as method:
+            with self._command.method(instance, settings, parameters, recorder, grace) as method:
                 fields = _outcome(instance, method, settings, {}, recorder)
+        if self._imports is not None:
+            self._imports.look()
         if recorder.counting:
-            fields |= {"evaluations": recorder.evaluations, "counting": recorder.counting}
+            counting, note = counted(recorder.counting, self._pen.way)
+            fields |= {"evaluations": recorder.evaluations, "counting": counting}
+            fields["message"] = "; ".join(filter(None, (fields.get("message"), note)))
         if (now := _peak_memory()) > peak:
             fields["peak"] = now
         stopped = recorder.stopped or ("evaluations" if recorder.spent == "evaluations" else "")

@@ -8,19 +8,27 @@ import math
 import mmap
 import os
 import struct
+import sys
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import IO, Any
 
 from sc3opt.methods.recording import MOST_HELD, Recorder
+from sc3opt.problem import outside
 
-# The file holds the mark, the head, the trace, and two slots with t and the integers.
+# The file holds the mark, the head, the run's state, the trace, and two slots with t and the integers.
 _MARK = struct.Struct("q")  # Twice the number of points in the trace, plus the slot.
 _HEAD = struct.Struct("5q16p")  # The request's number, the integers' lengths, and who counts evaluations.
 _POINT = struct.Struct("3d")
-_FIRST_POINT = _MARK.size + _HEAD.size
+_SECONDS = struct.Struct("d")
+_EXCUSED = (
+    _MARK.size + _HEAD.size
+)  # The seconds that the run's clock has stood still; infinity while it does.
+_OUTSIDE = _EXCUSED + _SECONDS.size  # One of `outside.WAYS`.
+_FIRST_POINT = _OUTSIDE + 8
 _FIRST_SLOT = _FIRST_POINT + MOST_HELD * _POINT.size
 
 
@@ -34,12 +42,20 @@ def _remove(file: IO[bytes], path: str) -> None:
         os.unlink(path)
 
 
+def counted(counting: str, way: int) -> tuple[str, str]:
+    """Return who counts a run's evaluations, and a note, given the way in which it scored by itself."""
+    if counting != "evaluator" or not 0 < way < len(outside.WAYS):
+        return counting, ""
+    return "partial", f"it also scored through {outside.WAYS[way]}, which its evaluations leave out"
+
+
 class Journal:
     """The bench's end."""
 
     def __init__(self) -> None:
         descriptor, self.path = tempfile.mkstemp(prefix="sc3opt-")
         self._file = os.fdopen(descriptor, "rb", buffering=0)
+        self._lock = threading.Lock()
         self._remove = weakref.finalize(self, _remove, self._file, self.path)  # If no child can be started.
 
     @property
@@ -57,11 +73,22 @@ class Journal:
         self._was_opened = self.opened
         self._remove()
 
+    def _read(self, start: int, size: int = -1) -> bytes:
+        with self._lock:
+            self._file.seek(start)
+            return self._file.read(size)
+
+    def excused(self) -> float:
+        """Return the seconds that the run's clock has stood still; infinity while it does."""
+        try:
+            return float(_SECONDS.unpack(self._read(_EXCUSED, _SECONDS.size))[0])
+        except (OSError, ValueError, struct.error):
+            return 0.0
+
     def salvage(self, request: int) -> dict[str, Any]:
         """Return what a dead child had found during this request, as fields of a `Reply`."""
         try:
-            self._file.seek(0)
-            data = self._file.readall()
+            data = self._read(0)
             count, side = divmod(_MARK.unpack_from(data)[0], 2)
             number, *sizes, counting = _HEAD.unpack_from(data, _MARK.size)
             slot = _slot(sizes)
@@ -71,13 +98,15 @@ class Journal:
             return {}
         if number != request or not trace:
             return {}
+        counting, note = counted(counting.decode(errors="replace"), data[_OUTSIDE])
         return {
+            "message": note,
             "integers": b"".join(integers),
             "sizes": sizes,
             "t": t or None,
             "trace": trace,
             "evaluations": int(trace[-1][0]) if math.isfinite(trace[-1][0]) else None,
-            "counting": counting.decode(errors="replace"),
+            "counting": counting,
         }
 
 
@@ -98,6 +127,24 @@ class Pen:
             raise
         return mmap.mmap(self._descriptor, length)
 
+    def listen(self) -> None:
+        """Keep the first way in which each run scores outside its evaluator, in any of its processes."""
+
+        def report(way: int) -> None:
+            self._memory[_OUTSIDE] = self._memory[_OUTSIDE] or way
+
+        path = f"/proc/{os.getpid()}/fd/{self._descriptor}" if sys.platform == "linux" else self._path
+        outside.report_to(report, _OUTSIDE, path)
+
+    @property
+    def way(self) -> int:
+        """What `listen` has kept of this run."""
+        return self._memory[_OUTSIDE]
+
+    def excuse(self, seconds: float) -> None:
+        """Say what `Journal.excused` returns."""
+        self._memory[_EXCUSED:_OUTSIDE] = _SECONDS.pack(seconds)
+
     def begin(self, request: int, sizes: Sequence[int]) -> Callable[[Recorder, int], None]:
         """Make room for a run, and return what keeps its improvements. That is on a heuristic's hot path."""
         slot, side = _slot(sizes), 0
@@ -106,7 +153,7 @@ class Pen:
             self._memory = self._mapped(length)
         memory, starts = self._memory, (_FIRST_SLOT, _FIRST_SLOT + slot.size)
         put_policy, put_point, mark = slot.pack_into, _POINT.pack_into, _MARK.pack
-        memory[:8] = mark(0)
+        memory[:_FIRST_POINT] = bytes(_FIRST_POINT)
 
         def keep(recorder: Recorder, new: int) -> None:
             nonlocal side

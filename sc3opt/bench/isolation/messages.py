@@ -28,6 +28,8 @@ MACHINE = "machine"
 """The status of a request that the machine lacked the space, files or processes for."""
 UNLOADABLE = "unloadable"
 """The status of a run whose method a new child could not import."""
+IMPORTING = "importing"
+"""The status of a message ahead of the reply, whose ``files`` are hashes of what the child is loading."""
 
 END_OF_LOG = b"\0sc3opt: end of the log\0"
 _ANSWER = b"\0sc3opt: answer\0"
@@ -47,6 +49,8 @@ class Program:
         Seconds allowed for loading it.
     threads
         Most cores to use; None for all.
+    copied
+        Whether ``folder`` is a cluster worker's copy, from which no path means anything to the bench.
     """
 
     target: str
@@ -55,6 +59,7 @@ class Program:
     threads: int | None
     function: Shipment | None = None
     command: tuple[str, ...] = ()
+    copied: bool = False
 
     @property
     def built_in(self) -> bool:

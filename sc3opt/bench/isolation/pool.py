@@ -22,10 +22,13 @@ from sc3opt.bench.isolation.messages import (
 from sc3opt.bench.isolation.worker import Worker
 from sc3opt.bench.machine import full_disk, machine_error
 from sc3opt.errors import InputError
+from sc3opt.methods.recording import latest
 from sc3opt.problem.instance import Instance
 
 _SPARE = 4  # Children that were loaded to check a method, and are kept for its runs.
 _FEW_ITEMS = 100
+_MOST_WARM_UPS = 3
+_COLD = "cold"  # The status of a run whose warm-up was killed.
 _T = TypeVar("_T")
 
 
@@ -80,7 +83,13 @@ class Pool:
     def run(self, job: Job, instance: Instance, abandoned: Callable[[], bool] = lambda: False) -> Reply:
         """Run a job. It is stopped early once ``abandoned`` says that nobody waits for it."""
         reply, in_doubt = self._attempt(job, instance, abandoned, fresh=False)
-        return self._attempt(job, instance, abandoned, fresh=True)[0] if in_doubt else reply
+        if in_doubt:
+            reply = self._attempt(job, instance, abandoned, fresh=True)[0]
+        if reply.status == _COLD:
+            reply = self.run(replace(job, warm_up=False), instance, abandoned)
+            note = "it ran without a warm-up, which had not ended in time: --import-time-limit allows more"
+            reply = replace(reply, message="; ".join(filter(None, (reply.message, note))))
+        return reply
 
     def _attempt(
         self, job: Job, instance: Instance, abandoned: Callable[[], bool], fresh: bool
@@ -132,20 +141,27 @@ def _check_machine(reply: Reply) -> None:
 
 def _make(worker: Worker, job: Job, instance: Instance, abandoned: Callable[[], bool]) -> Reply:
     """Make a run, after loading whatever sc3opt needs for this kind of instance."""
-    if (kind := (instance.model, instance.features)) not in worker.warmed:
+    if new := (kind := (instance.model, instance.features)) not in worker.warmed:
         worker.warmed.add(kind)
         memory = max(job.memory_limit, MEMORY_LIMIT)
         reply = worker.ask(("warm", instance, *job.order), COMPILE_SECONDS, memory, abandoned)
         if not worker.alive:
             return reply
     pickled = _pickled(instance)
-    for _ in range(2 if job.warm_up and not worker.runs else 1):
+
+    def call(grace: float) -> Reply:
         worker.runs += 1
-        request = ("run", worker.runs, pickled, *job.order)
-        reply = worker.ask(request, job.time_limit + GRACE_SECONDS, job.memory_limit, abandoned)
+        request = ("run", worker.runs, pickled, *job.order, grace)
+        return worker.ask(request, job.time_limit + grace, job.memory_limit, abandoned)
+
+    for _ in range(_MOST_WARM_UPS if job.warm_up and new else 0):
+        reply = call(GRACE_SECONDS + job.program.import_time_limit)
         if not worker.alive:
+            return Reply(_COLD) if reply.status == "timeout" else reply
+        # If compiling used up this call's time, a later stage may have more to compile.
+        if reply.seconds <= latest(job.time_limit) or reply.status == "timeout":
             break
-    return reply
+    return call(GRACE_SECONDS)
 
 
 def _pickled(instance: Instance) -> bytes:

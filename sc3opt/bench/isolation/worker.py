@@ -15,10 +15,19 @@ from typing import Any
 
 import psutil
 
+from sc3opt.bench.isolation.details import with_imports
 from sc3opt.bench.isolation.guard import SIGNALLED, descendants, kill_descendants, python_command
 from sc3opt.bench.isolation.journal import Journal
 from sc3opt.bench.isolation.log import Log
-from sc3opt.bench.isolation.messages import LOST, Program, Reply, ending, receive_reply
+from sc3opt.bench.isolation.messages import (
+    COMPILE_SECONDS,
+    IMPORTING,
+    LOST,
+    Program,
+    Reply,
+    ending,
+    receive_reply,
+)
 
 _POLL_SECONDS = 0.02
 _POLLS_PER_CENSUS = 10  # Listing the descendants reads the whole process table.
@@ -32,14 +41,15 @@ class _Watch:
     deadline: float
     megabytes: float
     abandoned: Callable[[], bool]
+    is_run: bool
     broken: str = ""
 
 
 class Worker:
     """A child process, alive until it breaks a limit, dies or is closed.
 
-    Memory is the resident size of the child and its descendants, polled. A limit on address space would
-    stop Numba and SCIP, which reserve far more than they use.
+    Memory is the resident size of the child and its descendants, polled, with shared pages counted once. A
+    limit on address space would stop Numba and SCIP, which reserve far more than they use.
     """
 
     def __init__(self, program: Program) -> None:
@@ -63,6 +73,7 @@ class Worker:
         self._root = psutil.Process(self._guard.pid)
         self._tree: list[psutil.Process] = []
         self._watch: _Watch | None = None
+        self._imported: dict[str, str] = {}
         self._lock = threading.Lock()
         threading.Thread(target=self._supervise, daemon=True).start()
 
@@ -78,13 +89,24 @@ class Worker:
 
     def memory(self, fresh: bool = False) -> float:
         """Return the megabytes that the child and its descendants hold; ``fresh`` looks for new ones."""
+        sizes = self._resident(fresh)
+        return sum(sizes) if len(sizes) < 2 else max(*sizes, _together(self._tree))
+
+    def _resident(self, fresh: bool) -> list[float]:
         if fresh or not self._tree:
             self._tree = descendants(self._root)
-        total = 0
+        sizes = []
         for process in self._tree:
             with suppress(psutil.Error):
-                total += process.memory_info().rss
-        return total / 1e6
+                sizes.append(process.memory_info().rss / 1e6)
+        return sizes
+
+    def _holds_more(self, megabytes: float, census: bool) -> bool:
+        """Say whether the processes hold too much. Finding shared pages is slow, so it is the last resort."""
+        if sum(sizes := self._resident(census)) <= megabytes:
+            return False
+        # Twice, since the shares shift if a process starts or ends while they are added up.
+        return max(sizes) > megabytes or (census and all(self.memory() > megabytes for _ in range(2)))
 
     def ask(
         self,
@@ -95,13 +117,14 @@ class Worker:
     ) -> Reply:
         """Send a request and wait. A broken limit or a death ends the child, and is the reply's status."""
         data = pickle.dumps(request, pickle.HIGHEST_PROTOCOL)
-        watch = self._watch = _Watch(time.monotonic() + seconds, megabytes, abandoned)
+        watch = self._watch = _Watch(time.monotonic() + seconds, megabytes, abandoned, request[0] == "run")
         with suppress(OSError):  # The child has died, and the missing reply will say so.
             self._requests.write(data)
             self._requests.flush()
         started = time.monotonic()
         watch.deadline = started + seconds
-        reply = receive_reply(self._replies)
+        while (reply := receive_reply(self._replies)) is not None and reply.status == IMPORTING:
+            self._imported |= reply.files
         elapsed = time.monotonic() - started
         with self._lock:
             self._watch = None
@@ -109,13 +132,16 @@ class Worker:
             watch.broken = "memory"
         if reply is None or watch.broken:
             self._end()
-            found = self.journal.salvage(self.runs) if request[0] == "run" else {}
+            found = self.journal.salvage(self.runs) if watch.is_run else {}
             self.close()
             message = {
                 "timeout": f"it was killed after {elapsed:.1f} s",
                 "memory": f"it went over the memory limit of {megabytes:,.0f} MB",
             }.get(watch.broken) or _death(self._guard.returncode)
+            message = "; ".join(filter(None, (message, found.pop("message", ""))))
             reply = Reply(watch.broken or "crash", message, elapsed, **found)
+        if self._imported and watch.is_run:  # What an earlier run has loaded, this one may use unseen.
+            reply = replace(reply, details=with_imports(reply.details, self._imported))
         return replace(reply, log=self._log.take(), host=platform.node())
 
     def dismiss(self) -> None:
@@ -165,9 +191,10 @@ class Worker:
             self.kill()
 
     def _broken(self, watch: _Watch, census: bool) -> str:
-        if self.memory(census) > watch.megabytes:
+        if self._holds_more(watch.megabytes, census):
             return "memory"
-        if time.monotonic() > watch.deadline:
+        over = time.monotonic() - watch.deadline
+        if over > 0 and not (watch.is_run and over < min(self.journal.excused(), COMPILE_SECONDS)):
             return "timeout"
         return LOST if watch.abandoned() else ""
 
@@ -178,6 +205,26 @@ class Worker:
                 for child in self._root.children():
                     child.send_signal(signal.SIGUSR1)
             time.sleep(0.05)
+
+
+def _together(processes: list[psutil.Process]) -> float:
+    """Return the megabytes that processes hold, with each page counted once.
+
+    Linux divides a shared page among its holders. Elsewhere, the most that any one shares stands for all.
+    """
+    own = shared = 0
+    for process in processes:
+        with suppress(psutil.Error):
+            try:
+                sizes = process.memory_full_info()
+            except psutil.AccessDenied:
+                own += process.memory_info().rss
+                continue
+            if hasattr(sizes, "pss"):
+                own += sizes.pss
+            else:
+                own, shared = own + sizes.uss, max(shared, sizes.rss - sizes.uss)
+    return (own + shared) / 1e6
 
 
 def _death(code: int) -> str:

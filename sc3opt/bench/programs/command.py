@@ -42,7 +42,12 @@ class Command:
 
     @contextmanager
     def method(
-        self, instance: Instance, settings: dict[str, Any], parameters: Mapping[str, Any], recorder: Recorder
+        self,
+        instance: Instance,
+        settings: dict[str, Any],
+        parameters: Mapping[str, Any],
+        recorder: Recorder,
+        grace: float,
     ) -> Iterator[Method]:
         """Write the instance, start the clock, and yield the method that makes this one run.
 
@@ -57,4 +62,4 @@ class Command:
             values |= {"instance": str(path), "threads": settings["threads"] or cores(), **parameters}
             words = filled(self._words, values)
             recorder.started = perf_counter()
-            yield Method(words[0], lambda instance: run_program(words, self._folder, recorder))
+            yield Method(words[0], lambda instance: run_program(words, self._folder, recorder, grace))

@@ -1,9 +1,7 @@
 """Running a program on an instance. This happens in a child, so the limits on Python methods hold for it."""
 
 import os
-import signal
 import subprocess
-import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,6 +9,7 @@ from pathlib import Path
 from queue import Empty, Full, Queue
 from typing import IO
 
+from sc3opt.bench.isolation.guard import Tree
 from sc3opt.bench.isolation.messages import GRACE_SECONDS, Failure, ending
 from sc3opt.bench.programs.output import Output
 from sc3opt.bench.programs.words import executable
@@ -21,15 +20,23 @@ _POLL_SECONDS = 0.02
 _Parts = Queue[tuple[float, bytes]]
 
 
-def run_program(words: Sequence[str], folder: Path, recorder: Recorder) -> Outcome:
+def run_program(
+    words: Sequence[str], folder: Path, recorder: Recorder, grace: float = GRACE_SECONDS
+) -> Outcome:
     """Start a program, give its policies to the recorder, and end it when a budget is spent."""
     if (program := executable(words[0], folder)) is None:
         place = f"in {folder}" if os.path.dirname(words[0]) else "on the PATH"
         hint = f" (write ./{words[0]} for the one in {folder})" if (folder / words[0]).is_file() else ""
         raise Failure("error", f"the program {words[0]} was not found {place}{hint}")
+    tree = Tree()
     try:
         process = subprocess.Popen(
-            [program, *words[1:]], cwd=folder, stdout=subprocess.PIPE, bufsize=0, start_new_session=True
+            [program, *words[1:]],
+            cwd=folder,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,
+            env=tree.environment,
         )
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -38,12 +45,10 @@ def run_program(words: Sequence[str], folder: Path, recorder: Recorder) -> Outco
     closed = threading.Event()
     threading.Thread(target=_drain, args=(process.stdout, recorder, parts, closed), daemon=True).start()
     try:
-        return _follow(process, parts, recorder)
+        return _follow(process, parts, recorder, grace)
     finally:
         closed.set()
-        if sys.platform != "win32":
-            with suppress(OSError):
-                os.killpg(process.pid, signal.SIGKILL)
+        tree.kill(process.pid)
         process.kill()
         process.wait()
 
@@ -61,9 +66,9 @@ def _drain(pipe: IO[bytes], recorder: Recorder, parts: _Parts, closed: threading
                     break
 
 
-def _follow(process: subprocess.Popen[bytes], parts: _Parts, recorder: Recorder) -> Outcome:
+def _follow(process: subprocess.Popen[bytes], parts: _Parts, recorder: Recorder, grace: float) -> Outcome:
     output, exited, ended, seconds = Output(recorder), False, False, 0.0
-    while not ended and seconds <= _deadline(recorder) and recorder.spent != "evaluations":
+    while not ended and seconds <= _deadline(recorder, grace) and recorder.spent != "evaluations":
         try:
             seconds, part = parts.get(timeout=_POLL_SECONDS)
             ended = not part
@@ -80,7 +85,7 @@ def _follow(process: subprocess.Popen[bytes], parts: _Parts, recorder: Recorder)
     if recorder.spent == "evaluations":
         return output.outcome(final=False)
     with suppress(subprocess.TimeoutExpired):
-        process.wait(max(min(_deadline(recorder) - seconds, 1e6), 0.0))
+        process.wait(max(min(_deadline(recorder, grace) - seconds, 1e6), 0.0))
     if process.returncode is None or not ended:
         raise Failure("timeout", output.explained(f"it was killed after {recorder.seconds:.1f} s"))
     if process.returncode:
@@ -88,7 +93,7 @@ def _follow(process: subprocess.Popen[bytes], parts: _Parts, recorder: Recorder)
     return output.outcome(final=True)
 
 
-def _deadline(recorder: Recorder) -> float:
+def _deadline(recorder: Recorder, grace: float) -> float:
     """A program without a policy may still come late. The bench itself kills a little after this."""
-    last = recorder.time_limit + GRACE_SECONDS - 0.1
+    last = recorder.time_limit + grace - 0.1
     return last if recorder.best is None else min(latest(recorder.time_limit), last)

@@ -46,8 +46,8 @@ class Course:
         on an instance share, what was spent ``to_target`` (infinity if never), and a ``primal_integral``.
     run, spent, fall
         For each improvement, its run's ``position``, and how far it lowered the primal gap.
-    left_out
-        The methods that lack this axis.
+    left_out, unbudgeted
+        The methods that lack this axis, and those of them that a budget of evaluations did not hold.
     """
 
     axis: str
@@ -58,6 +58,7 @@ class Course:
     spent: Floats
     fall: Floats
     left_out: list[str]
+    unbudgeted: list[str]
 
     def mean_gaps(self, runs: pd.DataFrame, moments: Floats) -> Floats:
         """Return the mean primal gap of some of the runs, at each of these rising moments."""
@@ -175,6 +176,8 @@ def _course(runs: pd.DataFrame, points: Points, axis: str, target: float, cut: f
     methods = runs["method"]
     lacking = ~methods.isin(methods[measured]) if axis == "evaluations" else False
     lacking = methods.isin(methods[runs["cost"].notna() & ~measured]) | lacking
+    partial = runs["counting"] == "partial"
+    lacking |= methods.isin(methods[partial if axis == "evaluations" else runs["unbudgeted"]])
     kept, horizon = runs[~lacking], cut or _horizon(runs[~lacking], axis)
 
     own = ~lacking.to_numpy()[points.run]
@@ -189,7 +192,8 @@ def _course(runs: pd.DataFrame, points: Points, axis: str, target: float, cut: f
     kept = kept.assign(
         to_target=to_target[kept.index], primal_integral=np.maximum(horizon - saved[kept.index], 0)
     )
-    return Course(axis, target, horizon, kept, run, spent, fall, methods[lacking].unique().tolist())
+    left_out, unbudgeted = (methods[rows].unique().tolist() for rows in (lacking, runs["unbudgeted"]))
+    return Course(axis, target, horizon, kept, run, spent, fall, left_out, unbudgeted)
 
 
 def _horizon(runs: pd.DataFrame, axis: str) -> float:

@@ -1,5 +1,7 @@
 """What a reader must know before trusting the numbers. The terminal and the page say the same."""
 
+import json
+
 import pandas as pd
 
 from sc3opt.bench.report import grids
@@ -50,7 +52,12 @@ def unfinished(runs: pd.DataFrame) -> list[str]:
 def notes(runs: pd.DataFrame) -> list[str]:
     """Return every caveat on one cost model's `tidy` runs."""
     shown, parts = grids.reported(runs), (references, failures, lateness, first_calls, budgets)
-    lines = grids.notes(runs) + [line for part in parts for line in part(shown)]
+    lines = (
+        grids.notes(runs)
+        + outside_scoring(runs)
+        + crowding(runs)
+        + [line for part in parts for line in part(shown)]
+    )
     tuning = runs.drop(shown.index)
     if missed := (tuning["failed"] | tuning["late"]).sum():
         lines.append(f"In tuning, {missed:,} of {counted(len(tuning), 'run')} failed or came late.")
@@ -133,6 +140,49 @@ def first_calls(runs: pd.DataFrame) -> list[str]:
                 f"The first call of {method} in a process took {duration(slow['seconds'][worst])}, {others}: "
                 "its time may include importing or compiling, which --warm-up leaves out."
             )
+    return lines
+
+
+def outside_scoring(runs: pd.DataFrame) -> list[str]:
+    """Name the methods that scored policies outside the evaluator that they were given."""
+    lines = []
+    for method, own in runs[runs["counting"] == "partial"].groupby("method", sort=False):
+        fate = (
+            "The budget of evaluations did not hold it, so it has no gaps here, and is in no test or ranking."
+            if own["unbudgeted"].any()
+            else "It is left out of every comparison by evaluations."
+        )
+        lines.append(
+            f"{method} scored policies outside its evaluator in {counted(len(own), 'run')}, through "
+            f"sc3opt.score, sc3opt.solve or an Evaluator of its own, and those are not counted. {fate}"
+        )
+    return lines
+
+
+def crowding(runs: pd.DataFrame) -> list[str]:
+    """Say where a second was not worth the same in every run, because of the runs beside it."""
+    if "session" not in runs or not (known := json.loads(runs.attrs.get("jobs", "{}"))):
+        return []
+    methods: dict[tuple[int, int], dict[str, None]] = {}
+    made = runs.loc[runs["time_limit"].notna() | runs["memory_limit"].notna(), ["session", "method"]]
+    for session, method in made.drop_duplicates().itertuples(index=False):
+        if load := known.get(str(session)):
+            methods.setdefault((load[0], load[1]), {})[method] = None
+    lines = [
+        f"{listed(list(names))} ran with {jobs} jobs on {counted(cores, 'core')}, so runs waited for one "
+        f"another: times are too long, and a time limit allowed less work. Rerun with --jobs {cores}."
+        for (jobs, cores), names in methods.items()
+        if jobs > cores > 0
+    ]
+    if len({jobs for jobs, _ in methods}) > 1:
+        ways = "; ".join(
+            f"{f'--jobs {jobs}' if jobs else 'a cluster'}: {listed(list(names))}"
+            for (jobs, _), names in sorted(methods.items())
+        )
+        lines.append(
+            f"The runs were made at different numbers of jobs ({ways}), so their times, and what they found "
+            "within a time limit, are not comparable."
+        )
     return lines
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sc3opt.bench.report.factors import exported, grouping, with_tags
 from sc3opt.bench.report.grids import control_of
-from sc3opt.bench.report.observations import distinct, observe, scope, tidy
+from sc3opt.bench.report.observations import comparable, distinct, observe, scope, tidy
 from sc3opt.bench.report.statistics import SIGNIFICANCE, holm, wilcoxon
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
@@ -65,7 +65,7 @@ def compare_observations(
     observations: pd.DataFrame, a12: Superiority, by: Sequence[str], control: str | None = None
 ) -> pd.DataFrame:
     """Do the work of `compare_methods`."""
-    outer = scope(observations)
+    outer, observations = scope(observations), comparable(observations)
     keys, methods = [*outer, *by], observations["method"].unique().tolist()
     if control is None:
         pairs = list(combinations(methods, 2))

@@ -33,6 +33,8 @@ def findings(part: Analysis, summary: pd.DataFrame, tests: pd.DataFrame) -> list
     observations = part.observations
     scored = summary[summary["mean_gap"].notna()]
     if not summary["solved"].any():
+        if observations["unbudgeted"].any():
+            return ["No run gave a policy within its budget of evaluations."]
         return ["No run gave a policy in time." if summary["late"].any() else "No run gave a policy."]
     lines, names = [], short_labels(summary["method"], _LONGEST_NAME)
     proven = scored[scored["reference_kind"] == "optimum"]

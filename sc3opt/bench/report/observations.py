@@ -7,6 +7,7 @@ import pandas as pd
 
 from sc3opt.bench.report.factors import TAG
 from sc3opt.bench.results import factors
+from sc3opt.bench.tuning import unbudgeted
 from sc3opt.errors import InputError
 from sc3opt.problem.result import OPTIMALITY_GAP
 
@@ -31,7 +32,8 @@ _OPTIONAL = dict.fromkeys((*_LATER_TEXT, *_LATER_NUMBERS, *_FLAGS), np.nan)
 def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the runs of `load_results` with plain types, and with what the statistics need to know.
 
-    A failed or late run has no ``cost`` here, so it can win nothing. The added columns are ``failed``,
+    A failed, late or `unbudgeted` run has no ``cost`` here, so it can win nothing. The added columns are
+    ``unbudgeted``, ``failed``,
     ``salvaged`` (it failed, but had a policy by then), ``best`` (the proven optimum, or else the least cost
     that any run found in time) and ``hit`` (1 or 0 for
     whether the run reached the proven optimum; NaN where there is none). ``problem`` numbers the
@@ -50,7 +52,8 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
         runs[name] = runs[name].eq(True).fillna(False).astype(bool)
     runs["failed"] = ~runs["status"].isin(SUCCESSES)
     runs["salvaged"] = runs["failed"] & runs["cost"].notna()
-    runs.loc[runs["failed"] | runs["late"], "cost"] = np.nan
+    runs["unbudgeted"] = unbudgeted(runs)
+    runs.loc[runs["failed"] | runs["late"] | runs["unbudgeted"], "cost"] = np.nan
     runs.loc[~runs["status"].isin(_TIMED), "seconds"] = np.nan
 
     runs["problem"] = problems = runs.groupby(PROBLEM, sort=False).ngroup()
@@ -83,6 +86,7 @@ def observe(runs: pd.DataFrame) -> pd.DataFrame:
             runs=("failed", "size"),
             failed=("failed", "sum"),
             late=("late", "sum"),
+            unbudgeted=("unbudgeted", "any"),
             worst_gap=("gap", "max"),
             worst_cost=("cost", "max"),
             best_gap=("gap", "min"),
@@ -92,6 +96,11 @@ def observe(runs: pd.DataFrame) -> pd.DataFrame:
         .assign(missed=lambda rows: rows["failed"] + rows["late"])
         .reset_index()
     )
+
+
+def comparable(rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop the runs or observations of the methods that were `unbudgeted`."""
+    return rows[~rows["unbudgeted"]] if rows["unbudgeted"].any() else rows
 
 
 def distinct(runs: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The HTML page: one file, with no script and nothing to fetch."""
 
 import base64
-import shlex
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
@@ -12,7 +11,7 @@ import pandas as pd
 from sc3opt import __version__
 from sc3opt.bench.report.contents import Chapter
 from sc3opt.labels import shortened
-from sc3opt.text import counted, printable
+from sc3opt.text import command_line, counted, printable
 
 _MOST_ROWS = 500
 _MOST_SESSIONS = 20
@@ -68,4 +67,4 @@ def _scope(runs: pd.DataFrame) -> str:
 def _recorded(value: object) -> str:
     if isinstance(value, Mapping):
         return printable(", ".join(f"{key}: {entry}" for key, entry in value.items()))
-    return printable(shlex.join(map(str, value)) if isinstance(value, list | tuple) else value)
+    return printable(command_line(map(str, value)) if isinstance(value, list | tuple) else value)

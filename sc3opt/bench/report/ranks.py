@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sc3opt.bench.report.factors import exported, grouping, with_tags
-from sc3opt.bench.report.observations import observe, scope, tidy
+from sc3opt.bench.report.observations import comparable, observe, scope, tidy
 from sc3opt.bench.report.statistics import SIGNIFICANCE
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
@@ -53,6 +53,7 @@ def rank_methods(frame: pd.DataFrame, by: str | Sequence[str] = ()) -> pd.DataFr
 def rank_observations(observations: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """Do the work of `rank_methods`, on the instances that every method was run on."""
     keys, rows = [*scope(observations), *by], []
+    observations = comparable(observations)
     observations = observations.assign(
         missed=observations["missed"] / observations["runs"],
         cost=(observations["cost"] / observations["best"].abs()).fillna(0),

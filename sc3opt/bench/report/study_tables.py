@@ -35,7 +35,10 @@ def left_out(course: Course) -> str:
     cause = (
         "evaluations, for want of a true count" if course.axis == "evaluations" else "time, for want of one"
     )
-    remarks = {f"Not shown against {cause}": course.left_out}
+    remarks = {
+        f"Not shown against {cause}": [name for name in course.left_out if name not in course.unbudgeted],
+        "Not shown, for scoring outside the budget of evaluations": course.unbudgeted,
+    }
     if course.axis == "evaluations":
         own = course.runs.loc[course.runs["counting"] == "method", "method"].unique().tolist()
         remarks["By their own count, in which an evaluation may stand for more work"] = own

@@ -70,6 +70,8 @@ class Box:
         x = numbers("x", x)
         if x.ndim not in (1, 2) or x.shape[-1] != len(self.upper):
             raise InputError(f"x must hold {len(self.upper):,} numbers for each policy, not {x.shape}")
+        # Libraries search integers from half below their least to half above their most, and ties go to even.
+        x = np.where(x == 0.5, 1, np.where(x == self.upper + 0.5, self.upper, x))
         columns = [np.rint(x[..., span], dtype=np.float64) for span in self._spans]
         if self.instance.limits.power_of_two:
             columns[::2] = [np.where(k >= 1, best_power_of_two(k), k) for k in columns[::2]]

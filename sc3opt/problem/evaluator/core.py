@@ -16,6 +16,7 @@ from sc3opt.problem.evaluator.problems import ScipyProblem, pymoo_problem
 from sc3opt.problem.evaluator.records import Best, BudgetSpent, Evaluation, best_of
 from sc3opt.problem.evaluator.walk import Walk
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.outside import notice_evaluator
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.settings import positive_number, whole_number
 from sc3opt.text import counted, quoted
@@ -67,6 +68,7 @@ class Evaluator:
         self._most = math.inf if max_evaluations is None else whole_number("max_evaluations", max_evaluations)
         self._seconds = None if time_limit is None else positive_number("time_limit", time_limit)
         self.evaluations = 0
+        notice_evaluator(self)
         self.best: Best | None = None
         self._least = math.inf
         self._omitted = tuple(name for name in INTEGERS if name not in instance.integers)

@@ -15,7 +15,7 @@ from sc3opt.problem.feasibility import starvation
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.policy import INTEGERS, Policy
-from sc3opt.problem.scorer import score
+from sc3opt.problem.scorer import score_unwatched
 
 _BATCH = 1_000_000  # Integers priced between two looks at the clock: some milliseconds at most.
 # With an extension, the limits' tolerance may decide in a window of t or a violation as small as these.
@@ -88,7 +88,7 @@ class Pricer:
         named = {
             n: values for n, values in zip(INTEGERS, integers, strict=True) if n in self.instance.integers
         }
-        found = score(self.instance, Policy(**named, t=t), self.cost_model)
+        found = score_unwatched(self.instance, Policy(**named, t=t), self.cost_model)
         if found.feasible:
             return found.cost, 0.0, found.t
         # Of the limits on single lots, the worst one each way counts, as in the kernel.

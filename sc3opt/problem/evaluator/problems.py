@@ -1,6 +1,7 @@
 """The problem, ready-made for SciPy's optimisers and for pymoo."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,5 +54,9 @@ def pymoo_problem(evaluate: _Evaluate, box: Box) -> Any:
             out["F"], violation, _t = evaluate(*box.integers(X))
             if limited:
                 out["G"] = violation
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            # A copy shares the evaluator. Pickling reaches it, and it says why it cannot be sent.
+            return partial(pymoo_problem, evaluate, box), (), vars(self)
 
     return PolicyProblem(n_var=len(box.upper), n_ieq_constr=int(limited), xl=1, xu=box.upper, vtype=int)

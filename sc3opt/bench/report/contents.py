@@ -112,7 +112,7 @@ def _tests(part: Analysis, tests: pd.DataFrame, notes: list[str]) -> Iterator[Ta
                 f"The {count:,} paired tests by {name} are too many to list; compare_methods gives them."
             )
         yield tables.paired(tests[:0] if count > _MOST_ROWS else part.tests([column]), [column])
-    if not part.ranks["untested"].iloc[0]:
+    if len(part.ranks) and not part.ranks["untested"].iloc[0]:
         yield study_tables.ranks(part.ranks, [])
         for by in single if part.designed else ():
             yield study_tables.ranks(rank_observations(part.grouped(by), by), by)

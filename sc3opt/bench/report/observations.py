@@ -71,7 +71,7 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     runs["gap"] = runs["cost"] / runs["reference"] - 1
     runs["family"] = shared("family", "first")
     runs["best"] = optimum.fillna(shared("cost", "min"))
-    runs["hit"] = (runs["gap"] <= OPTIMALITY_GAP).astype(np.float64).where(proven)
+    runs["hit"] = (runs["gap"] <= OPTIMALITY_GAP).astype(np.float64).where(proven & ~runs["unbudgeted"])
     return runs
 
 

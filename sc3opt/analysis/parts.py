@@ -56,6 +56,13 @@ def shown_levels(instance: Instance) -> tuple[Level, ...]:
     return ("item",) if instance.tree.flat else LEVELS
 
 
+def real_parts(instance: Instance, level: Level) -> Ints:
+    """Return the positions of a level's parts, without the empty materials of bought-in components."""
+    if level == "material" and "bought_in" in instance.columns():
+        return np.flatnonzero(instance.tree.to_materials(instance.bought_in) == 0)
+    return np.arange(instance.tree.size(level))
+
+
 def part_columns(instance: Instance, level: Level, parts: Iterable[int]) -> list[tuple[Level, list[str]]]:
     """Name some parts of one level, with a column for each level from the item down to theirs."""
     places = np.fromiter(parts, dtype=np.int64)

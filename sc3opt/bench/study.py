@@ -187,6 +187,7 @@ _READING_KINDS: dict[str, tuple[Any, str]] = {
     "ignore_columns": (list | tuple | set, "a list"),
     "columns": (Mapping, "a table"),
     "resource_limits": (Mapping, "a table"),
+    "fields": (Mapping, "a table"),
 }
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "instances": _sources,

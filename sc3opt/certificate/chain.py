@@ -92,6 +92,10 @@ class Chain:
             "paper": (ahead, self.s),
             "no-shortage": (np.abs(ahead), np.minimum(r, self.s)),
         }[cost_model]
+        # A bought-in component is held by the manufacturer alone: flow T r / (2 m1) on average.
+        bought = p.bought_in > 0
+        self.ahead, self.not_s = np.where(bought, 0.0, self.ahead), np.where(bought, 0.0, self.not_s)
+        self.busy = np.where(bought, r / 2, self.busy)
 
     def value(self, prices: PriceList, policy: Policy) -> tuple[float, float]:
         """Return a policy's value in a price list by the model's own equations, and a bound on its error."""

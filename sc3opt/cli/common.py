@@ -86,6 +86,14 @@ _READING = {
         metavar="HEADER=FIELD",
         help="Read this column of a table as that field; may be repeated.",
     ),
+    "fields": click.option(
+        "--field",
+        "fields",
+        multiple=True,
+        callback=_pairs,
+        metavar="NAME=VALUE",
+        help="A field for all items that the file does not give; may be repeated.",
+    ),
     "resource_limits": click.option(
         "--resource-limit",
         "resource_limits",
@@ -123,7 +131,10 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command the argument FILE and the options for reading it; it receives ``instance``."""
+    """Give a command the argument FILE and the options for reading it; it receives ``instance``.
+
+    A command that has the option ``--group-by`` receives, when it is given, an instance by group instead.
+    """
 
     @wraps(command)
     def with_instance(file: Path, reading: dict[str, Any], extend: Sequence[str], **options: Any) -> Any:
@@ -133,6 +144,10 @@ def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
         given = {name: options.pop(name) for name in _LIMITS}
         limits = {name: value for name, value in given.items() if value is not None and value is not False}
         with saying_file_warnings():
+            if (column := options.get("group_by")) is not None:
+                groups = _read_groups(file, column, reading, limits, extend)
+                with naming(file):
+                    return command(instance=groups, **options)
             instance = read(file, **reading)
             if limits:
                 with naming_file(file):
@@ -151,6 +166,22 @@ def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_LIMITS.values()):
         decorated = option(decorated)
     return click.argument("file", type=PATH)(decorated)
+
+
+def _read_groups(
+    file: Path, column: str, reading: dict[str, Any], limits: dict[str, Any], extend: Sequence[str]
+) -> dict[str, Any]:
+    from sc3opt.files import read_groups
+
+    shared = [f"--{name.replace('_', '-')}" for name in limits if name != "power_of_two"]
+    if shared := shared + ["--extend"] * bool(extend):
+        raise click.UsageError(
+            f"--group-by plans each group on its own, but {shared[0]} concerns all items together"
+        )
+    return {
+        group: one.replace(limits=dataclasses.replace(one.limits, **limits))
+        for group, one in read_groups(file, column, **reading).items()
+    }
 
 
 @contextmanager

@@ -31,9 +31,11 @@ def convert(
     OUT ends in .json, .toml, .csv, .tsv or .xlsx. Every number, name and limit is kept exactly;
     notes and formatting are not.
     """
+    from sc3opt.analysis.parts import real_parts
     from sc3opt.files import write
 
     write(instance, out, overwrite=force, transposed=transposed, bill=bill)
     tree = instance.tree
-    parts = f", {counted(tree.components, 'component')} and {counted(tree.materials, 'material')}"
+    materials = len(real_parts(instance, "material"))
+    parts = f", {counted(tree.components, 'component')} and {counted(materials, 'material')}"
     say(f"wrote {out} with {counted(len(instance), 'item')}{'' if tree.flat else parts}")

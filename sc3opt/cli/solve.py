@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +13,12 @@ from sc3opt.cli import common, planning
 from sc3opt.cli.common import PATH, say
 from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
 from sc3opt.cli.solve_request import choose_method, parse_box, parse_settings
+from sc3opt.errors import IllPosedError, UnsupportedError
+from sc3opt.text import quoted
 
 if TYPE_CHECKING:
     from sc3opt.analysis.limits.savings import LimitCost
+    from sc3opt.methods.registry import Method
     from sc3opt.problem.instance import Instance
     from sc3opt.problem.result import Result
 
@@ -58,6 +63,9 @@ _PRICING_SHARE = 0.1
 @click.option("--list", "listing", is_flag=True, help="Show every policy that is enumerated.")
 @click.option("--certificate", type=PATH, metavar="FILE", help="Save the proof, for sc3opt verify.")
 @click.option("--export-model", type=PATH, metavar="FILE", help="Save the Pyomo model as .nl.")
+@click.option(
+    "--group-by", metavar="COLUMN", help="Plan a joint order for each value in this column of a table."
+)
 @planning.plan_option
 @click.option("--no-limit-costs", is_flag=True, help="Do not solve again to price the limits.")
 @planning.all_option
@@ -66,7 +74,8 @@ _PRICING_SHARE = 0.1
 @closed_pipes_ignored()
 @common.instance_argument
 def solve(
-    instance: "Instance",
+    instance: "Instance | dict[str, Instance]",
+    group_by: str | None,
     method: str | None,
     cost_model: str,
     time_limit: float | None,
@@ -89,12 +98,15 @@ def solve(
 
     FILE is an instance: JSON, TOML, CSV, TSV or xlsx. The exit code is 1 if no policy is found.
     """
-    from sc3opt.analysis.comparison.guarded_solve import MethodError, attempt
     from sc3opt.cli.show.views import warn
     from sc3opt.methods.registry import BUILT_IN, default_method, resolve
     from sc3opt.problem.posedness import check_well_posed
-    from sc3opt.problem.result import Result
 
+    if group_by is not None and (certificate or export_model):
+        option = "--certificate" if certificate else "--export-model"
+        raise click.UsageError(f"{option} describes one instance, but --group-by makes one for each group")
+    groups = instance if isinstance(instance, dict) else {"": instance}
+    first = max(groups.values(), key=len)
     for_export_only = export_model is not None and method != "scip"
     options = {
         "--formulation": None if for_export_only else formulation,
@@ -104,48 +116,138 @@ def solve(
         "--certificate": certificate is not None,
     }
     method, parameters = choose_method(method, parameters, options)
-    method = default_method(instance) if method is None else method
+    method = default_method(first) if method is None else method
     outputs = [
         ("--plan", plan, planning.TABLE_SUFFIXES),
         ("--certificate", certificate, ()),
         ("--export-model", export_model, (".nl",)),
     ]
     planning.check_outputs(outputs, force)
-    check_well_posed(instance, cost_model)
-    usual = 20 if instance.extensions else 100 if instance.has_limits else math.inf
-    if method == "scip" and time_limit is None and len(instance) > usual:
+    for group, one in groups.items():
+        with _naming_group(group_by, group):
+            check_well_posed(one, cost_model)
+    usual = 20 if first.extensions else 100 if first.has_limits else math.inf
+    if method == "scip" and time_limit is None and len(first) > usual:
         say(
-            f"a proof by scip for these {len(instance):,} items may take very long; "
+            f"a proof by scip for these {len(first):,} items may take very long; "
             "--time-limit S gives the best policy and bound after S seconds"
         )
 
-    with guarded_stdout(users_code=method not in BUILT_IN or bool(instance.extensions)):
+    with guarded_stdout(users_code=method not in BUILT_IN or bool(first.extensions)):
         loaded = resolve(method)
         loaded.check_parameters(parameters)
         if export_model is not None:
-            _export(instance, export_model, formulation or "selection", cost_model, force)
-        seconds = time_limit
-        if time_limit is not None and instance.has_limits and loaded.proves and not no_limit_costs:
-            seconds = time_limit - min(_PRICING_SHARE * time_limit, _PRICING_SECONDS)
-        started = time.perf_counter()
-        try:
-            result = attempt(
-                instance, loaded, cost_model, parameters, time_limit=seconds, seed=seed, threads=threads
-            )
-        except MethodError as error:
-            seconds = time.perf_counter() - started
-            result = Result(loaded.name, cost_model, "no-solution", None, None, seconds, notes=(str(error),))
-        limits = _limit_costs(result, 0.0 if no_limit_costs else time_limit, threads)
+            _export(first, export_model, formulation or "selection", cost_model, force)
+        answers: dict[str, tuple[Result, tuple[LimitCost, ...]]] = {}
+        left = time_limit
+        # The small groups come first, and leave the time that they do not need to the large ones.
+        for group in sorted(groups, key=lambda group: len(groups[group])):
+            share = None if left is None else max(left / (len(groups) - len(answers)), 1e-9)
+            with _naming_group(group_by, group):
+                result = _attempt(
+                    groups[group], loaded, cost_model, parameters, share, seed, threads, no_limit_costs
+                )
+                started = time.perf_counter()
+                answers[group] = result, _limit_costs(result, 0.0 if no_limit_costs else share, threads)
+            if left is not None:
+                left -= result.seconds + time.perf_counter() - started
 
+    if group_by is not None:
+        _report_groups(
+            {group: answers[group] for group in groups},
+            groups,
+            group_by,
+            loaded.built_in,
+            as_json,
+            everything,
+        )
+        if plan is not None:
+            from sc3opt.files.plans import write_group_plans
+
+            scores = {group: score for group in groups if (score := answers[group][0].score) is not None}
+            write_group_plans(scores, group_by, plan, overwrite=force)
+            say(f"wrote {plan}")
+        return
+    result, limits = answers[""]
     if as_json:
-        _print_json(result, limits, loaded.built_in)
+        common.print_json(_record(result, limits, loaded.built_in))
     else:
-        _print_text(instance, result, limits, loaded.built_in, everything)
+        _print_text(first, result, limits, loaded.built_in, everything)
     if result.score is None:
         say(f"error: {'; '.join(result.notes) or 'no policy was found'}")
         raise click.exceptions.Exit(common.EXIT_NO_POLICY)
     warn(result.warnings)
     _save(result, plan, certificate, force)
+
+
+def _attempt(
+    instance: "Instance",
+    method: "Method",
+    cost_model: str,
+    parameters: dict[str, Any],
+    seconds: float | None,
+    seed: int,
+    threads: int | None,
+    no_limit_costs: bool,
+) -> "Result":
+    from sc3opt.analysis.comparison.guarded_solve import MethodError, attempt
+    from sc3opt.problem.result import Result
+
+    if seconds is not None and instance.has_limits and method.proves and not no_limit_costs:
+        seconds -= min(_PRICING_SHARE * seconds, _PRICING_SECONDS)
+    started = time.perf_counter()
+    try:
+        return attempt(
+            instance, method, cost_model, parameters, time_limit=seconds, seed=seed, threads=threads
+        )
+    except MethodError as error:
+        seconds = time.perf_counter() - started
+        return Result(method.name, cost_model, "no-solution", None, None, seconds, notes=(str(error),))
+
+
+@contextmanager
+def _naming_group(column: str | None, group: str) -> Iterator[None]:
+    try:
+        yield
+    except (IllPosedError, UnsupportedError) as error:
+        if column is None:
+            raise
+        raise type(error)(f"{column} {quoted(group)}: {error}") from error
+
+
+def _report_groups(
+    answers: "dict[str, tuple[Result, tuple[LimitCost, ...]]]",
+    groups: "dict[str, Instance]",
+    column: str,
+    built_in: bool,
+    as_json: bool,
+    everything: bool,
+) -> None:
+    """Print each group's plan and the total, and exit if a group has no policy."""
+    from sc3opt.analysis.views.groups import groups_view, total_record
+    from sc3opt.cli.show.terminal import print_text
+    from sc3opt.cli.show.views import print_view, warn
+
+    results = {group: result for group, (result, _) in answers.items()}
+    total = total_record(results, column)
+    if as_json:
+        records = [
+            {"group": group, "items": groups[group].item_names} | _record(*answer, built_in)
+            for group, answer in answers.items()
+        ]
+        common.print_json(total | {"groups": records})
+    else:
+        for group, answer in answers.items():
+            _print_text(groups[group], *answer, built_in, everything)
+            print_text()
+        print_view(groups_view(results, groups, column))
+    if total["cost"] is not None:
+        warn(total["warnings"])
+        return
+    for group, result in results.items():
+        if result.score is None:
+            say(f"error: {column} {quoted(group)}: {'; '.join(result.notes) or 'no policy was found'}")
+    raise click.exceptions.Exit(common.EXIT_NO_POLICY)
 
 
 def _export(instance: "Instance", path: Path, formulation: str, cost_model: str, force: bool) -> None:
@@ -168,7 +270,7 @@ def _limit_costs(result: "Result", time_limit: float | None, threads: int | None
     return limit_costs(result, time_limit=seconds, threads=threads)
 
 
-def _print_json(result: "Result", limits: "tuple[LimitCost, ...]", built_in: bool) -> None:
+def _record(result: "Result", limits: "tuple[LimitCost, ...]", built_in: bool) -> dict[str, Any]:
     from sc3opt.analysis.views.records import plan_record
     from sc3opt.analysis.views.search import listing_records, trace_records
 
@@ -176,7 +278,7 @@ def _print_json(result: "Result", limits: "tuple[LimitCost, ...]", built_in: boo
     for name, records in (("trace", trace_records), ("listing", listing_records)):
         if built_in and result.score is not None and name in result.details:
             data[name] = records(result)
-    common.print_json(data)
+    return data
 
 
 def _print_text(

@@ -7,7 +7,7 @@ from sc3opt.lazy import lazy_names
 if TYPE_CHECKING:
     from sc3opt.files.documents import read_toml
     from sc3opt.files.frames import from_frame, to_frame
-    from sc3opt.files.instances import INSTANCE_SUFFIXES, READING_OPTIONS, read, write
+    from sc3opt.files.instances import INSTANCE_SUFFIXES, READING_OPTIONS, read, read_groups, write
     from sc3opt.files.plain import instance_to_dict
     from sc3opt.files.plans import plan_columns, plan_tables, write_plan
     from sc3opt.files.policies import read_policy
@@ -27,6 +27,7 @@ __all__ = [
     "plan_columns",
     "plan_tables",
     "read",
+    "read_groups",
     "read_policy",
     "read_toml",
     "to_frame",
@@ -39,7 +40,7 @@ __all__ = [
 _HOMES = {
     "documents": ("read_toml",),
     "frames": ("from_frame", "to_frame"),
-    "instances": ("INSTANCE_SUFFIXES", "READING_OPTIONS", "read", "write"),
+    "instances": ("INSTANCE_SUFFIXES", "READING_OPTIONS", "read", "read_groups", "write"),
     "plain": ("instance_to_dict",),
     "plans": ("plan_columns", "plan_tables", "write_plan"),
     "policies": ("read_policy",),

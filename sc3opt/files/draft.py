@@ -1,5 +1,6 @@
 """What a reader has gathered, whatever the format, on its way to becoming an instance."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -10,7 +11,18 @@ from sc3opt.errors import InputError, suggestion
 from sc3opt.files import caps
 from sc3opt.files.source import remark
 from sc3opt.problem.arrays import repeated
-from sc3opt.problem.fields import MODELS, THREE_LAYER, Fault, Field, InstanceError, to_column
+from sc3opt.problem.bought_in import of_level, without_supplier
+from sc3opt.problem.cost_models import flows
+from sc3opt.problem.fields import (
+    MODELS,
+    NO_SUPPLIER,
+    THREE_LAYER,
+    Fault,
+    Field,
+    InstanceError,
+    to_column,
+    to_scalar,
+)
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.resources import Limits, Resource
 from sc3opt.problem.tree import LEVELS, Labels, Level, Tree
@@ -88,6 +100,36 @@ class Draft:
                 remark(f"--resource-limit replaces the file's limit on {quoted(name)}")
             self.resources[name]["limit"] = limit
 
+    def give(self, values: Mapping[str, tuple[float, str]]) -> None:
+        """Give each field's value to the parts that lack it. It comes with its place, for messages."""
+        if not values:
+            return
+        known, rates = MODELS[self.model].fields, rates_of(self.model)
+        either = rates | {cost: rate for rate, cost in rates.items()}
+        bought = np.zeros(self.tree.components, dtype=bool)
+        if self.model == THREE_LAYER:
+            bought = without_supplier(self.columns, self.labels)
+            bought &= not (bought.all() and values.keys() & NO_SUPPLIER)  # Then these are the supplier's.
+        for name, (value, place) in values.items():
+            if name not in known and name not in rates:
+                cause = f"the model {self.model} has no {name}"
+                akin = [other for other in (*known, *rates) if other.endswith(f"_{name}")]
+                raise InputError(f"{place}: {cause}{', but ' * bool(akin)}{' and '.join(akin)}")
+            faults: list[Fault] = []
+            to_scalar(known.get(name, Field(name, None, "")), value, faults)
+            if faults:
+                raise InputError(f"{place}: {name} {faults[0].cause}")
+            level = known[name].level if name in known else "item"
+            empty = [None] * self.tree.size(level)
+            own, other = (self.columns.get(key, empty) for key in (name, either.get(name, "")))
+            lacking = np.array([a is None and b is None for a, b in zip(own, other, strict=True)])
+            if level == "material" or name.startswith("supplier_"):
+                lacking &= ~of_level(self.tree, bought, level)
+            if self.shares.get(name) or not lacking.any():
+                remark(f"{place}: no {level} lacks {name}, so this value was not used")
+            else:
+                self.columns[name] = [value if lacks else v for lacks, v in zip(lacking, own, strict=True)]
+
     def build(self) -> Instance:
         """Return the instance, or raise the reader's faults together with those of validation."""
         for shares in self.shares.values():
@@ -109,6 +151,7 @@ class Draft:
         for name, resource in instance.resources.items():
             if not resource.uses and not resource.joint_order:
                 remark(f"nothing uses the resource {quoted(name)}")
+        _remark_on_repeated_parts(instance)
         return instance
 
     def _arguments(self) -> dict[str, Any]:
@@ -159,3 +202,34 @@ class Draft:
             return int(getattr(self.tree, f"{fault.level}_item")[fault.item])
 
         return sorted(faults, key=item_of)
+
+
+def _remark_on_repeated_parts(p: Instance) -> None:
+    """Warn of a part that is listed twice: by its name, and its parent, holding cost or supplier's rate."""
+    for level in LEVELS[1:] if p.model == THREE_LAYER else ():
+        names = getattr(p.labels, level) or ()
+        if len(set(map(str.casefold, names))) == len(names):
+            continue
+        if level == "component":
+            rates = np.where(np.isinf(p.supplier_rate), np.nan, p.supplier_rate)
+            marks: tuple[Any, ...] = (p.tree.component_item, p.component_holding_cost, rates)
+        else:
+            marks = (p.tree.material_component, p.material_holding_cost)
+        first: dict[tuple[str, int, float], int] = {}
+        twins: dict[int, list[int]] = {}
+        for part, (name, *own) in enumerate(zip(names, *(mark.tolist() for mark in marks), strict=True)):
+            if not re.fullmatch(rf"{level}-\d+", name):
+                earliest = min(first.setdefault((name.casefold(), *mark), part) for mark in enumerate(own))
+                twins.setdefault(earliest, []).append(part)
+        for parts in (parts for parts in twins.values() if len(parts) > 1):
+            message = (
+                f"{p.label(parts[1], level)} repeats {p.label(parts[0], level)}; parts are not shared, "
+                "so each is ordered and held on its own"
+            )
+            if marks[0][parts[0]] == marks[0][parts[1]]:
+                message += ". List it once, and add up the usages"
+            if level == "component":
+                need, rate = flows(p)[0][parts].sum(), p.supplier_rate[parts].max()
+                if need >= rate:
+                    message += f". One line is overloaded: {need:,.10g} are needed, at a rate of {rate:,.10g}"
+            remark(message)

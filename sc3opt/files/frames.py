@@ -45,6 +45,7 @@ def from_frame(
     ignore_columns: Collection[str] = (),
     columns: Mapping[str, str] | None = None,
     resource_limits: Mapping[str, float] | None = None,
+    fields: Mapping[str, float | str] | None = None,
 ) -> Instance:
     """Read a DataFrame as `read` does a table, with the same headers, checks and options.
 
@@ -60,20 +61,21 @@ def from_frame(
     """
     import pandas as pd
 
+    from sc3opt.files.given import given_fields
     from sc3opt.files.tables.headers import Vocabulary
-    from sc3opt.files.tables.reader import instance_from_grid
+    from sc3opt.files.tables.reader import instances_from_grid
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame, not {quoted(frame)}")
     with reading("DataFrame"):
-        instance = instance_from_grid(
+        instance = instances_from_grid(
             _grid(frame),
-            Vocabulary(columns, ignore_columns),
+            Vocabulary(columns, ignore_columns, given_fields(fields)),
             name=name,
             joint_order_cost=joint_order_cost,
             decimal=decimal,
             resource_limits=resource_limits,
-        )
+        )[""]
     return instance if name in (None, instance.name) else instance.replace(name=name)
 
 

@@ -26,6 +26,7 @@ READING_OPTIONS = (
     "ignore_columns",
     "columns",
     "resource_limits",
+    "fields",
 )
 """The keywords of `read`."""
 
@@ -46,6 +47,7 @@ def read(
     ignore_columns: Collection[str] = (),
     columns: Mapping[str, str] | None = None,
     resource_limits: Mapping[str, float] | None = None,
+    fields: Mapping[str, float | str] | None = None,
 ) -> Instance:
     """Read an instance from JSON, TOML, CSV, TSV or xlsx. One without a name takes the file's.
 
@@ -65,6 +67,8 @@ def read(
         The field that each of a table's own headers stands for, such as ``{"Bedarf": "demand"}``.
     resource_limits
         By resource, a limit for a file that has none or in place of the file's.
+    fields
+        By field, a value for all the parts that the file gives none for, such as ``{"holding_rate": "25%"}``.
 
     Raises
     ------
@@ -76,36 +80,63 @@ def read(
     FileWarning
         If part of the file was left out, or was read on a judgement.
     """
-    stem = Path(path).stem
     with reading(path):
-        content = load(path, encoding)
-        if isinstance(content, str) and (parse := _parser(Path(path).suffix.lower(), content)):
-            data = parse(content)
-            del content  # The text of a large instance takes as much memory as its data.
-            return instance_from_dict(
-                _completed(data, stem, joint_order_cost), resource_limits=resource_limits
-            )
+        options = joint_order_cost, sheet, encoding, decimal, ignore_columns, columns, resource_limits, fields
+        return _read(path, None, *options)[""]
 
-        # Imported late, so that a command given JSON does not pay for compiling their patterns.
-        from sc3opt.files.tables.header_search import FEWEST_FIELDS, count_headers
-        from sc3opt.files.tables.headers import Vocabulary
-        from sc3opt.files.tables.opening import open_table
-        from sc3opt.files.tables.reader import instance_from_grid
 
-        vocabulary = Vocabulary(columns, ignore_columns)
-        grid, others = open_table(
-            content, sheet, partial(count_headers, vocabulary=vocabulary), FEWEST_FIELDS
-        )
-        del content
-        return instance_from_grid(
-            grid,
-            vocabulary,
-            name=stem,
-            joint_order_cost=joint_order_cost,
-            decimal=decimal,
-            resource_limits=resource_limits,
-            others=others,
-        )
+def read_groups(path: str | Path, column: str, **options: Any) -> dict[str, Instance]:
+    """Read a table as an instance for each value of a column, such as the supplier. The options are `read`'s.
+
+    Raises
+    ------
+    InputError
+        As `read` does, and if a limit is shared by all items, so that the groups cannot be planned apart.
+    """
+    with reading(path):
+        return _read(path, column, **options)
+
+
+def _read(
+    path: str | Path,
+    group_by: str | None,
+    joint_order_cost: float | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    ignore_columns: Collection[str] = (),
+    columns: Mapping[str, str] | None = None,
+    resource_limits: Mapping[str, float] | None = None,
+    fields: Mapping[str, float | str] | None = None,
+) -> dict[str, Instance]:
+    """Return each group's instance; without ``group_by``, the one group is called ""."""
+    stem, content = Path(path).stem, load(path, encoding)
+    if isinstance(content, str) and (parse := _parser(Path(path).suffix.lower(), content)):
+        if group_by is not None:
+            raise InputError("--group-by needs a table: JSON and TOML have no columns of your own")
+        data = _completed(parse(content), stem, joint_order_cost)
+        del content  # The text of a large instance takes as much memory as its data.
+        return {"": instance_from_dict(data, resource_limits=resource_limits, fields=fields)}
+
+    # Imported late, so that a command given JSON does not pay for compiling their patterns.
+    from sc3opt.files.given import given_fields
+    from sc3opt.files.tables.header_search import FEWEST_FIELDS, count_headers
+    from sc3opt.files.tables.headers import Vocabulary
+    from sc3opt.files.tables.opening import open_table
+    from sc3opt.files.tables.reader import instances_from_grid
+
+    vocabulary = Vocabulary(columns, ignore_columns, given_fields(fields), group_by)
+    grid, others = open_table(content, sheet, partial(count_headers, vocabulary=vocabulary), FEWEST_FIELDS)
+    del content
+    return instances_from_grid(
+        grid,
+        vocabulary,
+        name=stem,
+        joint_order_cost=joint_order_cost,
+        decimal=decimal,
+        resource_limits=resource_limits,
+        others=others,
+    )
 
 
 def load(path: str | Path, encoding: str | None, *, has_option: bool = True) -> str | bytes:

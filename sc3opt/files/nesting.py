@@ -74,6 +74,7 @@ def _children(parent: Record, level: Level, path: Sequence[Any], problems: list[
         cause = f"{key} must be a list with an object per {level}, not {quoted(children)}"
     elif not children:
         cause = f"{key} is empty: give at least one {level}"
+        cause += ", or leave it out if the component is bought in" * (level == "material")
     elif wrong := [
         n for n, child in enumerate(children) if type(child) is not dict and not isinstance(child, Mapping)
     ]:

@@ -12,7 +12,8 @@ from sc3opt.files import caps
 from sc3opt.files.draft import LIMITS, PER_RETAILER
 from sc3opt.files.nesting import CHILDREN
 from sc3opt.problem.arrays import Ints
-from sc3opt.problem.fields import MODELS, THREE_LAYER
+from sc3opt.problem.bought_in import of_level
+from sc3opt.problem.fields import MODELS, NO_SUPPLIER, THREE_LAYER
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.tree import LEVELS, Level, Tree
 
@@ -78,7 +79,8 @@ def _with_children(
     parents: Iterator[dict[str, Any]], key: str, children: Iterator[dict[str, Any]], counts: list[int]
 ) -> Iterator[dict[str, Any]]:
     for parent, count in zip(parents, counts, strict=True):
-        yield parent | {key: list(islice(children, count))}
+        below = list(islice(children, count))
+        yield parent if key == "materials" and "supplier_rate" not in parent else parent | {key: below}
 
 
 def _records(instance: Instance, levels: tuple[Level, ...]) -> Iterator[dict[str, Any]]:
@@ -104,10 +106,14 @@ def part_columns(instance: Instance, levels: tuple[Level, ...]) -> dict[str, Ite
     if levels[0] != "item":
         columns["usage"] = plain_values(getattr(instance, f"{levels[0]}_usage"))
     given = instance.columns()
+    bought = given.pop("bought_in", None)  # A file says so by leaving the supplier's fields out.
     for name, field in fields.items():
         split = name in PER_RETAILER and getattr(instance, f"retailer_{name}")
         if field.level in levels and (name in given or split) and not name.endswith("_usage"):
-            columns[name] = plain_values(getattr(instance, name), field.absent)
+            values = getattr(instance, name)
+            if bought is not None and name in NO_SUPPLIER:
+                values = np.where(of_level(instance.tree, bought > 0, field.level), np.nan, values)
+            columns[name] = plain_values(values, field.absent)
     return columns
 
 

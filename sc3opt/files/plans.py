@@ -1,6 +1,6 @@
 """A scored policy as quantities that a planner can act on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,10 @@ def plan_tables(score: Score) -> dict[str, Columns]:
 
     Each table holds an array per column. `plan_columns` describes them.
     """
+    return _tables(score, by_part=not score.instance.tree.flat)
+
+
+def _tables(score: Score, by_part: bool) -> dict[str, Columns]:
     instance = score.instance
     levels = planned_quantities(instance, score.policy)
     if instance.model == THREE_LAYER:
@@ -46,8 +50,8 @@ def plan_tables(score: Score) -> dict[str, Columns]:
         prefix, level = _HOLDERS[layer]
         if f"{prefix}service_level" in instance.columns():
             levels[level] |= {f"{prefix}safety_stock": held, f"{prefix}order_up_to": score.order_up_to[layer]}
-    names = part_paths(instance)
-    if instance.tree.flat:
+    names = part_paths(instance, by_part)
+    if not by_part:
         return {"items": _ordered(names["item"] | {k: v for one in levels.values() for k, v in one.items()})}
     return {f"{level}s": _ordered(names[level] | levels[level]) for level in LEVELS}
 
@@ -68,9 +72,11 @@ def plan_columns(score: Score) -> Columns:
         ``jrd`` also ``delivery_cycle`` and ``delivery``. Each layer with a service level adds its
         ``safety_stock`` and ``order_up_to``.
     """
-    tables = list(plan_tables(score).values())
-    if len(tables) == 1:
-        return tables[0]
+    return plan_tables(score)["items"] if score.instance.tree.flat else _row_per_part(score)
+
+
+def _row_per_part(score: Score) -> Columns:
+    tables = _tables(score, by_part=True).values()
     rows = score.instance.tree
     places = outline_places(rows)
     columns: Columns = {}
@@ -106,6 +112,11 @@ def planned_quantities(instance: Instance, policy: Policy) -> dict[Level, Column
         "supplier_cycle": t * k1 * policy.k2,
     }
     order = materials * t * tree.to_materials(k1) * tree.to_materials(policy.k2) / policy.m2
+    if (bought := instance.bought_in > 0).any():
+        component |= {
+            key: np.where(bought, np.nan, component[key]) for key in ("supplier_lot", "supplier_cycle")
+        }
+        order = np.where(tree.to_materials(bought), np.nan, order)
     return {"item": item, "component": component, "material": {"m2": policy.m2, "material_order": order}}
 
 
@@ -114,10 +125,10 @@ def _deliveries(instance: Instance, every: Any) -> Columns:
     return {header: demand * every for header, demand in ({"delivery": instance.demand} | shares).items()}
 
 
-def part_paths(instance: Instance) -> dict[Level, Columns]:
-    """Return each level's names, after those of the parts above."""
+def part_paths(instance: Instance, by_part: bool = False) -> dict[Level, Columns]:
+    """Return each level's names, after those of the parts above. ``by_part`` does so for flat items too."""
     tree, items = instance.tree, np.array(instance.item_names, dtype=object)
-    if tree.flat:
+    if tree.flat and not by_part:
         return {"item": {"name": items}}
     components, materials = (
         np.array(getattr(instance, f"{level}_names"), dtype=object) for level in LEVELS[1:]
@@ -140,14 +151,51 @@ def _ordered(columns: Columns) -> Columns:
 
 def write_plan(score: Score, path: str | Path, *, overwrite: bool = False) -> None:
     """Write `plan_columns` as CSV, TSV or xlsx, which `read_policy` reads. A workbook also shows the cost."""
-    columns = {header: plain_values(values) for header, values in plan_columns(score).items()}
+    _write(plan_columns(score), score.cost_model, _summary(score), path, overwrite)
+
+
+def write_group_plans(
+    scores: Mapping[str, Score], column: str, path: str | Path, *, overwrite: bool = False
+) -> None:
+    """Write the plans of several groups as one table, with each row's group in a first ``column``."""
+    first = next(iter(scores.values()))
+    # A group whose items have one part each would otherwise have other rows than the rest.
+    by_part = not all(score.instance.tree.flat for score in scores.values())
+    plans = [_row_per_part(s) if by_part else plan_columns(s) for s in scores.values()]
+    sizes = [len(plan["name"]) for plan in plans]
+    columns = {
+        header: np.concatenate(
+            [plan.get(header, np.full(size, np.nan)) for plan, size in zip(plans, sizes, strict=True)]
+        )
+        for header in dict.fromkeys(chain.from_iterable(plans))
+    }
+    groups = {
+        "group" if column.lower() in columns else column: np.repeat(np.array([*scores], dtype=object), sizes)
+    }
+    summary = [
+        ("quantity", "value"),
+        ("cost_model", first.cost_model),
+        ("cost", sum(score.cost for score in scores.values())),
+        *(
+            (f"{group}: {key}", value)
+            for group, score in scores.items()
+            for key, value in list(_summary(score))[3:]
+        ),
+    ]
+    _write(groups | _ordered(columns), first.cost_model, summary, path, overwrite)
+
+
+def _write(
+    plan: Columns, cost_model: str, summary: Iterable[tuple[str, object]], path: str | Path, overwrite: bool
+) -> None:
+    columns = {header: plain_values(values) for header, values in plan.items()}
     if Path(path).suffix.lower() != ".xlsx":
         columns = {header: map(unambiguous, values) for header, values in columns.items()}
     rows: Iterator[Any] = zip(*columns.values(), strict=True)
     headers = list(columns)
-    if score.cost_model != "paper":  # Or the plan would be costed otherwise when it is read again.
-        headers, rows = [*headers, "cost_model"], ((*row, score.cost_model) for row in rows)
-    write_sheets(path, {"plan": chain([headers], rows), "summary": _summary(score)}, overwrite=overwrite)
+    if cost_model != "paper":  # Or the plan would be costed otherwise when it is read again.
+        headers, rows = [*headers, "cost_model"], ((*row, cost_model) for row in rows)
+    write_sheets(path, {"plan": chain([headers], rows), "summary": summary}, overwrite=overwrite)
 
 
 def _summary(score: Score) -> Iterator[tuple[str, object]]:

@@ -13,6 +13,7 @@ from sc3opt.files import caps
 from sc3opt.files.draft import LIMITS, PER_RETAILER, RESOURCE_KEYS, Draft, rates_of
 from sc3opt.files.keys import key_faults, top_faults
 from sc3opt.files.nesting import Parts, Record, held_levels, take_apart
+from sc3opt.files.source import remark
 from sc3opt.problem.fields import MODELS, THREE_LAYER, Fault, InstanceError
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.tree import LEVELS, Level
@@ -21,12 +22,22 @@ from sc3opt.text import quoted
 
 
 def instance_from_dict(
-    data: Mapping[str, Any], *, resource_limits: Mapping[str, float] | None = None
+    data: Mapping[str, Any],
+    *,
+    resource_limits: Mapping[str, float] | None = None,
+    fields: Mapping[str, float | str] | None = None,
 ) -> Instance:
-    """Build an instance from its JSON form, reporting every mistake at once."""
+    """Build an instance from its JSON form, reporting every mistake at once. The options are `read`'s."""
     items = _items(data)
     keys = set(chain.from_iterable(items))
-    model = _model(data, keys)
+    given = _given(fields) if fields else {}
+    if "joint_order_cost" in given:
+        cost, place = given.pop("joint_order_cost")
+        if data.get("joint_order_cost") is None:
+            data = {**data, "joint_order_cost": cost}
+        else:
+            remark(f"{place}: the file gives joint_order_cost, so this value was not used")
+    model = _model(data, keys | given.keys())
     parts = take_apart(items, model == THREE_LAYER and bool(keys & {"components", "materials"}))
     if parts.records["material"] is not items:
         keys.update(*parts.records["component"], *parts.records["material"])
@@ -39,11 +50,25 @@ def instance_from_dict(
         _read_names(draft, parts, level)
     _read_columns(draft, parts, keys)
     _read_rates(draft, data, items, keys)
+    draft.give(given)
     _read_resources(draft, _object(data.get("resources"), "resources", draft.faults))
     if "uses" in keys:
         _read_uses(draft, parts)
     draft.set_resource_limits(resource_limits or {})
     return draft.build()
+
+
+def _given(fields: Mapping[str, float | str]) -> dict[str, tuple[float, str]]:
+    from sc3opt.files.given import given_fields
+    from sc3opt.files.tables.units import parse_unit
+
+    given = given_fields(fields)
+    for one in given:
+        if (unit := parse_unit(one.unit)).periods or unit.scales or unit.unknown:
+            raise InputError(
+                f"{one.place}: JSON and TOML state no units, so {quoted(one.unit)} cannot be converted"
+            )
+    return {one.field: (one.value, one.place) for one in given}
 
 
 def _items(data: object) -> Sequence[Record]:

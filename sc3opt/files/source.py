@@ -49,6 +49,7 @@ def reading(path: str | Path) -> Iterator[None]:
         _remarks.reset(token)
         if collecting:
             gc.enable()
+    remarks = list(dict.fromkeys(remarks))  # Groups repeat what is said of the whole table.
     if len(remarks) > MOST_LISTED:
         remarks[MOST_LISTED:] = [f"... and {len(remarks) - MOST_LISTED:,} more warnings"]
     for message in remarks:

@@ -82,6 +82,14 @@ RANDOM_DEMAND = (
     *_service("manufacturer_", "manufacturer's"),
     *_service("supplier_", "supplier's", "component"),
 )
+BOUGHT_IN = _OfComponent("bought_in", None, "1 if the component's supplier is outside the chain", absent=0.0)
+NO_SUPPLIER = {
+    "supplier_rate": np.inf,
+    "supplier_setup_cost": 0.0,
+    "supplier_order_cost": 0.0,
+    "material_holding_cost": 0.0,
+}
+"""The supplier's required fields, and what an instance holds in them for a component that is bought in."""
 _JRP = (
     _DEMAND,
     Field("setup_cost", None, "cost of including the item in a joint order"),
@@ -111,7 +119,7 @@ THREE_LAYER = "three-layer"
 MODELS = {
     model.name: model
     for model in (
-        Model(THREE_LAYER, ("k1", "m1", "k2", "m2"), *REQUIRED, *OPTIONAL, *USAGE, *RANDOM_DEMAND),
+        Model(THREE_LAYER, ("k1", "m1", "k2", "m2"), *REQUIRED, *OPTIONAL, *USAGE, *RANDOM_DEMAND, BOUGHT_IN),
         Model("jrp", ("k1",), *_JRP, *OPTIONAL, _DEMAND_SD, *_service("", "the stock's")),
         Model("jrd", ("k1", "m1"), *_JRD, *OPTIONAL),
     )

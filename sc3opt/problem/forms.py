@@ -205,12 +205,15 @@ def _three_layer(instance: Instance, prices: PriceList, cost_model: str) -> _Nod
     half = instance.demand / 2
     busy = r if tree.flat else instance.demand / instance.manufacturer_rate
     finished, component = half * H_M, (half if components is instance.demand else components / 2) * h
-    waiting = tree.per_item(component * (r - s + 2 * x))
+    supplied, arriving = component, np.where(x > 0, r, s)  # s - x, without the subtraction's rounding
+    if instance.bought_in.any():  # Only the manufacturer holds such a component.
+        supplied, arriving = component * (1 - instance.bought_in), arriving + instance.bought_in * r / 2
+    waiting = tree.per_item(supplied * (r - s + 2 * x))
     return (
         half * H + finished * busy + waiting,
         Prices(A_M, finished * (1 - busy) + waiting),
-        Prices(a_M, 2 * component * np.where(x > 0, r, s)),  # s - x, without the subtraction's rounding
-        Prices(A_S, component * (1 - s)),
+        Prices(a_M, 2 * component * arriving),
+        Prices(A_S, supplied * (1 - s)),
         Prices(a_S, materials / 2 * h_S * tree.to_materials(s)),
     )
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.notebook import Shown
-from sc3opt.problem import validation
+from sc3opt.problem import bought_in, validation
 from sc3opt.problem.arrays import Floats, Ints, frozen, repeated
 from sc3opt.problem.fields import (
     JOINT_ORDER_COST,
@@ -72,6 +72,8 @@ class Instance(Shown):
     **columns
         The model's fields, each a value per part or one for all. Where they are not given, ``unit_size``,
         ``unit_value`` and service levels hold NaN, ``max_lot`` infinity, usages 1 and the others 0.
+        A component with None in all four of the supplier's fields is bought in: ``bought_in`` then holds 1,
+        its ``supplier_rate`` infinity, and the supplier's costs 0.
 
     Examples
     --------
@@ -121,6 +123,7 @@ class Instance(Shown):
     manufacturer_lead_time: Floats
     supplier_service_level: Floats
     supplier_lead_time: Floats
+    bought_in: Floats
     setup_cost: Floats
     holding_cost: Floats
     delivery_cost: Floats
@@ -170,13 +173,17 @@ class Instance(Shown):
             if columns.get(key) is not None:
                 faults.append(Fault(None, key, f"is the sum of retailer_{key}: give only one of them"))
             columns[key] = sum(shares[key].values())
+        if kind.name == THREE_LAYER:
+            columns = bought_in.completed(columns, labels)
         data, given = _converted(kind.fields, columns, tree, faults)
         faults += validation.relation_faults(data, tree, limits, faults)
         resources = checked_resources({} if resources is None else resources, kind, tree, limits, faults)
+        if "bought_in" in given:
+            faults += bought_in.supplier_faults(data, tree, resources)
         if faults:
             raise InstanceError(sorted(faults, key=partial(_item_of, tree)), labels)
         plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in (tags or {}).items()}
-        vars(self).update(data, name=name, model=model, tree=tree, labels=labels, joint_order_cost=cost)
+        vars(self).update(data, name=name, model=kind.name, tree=tree, labels=labels, joint_order_cost=cost)
         vars(self).update(limits=limits, resources=resources, tags=MappingProxyType(plain))
         vars(self).update({f"retailer_{key}": MappingProxyType(shares[key]) for key in shares})
         vars(self).update(extensions=tuple(extensions), _given=given, _derived={})

@@ -87,6 +87,7 @@ def _three_layer(p: Instance, cost_model: str, k1: Floats, m1: Floats, k2: Float
     half_lot = components / 2 * lot
     I_M = (k1 - 1) * (1 - busy) + busy
     I_S = (k2 - 1) * (1 - s) + s * per_order + (1 - per_order) * (r - s + 2 * x)
+    I_S = I_S * (1 - p.bought_in)
     raw = materials / 2 * tree.to_materials(s * lot * k2) / m2
     events = [
         Quantity("retailers", "ordering", "joint_order", 1.0),

@@ -59,11 +59,28 @@ def _quantiles(levels: Floats) -> Floats:
     return np.array(list(map(NormalDist().inv_cdf, distinct.tolist())))[places]
 
 
+def _unprotected(p: Instance) -> tuple[str, ...]:
+    """Name the items whose demand is random, but which have no service level in any layer."""
+    served = np.zeros(len(p), dtype=bool)
+    for name, levels in p.columns().items():
+        if name.endswith("service_level"):
+            own = ~np.isnan(levels)
+            served |= p.tree.per_item(own) > 0 if name.startswith("supplier") else own
+    bare = np.flatnonzero((p.demand_sd > 0) & ~served).tolist()
+    if not bare:
+        return ()
+    names = ", ".join(map(p.label, bare[:5])) + f" and {len(bare) - 5:,} more" * (len(bare) > 5)
+    return (
+        f"no safety stock is held for {names}: demand_sd is given, but no service level. "
+        "--field sets one for all items that lack it, and 0.5 means none on purpose",
+    )
+
+
 def idle_fields(instance: Instance) -> tuple[str, ...]:
     """Warn where only one of the two things is given that safety stock needs."""
     given = instance.columns()
     if "safety" in instance.features:
-        return ()
+        return _unprotected(instance)
     if "demand_sd" in given:
         return ("demand_sd is given but no service level, so no safety stock is held",)
     if any(name.endswith("service_level") for name in given):

@@ -26,11 +26,11 @@ from sc3opt.text import quoted
 
 
 def checked_model(name: object) -> Model:
-    """Look a model up, or raise `InstanceError`."""
-    if not isinstance(name, str) or name not in MODELS:
+    """Look a model up, in any letter case, or raise `InstanceError`."""
+    if not isinstance(name, str) or name.lower() not in MODELS:
         cause = f"must be one of {', '.join(MODELS)}, not {quoted(name)}{suggestion(name, MODELS)}"
         raise InstanceError([Fault(None, "model", cause)])
-    return MODELS[name]
+    return MODELS[name.lower()]
 
 
 def item_count(columns: list[Any]) -> int:
@@ -71,6 +71,7 @@ def _parents(name: str, values: Any, count: int, level: Level) -> Ints | None:
         cause = f"must be in order, so that each {level}'s {child}s stand together"
     elif len(missing := np.setdiff1d(np.arange(count), parents)):
         cause = f"gives no {child} to the {level} at position {missing[0]}: each needs at least one"
+        cause += ", with None in its fields if the component is bought in" * (level == "component")
     else:
         return parents.astype(np.int64)
     raise InstanceError([Fault(None, name, cause)])

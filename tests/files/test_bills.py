@@ -156,7 +156,11 @@ def test_a_malformed_bill_is_refused_with_the_row_and_the_cause(read, rows, mess
 
 def test_a_parent_may_be_named_by_its_path(read):
     steels = [[f"{item}/rotor", *PARTS[2]] for item in ("pump 2", "pump")]
-    assert read([*TWO_ROTORS, BY_PARENT[5], *steels]).tree.material_item.tolist() == [0, 0, 1]
+    assert read([*TWO_ROTORS, BY_PARENT[5], *steels], warns="repeats").tree.material_item.tolist() == [
+        0,
+        0,
+        1,
+    ]
 
 
 def test_a_dormant_item_takes_its_parts_with_it(read):

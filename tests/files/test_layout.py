@@ -214,7 +214,7 @@ SUMS = [a + b for a, b in zip(BOLT[1:-1], NUT[1:-1], strict=True)]
         ([*ROWS, ["", *SUMS]], "row 4 is the sum of all before it"),
         (turned([*ROWS, ["Sum", *SUMS, ""]]), "column D ('Sum') is a total"),
         (turned([*ROWS, ["Notes", 2023, *[""] * 11]]), "column D ('Notes') was taken for notes"),
-        (with_column("Supplier", "Acme", "Brix"), "'Supplier' is not a field"),
+        (with_column("Supplier", "Acme", "Brix"), "--group-by 'Supplier'"),
         ([*ROWS, ["Source: the 2024 budget"]], "row 4"),
     ],
 )

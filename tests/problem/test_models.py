@@ -61,7 +61,7 @@ def test_a_bill_is_shown_as_nested_tuples():
         (KIM, {"supplier_service_level": [0.9, 1]}, "must be a fraction from 0.5 up to but not 1"),
         (KIM, {"setup_cost": 1}, "belongs to the model jrp or jrd"),
         (JRD, {"demand_sd": 1}, "belongs to the model three-layer or jrp, not to jrd"),
-        (KIM, {"model": "JRP"}, "did you mean 'jrp'"),
+        (KIM, {"model": "jrpp"}, "did you mean 'jrp'"),
         (KIM, {"resources": {"co2": Resource(0)}}, "resources.co2.limit must be positive"),
         (KIM, {"resources": {"co2": Resource(1, uses={"lots": 1})}}, "did you mean 'lot'"),
         (

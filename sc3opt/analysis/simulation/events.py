@@ -139,8 +139,14 @@ def _three_layer(p: Instance, policy: Policy, t: float, cost_model: str, parts: 
 
     rate = p.supplier_rate[components]
     start = _supplier_start(component_orders, rate, cost_model)
-    lot = component_orders.quantity * component_orders.counts
-    supplier_runs = Flows(np.arange(len(lot)), start, start + lot / rate, lot, period)
+    # Each order of a bought-in component comes from outside just as it is due, and waits nowhere.
+    bought, counts = p.bought_in[components] > 0, component_orders.counts
+    lot = component_orders.quantity * np.where(bought, 1, counts)
+    part, number = repeated(np.where(bought, counts, 1))
+    start = np.where(
+        bought[part], component_orders.start[(np.cumsum(counts) - counts)[part] + number], start[part]
+    )
+    supplier_runs = Flows(part, start, start + (lot / rate)[part], lot, period)
 
     owner = p.tree.material_component[materials] - components.start
     material_use = _use(supplier_runs, owner, np.ones_like(owner), p.material_usage[materials], period[owner])

@@ -1,5 +1,6 @@
 """The first lines of a view: what the instance is, and how a result or a score stands."""
 
+from sc3opt.analysis.parts import real_parts
 from sc3opt.analysis.views.blocks import Facts, Title
 from sc3opt.analysis.views.numbers import number, percent
 from sc3opt.problem.fields import THREE_LAYER
@@ -28,7 +29,8 @@ def title(instance: Instance, cost_model: str | None) -> Title:
     tree = instance.tree
     words = [counted(tree.items, "item")]
     if not tree.flat:
-        words += [counted(tree.components, "component"), counted(tree.materials, "material")]
+        materials = len(real_parts(instance, "material"))
+        words += [counted(tree.components, "component"), counted(materials, "material")]
     words.append(model_text(instance, cost_model))
     if instance.extensions:
         words.append(f"with {counted(len(instance.extensions), 'extension')}")
@@ -41,11 +43,16 @@ def cycle_text(score: Score) -> str:
     return f"{number(score.t, 6)} ({number(1 / score.t, 4)} {events} per unit of time)"
 
 
+def status_text(status: str) -> str:
+    """Give a result's status with its meaning."""
+    return f"{status} ({_MEANINGS[status]})"
+
+
 def result_facts(result: Result, *, trusted: bool) -> Facts:
     """Give the method, status, cost, bound and cycle. Only a ``trusted`` method's bound is a proof."""
     facts = {
         "Method": f"{result.method} ({result.seconds:,.2f} s)",
-        "Status": f"{result.status} ({_MEANINGS[result.status]})",
+        "Status": status_text(result.status),
     }
     if result.cost is not None:
         facts["Cost"] = f"{number(result.cost)} per unit of time"

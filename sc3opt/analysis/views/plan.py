@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.analysis.parts import part_columns, shown_levels
+from sc3opt.analysis.parts import part_columns, real_parts, shown_levels
 from sc3opt.analysis.views.blocks import Note, Table, View, cut, shown
 from sc3opt.analysis.views.numbers import UNKNOWN, column, number
 from sc3opt.files.plans import plan_tables
@@ -52,19 +52,21 @@ def part_table(
 def plan_view(score: Score, everything: bool = False) -> View:
     """Show each part's integers and quantities, safety stocks, each retailer's share, and the cost."""
     instance, tables = score.instance, plan_tables(score)
-    rows = {level: shown(instance.tree.size(level), everything) for level in shown_levels(instance)}
+    rows = {level: shown(len(real_parts(instance, level)), everything) for level in shown_levels(instance)}
 
     def level_tables(headers: Mapping[str, str], caption: str = "") -> View:
         for level, count in rows.items():
             own = {words: tables[f"{level}s"].get(key) for key, words in headers.items()}
-            if cells := {
-                words: _cells(values[:count]) for words, values in own.items() if values is not None
-            }:
-                yield part_table(instance, level, range(count), cells, caption)
+            parts = real_parts(instance, level)[:count]
+            cells = {words: _cells(values[parts]) for words, values in own.items() if values is not None}
+            if cells and count:
+                yield part_table(instance, level, parts, cells, caption)
                 caption = ""
 
     yield from level_tables({key: key.replace("_", " ") for key in (*INTEGERS, *_QUANTITIES)})
     yield Note(_READING[instance.model])
+    if "bought_in" in instance.columns():
+        yield Note("A component without a supplier lot is bought in, and its k2 and m2 have no effect.")
     if score.safety_stock:
         yield from level_tables(_SAFETY, "Against random demand")
         yield Note(
@@ -73,14 +75,16 @@ def plan_view(score: Score, everything: bool = False) -> View:
         )
     yield from _retailers(score, tables["items"], rows["item"], everything)
     for level, count in rows.items():
-        if count < (total := instance.tree.size(level)):
+        if count < (total := len(real_parts(instance, level))):
             text = f"These are the first {count} of {total:,} {level}s"
             yield Note(text, "--all prints, and --plan FILE saves, them all")
     yield _breakdown(score)
 
 
 def _cells(values: Any) -> list[Any]:
-    return values.tolist() if values.dtype.kind == "i" else column(values.tolist(), 5)
+    if values.dtype.kind == "i":
+        return values.tolist()
+    return column((None if value != value else value for value in values.tolist()), 5)
 
 
 def _retailers(score: Score, plan: Mapping[str, Any], rows: int, everything: bool) -> View:

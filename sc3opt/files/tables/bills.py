@@ -9,9 +9,10 @@ from sc3opt.errors import InputError, listing
 from sc3opt.files.tables.labels import header_of, label_of
 from sc3opt.files.tables.numbers import MERGED
 from sc3opt.files.tables.outline import Outline, read_outline
+from sc3opt.files.tables.recognise import required
 from sc3opt.files.tables.table import Table
 from sc3opt.problem.arrays import Ints
-from sc3opt.problem.fields import THREE_LAYER
+from sc3opt.problem.fields import FIELDS, NO_SUPPLIER, THREE_LAYER
 from sc3opt.problem.tree import LEVELS, Level, Tree
 from sc3opt.text import quoted
 
@@ -173,7 +174,7 @@ def _check_repeats(table: Table, row: int, first: int, level: Level) -> None:
 def _check_children(table: Table, part: _Part, depth: int, dormant: bool) -> None:
     if depth == len(LEVELS) - 1:
         return
-    if not part.children and dormant:
+    if not part.children and (dormant or _needs_no_child(table, part.row, depth)):
         part.children.append(_Part(part.row, None))
     elif not part.children:
         name, child = "" if part.name is None else f" {quoted(part.name)}", LEVELS[depth + 1]
@@ -183,6 +184,15 @@ def _check_children(table: Table, part: _Part, depth: int, dormant: bool) -> Non
         table.refuse(part.row, None, cause)
     for one in part.children:
         _check_children(table, one, depth + 1, dormant)
+
+
+def _needs_no_child(table: Table, row: int, depth: int) -> bool:
+    """Whether a component is bought in, or the fields of the part's one child are given once for all."""
+    below = [name for name in required(THREE_LAYER) if FIELDS[name].level == LEVELS[depth + 1]]
+    if any(series.field in below for series, _ in table.settings):
+        return True
+    own = (table.columns[name] for name in NO_SUPPLIER if name in table.columns)
+    return depth == 1 and all(np.isnan(column.values[row]) and row not in column.faults for column in own)
 
 
 def _a(depth: int) -> str:

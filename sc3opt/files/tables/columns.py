@@ -15,9 +15,11 @@ from sc3opt.files.tables.header_words import (
     NUMBERS,
     SETTINGS,
     STRUCTURE,
+    SUPPLIERS,
     YIELDING_LABELS,
     squash,
 )
+from sc3opt.files.tables.labels import folded
 from sc3opt.files.tables.layout import Layout
 from sc3opt.files.tables.numbers import looks_numeric
 from sc3opt.files.tables.recognise import level_of, required, settle
@@ -154,6 +156,7 @@ def _name_position(
         position
         for position in (reversed(leading) if layout.header.transposed else leading)
         if not (NOTES.fullmatch(squash(text := others[position])) or is_unit_column(text))
+        and not (SUPPLIERS.fullmatch(squash(text)) and len(set(layout.cells[position])) < len(layout.records))
         and not _near_miss(layout, text, positions)
         and (not squash(text) or not _holds_numbers(layout, position))
     ]
@@ -199,9 +202,17 @@ def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]
         return None
     if (
         squashed == "model"
-        and (named := {*map(text_of, set(layout.cells[position]))} - {""}) <= MODELS.keys()
+        and (named := {text_of(cell).lower() for cell in set(layout.cells[position])} - {""}) <= MODELS.keys()
     ):
         return None if named == {layout.model} else f"the headers are those of the model {layout.model}"
+    if SUPPLIERS.fullmatch(squashed) and not (squashed.endswith("s") and _holds_numbers(layout, position)):
+        count = len({folded(text_of(cell)) for cell in set(layout.cells[position])} - {""})
+        if count > 1 and layout.texts.vocabulary.group_by is None:
+            remark(
+                f"{layout.place(None, position)}: {quoted(text)} has {count:,} values, but one joint order "
+                f"serves all items; solve --group-by {quoted(text)} plans one for each"
+            )
+            return None
     if squashed in LABELS and squashed not in STRUCTURE:
         return None
     if is_unit_column(text) and not _holds_numbers(layout, position):

@@ -1,19 +1,31 @@
 """Finding the line of headers on a sheet, together with the line of groups that may stand above it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from sc3opt.errors import InputError
 from sc3opt.files.tables.grid import Cell, Grid, filled, text_of
-from sc3opt.files.tables.header_words import LABELS, STRUCTURE, squash
-from sc3opt.files.tables.headers import Meaning, Vocabulary, header_text, is_number, is_setting, miscased
+from sc3opt.files.tables.header_words import LABELS, NUMBERS, STRUCTURE, squash
+from sc3opt.files.tables.headers import (
+    Meaning,
+    Reading,
+    Vocabulary,
+    header_text,
+    is_number,
+    is_setting,
+    miscased,
+)
+from sc3opt.files.tables.numbers import looks_numeric
 from sc3opt.files.tables.units import BRACKETS
 from sc3opt.text import quoted
 
 TOP_ROWS = 200
 """The headers must begin within this many rows, and this many columns."""
 FEWEST_FIELDS = 3
+LONGEST_SYMBOL = 4
+"""Among the items, a text as short as this is a name, even if it could be a field's symbol."""
 _LAYERS = ("retailer", "manufacturer", "supplier", "warehouse", "component", "material")
 
 
@@ -35,10 +47,16 @@ class Header:
     groups: int | None = None
 
 
-def find_header(grid: Grid, vocabulary: Vocabulary, fewest: int = FEWEST_FIELDS) -> Header | None:
-    """Return the row or column that names the most item fields; of equals, the first row."""
+def find_header(
+    grid: Grid, vocabulary: Vocabulary, fewest: int = FEWEST_FIELDS, others: Sequence[Grid] = ()
+) -> Header | None:
+    """Return the row or column that names the most item fields; of equals, the first row.
+
+    Fields that are given once, here or on the ``others``, count for the line with a demand. So that line
+    outranks a list of their labels.
+    """
     top = [row[:TOP_ROWS] for row in grid.rows[:TOP_ROWS]]
-    best = None
+    best, selling = None, None
     for transposed, lines in ((False, top), (True, list(zip_longest(*top, fillvalue="")))):
         layered = [_names_layers(line) for line in lines]
         for index, line in enumerate(lines):
@@ -48,10 +66,43 @@ def find_header(grid: Grid, vocabulary: Vocabulary, fewest: int = FEWEST_FIELDS)
             # A line of headers may also have left some of them in the line above, as merged cells do.
             above += [index - 1] * (best is not None and best.index == index - 1 and not above)
             for groups in (None, *above):
-                count = _count(*read_headers(line, () if groups is None else lines[groups], vocabulary))
+                titles, meanings = read_headers(line, () if groups is None else lines[groups], vocabulary)
+                count = _count(titles, meanings)
+                if _has_demand(meanings) and count > (0 if selling is None else selling.fields):
+                    selling = Header(index, transposed, count, groups)
                 if count >= (fewest if best is None else best.fields + 1):
                     best = Header(index, transposed, count, groups)
-    return best
+    if selling is None or (best is not None and best.fields == selling.fields >= FEWEST_FIELDS):
+        return best
+    once = {meaning.field for meaning in given_once(grid, selling, vocabulary)}
+    for other in others:
+        once |= {meaning.field for meaning in given_once(other, Header(TOP_ROWS, False, 0), vocabulary)}
+    fields = selling.fields + len(once)
+    return replace(selling, fields=fields) if once and fields >= (best.fields if best else fewest) else best
+
+
+def given_once(grid: Grid, header: Header, vocabulary: Vocabulary) -> list[Meaning]:
+    """Return the parts' fields that ``--field`` gives, or a label beside its one value outside the table."""
+    found = [Meaning((Reading(one.field),)) for one in vocabulary.given]
+    for index, row in enumerate(() if header.transposed else grid.rows[:TOP_ROWS]):
+        cells = [cell for cell in row[:TOP_ROWS] if cell != ""]
+        if index < header.index or (index > header.index and len(cells) <= 3 and _is_long(cells[:1])):
+            labels = [label for label, value in pairwise(cells) if looks_numeric(value)]
+            labels += [
+                re.split("[=:]", cell)[0]
+                for cell in cells
+                if re.search(r"[=:]\s*\d", text_of(cell)) and isinstance(cell, str)
+            ]
+            found += map(vocabulary, labels)
+    return [meaning for meaning in found if meaning.field in NUMBERS and meaning.field != "demand"]
+
+
+def _is_long(labels: Sequence[Cell]) -> bool:
+    return any(len(text_of(label)) > LONGEST_SYMBOL for label in labels)
+
+
+def _has_demand(meanings: Sequence[Meaning]) -> bool:
+    return any(r.field.partition("[")[0] == "demand" for m in meanings for r in m.readings)
 
 
 def count_headers(grid: Grid, vocabulary: Vocabulary) -> int:
@@ -106,7 +157,10 @@ def no_header(grid: Grid, vocabulary: Vocabulary) -> InputError:
         return InputError(f"{where}every cell is empty")
     if any({"t", "k1"} <= {*row[:TOP_ROWS]} for row in grid.rows[:TOP_ROWS]):
         return InputError(f"{where}this is a plan, not an instance; give it to evaluate after the instance")
-    advice = "Name your own columns with --column HEADER=FIELD, or let 'sc3opt template FILE' write a table"
+    advice = (
+        "Name your own columns with --column HEADER=FIELD, give a field for all items with "
+        "--field NAME=VALUE, or let 'sc3opt template FILE' write a table"
+    )
     header = find_header(grid, vocabulary, fewest=1)
     if header is None:
         begins = quoted(", ".join(map(text_of, first[:10])))

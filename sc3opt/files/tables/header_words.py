@@ -84,6 +84,24 @@ LABELS = (
     *("itemnumber", "productcode", "article", "materialnumber", "materialno", "material"),
     *("data", "field", "parameter", "no", "nr", "index", "unnamed0", "번호"),
 )
+CODES = (
+    "sku",
+    "partnumber",
+    "partno",
+    "itemid",
+    "itemno",
+    "itemcode",
+    "code",
+    "itemnumber",
+    "productcode",
+    "article",
+    "materialnumber",
+    "materialno",
+)
+"""Headers of what tells apart the items that share a name."""
+SUPPLIERS = re.compile(
+    r"(?:main|primary|preferred)?(?:supplier|vendor|lieferant|fournisseur|proveedor)s?(?:name|id|code|no|number)?"
+)
 # In a flat table, text under one of these yields to any other column of names, as it did in release 0.1.0.
 YIELDING_LABELS = frozenset(
     {"partname", "child", "itemnumber", "productcode", "article", "materialnumber", "materialno"}

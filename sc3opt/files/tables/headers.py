@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from sc3opt.errors import InputError
 from sc3opt.files.draft import RESOURCE_KEYS
@@ -17,6 +17,9 @@ from sc3opt.files.tables.labels import TOTAL, folded, label_of, resource_of
 from sc3opt.files.tables.units import BRACKETS, parse_unit, unit_in_name
 from sc3opt.problem.fields import FIELDS, MODELS, SYMBOLS
 from sc3opt.text import quoted
+
+if TYPE_CHECKING:
+    from sc3opt.files.given import Given
 
 _SYMBOLS = {symbol.replace("_", ""): name for symbol, name in SYMBOLS.items()}
 _FOLDED = {symbol.lower() for symbol in _SYMBOLS}
@@ -206,13 +209,22 @@ def is_setting(field: str | None) -> bool:
 
 
 class Vocabulary:
-    """The meanings of headers, after what the user said of them with ``--column`` and ``--ignore-column``."""
+    """What the user said of a table: ``--column``, ``--ignore-column``, ``--field`` and ``--group-by``."""
 
-    def __init__(self, columns: Mapping[str, str] | None = None, ignored: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        columns: Mapping[str, str] | None = None,
+        ignored: Collection[str] = (),
+        given: "Sequence[Given]" = (),
+        group_by: str | None = None,
+    ) -> None:
+        self.given, self.group_by = given, group_by
         if not isinstance(columns, Mapping | None):
             raise InputError(f"columns must give a field for each header, not {quoted(columns)}")
         ignored = [ignored] if isinstance(ignored, str) else ignored
         self._ignored = {_key(header): header for header in ignored}
+        if group_by is not None:
+            self._ignored[_key(group_by)] = group_by
         self._named = {
             _key(header): (header, _target(header, field)) for header, field in (columns or {}).items()
         }
@@ -233,6 +245,10 @@ class Vocabulary:
         stated = unit_in_name(BRACKETS.sub(" ", text))
         units = [part for part in BRACKETS.findall(text) if _SYMBOLS.get(_symbol(part)) != target.field]
         return replace(target, unit=target.unit or " ".join([stated, *units]).strip())
+
+    def groups(self, cell: Cell) -> bool:
+        """Whether this is the header of ``--group-by``."""
+        return self.group_by is not None and _key(header_text(cell)) == _key(self.group_by)
 
     def unmatched(self, texts: Collection[str]) -> Iterator[tuple[str, str | None]]:
         """Yield each header that the user named and that is not among these, with its field if it has one."""

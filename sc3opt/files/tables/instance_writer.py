@@ -12,6 +12,7 @@ from sc3opt.files.plain import head_record, is_nested, outline_places, part_colu
 from sc3opt.files.tables.labels import escape, resource_header, tag_cell
 from sc3opt.files.tables.totals import may_hold_totals
 from sc3opt.files.tables.writer import unambiguous
+from sc3opt.problem.arrays import Flags
 from sc3opt.problem.fields import MODELS
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.tree import LEVELS, Level
@@ -28,7 +29,9 @@ def table_columns(instance: Instance, bill: BillLayout = "levels", *, repeated: 
     head, count = head_record(instance), count_rows(instance)
     columns = _bill_columns(instance, bill) if is_nested(instance) else _columns(instance, LEVELS)
     if "level" not in columns and _looks_totalled(instance):
-        columns = {"level": ["item"] * count if count == len(instance) else _levels(instance)} | columns
+        columns = {
+            "level": ["item"] * count if count == len(instance) else _levels(instance)[_written(instance)]
+        } | columns
     whole = {"joint_order_cost": head["joint_order_cost"], **head.get("limits", {})}
     for name, resource in head.get("resources", {}).items():
         whole |= {resource_header(name, key): value for key, value in resource.items()}
@@ -43,7 +46,15 @@ def table_columns(instance: Instance, bill: BillLayout = "levels", *, repeated: 
 
 def count_rows(instance: Instance) -> int:
     """Count the rows under the headers."""
-    return sum(map(instance.tree.size, LEVELS)) if is_nested(instance) else len(instance)
+    return int(_written(instance).sum()) if is_nested(instance) else len(instance)
+
+
+def _written(instance: Instance) -> Flags:
+    """Mark the parts of a bill that get a row: all but the empty materials of bought-in components."""
+    tree = instance.tree
+    rows = np.ones(sum(map(tree.size, LEVELS)), dtype=bool)
+    rows[outline_places(tree)[2]] = tree.to_materials(instance.bought_in) == 0
+    return rows
 
 
 def _columns(instance: Instance, levels: tuple[Level, ...]) -> Columns:
@@ -59,7 +70,8 @@ def _columns(instance: Instance, levels: tuple[Level, ...]) -> Columns:
 
 
 def _bill_columns(instance: Instance, bill: BillLayout) -> Columns:
-    tree, count = instance.tree, count_rows(instance)
+    tree, written = instance.tree, _written(instance)
+    count = len(written)
     columns: dict[str, Any] = {key: np.full(count, None) for key in ("name", "parent", "usage")}
     places = outline_places(tree)
     for level, rows in zip(LEVELS, places, strict=True):
@@ -67,16 +79,17 @@ def _bill_columns(instance: Instance, bill: BillLayout) -> Columns:
             columns.setdefault(header, np.full(count, None))[rows] = np.fromiter(values, object, len(rows))
     if bill == "levels":
         del columns["parent"]
-        return {"level": _levels(instance)} | columns
-    for above, rows, parents in zip(
-        places, places[1:], (tree.component_item, tree.material_component), strict=False
-    ):
-        columns["parent"][rows] = columns["name"][above[parents]]
-    return columns
+        columns = {"level": _levels(instance)} | columns
+    else:
+        for above, rows, parents in zip(
+            places, places[1:], (tree.component_item, tree.material_component), strict=False
+        ):
+            columns["parent"][rows] = columns["name"][above[parents]]
+    return {header: cells[written] for header, cells in columns.items()}
 
 
 def _levels(instance: Instance) -> Any:
-    levels = np.full(count_rows(instance), None)
+    levels = np.full(sum(map(instance.tree.size, LEVELS)), None)
     for level, rows in zip(LEVELS, outline_places(instance.tree), strict=True):
         levels[rows] = level
     return levels

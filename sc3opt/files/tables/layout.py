@@ -10,7 +10,14 @@ from sc3opt.errors import InputError, listing
 from sc3opt.files import caps
 from sc3opt.files.source import remark
 from sc3opt.files.tables.grid import Cell, Grid, Series, filled, text_of
-from sc3opt.files.tables.header_search import FEWEST_FIELDS, Header, find_header, no_header, read_headers
+from sc3opt.files.tables.header_search import (
+    FEWEST_FIELDS,
+    Header,
+    find_header,
+    given_once,
+    no_header,
+    read_headers,
+)
 from sc3opt.files.tables.header_words import NOTES, squash
 from sc3opt.files.tables.headers import Meaning, Vocabulary, is_number
 from sc3opt.files.tables.labels import TOTAL
@@ -72,9 +79,9 @@ class Layout:
         return "row" if self.header.transposed else "column"
 
 
-def lay_out(grid: Grid, vocabulary: Vocabulary) -> Layout:
+def lay_out(grid: Grid, vocabulary: Vocabulary, others: Sequence[Grid] = ()) -> Layout:
     """Find the table, and sort everything else on the sheet into settings, text and mistakes."""
-    header = find_header(grid, vocabulary)
+    header = find_header(grid, vocabulary, others=others)
     if header is None:
         raise no_header(grid, vocabulary)
     lines = grid.rows
@@ -83,12 +90,13 @@ def lay_out(grid: Grid, vocabulary: Vocabulary) -> Layout:
         lines = list(zip_longest(*lines, fillvalue=""))
     groups = () if header.groups is None else lines[header.groups]
     titles, meanings = read_headers(lines[header.index], groups, vocabulary)
-    model = choose_model(meanings)
+    model = choose_model([*meanings, *given_once(grid, header, vocabulary)])
     fields = [reading.field if reading else None for reading in settle(meanings, model)]
     numeric = [position for position, name in enumerate(fields) if is_number(name)]
     problems: list[str] = []
     texts = UnitLines(vocabulary, {*numeric, *(at for at, f in enumerate(fields) if f in _AMOUNTS)} or {0})
-    layout = Layout(grid, header, model, titles, meanings, texts, Margins(vocabulary, problems))
+    margins = Margins(vocabulary, problems, model, {name.partition("[")[0] for name in fields if name})
+    layout = Layout(grid, header, model, titles, meanings, texts, margins)
     for record in range(header.index):
         _sort_line_above(layout, lines, record, len(required(model)), problems)
     for record in range(header.index + 1, len(lines)):

@@ -31,6 +31,8 @@ def located(
                 position = table.positions.get(field)
                 if cause == "is missing" and position is not None:
                     cause = "is empty; an empty cell is never read as 0"
+                elif field == "max_lot" and cause.endswith("not 0"):
+                    cause += "; for no maximum, leave the cell empty"
                 place = table.layout.at(bill.rows[fault.level][fault.item], position)
                 lines.append(f"{place}: {header_of(field)} {cause}")
         elif field not in told:
@@ -64,6 +66,7 @@ def _absent(table: Table, fault: Fault) -> str:
         return f"{place}: {field.removeprefix('retailer_')} {fault.cause}"
     if layout.model != THREE_LAYER and fault.cause == "is missing":
         instead = ", or holding_rate with unit_value" * (field == "holding_cost")
+        instead += ". --field NAME=VALUE gives one value for all items"
         return f"{place}: the {line} {field} is missing; the model {layout.model} needs it{instead}"
     symbol = FIELDS[field].symbol if field in FIELDS else None
     return f"{place}: the {line} {field}{f' ({symbol})' if symbol else ''} {fault.cause}"

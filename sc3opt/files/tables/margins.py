@@ -1,14 +1,17 @@
 """Settings that stand beside a label, outside the table: ``A_R | 400`` or ``lot_budget = 5000``."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
+from sc3opt.files.draft import rates_of
 from sc3opt.files.source import remark
 from sc3opt.files.tables import headers
 from sc3opt.files.tables.grid import Cell, Series, text_of
-from sc3opt.files.tables.header_words import SETTINGS
+from sc3opt.files.tables.header_search import LONGEST_SYMBOL
+from sc3opt.files.tables.header_words import NUMBERS, SETTINGS
 from sc3opt.files.tables.numbers import looks_numeric
+from sc3opt.files.tables.recognise import level_of, required
 from sc3opt.files.tables.units import Stated, parse_unit
 from sc3opt.text import quoted
 
@@ -17,10 +20,18 @@ _ASSIGNMENT = re.compile(r"([^=]{1,100})=(.+)|(.{1,100}):([^:]+)")
 
 @dataclass
 class Margins:
-    """Collects the settings around a table, and their units. A holding rate may be one too."""
+    """Collects the settings around a table, and their units. A field of the parts may be one too.
+
+    Attributes
+    ----------
+    columns
+        The fields that the table has a column for.
+    """
 
     vocabulary: headers.Vocabulary
     problems: list[str]
+    model: str
+    columns: Collection[str]
     settings: list[Series] = field(default_factory=list)
     units: list[Stated] = field(default_factory=list)
 
@@ -63,21 +74,36 @@ class Margins:
             if value is None:
                 continue
             is_value = looks_numeric(value) or text_of(value).lower() in ("yes", "true")
+            unit = text_of(after[0]) if after else ""
             if self._is_label(label) and (is_value or not aside):
-                self._add(label, value, place(*where), text_of(after[0]) if after else "")
+                self._add(label, self.vocabulary(label).readings[0], value, place(*where), unit)
+            elif is_value and not looks_numeric(unit) and (once := self._for_all(label, bool(end), aside)):
+                self._add(label, once, value, place(*where), unit)
             elif is_value:
                 self._reject(label, place(index, at), outside=bool(end), aside=aside)
         return len(self.settings) > known
 
-    def _add(self, label: str, value: Cell, place: str, after: str) -> None:
-        meaning = self.vocabulary(label)
-        name, by = meaning.readings[0]
+    def _for_all(self, label: str, outside: bool, aside: bool) -> headers.Reading | None:
+        """Return the parts' field that a label gives once. Above the headers, it may be a column too."""
+        for reading in self.vocabulary(label).readings:
+            name = reading.field
+            if name not in NUMBERS or name in ("demand", "usage") or not level_of(name, self.model):
+                continue
+            known = {*self.columns, *(series.field for series in self.settings)}
+            known |= {cost for rate, cost in rates_of(self.model).items() if rate in known}
+            if aside:
+                return reading if name in required(self.model) and name not in known else None
+            return reading if outside or (name not in known and len(label) > LONGEST_SYMBOL) else None
+        return None
+
+    def _add(self, label: str, reading: headers.Reading, value: Cell, place: str, after: str) -> None:
+        meaning, (name, by) = self.vocabulary(label), reading
         self.settings.append(Series(name, [value], lambda _: place))
         # A word after the value is its unit, unless it is the next label or a longer note.
         trailing = parse_unit(after).telling or (len(after.split()) == 1 and not looks_numeric(after))
         units = (
             meaning.unit,
-            after if trailing and looks_numeric(value) and not self._is_label(after) else "",
+            after if trailing and looks_numeric(value) and not self.vocabulary(after).field else "",
         )
         self.units += [Stated(place, name, unit) for unit in units if unit and name != "instance_name"]
         if by == "synonym":

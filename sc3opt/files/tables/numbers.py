@@ -13,7 +13,7 @@ import numpy as np
 from sc3opt.errors import InputError
 from sc3opt.files.tables.decimal_mark import INVALID, MARKS, Column, number_pattern, settle_mark
 from sc3opt.files.tables.grid import Cell, Covered, Series, Unusable, text_of
-from sc3opt.files.tables.units import is_share
+from sc3opt.files.tables.units import is_share, parse_unit
 from sc3opt.problem.arrays import Flags, Floats
 from sc3opt.text import quoted
 
@@ -28,7 +28,9 @@ _SIGNS = (*_CODES, *"$€£¥₩₹₽원円元\\")  # Korean Windows stores the
 _MONEY = "|".join(map(re.escape, _SIGNS))
 _NUMERIC = re.compile(
     rf"[-+(]? ?(?:{_MONEY})? *+-?[.,]?\d[\d.,' \xa0\u202f]*+(?:[eE][-+]?\d+)? ?(?:{_MONEY}|[%)])?|(?i:inf)|∞"
+    r"|[\d.,]+ ?% ?(?:(?:a |per |/ ?)\w+|p\. ?a\.?)"
 )
+_RATE_PER = re.compile(r"% ?([^\n\d%]{2,20})(?=\n)")
 
 
 def looks_numeric(cell: Cell) -> bool:
@@ -45,7 +47,7 @@ class Numbers:
     Attributes
     ----------
     currencies
-        The first cell in which each currency sign stands.
+        The first cell in which each currency sign stands, or each period after a percentage.
     percentages
         The cells that showed a percentage. Their values are fractions.
     """
@@ -96,6 +98,10 @@ def _clean(series: Series) -> Column:
                 text = re.sub(after, "", re.sub(before, r"\n\1", text))
     percentages = []
     if "%" in text and is_share(series.field):
+        for found in _RATE_PER.finditer(text):
+            if found[1] not in currencies and (unit := parse_unit(found[1])).periods and not unit.unknown:
+                currencies[found[1]] = text.count("\n", 0, found.start()) - 1
+        text = _RATE_PER.sub(lambda found: "%" if found[1] in currencies else found[0], text)
         percentages = [row for row, line in enumerate(text.split("\n")[1:]) if line.endswith("%")]
         text = re.sub(r"(?<=\d) ?%(?=\n)", "", text)
     return Column(series, text, currencies, percentages=percentages)

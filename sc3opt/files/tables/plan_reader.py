@@ -218,7 +218,8 @@ def _cycle(plan: _Plan, numbers: Numbers, problems: list[str]) -> float | None:
     values = numbers.values[rows]
     if len(differing := rows[values != values[:1]]) and not np.isnan(values).any():
         problems.append(
-            f"{plan.place(differing[0], 't')}: t differs from {plan.place(rows[0])}; items share one t"
+            f"{plan.place(differing[0], 't')}: t differs from {plan.place(rows[0])}; items share one t, "
+            "so give a plan made by --group-by one group at a time"
         )
     return float(values[0]) if len(rows) else None
 

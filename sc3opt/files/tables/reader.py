@@ -8,17 +8,19 @@ import numpy as np
 
 from sc3opt.errors import InputError, listing
 from sc3opt.files import caps
-from sc3opt.files.draft import LIMITS, Draft, rates_of
+from sc3opt.files.draft import LIMITS, Draft
 from sc3opt.files.source import remark
 from sc3opt.files.tables.bills import Bill, read_bill
-from sc3opt.files.tables.grid import Grid, Unusable, text_of
+from sc3opt.files.tables.grid import Grid, Series, Unusable, text_of
+from sc3opt.files.tables.groups import check_separable, group_position, split
+from sc3opt.files.tables.header_words import NUMBERS
 from sc3opt.files.tables.headers import Vocabulary
 from sc3opt.files.tables.labels import folded
 from sc3opt.files.tables.layout import Layout, lay_out
 from sc3opt.files.tables.locating import located
 from sc3opt.files.tables.numbers import Numbers
 from sc3opt.files.tables.recognise import level_of
-from sc3opt.files.tables.rows import without_dormant, without_totals
+from sc3opt.files.tables.rows import with_distinct_names, without_dormant, without_totals
 from sc3opt.files.tables.settings import Setting, read_settings
 from sc3opt.files.tables.table import Table, read_table
 from sc3opt.problem.arrays import Ints
@@ -28,7 +30,7 @@ from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import quoted
 
 
-def instance_from_grid(
+def instances_from_grid(
     grid: Grid,
     vocabulary: Vocabulary,
     *,
@@ -37,18 +39,69 @@ def instance_from_grid(
     decimal: str | None = None,
     resource_limits: Mapping[str, float] | None = None,
     others: Sequence[Grid] = (),
-) -> Instance:
-    """Read the table on a grid. Settings may stand on ``others``; ``name`` serves if none is given."""
-    layout = lay_out(grid, vocabulary)
+) -> dict[str, Instance]:
+    """Read the table on a grid, as an instance per group; without ``--group-by``, the one group is "".
+
+    Settings may stand on ``others``; ``name`` serves if none is given.
+    """
+    layout = lay_out(grid, vocabulary, others)
+    position = group_position(layout)
     _settings_elsewhere(layout, others)
     table = read_table(layout, decimal)
     rows, totals = without_totals(table)
     bill = without_dormant(table, read_bill(table, rows))
-    settings = read_settings(table.settings, totals, table.problems, joint_order_cost)
-    draft = Draft(layout.model, bill.tree, whole={"name": name})
+    if position is None:
+        settings = read_settings(table.settings, totals, table.problems, joint_order_cost)
+        return {"": _instance(table, bill, settings, name, resource_limits)}
+    costs = [source for source in table.settings if source[0].field == "joint_order_cost"]
+    rest = [source for source in table.settings if source[0].field != "joint_order_cost"]
+    shared = read_settings(rest, totals, table.problems, None)
+    instances = {}
+    for group, own in split(table, bill, position).items():
+        cost = _cost_of_group(table, costs, own, totals, joint_order_cost)
+        instance = _instance(table, own, shared | cost, name, resource_limits)
+        check_separable(instance)
+        instances[group] = instance.replace(name=f"{instance.name}, {group}")
+    return instances
+
+
+def _cost_of_group(
+    table: Table,
+    sources: Sequence[tuple[Series, Numbers | None]],
+    bill: Bill,
+    totals: set[int],
+    option: float | None,
+) -> dict[str, Setting]:
+    """Return the joint order cost in a group's own rows or, failing that, the table's only one."""
+    others = set(range(len(table))).difference(*(rows.tolist() for rows in bill.rows.values()))
+    column = [source for source in sources if len(source[0].cells) > 1]
+    outside = [source for source in sources if len(source[0].cells) == 1]
+    for given in (column, outside):
+        if found := read_settings(given, others, table.problems, option):
+            return found
+    doubts: list[str] = []
+    found, first = read_settings(column, totals, doubts, None), table.layout.at(bill.rows["item"][0])
+    if doubts:
+        raise InputError(
+            f"{first}: this item's group has no joint_order_cost; fill it in once for each group"
+        )
+    for setting in found.values():
+        remark(f"the joint_order_cost in {setting.place} also serves the groups that give none")
+    return found
+
+
+def _instance(
+    table: Table,
+    bill: Bill,
+    settings: dict[str, Setting],
+    name: str | None,
+    resource_limits: Mapping[str, float] | None,
+) -> Instance:
+    bill = with_distinct_names(table, bill)
+    draft = Draft(table.layout.model, bill.tree, whole={"name": name})
     _add_names(draft, table, bill)
-    _add_columns(draft, table, bill)
-    _add_settings(draft, settings, table.problems)
+    _add_columns(draft, table, bill, settings)
+    _add_settings(draft, settings)
     _merge_spellings(draft)
     draft.set_resource_limits(resource_limits or {})
     try:
@@ -58,7 +111,7 @@ def instance_from_grid(
         raise InputError(listing(table.problems + lines, len(table.problems) + count)) from None
     if table.problems:
         raise InputError(listing(table.problems))
-    _remark_on_rows(layout, bill, instance.item_names)
+    _remark_on_rows(table.layout, bill, instance.item_names)
     return instance
 
 
@@ -84,7 +137,7 @@ def _add_names(draft: Draft, table: Table, bill: Bill) -> None:
         draft.name_parts(level, names)
 
 
-def _add_columns(draft: Draft, table: Table, bill: Bill) -> None:
+def _add_columns(draft: Draft, table: Table, bill: Bill, settings: dict[str, Setting]) -> None:
     fields = MODELS[draft.model].fields
     for field, numbers in table.columns.items():
         level = level_of(field, draft.model)
@@ -92,7 +145,9 @@ def _add_columns(draft: Draft, table: Table, bill: Bill) -> None:
             continue
         is_use, (base, _, retailer) = field.startswith("uses."), field.partition("[")
         absent = 0.0 if is_use else fields[base].absent if base in fields else None
-        values = _values(draft, field, numbers, bill.rows[level], level, absent)
+        values = _values(
+            draft, field, numbers, bill.rows[level], level, None if field in settings else absent
+        )
         if is_use:
             resource, _, key = field.removeprefix("uses.").rpartition(".")
             draft.uses.setdefault(resource, {})[key] = values
@@ -101,7 +156,7 @@ def _add_columns(draft: Draft, table: Table, bill: Bill) -> None:
         else:
             draft.columns[field] = values
     if "usage" in table.columns:
-        _add_usage(draft, table, bill)
+        _add_usage(draft, table, bill, settings)
     _check_shares(draft, table, bill.rows["item"])
 
 
@@ -120,7 +175,7 @@ def _values(
     )
 
 
-def _add_usage(draft: Draft, table: Table, bill: Bill) -> None:
+def _add_usage(draft: Draft, table: Table, bill: Bill, settings: dict[str, Setting]) -> None:
     numbers = table.columns["usage"]
     given = numbers.given
     for row in bill.rows["item"][
@@ -132,10 +187,17 @@ def _add_usage(draft: Draft, table: Table, bill: Bill) -> None:
     for depth, level in list(enumerate(LEVELS))[1:]:
         field, rows = f"{level}_usage", bill.rows[level]
         own = given[rows] & (bill.owners[rows] == depth)
-        values = draft.columns.setdefault(field, np.ones(len(rows)))
+        values = draft.columns[field] = np.nan_to_num(
+            np.array(draft.columns.get(field, np.ones(len(rows))), dtype=float), nan=1.0, posinf=np.inf
+        )
         for row in rows[own & (values != 1)].tolist():
             table.refuse(row, "usage", f"usage is given beside {field}; keep only one")
         values[own] = _values(draft, field, numbers, np.where(own, rows, -1), level, 1.0)[own]
+        if field in settings:  # The parts without a usage are left to the value for all.
+            stated = own | (table.columns[field].given[rows] if field in table.columns else False)
+            draft.columns[field] = [
+                v if has else None for v, has in zip(values.tolist(), stated, strict=True)
+            ]
 
 
 def _check_shares(draft: Draft, table: Table, rows: Ints) -> None:
@@ -156,8 +218,8 @@ def _check_shares(draft: Draft, table: Table, rows: Ints) -> None:
             draft.faults.append(Fault(item, name, cause))
 
 
-def _add_settings(draft: Draft, settings: dict[str, Setting], problems: list[str]) -> None:
-    rates = rates_of(draft.model)
+def _add_settings(draft: Draft, settings: dict[str, Setting]) -> None:
+    draft.give({field: (one.value, one.place) for field, one in settings.items() if field in NUMBERS})
     for field, setting in settings.items():
         value, (kind, _, rest) = setting.value, field.partition(".")
         if field == "format_version":
@@ -169,16 +231,7 @@ def _add_settings(draft: Draft, settings: dict[str, Setting], problems: list[str
         elif kind == "resources":
             resource, _, key = rest.rpartition(".")
             draft.resources.setdefault(resource, {})[key] = value
-        elif field in rates:  # It serves the items that give neither a rate nor the cost.
-            own, costs = (draft.columns.get(key, [None] * draft.tree.items) for key in (field, rates[field]))
-            draft.columns[field] = [
-                value if r is None and c is None else r for r, c in zip(own, costs, strict=True)
-            ]
-        elif field.endswith("holding_rate"):
-            problems.append(
-                f"{setting.place}: the model {draft.model} has no {field}, but {' and '.join(rates)}"
-            )
-        else:
+        elif field not in NUMBERS:
             draft.whole[field.removeprefix("instance_")] = value
 
 

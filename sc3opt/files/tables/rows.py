@@ -1,5 +1,8 @@
 """The rows of a table that are no items: totals, headings, and items that nobody buys."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from sc3opt.errors import InputError, listing
@@ -8,12 +11,19 @@ from sc3opt.files.source import remark
 from sc3opt.files.tables.bill_columns import read_levels
 from sc3opt.files.tables.bills import Bill
 from sc3opt.files.tables.grid import text_of
+from sc3opt.files.tables.header_words import CODES, squash
+from sc3opt.files.tables.headers import header_text
+from sc3opt.files.tables.labels import label_of
 from sc3opt.files.tables.recognise import required
 from sc3opt.files.tables.table import Table
 from sc3opt.files.tables.totals import find_totals, is_total_label
+from sc3opt.files.tables.unit_words import PERIODS
 from sc3opt.files.tables.units import parse_unit
 from sc3opt.problem.arrays import Ints
 from sc3opt.text import counted, quoted
+
+_TIME = re.compile(r"\w*(?:date|datum|period|periode|timestamp)|(?:week|month|year)\w+")
+_DATE = re.compile(r"(?:19|20)\d\d[-/.][QW]?\d\d?\b|\d\d?[-/.](?:\d\d?[-/.])?(?:19|20)\d\d\b")
 
 
 def without_totals(table: Table) -> tuple[Ints, set[int]]:
@@ -56,6 +66,36 @@ def _settle_headings(table: Table, labels: set[str]) -> None:
                 f"{layout.place(record)}: {quoted(text)} has no numbers; fill them in, delete it, "
                 "or begin it with # if it is a comment"
             )
+
+
+def with_distinct_names(table: Table, bill: Bill) -> Bill:
+    """Where items share a name, name them by their codes, and refuse rows that differ by their date."""
+    layout, names, rows = table.layout, bill.names["item"], bill.rows["item"].tolist()
+    if len(set(names)) == len(names) or not any(names):
+        return bill
+    unused = {
+        at: header_text(title) for at, title in enumerate(layout.titles) if at not in table.positions.values()
+    }
+    for at, header in unused.items():
+        if squash(header) in CODES and not layout.meanings[at].ignored:
+            codes = [label_of(layout.cells[at][row]) for row in rows]
+            if all(codes) and len(set(codes)) == len(codes):
+                remark(f"{layout.place(None, at)}: names repeat, so the items go by their {quoted(header)}")
+                return replace(bill, names=bill.names | {"item": codes})
+    seen: dict[str | None, int] = {}
+    repeats = [
+        (seen[n], row, n) for n, row in zip(names, rows, strict=True) if seen.setdefault(n, row) != row and n
+    ]
+    for at, header in unused.items() if repeats else ():
+        first, second, name = repeats[0]
+        dates = {text_of(layout.cells[at][row]) for row in (first, second)}
+        timed = _TIME.fullmatch(squash(header)) or squash(header) in PERIODS
+        if len(dates) == 2 and (timed or all(map(_DATE.match, dates))):
+            raise InputError(
+                f"{layout.at(second)}: {quoted(name)} comes again for another {quoted(header or 'date')}, so "
+                "this is a history, not a list of items; give each item one row, with its demand per period"
+            )
+    return bill
 
 
 def without_dormant(table: Table, bill: Bill) -> Bill:

@@ -32,17 +32,17 @@ class Setting:
 
 def read_settings(
     sources: Sequence[tuple[Series, Numbers | None]],
-    totals: Collection[int],
+    skipped: Collection[int],
     problems: list[str],
     joint_order_cost: float | None,
 ) -> dict[str, Setting]:
-    """Return the one value of each setting. The option ``joint_order_cost`` outranks the table."""
+    """Return each setting's one value outside the rows ``skipped``. The option outranks the table."""
     found: dict[str, Setting] = {}
     settled = set()
     for series, numbers in sources:
         field = series.field
         for item, value, cause in _entries(series, numbers):
-            if field in settled or (item in totals and len(series.cells) > 1):
+            if field in settled or (item in skipped and len(series.cells) > 1):
                 continue
             if field == "joint_order_cost" and joint_order_cost is not None:
                 if value != joint_order_cost:
@@ -55,6 +55,7 @@ def read_settings(
                     f"is {quoted(_shown(value))}, but {quoted(_shown(first.value))} in {first.place}; "
                     "it has one value for all items"
                 )
+                cause += ", or with --group-by COLUMN for each group" * (field == "joint_order_cost")
             if cause is not None:
                 problems.append(f"{series.place(item)}: {field} {cause}")
                 settled.add(field)

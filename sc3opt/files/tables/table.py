@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sc3opt.files.given import Given
 from sc3opt.files.source import remark
 from sc3opt.files.tables import headers
 from sc3opt.files.tables.columns import assign_columns, is_unit_column
-from sc3opt.files.tables.grid import Cell, Series, text_of
+from sc3opt.files.tables.grid import Cell, Series, filled, text_of
 from sc3opt.files.tables.layout import Layout
 from sc3opt.files.tables.numbers import Numbers, from_percent, read_numbers
 from sc3opt.files.tables.recognise import level_of
@@ -26,6 +27,9 @@ from sc3opt.files.tables.units import (
 from sc3opt.problem.arrays import Flags, Floats
 from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import quoted
+
+# In years, and a year. Beyond these, a number was almost surely meant in another unit.
+_LONGEST_LEAD_TIME, _HIGHEST_HOLDING_RATE = 0.5, 0.6
 
 
 @dataclass
@@ -87,24 +91,46 @@ def read_table(layout: Layout, decimal: str | None) -> Table:
     series = {field: layout.series(field, position) for field, position in positions.items()}
     parts = [one for field, one in series.items() if headers.is_number(field)]
     whole = [one for field, one in series.items() if headers.is_setting(field)] + layout.margins.settings
+    vocabulary = layout.texts.vocabulary
+    for_all = whole if vocabulary.group_by is None else layout.margins.settings
+    given = [one for one in vocabulary.given if _is_news(one, for_all)]
+    whole += [one.series() for one in given]
     numeric = [*parts, *(one for one in whole if not is_word(one.field))]
     numbers = dict(zip(map(id, numeric), read_numbers(numeric, decimal, layout.grid.delimiter), strict=True))
     columns = {one.field: numbers[id(one)] for one in parts}
     table = Table(layout, positions, columns, [(one, numbers.get(id(one))) for one in whole], problems)
 
-    stated = list(_stated_units(table))
+    stated = [*_stated_units(table), *(Stated(one.place, one.field, one.unit) for one in given)]
     for one in numeric:
         stated += [
             Stated(one.place(row), one.field, sign) for sign, row in numbers[id(one)].currencies.items()
         ]
     period = check_units(stated, lambda field: _stock(table, field), problems)
     for one in numeric:
-        units = [parse_unit(unit.text) for unit in stated if unit.field == one.field]
+        own = numbers[id(one)]
+        place = layout.place(None, positions[one.field]) if columns.get(one.field) is own else one.place(0)
+        # A field may have both a column and a value for all, each in a unit of its own.
+        elsewhere = {other.place(0) for other in whole if other is not one and len(other.cells) == 1}
+        mine = [u for u in stated if u.field == one.field and u.place not in elsewhere]
+        if place == one.place(0):
+            mine = [u for u in mine if u.place == place]
+        units = [parse_unit(unit.text) for unit in mine]
+        periods = {p for unit in units for p in unit.periods}
         if is_share(one.field):
-            _to_fractions(one, numbers[id(one)], any(unit.percent for unit in units), problems)
-        elif one.field.endswith("lead_time"):
-            _to_table_time(table, one.field, {p for unit in units for p in unit.periods}, period)
+            _to_fractions(one, own, any(unit.percent for unit in units), problems)
+        if one.field.endswith(("lead_time", "holding_rate")) and periods - {period}:
+            _to_table_time(table, one.field, own, place, periods, period)
+        elif period is not None and not periods:
+            _remark_on_size(table, one, own, period)
     return table
+
+
+def _is_news(given: Given, settings: Sequence[Series]) -> bool:
+    """Whether the table leaves a field to ``--field``, and does not give it once for all itself."""
+    known = any(one.field == given.field and filled(one.cells) for one in settings)
+    if known:
+        remark(f"{given.place}: the file gives {given.field}, so this value was not used")
+    return not known
 
 
 def _stated_units(table: Table) -> Iterator[Stated]:
@@ -172,26 +198,57 @@ def _to_fractions(series: Series, numbers: Numbers, in_percent: bool, problems: 
     values[scaled] = from_percent(values[scaled])
 
 
-def _to_table_time(table: Table, field: str, units: set[str], period: str | None) -> None:
-    """Planners keep lead times in days beside a yearly demand, so this one unit is converted."""
-    if not units or units == {period}:
-        return
-    place, unit = (
-        table.layout.place(None, table.positions[field]),
-        " and ".join(sorted(f"{u}s" for u in units)),
-    )
-    service = table.columns.get(field.replace("lead_time", "service_level"))
-    if service is None or not service.given.any():
-        del table.columns[field]
+def _has_service_level(table: Table, lead_time: str) -> bool:
+    field = lead_time.replace("lead_time", "service_level")
+    once = any(series.field == field for series, _ in table.settings)
+    return once or (field in table.columns and bool(table.columns[field].given.any()))
+
+
+def _to_table_time(
+    table: Table, field: str, numbers: Numbers, place: str, units: set[str], period: str | None
+) -> None:
+    """Planners keep lead times in days and holding rates by the year, so these two are converted."""
+    unit, is_rate = " and ".join(sorted(f"{u}s" for u in units)), field.endswith("holding_rate")
+    if not is_rate and not _has_service_level(table, field):
+        numbers.values[:] = np.nan
         remark(
             f"{place}: {field} (in {unit}) was left out; it counts only with demand_sd and a service level"
         )
     elif len(units) == 1 and {*units, period} <= DAYS.keys():
         ratio = DAYS[period or ""] / DAYS[min(units)]
-        table.columns[field].values[:] /= ratio
-        remark(f"{place}: {field} was converted from {unit} to {period}s, at {ratio:.6g} {unit} a {period}")
+        numbers.values[:] = numbers.values * ratio if is_rate else numbers.values / ratio
+        how = (
+            f"at {1 / ratio:.6g} {period}s a {min(units)}" if is_rate else f"at {ratio:.6g} {unit} a {period}"
+        )
+        remark(f"{place}: {field} was converted from {unit} to {period}s, {how}")
     else:
         advice = (
             f"give it in {period}s" if period else "head the demand 'demand (per year)', or as it is meant"
         )
         table.problems.append(f"{place}: {field} is in {unit}, which cannot be converted here; {advice}")
+
+
+def _remark_on_size(table: Table, series: Series, numbers: Numbers, period: str) -> None:
+    """Warn of a number without a unit that is far too large for the table's unit of time."""
+    field, values, years = series.field, numbers.values, DAYS.get(period, 1.0) / DAYS["year"]
+    if field.endswith("lead_time") and _has_service_level(table, field):
+        large, shown = values * years > _LONGEST_LEAD_TIME, f"{{:g}} {period}s"
+        advice = f"if it is in days, write '{field} (days)'"
+    elif field.endswith("holding_rate") and years < 1:
+        large, shown = values / years > _HIGHEST_HOLDING_RATE, f"{{:.4g}}% a {period}"
+        values, advice = values * 100, f"if it is yearly, write '{field} (% a year)'"
+    elif field == "holding_cost" and years < 1 and "unit_value" in table.columns:
+        worth = table.columns["unit_value"].values
+        large = (values / years > _HIGHEST_HOLDING_RATE * worth) & (worth > 0)
+        large = large if len(values) > 1 else np.array([large.all()])
+        shown, advice = (
+            f"{{:g}} a {period}",
+            f"beside unit_value it looks yearly; if so, give it per {period}",
+        )
+    else:
+        return
+    if large.any():
+        row = int(large.argmax())
+        remark(
+            f"{series.place(row)}: {field} has no unit, and was read as {shown.format(values[row])}; {advice}"
+        )

@@ -163,8 +163,10 @@ def check_units(
     Returns
     -------
     str or None
-        The table's unit of time, if it is stated. Lead times, which can be converted, have no say in it.
+        The table's unit of time, if it is stated. Lead times, which can be converted, have no say in it,
+        and holding rates only if nothing else states one.
     """
+    rated: dict[str, str] = {}
     periods: dict[str, str] = {}
     currencies: dict[str, str] = {}
     measures: dict[str, dict[str, str]] = {}
@@ -195,9 +197,10 @@ def check_units(
                 one.place,
             )
         elif not field.endswith("lead_time"):
-            _note(periods, unit.periods, one.place)
+            _note(rated if field.endswith("holding_rate") else periods, unit.periods, one.place)
             if (stock := stock_of(field)) is not None:
                 _note(measures.setdefault(stock, {}), unit.measures[:1], one.place)
+    periods = periods or rated
     problems += _mixed(periods, "per", "every demand, rate and holding cost in one unit of time")
     problems += _mixed(currencies, "in", "every cost in one currency")
     for used in measures.values():

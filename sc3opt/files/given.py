@@ -1,0 +1,67 @@
+"""The option ``--field``: one value for all the parts of which a file does not give it."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from sc3opt.errors import InputError
+from sc3opt.files.tables import headers
+from sc3opt.files.tables.grid import Series, Unusable
+from sc3opt.files.tables.header_words import NUMBERS
+from sc3opt.files.tables.numbers import read_numbers
+from sc3opt.files.tables.units import is_share, parse_unit
+from sc3opt.problem.fields import to_number
+from sc3opt.text import quoted
+
+
+class Given(NamedTuple):
+    """A field's value, with a percentage as a fraction, and the unit that was stated with it."""
+
+    field: str
+    value: float
+    unit: str
+
+    @property
+    def place(self) -> str:
+        """What messages call it."""
+        return f"--field {self.field}"
+
+    def series(self) -> Series:
+        """Return it as a cell, which no decimal mark or unit of the table changes."""
+        cell = Unusable("", f"{self.value:g}", self.value) if is_share(self.field) else self.value
+        return Series(self.field, [cell], lambda _: self.place)
+
+
+def given_fields(fields: Mapping[str, Any] | None) -> list[Given]:
+    """Read each name as a header, and each value as a number or as the text of a cell."""
+    if not isinstance(fields, Mapping | None):
+        raise InputError(f"fields must give a value for each field, not {quoted(fields)}")
+    found: dict[str, Given] = {}
+    for name, value in (fields or {}).items():
+        meaning = headers.meaning_of(str(name))
+        field = meaning.field or ""
+        if field not in (*NUMBERS, "joint_order_cost") or field in ("usage", "bought_in"):
+            near = headers.nearest(str(name), among=NUMBERS)
+            hint = f" (did you mean {near!r}?)" if near and near != field else ""
+            raise InputError(f"--field: {quoted(name)} is not a field of an item or its parts{hint}")
+        if field in found:
+            raise InputError(f"--field: {field} is given twice")
+        found[field] = _given(field, value, meaning.unit)
+    return list(found.values())
+
+
+def _given(field: str, value: Any, unit: str) -> Given:
+    place, in_percent = f"--field {field}", bool(parse_unit(unit).percent)
+    try:
+        cell = value if isinstance(value, str) else to_number(value)
+    except ValueError as error:
+        raise InputError(f"{place}: the value {error}") from None
+    [numbers] = read_numbers([Series(field, [cell], lambda _: place)], None, ",")
+    number = float(numbers.values[0])
+    if number != number:
+        raise InputError(f"{place}: the value {numbers.faults.get(0, 'must be a number')}")
+    if is_share(field) and not numbers.percentages:
+        if in_percent:
+            number /= 100
+        elif number > 1:
+            raise InputError(f"{place}: write a percentage as {number:g}% or {number / 100:g}")
+    return Given(field, number, " ".join([unit, *numbers.currencies]).strip())

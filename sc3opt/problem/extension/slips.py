@@ -145,7 +145,7 @@ class Watch:
 
             stack.callback(
                 *((setattr, owner, name, usual) if name in vars(owner) else (delattr, owner, name))
-            )  # type: ignore[arg-type]
+            )
             setattr(owner, name, method)
 
         with _lock, ExitStack() as stack:

@@ -176,10 +176,12 @@ class _Runs:
         return self._wins(run, stored, name and f"{name} in {folder}", may=not replaced)
 
     def _wins(self, run: _Row, other: _Row, name: str | None, may: bool = True) -> bool:
-        """Prefer a run that did not fail, and then the newer one. Note any disagreement."""
-        wins = may and _rank(run) > _rank(other)
+        """Of runs that disagree, prefer one that did not fail, and then the newer one."""
         same_cost = math.isclose(run["cost"] or 0, other["cost"] or 0, rel_tol=1e-9)
-        if name and not (same_cost and run["status"] == other["status"]):
+        if same_cost and run["status"] == other["status"]:
+            return False
+        wins = may and _rank(run) > _rank(other)
+        if name:
             kept, dropped = (run, other) if wins else (other, run)
             self._remarks[_DISPUTED][f"{name}: kept {_told(kept)}, not {_told(dropped)}"] = None
         return wins

@@ -42,7 +42,7 @@ def descendants(process: psutil.Process) -> list[psutil.Process]:
     """Return every process below this one."""
     try:
         return process.children(recursive=True)
-    except psutil.Error:
+    except (psutil.Error, OSError):
         return []
 
 

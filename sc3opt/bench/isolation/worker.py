@@ -191,8 +191,9 @@ class Worker:
             self.kill()
 
     def _broken(self, watch: _Watch, census: bool) -> str:
-        if self._holds_more(watch.megabytes, census):
-            return "memory"
+        with suppress(OSError):  # Without a free descriptor to look with, the time limit must still hold.
+            if self._holds_more(watch.megabytes, census):
+                return "memory"
         over = time.monotonic() - watch.deadline
         if over > 0 and not (watch.is_run and over < min(self.journal.excused(), COMPILE_SECONDS)):
             return "timeout"
@@ -201,7 +202,7 @@ class Worker:
     def _log_stack(self) -> None:
         """Have the child write down where it hangs."""
         if sys.platform != "win32":
-            with suppress(psutil.Error):
+            with suppress(psutil.Error, OSError):
                 for child in self._root.children():
                     child.send_signal(signal.SIGUSR1)
             time.sleep(0.05)

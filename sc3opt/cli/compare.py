@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
+from sc3opt.cli.show.stdout import guarded_stdout
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 @planning.seed_option
 @planning.threads_option
 @common.json_option
-@closed_pipes_ignored()
 @common.instance_argument
 def compare(
     instance: "Instance",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
+from sc3opt.cli.show.stdout import guarded_stdout
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 @planning.all_option
 @common.json_option
 @common.force_option
-@closed_pipes_ignored()
 @common.instance_argument
 @click.argument("policy", type=common.PATH)
 def evaluate(

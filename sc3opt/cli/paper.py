@@ -3,7 +3,6 @@
 import click
 
 from sc3opt.cli import common
-from sc3opt.cli.show.stdout import closed_pipes_ignored
 
 
 @click.command()
@@ -15,7 +14,6 @@ from sc3opt.cli.show.stdout import closed_pipes_ignored
     help="Only this table; may be repeated.  [default: all]",
 )
 @common.json_option
-@closed_pipes_ignored()
 def paper(numbers: tuple[int, ...], as_json: bool) -> None:
     """Recompute the paper's tables, and explain each difference."""
     from sc3opt.analysis.paper import TABLES

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.show.stdout import closed_pipes_ignored
 from sc3opt.errors import IllPosedError, InputError
 from sc3opt.text import printable
 
@@ -39,7 +38,6 @@ _OTHER_IMAGES = (".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".gif", ".webp")
 @planning.saved_cost_model_option
 @common.time_limit_option
 @common.force_option
-@closed_pipes_ignored()
 @common.instance_argument
 @click.argument("policy", type=common.PATH, required=False)
 def plot(

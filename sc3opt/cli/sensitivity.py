@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
+from sc3opt.cli.show.stdout import guarded_stdout
 from sc3opt.text import quoted
 
 if TYPE_CHECKING:
@@ -61,7 +61,6 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @click.option("--plot", type=common.PATH, metavar="FILE", help="Save a figure as .png, .pdf or .svg.")
 @common.json_option
 @common.force_option
-@closed_pipes_ignored()
 @common.instance_argument
 def sensitivity(
     instance: "Instance",

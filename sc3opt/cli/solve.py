@@ -11,7 +11,7 @@ import click
 
 from sc3opt.cli import common, planning
 from sc3opt.cli.common import PATH, say
-from sc3opt.cli.show.stdout import closed_pipes_ignored, guarded_stdout
+from sc3opt.cli.show.stdout import guarded_stdout
 from sc3opt.cli.solve_request import choose_method, parse_box, parse_settings
 from sc3opt.errors import IllPosedError, UnsupportedError
 from sc3opt.text import quoted
@@ -71,7 +71,6 @@ _PRICING_SHARE = 0.1
 @planning.all_option
 @common.json_option
 @common.force_option
-@closed_pipes_ignored()
 @common.instance_argument
 def solve(
     instance: "Instance | dict[str, Instance]",

@@ -22,8 +22,8 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.text import quoted
 
-ACCEPTED, LOOSENED = 1.005e-9, 1.01e-9
-"""A policy may pass a limit by 1e-9. Rounding cannot bridge the step from that to these, or between them."""
+ACCEPTED, LOOSENED = 1e-9, 1.01e-9
+"""A policy may pass a limit by the first fraction, give or take rounding. Bounds hold up to the second."""
 _ROUNDS = 200
 
 
@@ -34,18 +34,38 @@ def check_limits(instance: Instance, chain: Chain, policy: Policy) -> None:
         used, error = chain.value(prices, policy)
         if not used - error <= allowed * (1 + ACCEPTED):
             raise Rejected(f"its policy uses {used:.12g} of {quoted(name)}, whose limit is {allowed:.12g}")
-        if not used + error <= allowed * (1 + ACCEPTED):
+        if not used + error <= allowed * (1 + (ACCEPTED + LOOSENED) / 2):
             raise Undecided(f"double precision cannot tell whether its policy keeps {quoted(name)}")
     lot, k1, k2 = instance.demand * policy.k1 * policy.t, policy.k1, policy.k2
     rules = [
-        ("min_lot", "item", lot < instance.min_lot * (1 - ACCEPTED)),
-        ("max_lot", "item", lot > instance.max_lot * (1 + ACCEPTED)),
+        ("min_lot", "item", lot < instance.min_lot * (1 - ACCEPTED - 1e-15)),
+        ("max_lot", "item", lot > instance.max_lot * (1 + ACCEPTED + 1e-15)),
         ("power_of_two", "item", chain.power_of_two * (k1 & (k1 - 1))),
         ("power_of_two", "component", (chain.power_of_two and "k2" in instance.integers) * (k2 & (k2 - 1))),
     ]
     for name, level, broken in rules:
         if broken.any():
             raise Rejected(f"its policy breaks {name} at {level} {np.flatnonzero(broken)[0] + 1}")
+    if _budget_is_spent(instance):
+        raise Rejected("its policy breaks lot_budget: the smallest lots leave nothing for the other items")
+
+
+def _budget_is_spent(p: Instance) -> bool:
+    """Say whether an item without a smallest lot has only the tolerance of the budget to live on."""
+    held = p.min_lot > 0
+    if p.limits.lot_budget is None or not (held.any() and p.unit_value[~held].any()):
+        return False
+    budget, value, least = p.limits.lot_budget * (1 - 1e-14), p.unit_value[held], p.min_lot[held]
+    if not p.limits.power_of_two:
+        return math.fsum(value * least) > budget
+    # All cycles are doublings of one another, and they cost least with some lot at its minimum.
+    demand, most, play = p.demand[held], p.max_lot[held], ACCEPTED + 1e-14
+    for cycle in np.unique(least / demand):
+        doublings = np.ceil(np.log2(least * (1 - 2 * play) / (demand * cycle)))
+        lots = np.maximum(demand * cycle * 2**doublings, least)
+        if (lots <= most * (1 + 3 * play)).all() and math.fsum(value * lots) <= budget:
+            return False
+    return True
 
 
 class _Piece(NamedTuple):

@@ -19,7 +19,7 @@ from sc3opt.certificate import (
     write_certificate,
 )
 from sc3opt.certificate.chain import Chain
-from sc3opt.certificate.limited import PricedBound
+from sc3opt.certificate.limited import PricedBound, check_limits
 from sc3opt.files import write
 from tests.brute_force import optimum
 from tests.cli.running import prose, run, run_json
@@ -140,3 +140,45 @@ def test_the_command_states_a_gap_and_exits_with_1_unless_told_to_accept_it(tmp_
     assert run_json(command, 1)["gap"] == gap
     run(f"{command} --gap {gap / 2}", 1)
     assert run_json(f"{command} --gap {gap * 2}")["verified"] is False
+
+
+def keeps_limits(instance, policy):
+    try:
+        check_limits(instance, Chain(instance, "paper"), policy)
+    except Rejected:
+        return False
+    return True
+
+
+@pytest.mark.parametrize(
+    ("limit", "side"),
+    [
+        ({"limits": Limits(delivery_capacity=300)}, 1),
+        ({"limits": Limits(lot_budget=1_000)}, 1),
+        ({"max_lot": 500}, 1),
+        ({"min_lot": 9_000}, -1),
+        ({"resources": {"hours": Resource(9, uses={"manufacturer_setup": 1})}}, -1),
+    ],
+)
+def test_the_checker_and_the_scorer_forgive_the_same_excess(limit, side):
+    instance = KIM.replace(**limit)
+    at_limit = sc3opt.score(instance, sc3opt.Policy(*[[1, 1]] * 4)).policy
+    for excess, feasible in ((0.999e-9, True), (1.001e-9, False)):
+        policy = at_limit.with_cycle(at_limit.t * (1 + side * excess))
+        assert sc3opt.score(instance, policy).feasible == keeps_limits(instance, policy) == feasible
+
+
+@pytest.mark.parametrize(
+    ("powers", "least", "lots"), [(False, 100, [50, 100]), (True, 100, [50, 100]), (True, 70, [70, 70])]
+)
+@pytest.mark.parametrize("room", [-1e-10, 0, 1e-10])
+def test_and_agree_on_whether_the_smallest_lots_leave_any_budget(powers, least, lots, room):
+    """As doublings of one another, lots of at least 50 and 70 need 140, at 70 each."""
+    columns = {"demand": [100] * 3, "setup_cost": 1, "holding_cost": 1, "unit_value": 1}
+    limits = Limits(lot_budget=sum(lots) * (1 + room), power_of_two=powers)
+    instance = sc3opt.Instance(
+        model="jrp", joint_order_cost=1, min_lot=[50, least, 0], limits=limits, **columns
+    )
+    policy = sc3opt.Policy(k1=[2**40, 2**40 * lots[1] // lots[0], 1], t=lots[0] / 100 / 2**40)
+    scored = sc3opt.score(instance, policy)
+    assert scored.feasible == keeps_limits(instance, scored.policy) == (room > 0)

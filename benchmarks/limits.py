@@ -1,6 +1,6 @@
 """Time ``exact`` under limits, and against ``scip``.
 
-    python benchmarks/limits.py [--parts budget,resources,scip] [--instances N]
+    python benchmarks/limits.py [--parts budget,resources,scip,patience] [--instances N]
 
 Limits are set as fractions of what the optimum without them uses.
 """
@@ -8,11 +8,14 @@ Limits are set as fractions of what the optimum without them uses.
 import argparse
 import itertools
 import statistics
+import time
+from pathlib import Path
 
 import numpy as np
 
 import sc3opt
 from sc3opt.generate import generate
+from sc3opt.methods.exact.limited.method import _PATIENCE
 
 SHARES = (0.3, 0.5, 0.7, 0.9, 0.95)
 
@@ -67,11 +70,23 @@ def scip(indices):
         )
 
 
+def patience(_):
+    """On instances that stay open, the search should take about as long as the work that it counts."""
+    for name in ("open-slow", "open-negative"):
+        instance = sc3opt.read(Path(__file__).parent.parent / "tests" / "proofs" / "faults" / f"{name}.json")
+        started = time.process_time()
+        result = sc3opt.solve(instance, "exact")
+        ratio = (time.process_time() - started) / _PATIENCE
+        print(f"{name}: {result.status}, in {ratio:.2f} CPU seconds per second allowed", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--parts", default="budget,resources,scip")
+    parser.add_argument("--parts", default="budget,resources,scip,patience")
     parser.add_argument("--instances", type=int, default=3)
     options = parser.parse_args()
     print(f"{'':<52}{'proven':<10}{'median':>9} {'worst':>9} {'worst gap':>9}")
     for part in options.parts.split(","):
-        {"budget": budget, "resources": resources, "scip": scip}[part](range(1, options.instances + 1))
+        {"budget": budget, "resources": resources, "scip": scip, "patience": patience}[part](
+            range(1, options.instances + 1)
+        )

@@ -1,5 +1,6 @@
 """The kernel behind a Python face: memory, threads and time limits."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, Self
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from sc3opt.errors import UnsupportedError
 from sc3opt.methods.exact.kernel import choices, passes, relaxed
 from sc3opt.methods.exact.kernel.lanes import WIDTH
-from sc3opt.methods.exact.kernel.survey import KEPT
+from sc3opt.methods.exact.kernel.survey import KEPT, STEPS
 from sc3opt.methods.exact.kernel.tables import BEST, SAFETY, F, G, Indices, tables
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.forms import Form
@@ -48,10 +49,19 @@ class Oracle:
     ----------
     power_of_two
         Allow only powers of two for ``k1`` and ``k2``.
+    count
+        Is told how many steps the kernel takes, also where it gives up.
     """
 
-    def __init__(self, form: Form, threads: int | None = None, power_of_two: bool = False) -> None:
-        self.form, tree = form, form.tree
+    def __init__(
+        self,
+        form: Form,
+        threads: int | None = None,
+        power_of_two: bool = False,
+        count: Callable[[float], None] | None = None,
+    ) -> None:
+        self.form, tree, self._count = form, form.tree, count
+        self._steps: list[float] = []
         self.tables = tables(form, power_of_two)
         self.stages = self.tables.stages.shape[1]
         self._rows = 2 if form.safety is None else 4
@@ -87,14 +97,19 @@ class Oracle:
         """
         picked = np.arange(len(self.form)) if items is None else np.array(items, dtype=np.int64)
         if items is not None and not (picked[1:] > picked[:-1]).all():
-            with Oracle(self.form.select(picked), self._threads, self.tables.doubling) as oracle:
+            with Oracle(self.form.select(picked), self._threads, self.tables.doubling, self._count) as oracle:
                 return oracle.choose(t, None, least, most, deadline)
         if len(picked) and not 0 <= picked[0] <= picked[-1] < len(self.form):
             raise IndexError("no such item")
         chosen = picked.astype(np.uint32)
         allowed, empty = self._allowed(picked, least, most)
         ks = np.ones(self.stages)
-        terms = self.terms(chosen, t, ks, deadline, allowed)
+        try:
+            terms = self.terms(chosen, t, ks, deadline, allowed)
+        finally:
+            if self._count is not None:
+                self._count(sum(self._steps))
+                self._steps.clear()
         value = terms[F] / t + terms[G] * t
         if self.form.safety is not None:
             value += terms[SAFETY]
@@ -180,5 +195,7 @@ class Oracle:
             if self._closed or (deadline is not None and deadline.passed):
                 raise OutOfTime
             first = choices.choose(*task, first, end, work)
+            if self._count is not None:
+                self._steps.append(float(work[STEPS]))
             if first < 0:
                 raise UnsupportedError(_TOO_EXTREME)

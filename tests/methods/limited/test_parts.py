@@ -9,6 +9,7 @@ from sc3opt.generate import generate
 from sc3opt.methods.exact.limited import kernels, tails
 from sc3opt.methods.exact.limited.chords import within
 from sc3opt.methods.exact.limited.coupled import Coupled, lines
+from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.limited.options import near_best
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.limits import cycle_limits
@@ -58,7 +59,7 @@ def test_the_tails_bound_every_t_beyond_them(model):
     problem = coupled(mixed_instance(model, 2, resource=True))
     prices = problem.cost.t.f / problem.allowed[1:]
     oracle, t = (
-        problem.oracle(prices, 1),
+        problem.oracle(prices, 1, Effort(NEVER)),
         min(np.sqrt(problem.cost.t.f / problem.cost.t.g), problem.longest_t / 9),
     )
     for side, factors in ((tails.below, (1, 0.7, 0.3, 0.01)), (tails.above, (1, 1.3, 8))):
@@ -67,7 +68,7 @@ def test_the_tails_bound_every_t_beyond_them(model):
             + oracle.choose(t * f, None, *problem.k1_range(t * f, t * f)).value.sum()
             for f in factors
         )
-        assert 0 < side(problem, oracle.form, t, NEVER)[0] <= least * (1 + 1e-12)
+        assert 0 < side(problem, oracle.form, t, Effort(NEVER))[0] <= least * (1 + 1e-12)
 
 
 def test_lines_touch_the_value_at_both_ends_and_stay_below_it():
@@ -84,10 +85,10 @@ def test_every_choice_near_the_best_is_listed():
     orders = Resource(1e9, uses={"manufacturer_order": 1, "supplier_order": 1})
     stock = Resource(1e9, uses={"component_holding": 1, "material_holding": 1})
     problem = coupled(generate("typical", 1).replace(resources={"orders": orders, "stock": stock}))
-    oracle, t = problem.oracle(np.zeros(2), 1), 0.1
+    oracle, t = problem.oracle(np.zeros(2), 1, Effort(NEVER)), 0.1
     best = oracle.choose(t)
     spare = 0.02 * best.value[0]
-    listed = near_best(problem, oracle, (t, t), t, best, spare, NEVER)
+    listed = near_best(problem, oracle, (t, t), t, best, spare, Effort(NEVER))
     box = np.array(list(itertools.product(range(1, 21), repeat=4)), dtype=float)
     near = box[oracle.form.item_values(t, *box.T[:, :, None])[:, 0] <= best.value[0] + spare]
     assert len(near) > 10

@@ -1,9 +1,17 @@
 import numpy as np
 import pytest
 
-from sc3opt import Limits, Resource, score, solve
+from sc3opt import Instance, Limits, Policy, Resource, UnsupportedError, score, solve
 from sc3opt.generate import generate
 from sc3opt.methods.exact.limited import method, options
+from sc3opt.methods.exact.limited.conflicts import Refutation
+from sc3opt.methods.exact.limited.coupled import Coupled
+from sc3opt.methods.exact.limited.effort import Effort
+from sc3opt.methods.exact.limited.pricing import Cell, Pricing
+from sc3opt.methods.exact.oracle import Oracle
+from sc3opt.problem.forms import cost_form
+from sc3opt.problem.limits import cycle_limits
+from sc3opt.settings import Deadline
 from tests.brute_force import brute_force
 from tests.proofs.extremes import extreme_instances
 from tests.random_models import mixed_instance
@@ -97,3 +105,86 @@ def test_a_huge_price_on_longer_lots_hides_no_choice(place):
     instance, policy = list(extreme_instances(6))[place]
     result = solve(instance, "exact")
     assert result.lower_bound <= score(instance, policy).cost
+
+
+def failing(monkeypatch, where):
+    def choose(oracle, t, *arguments, **named):
+        if where(oracle, t):
+            raise UnsupportedError("the kernel gives up")
+        return real(oracle, t, *arguments, **named)
+
+    real = Oracle.choose
+    monkeypatch.setattr(Oracle, "choose", choose)
+
+
+@pytest.mark.parametrize("every", [2, 3, 7])
+def test_wherever_the_kernel_gives_up_there_is_a_policy_and_no_false_bound(every, monkeypatch):
+    instance, calls = example("kim-2-carbon"), iter(range(10**9))
+    optimum = solve(instance, "exact").cost
+    failing(monkeypatch, lambda *_: next(calls) % every == 1)
+    monkeypatch.setattr(method, "_PATIENCE", 0.2)
+    result = solve(instance, "exact")
+    assert (result.lower_bound or 0) <= optimum <= result.cost * (1 + 1e-6)
+
+
+def test_a_range_of_t_that_the_kernel_cannot_bound_is_not_called_proven(monkeypatch):
+    instance = example("kim-2-carbon")
+    best = solve(instance, "exact")
+    failing(monkeypatch, lambda _, t: 0.8 < t / best.policy.t < 1.2)
+    result = solve(instance, "exact")
+    assert (result.status, result.notes) == ("feasible", ("for some t, the kernel gives up",))
+    assert (result.lower_bound or 0) <= best.cost <= result.cost < 1.02 * best.cost
+
+
+def test_the_kernels_steps_count_as_work():
+    steps = []
+    Oracle(cost_form(KIM), 1, count=steps.append).choose(0.05)
+    Oracle(cost_form(KIM.select([0, 1] * 50)), 1, count=steps.append).choose(0.05)
+    assert 0 < steps[0] < steps[1]
+
+
+@pytest.mark.parametrize("powers", [False, True])
+@pytest.mark.parametrize(("factor", "feasible"), [(0.999, False), (1.001, True)])
+def test_orders_and_stock_of_material_conflict_exactly_where_no_order_cycle_fits(powers, factor, feasible):
+    """Cycles q cost sum(1 / q) orders and sum(g q) stock, whose product is at least sum(sqrt(g)) ** 2.
+
+    The supplier's setups are limited too, so only long runs are feasible.
+    """
+    g = KIM.demand / 2 * KIM.demand / KIM.supplier_rate
+    resources = {
+        "orders": Resource(10, uses={"supplier_order": 1, "supplier_setup": 1}),
+        "stock": Resource(factor * np.sqrt(g).sum() ** 2 / 10, uses={"material_holding": 1}),
+    }
+    instance = KIM.replace(resources=resources, limits=Limits(power_of_two=powers))
+    refutation = Refutation(cycle_limits(instance).loosened(), Effort(Deadline(None)))
+    assert refutation.proves(5) != feasible
+    assert not feasible or score(instance, Policy(*refutation.witness)).feasible
+
+
+@pytest.mark.parametrize(("factor", "status"), [(0.99, "infeasible"), (1.01, "optimal")])
+def test_a_lot_is_stored_at_the_warehouse_or_at_the_retailers(factor, status):
+    """At most 2 setups and 4 deliveries a year: lots of 50, of which 12.5 stand in either place."""
+    resources = {
+        "setups": Resource(2, uses={"setup": 1}),
+        "deliveries": Resource(4.5, uses={"delivery": 1}),
+        "warehouse": Resource(12.5 * factor, uses={"holding": 1}),
+        "shops": Resource(13, uses={"retailer_holding": 1}),
+        "trips": Resource(5, joint_order=1),
+    }
+    costs = {"setup_cost": 9, "holding_cost": 1, "delivery_cost": 2, "retailer_holding_cost": 3}
+    instance = Instance(model="jrd", joint_order_cost=5, demand=[100], resources=resources, **costs)
+    assert solve(instance, "exact").status == status
+
+
+@pytest.mark.parametrize("lots", [{"max_lot": 900}, {"min_lot": 9_000}])
+def test_a_priced_limit_on_a_lot_tightens_a_cell_and_stays_below_every_t_in_it(lots):
+    instance = KIM.replace(joint_order_cost=1e-3, **lots)
+    problem, effort = Coupled(cost_form(instance), cycle_limits(instance).loosened()), Effort(Deadline(None))
+    cell = Cell(problem, 1e-3, 1.2e-3, np.empty(0))
+    Pricing(effort, 1, lambda *_: None).raise_bound(cell, lambda: 1e12, 1e-6)
+    oracle = problem.oracle(cell.prices, 1, effort)
+    least = min(
+        problem.cost.root_value(t) + oracle.choose(t, None, *problem.k1_range(t, t)).value.sum()
+        for t in np.linspace(cell.a, cell.b, 300)
+    )
+    assert cell.priced < cell.bound <= least

@@ -90,7 +90,7 @@ def choose(
     The items must rise. ``allowed`` has no rows, or the least and the most ``k1`` of each. ``ks``, unless it
     is empty, receives each stage's multiple. The rows of ``out`` receive ``F`` and ``G`` and, with safety
     stock, its cost and a margin: how much more every choice with another ``k1`` or ``k2`` costs at least.
-    If ``out`` has no rows, the items are only studied.
+    If ``out`` has no rows, the items are only studied. ``work[STEPS]`` receives the steps taken.
     """
     spent, tried, proven = 0.0, at, spread(0.0)
     while at < end and spent < _CALL_STEPS * (10 if at < tried else 1):
@@ -149,9 +149,11 @@ def choose(
                 low = high = _survey_item(p, i, t, least, most, work)
                 best, surveyed, others = math.inf, True, -math.inf
         if not (work[STEPS] > 0 and best < math.inf):
+            work[STEPS] = spent + budget - work[STEPS]
             return -1
         if p.safety:
             out[MARGIN, at] = max(min(out[MARGIN, at], others - best), 0.0)
         spent += parts + budget - work[STEPS]
         at += 1
+    work[STEPS] = spent
     return at

@@ -74,13 +74,13 @@ def search_cell(
 def _listed(problem: Coupled, cell: Cell, level: float, effort: Effort) -> Options | None:
     """A policy that passes the first test somewhere passes it at an end, where each item is near its best."""
     top, parts = float(ceiling(level + cell.prices @ problem.allowed[1:], cell)), []
-    oracle = problem.oracle(cell.prices, 1)
+    oracle = problem.oracle(cell.prices, 1, effort)
     for t in cell.ends:
         best = oracle.choose(t, None, *problem.k1_range(cell.a, cell.b), effort.deadline)
         spare = top - float(oracle.form.root_value(t) + best.value.sum())
         if spare >= 0:
             effort.spend(20 * problem.pass_work)
-            parts.append(near_best(problem, oracle, (cell.a, cell.b), t, best, spare, effort.deadline))
+            parts.append(near_best(problem, oracle, (cell.a, cell.b), t, best, spare, effort))
     if not parts or len(np.unique(np.concatenate([part.item for part in parts]))) < len(problem.cost):
         return None
     return Options(*map(np.concatenate, zip(*parts, strict=True)))

@@ -2,6 +2,7 @@
 
 Every feasible policy uses each limit at most once over, so the sum of those fractions is at most their
 number. The same search, with that sum as its cost, proves the limits in conflict if it finds nothing below.
+It runs on a `Relaxation`, which is tightened whenever what it lets through is no feasible policy.
 """
 
 import math
@@ -11,10 +12,9 @@ import numpy as np
 
 from sc3opt.methods.exact.limited.coupled import Coupled, Integers
 from sc3opt.methods.exact.limited.effort import Effort
+from sc3opt.methods.exact.limited.relaxation import Relaxation, meets, weighted
 from sc3opt.methods.exact.limited.search import Search
-from sc3opt.problem.arrays import Flags
-from sc3opt.problem.forms import Form, Prices, Root, Safety, priced
-from sc3opt.problem.limits import CycleLimits, Limit
+from sc3opt.problem.limits import CycleLimits
 from sc3opt.text import printable
 
 
@@ -22,40 +22,43 @@ class Refutation:
     """A search for any policy at all, which can be resumed. ``witness`` holds integers that may be one."""
 
     def __init__(self, limits: CycleLimits, effort: Effort) -> None:
-        self._limits, self._effort = limits, effort
+        self._limits, self._effort, self._relaxation = limits, effort, Relaxation(limits, effort)
         self.witness: Integers | None = None
-        self._shared = _attained(limits)
-        self._search: Search | None = None
-        if self._shared:
-            fractions = [(1 / limit.allowed, limit.form) for limit in self._shared]
-            total = priced(_nothing(self._shared[0].form), fractions)
-            self._ceiling = len(self._shared) * (1 + 1e-9)
-            self._search = Search(
-                Coupled(total, limits, self._shared), self._judge, effort, 0.0, 1, self._ceiling
-            )
-            self._search.start()
+        self._found: Integers | None = None
+        self._search = self._started() if self._relaxation.shared else None
 
     @property
     def finished(self) -> bool:
         """Whether more work would change nothing."""
-        return self._search is None or self._search.finished
+        return self._search is None or (self._search.finished and self._found is None)
 
     def proves(self, work: float) -> bool:
         """Go on for this much work at most, and say whether the limits are proven to conflict."""
-        if self._search is None:
-            return False
         end = self._effort.spent + work
-        while not self._search.finished and self._effort.spent < end:
-            self._search.step()
-        return self.witness is None and self._search.bound >= self._ceiling
+        while self._search is not None and not self.finished and self._effort.spent < end:
+            if self._found is None:
+                self._search.step()
+            else:
+                self.witness, self._found = self._relaxation.examine(self._found), None
+                self._search = (
+                    self._started() if self.witness is None and not self._relaxation.empty else None
+                )
+        if self._search is None:
+            return self._relaxation.empty
+        return self._found is None and self._search.bound >= self._ceiling
+
+    def _started(self) -> Search:
+        self._shared, shortest_t = self._relaxation.stated()
+        self._ceiling = len(self._shared) * (1 + 1e-9)
+        problem = Coupled(weighted(self._shared, np.ones(len(self._shared))), self._limits, self._shared)
+        search = Search(problem, self._judge, self._effort, 0.0, 1, self._ceiling, shortest_t)
+        search.start()
+        return search
 
     def _judge(self, integers: Integers) -> float:
-        limits, k1 = self._limits, integers[0]
-        windows = [limit.form.curve(*integers).within(limit.allowed) for limit in self._shared]
-        low, high = np.array([*windows, ((limits.shortest / k1).max(), (limits.longest / k1).min())]).T
-        if low.max() > high.min():
+        if not meets(self._limits, self._shared, integers):
             return math.inf
-        self.witness = integers
+        self._found = integers
         return -math.inf
 
 
@@ -87,48 +90,3 @@ def _lifted(limits: CycleLimits) -> Iterator[tuple[str, CycleLimits]]:
         yield "min_lot", CycleLimits(0 * shortest, longest, powers, shared)
     for limit in shared:
         yield limit.name, CycleLimits(shortest, longest, powers, tuple(s for s in shared if s is not limit))
-
-
-def _attained(limits: CycleLimits) -> list[Limit]:
-    """Return shared limits that every feasible policy meets, and whose least total is attained.
-
-    Where an integer could grow for ever and lower every use, the terms that it would lower are dropped.
-    So is a limit whose use can fall without end, through a slow supplier's negative stock.
-    """
-    free = limits.caps == math.inf
-    capped = limits.longest_t < math.inf or not free.all()
-    shared = [
-        limit
-        for limit in limits.shared
-        if (limit.form.floor[1][free] >= 0).all() and (limit.form.floor[0] >= 0 or capped)
-    ]
-    if not shared:
-        return []
-    forms = [limit.form for limit in shared]
-    tree = forms[0].tree
-    items = free & ~np.any([form.floor[1] > 0 for form in forms], axis=0)
-    orders = tree.to_components(items) | ~np.any([form.q1.f > 0 for form in forms], axis=0)
-    runs = tree.to_components(items) | ~np.any([form.U.g > 0 for form in forms], axis=0)
-    supplies = tree.to_materials(runs) | ~np.any([form.q2.f > 0 for form in forms], axis=0)
-    return [limit._replace(form=_without(limit.form, items, orders, runs, supplies)) for limit in shared]
-
-
-def _without(form: Form, items: Flags, orders: Flags, runs: Flags, supplies: Flags) -> Form:
-    """Return a form that is nowhere higher, without the marked parts' ``T``, ``q1``, ``U`` and ``q2``."""
-    saved = form.tree.per_item(np.minimum(form.q1.g, 0) * orders)  # As q1 is at most T.
-    t = Prices(form.t.f, form.t.g + float(saved.sum()))
-    nodes = zip(
-        (Prices(form.T.f, form.T.g + saved), form.q1, form.U, form.q2),
-        (items, orders, runs, supplies),
-        strict=True,
-    )
-    T, q1, U, q2 = (Prices(node.f * ~marked, node.g * ~marked) for node, marked in nodes)
-    if form.safety is None:
-        return Form(form.tree, t, T, q1, U, q2)
-    roots = zip(form.safety, (np.ones_like(items), ~items, ~runs), strict=True)
-    return Form(form.tree, t, T, q1, U, q2, Safety(*(Root(r.price * kept, r.lead) for r, kept in roots)))
-
-
-def _nothing(form: Form) -> Form:
-    T, q1, U, q2 = (Prices(0 * node.f, 0 * node.f) for node in (form.T, form.q1, form.U, form.q2))
-    return Form(form.tree, Prices(0.0, 0.0), T, q1, U, q2)

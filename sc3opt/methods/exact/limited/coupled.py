@@ -32,6 +32,10 @@ class Coupled:
         The allowance of each row; 0 for the cost.
     longest
         Each item's longest ``T``, by its own limit or a shared one.
+    falling
+        The items whose longer lots lower the cost or a use, through a slow supplier's negative stock.
+    pass_work
+        The nominal seconds of one pass over all parts.
     """
 
     def __init__(self, cost: Form, limits: CycleLimits, shared: Sequence[Limit] | None = None) -> None:
@@ -41,7 +45,9 @@ class Coupled:
         self.longest_t = min(limits.longest_t * (1 + 1e-14), float(self.longest.min()))
         self.allowed = np.array([0.0, *(limit.allowed for limit in self.shared)])
         self.stack = stack = _stacked([cost, *(limit.form for limit in self.shared)])
-        self.pass_work = 5e-5 + 4e-8 * sum(cost.tree.sizes)
+        calls = (1 + 0.25 * len(self.shared)) * (1 if stack.safety is None else 1.7)
+        self.pass_work = 6.5e-5 * calls + 4e-8 * sum(cost.tree.sizes)
+        self.falling = np.any([form.floor[1] < 0 for form in (cost, *(s.form for s in self.shared))], axis=0)
         self.m1_rates, self.m2_rates = _rates(stack.q1), _rates(stack.q2)
         pays = stack.T.f + stack.tree.per_item(stack.q1.f + stack.U.f + stack.tree.per_component(stack.q2.f))
         # No form gains by a longer lot of these items, so they take the shortest that they may.
@@ -89,9 +95,9 @@ class Coupled:
         other._box = box[:, item]
         return other, np.flatnonzero(first)
 
-    def oracle(self, prices: Floats, threads: int | None) -> Oracle:
+    def oracle(self, prices: Floats, threads: int | None, effort: Effort) -> Oracle:
         """Return the kernel for `priced`."""
-        return Oracle(self.priced(prices), threads, self.limits.power_of_two)
+        return Oracle(self.priced(prices), threads, self.limits.power_of_two, effort.count)
 
     def k1_range(self, a: float, b: float, powers: bool = True) -> tuple[Floats, Floats]:
         """Return each item's least and greatest ``k1`` for any ``t`` from ``a`` to ``b``."""

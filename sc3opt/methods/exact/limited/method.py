@@ -5,7 +5,6 @@ from contextlib import suppress
 from itertools import pairwise
 
 from sc3opt.certificate.document import Certificate
-from sc3opt.errors import UnsupportedError
 from sc3opt.methods import progress
 from sc3opt.methods.exact.limited.conflicts import Refutation, conflicting, described
 from sc3opt.methods.exact.limited.coupled import Coupled, Integers
@@ -87,20 +86,19 @@ def exact_limited(
     """Find and prove the optimum under the instance's limits, or prove that they conflict."""
     effort = Effort(Deadline(max(deadline.remaining, _GRACE)))
     run = _Run(instance, cost_model, effort, threads, gap)
+    patience = _PATIENCE if deadline.remaining == math.inf else math.inf
     try:
         run.search.start()
         effort.deadline = deadline if run.best else effort.deadline
-        run.work(_PATIENCE if deadline.remaining == math.inf else math.inf)
+        run.work(patience)
         reason = "the search cannot close the gap, for rounding or for the number of choices"
+        if run.search.failure is not None:
+            reason = f"for some t, {run.search.failure}"
     except OutOfTime:
         reason = _GAVE_UP if effort.spent > effort.most else OUT_OF_TIME
-    except UnsupportedError as error:
-        if run.best is None:
-            raise
-        reason = f"no proof: {error}"
     if run.refuted:
-        reason, effort.most = described(run.limits), math.inf
-        with suppress(OutOfTime, UnsupportedError):
+        reason, effort.most = described(run.limits), patience
+        with suppress(OutOfTime):
             reason = conflicting(run.limits, effort, max(effort.spent, 0.2))
         return Outcome(None, notes=(reason,), infeasible=True)
 

@@ -7,13 +7,14 @@ import numpy as np
 from sc3opt.methods.exact.limited import kernels
 from sc3opt.methods.exact.limited.chords import MOST_OPTIONS, TooMany, counted, within
 from sc3opt.methods.exact.limited.coupled import Coupled
+from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.oracle import Choices, Oracle
 from sc3opt.problem.arrays import Floats, Ints, best_multiple, ratio
 from sc3opt.problem.forms import Form, Prices
 from sc3opt.problem.tree import children
-from sc3opt.settings import Deadline
 
 _CROWD = 1_000  # An item whose choices may multiply to more options than this is worth a branch on its k1.
+_LISTED = 3e-7  # The nominal seconds that it takes to list one value.
 
 
 class Options(NamedTuple):
@@ -48,7 +49,7 @@ def near_best(
     t: float,
     best: Choices,
     spare: float,
-    deadline: Deadline,
+    effort: Effort,
 ) -> Options:
     """List the choices within ``spare`` of ``best``, the kernel's answer at ``t``.
 
@@ -62,7 +63,12 @@ def near_best(
     )
 
     def item_value(items: Ints, k1: Floats) -> Floats:
-        return oracle.choose(t, items, k1, k1, deadline).value
+        effort.spend(4e-4 + _LISTED * len(items) * tree.materials / tree.items)
+        return oracle.choose(t, items, k1, k1, effort.deadline).value
+
+    def run_value(stages: Ints, k2: Floats) -> Floats:
+        effort.spend(1.5e-4 + _LISTED * len(stages))
+        return _run_value(form, component[stages], T[stages], k2)
 
     item, k1, values = within(item_value, least, best.k1, most, level, form.T.g * t, powers)
     room = level[item] - values
@@ -71,11 +77,12 @@ def near_best(
     lot_of, component = children(tree.first_component, item)
     T, left = k1[lot_of] * t, room[lot_of]
     m1 = _orders(form.q1, problem.m1_rates, component, T, stretch, left)
-    best_k2 = oracle.choose(t, item, k1, k1, deadline).k2
+    effort.spend(_LISTED * len(m1.group))
+    best_k2 = oracle.choose(t, item, k1, k1, effort.deadline).k2
     least_run = _run_value(form, component, T, best_k2)
     longest = np.maximum(np.floor(ratio(least_run + left, form.U.g[component] * T)) + 2, best_k2)
     stage, k2, values = within(
-        lambda stages, k2: _run_value(form, component[stages], T[stages], k2),
+        run_value,
         np.ones(len(T)),
         best_k2,
         np.where(form.U.g[component] > 0, longest, best_k2),
@@ -87,6 +94,7 @@ def near_best(
     run_of, material = children(tree.first_material, component[stage])
     spares = left[stage] - extra
     m2 = _orders(form.q2, problem.m2_rates, material, (k2 * T[stage])[run_of], stretch, spares[run_of])
+    effort.spend(_LISTED * len(m2.group))
     ways = _ways(m1, np.arange(len(T)), len(T)) * np.bincount(stage, _ways(m2, run_of, len(stage)), len(T))
     crowds = np.bincount(item, _multiplied(lot_of, ways, len(item)), len(form)) * (least < most)
     worst = int(crowds.argmax())

@@ -6,23 +6,27 @@ items separate. ``t`` times its least value is concave in ``t**2``, so a chord b
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sc3opt.errors import UnsupportedError
 from sc3opt.methods.exact.limited import kernels, tails
 from sc3opt.methods.exact.limited.chords import chord
 from sc3opt.methods.exact.limited.coupled import Coupled, Integers, lines
 from sc3opt.methods.exact.limited.effort import Effort
-from sc3opt.methods.exact.oracle import Choices
-from sc3opt.problem.arrays import Floats
+from sc3opt.methods.exact.oracle import Choices, Oracle
+from sc3opt.problem.arrays import Flags, Floats, ratio
+from sc3opt.problem.forms import Form, Prices
 
 ROUNDING = 1e-11
 """Bounds are lowered by this fraction of the sums behind them, which is far more than those can lose."""
 
 _DEAREST = 1e7  # A limit's allowance is never priced above this many times the cost: digits would cancel.
 _REMEMBERED = 40
+_PASSED = 2  # A limit on a lot is priced once a k1 passes it by more than this.
 
 
 class Plane(NamedTuple):
@@ -50,6 +54,8 @@ class Cell:
         How far above ``priced`` the next search of choices is to reach, and what the last one took.
     tried
         The best cost when a branch on some ``k1`` was last tried.
+    failures
+        How many cells in a row, down to this one, the kernel could not bound at any prices.
     origin
         The cell that was first split by some ``k1``, if this one holds only a part of its policies.
     """
@@ -66,6 +72,7 @@ class Cell:
     depth: float = 0.0
     nodes: int = 0
     tried: float = math.inf
+    failures: int = 0
     origin: "Cell | None" = None
 
     def __lt__(self, other: "Cell") -> bool:
@@ -88,6 +95,8 @@ class Cell:
     @property
     def overpriced(self) -> bool:
         """Whether the prices lift the bound so far above any cost met that the limits seem out of reach."""
+        if not self.planes:
+            return False
         plane, t = self.planes[-1], self.ends[0]
         return self.priced > 1e3 * (plane.F[0] / t + abs(plane.G[0]) * t)
 
@@ -104,30 +113,43 @@ class Pricing:
         self._effort, self._threads, self._offer = effort, threads, offer
 
     def raise_bound(self, cell: Cell, target: Callable[[], float], precision: float) -> None:
-        """Move the cell's prices by cutting planes, until its bound meets the target or can gain little."""
+        """Move the cell's prices by cutting planes, until its bound meets the target or can gain little.
+
+        Prices at which the kernel gives up are dropped. `UnsupportedError` means that it does so without any.
+        """
         allowed = cell.problem.allowed[1:]
         cell.planes = [p for p in cell.planes if cell.tail or (p.low <= cell.b and p.high >= cell.a)]
-        prices, reached = cell.prices, -math.inf
+        prices, reached, found = cell.prices, -math.inf, []
         for _ in range(8 + 12 * len(allowed)):
             if not self._bounded(cell, prices):
                 safe = cell.prices if cell.priced > -math.inf else 0 * prices
                 prices = next((p for p in _towards(prices, safe) if self._bounded(cell, p)), safe)
-            self._evaluate(cell, prices)
-            if cell.bound >= target() or not len(allowed):
+            try:
+                found = self._evaluate(cell, prices) or found
+            except UnsupportedError:
+                if cell.priced == -math.inf:
+                    if not prices.any():
+                        raise
+                    found = self._evaluate(cell, 0 * prices)
+                break
+            if cell.bound >= target() or not len(allowed) or (target() == math.inf and cell.overpriced):
                 break
             planes, scale = self._planes(cell)
             shares = prices * allowed / scale
-            reached = max(reached, float((planes[0] + shares @ planes[1:]).min()))
+            reached = max(reached, scale * float((planes[0] + shares @ planes[1:]).min()))
             most = np.minimum(4 * np.maximum(cell.prices * allowed / scale, shares) + 0.5, _DEAREST)
             kernels.best_prices(planes, most, shares)
-            gain = float((planes[0] + shares @ planes[1:]).min()) - reached
+            gain = float((planes[0] + shares @ planes[1:]).min()) - reached / scale
             enough = max(0.3 * cell.sag * cell.size / scale, precision, 1e-12)
             if gain <= enough and (gain <= 1e-12 or (shares < most).all()):
                 break
             prices = shares * scale / allowed
         del cell.planes[:-_REMEMBERED]
+        if len(found) == 2 and cell.bound < target() < math.inf:
+            with suppress(UnsupportedError):
+                self._price_lots(cell, found)
 
-    def torn(self, cell: Cell, gap: float) -> list[tuple[int, float]]:
+    def torn(self, cell: Cell, gap: float, among: Flags | bool = True) -> list[tuple[int, float]]:
         """Return the items whose use jumps most at nearly the cell's prices, each with a ``k1`` to part at.
 
         Such a jump is what keeps the priced bound below every policy, here by about ``gap``.
@@ -141,12 +163,14 @@ class Pricing:
                 for c in (-change, change)
             ]
             if all(self._bounded(cell, prices) for prices in sides):
-                low, high = (
-                    problem.oracle(p, 1).choose(t, None, *allowed, self._effort.deadline) for p in sides
-                )
+                oracles = (problem.oracle(prices, 1, self._effort) for prices in sides)
+                try:
+                    low, high = (o.choose(t, None, *allowed, self._effort.deadline) for o in oracles)
+                except UnsupportedError:
+                    continue
                 form = problem.shared[int(limit)].form
                 jump = np.abs(form.item_values(t, *low[1:]) - form.item_values(t, *high[1:])) * (
-                    low.k1 != high.k1
+                    (low.k1 != high.k1) & among
                 )
                 for item in np.argsort(-jump)[:3].tolist():
                     middle = math.floor(math.sqrt(low.k1[item] * high.k1[item]))
@@ -173,31 +197,67 @@ class Pricing:
         planes[1:] = planes[1:] / cell.problem.allowed[1:, None] - 1
         return np.ascontiguousarray(planes), scale
 
-    def _evaluate(self, cell: Cell, prices: Floats) -> None:
-        problem, deadline = cell.problem, self._effort.deadline
+    def _evaluate(self, cell: Cell, prices: Floats) -> list[Choices]:
+        """Bound a cell at these prices. If they are its best so far, return the choices at its ends."""
+        problem = cell.problem
         self._effort.spend(4 * problem.pass_work)
         if cell.tail:
             side = tails.below if cell.a == 0 else tails.above
-            least, choices = side(problem, problem.priced(prices), cell.ends[0], deadline)
+            least, choices = side(problem, problem.priced(prices), cell.ends[0], self._effort)
             found = [choices]
         else:
-            with problem.oracle(prices, self._threads) as oracle:
-                found = [
-                    oracle.choose(t, None, *problem.k1_range(cell.a, cell.b), deadline) for t in cell.ends
-                ]
-            values = [
-                float(oracle.form.root_value(t) + c.value.sum())
-                for t, c in zip(cell.ends, found, strict=True)
-            ]
-            least = float(chord(cell.a, cell.b, values[0], values[-1])) if cell.a < cell.b else values[0]
+            least, found = self._least(cell, problem.priced(prices))
         refund = float(prices @ problem.allowed[1:])
         size = abs(least) + refund
-        if (bound := least - refund - ROUNDING * size) > cell.priced:
+        bound = least - refund - ROUNDING * size
+        if better := bound > cell.priced:
             cell.prices, cell.priced, cell.size = prices, bound, abs(least)
             cell.bound = max(cell.bound, bound)
             edges = np.concatenate([edge for c in found for edge in problem.window(c.k1)])
             cell.edges = np.unique(edges[(cell.a * (1 + 1e-13) < edges) & (edges < cell.b * (1 - 1e-13))])
         cell.planes += [self._met(problem, t, choices) for t, choices in zip(cell.ends, found, strict=True)]
+        return found if better else []
+
+    def _least(self, cell: Cell, form: Form) -> tuple[float, list[Choices]]:
+        """Return the chord's bound on a form over a cell that is no tail, and the choices at its ends."""
+        problem, effort = cell.problem, self._effort
+        allowed = problem.k1_range(cell.a, cell.b)
+        with Oracle(form, self._threads, problem.limits.power_of_two, effort.count) as oracle:
+            found = [oracle.choose(t, None, *allowed, effort.deadline) for t in cell.ends]
+        values = [float(form.root_value(t) + c.value.sum()) for t, c in zip(cell.ends, found, strict=True)]
+        return float(chord(cell.a, cell.b, values[0], values[-1])) if cell.a < cell.b else values[0], found
+
+    def _price_lots(self, cell: Cell, found: list[Choices]) -> None:
+        """Raise the bound by also pricing each limit on a lot that the choices at an end pass by far.
+
+        Every ``k1`` that fits somewhere in the cell is allowed at both ends. Where ``k1`` is in the hundreds,
+        that would take a cell for each value. The multiplier is what passing the limit gains per unit of
+        ``T``. Any is valid that is positive for a longest ``T``, or negative for a shortest.
+        """
+        problem, effort = cell.problem, self._effort
+        if not len(cell.edges) or problem.limits.power_of_two:
+            return
+        fitting = np.ceil(problem.shortest / cell.a), np.floor(problem.longest / cell.b)
+        passed = fitting[0] - found[0].k1 > _PASSED, found[1].k1 - fitting[1] > _PASSED
+        if not np.any(passed):
+            return
+        effort.spend(5 * problem.pass_work)
+        oracle, slope = problem.oracle(cell.prices, 1, effort), np.zeros(len(problem.cost))
+        form, sides = oracle.form, zip((-1, 1), cell.ends, found, fitting, passed, strict=True)
+        for sign, t, choices, k1, marked in sides:
+            if len(items := np.flatnonzero(marked & (k1 >= 1))):
+                gain = oracle.choose(t, items, k1[items], k1[items], effort.deadline).value
+                gain = np.maximum(gain - choices.value[items], 0)
+                slope[items] = sign * ratio(gain, np.abs(k1 - choices.k1)[items] * t)
+        # Some slope is left, or the kernel would have to try every k1.
+        slope = 0.999 * np.maximum(slope, -np.maximum(form.floor[1], 0))
+        refunds = slope * np.where(slope > 0, problem.longest, problem.shortest)
+        tilted = replace(
+            form, t=Prices(form.t.f, form.t.g + slope.sum()), T=Prices(form.T.f, form.T.g + slope)
+        )
+        least, refund = self._least(cell, tilted)[0], float(cell.prices @ problem.allowed[1:])
+        size = abs(least) + refund + cell.size + float(np.abs(refunds).sum()) * cell.b / cell.a
+        cell.bound = max(cell.bound, least - refund - float(refunds.sum()) - ROUNDING * size)
 
     def _met(self, problem: Coupled, t: float, choices: Choices) -> Plane:
         integers = choices[1:]

@@ -8,16 +8,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from sc3opt.errors import UnsupportedError
 from sc3opt.methods.exact.limited.chords import TooMany
 from sc3opt.methods.exact.limited.combinations import Searched, search_cell
 from sc3opt.methods.exact.limited.coupled import Coupled, Integers
 from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.limited.options import Crowded
 from sc3opt.methods.exact.limited.pricing import ROUNDING, Cell, Pricing
-from sc3opt.problem.arrays import ratio
+from sc3opt.problem.arrays import Flags, ratio
 
 _NARROWEST = 1e-12
 _FEW_NODES = 30_000
+_FAILURES = 4  # A cell that the kernel cannot bound is halved this often, to save what can be of its range.
 
 
 class Search:
@@ -29,6 +31,8 @@ class Search:
         Is given promising integers, and returns their true cost; infinity if they are infeasible.
     ceiling
         Only policies that cost less than this are looked for.
+    shortest_t
+        Nor any with a shorter ``t`` than this, which is at most a quarter of the longest.
 
     Attributes
     ----------
@@ -36,6 +40,8 @@ class Search:
         The least that ``judge`` has returned, or the ceiling.
     gap
         Cells are closed within this fraction of that cost. It may be changed between steps.
+    failure
+        Why the kernel last could not bound a cell. Such a cell keeps the bound of the one that it came from.
     """
 
     def __init__(
@@ -46,18 +52,20 @@ class Search:
         gap: float,
         threads: int | None = None,
         ceiling: float = math.inf,
+        shortest_t: float = 0.0,
     ) -> None:
         self._problem, self._judge, self._effort = problem, judge, effort
         self._pricing = Pricing(effort, threads, self._offer)
         self.cost, self.gap, self.nodes, self.steps = ceiling, gap, 0, 0
         # The choices within this fraction of a bound are few enough to be tried at once.
         self._depth = min(1e-3, 0.1 / len(problem.cost) ** 2)
-        self._first_t = t = _first_t(problem)
+        self._first_t = t = max(_first_t(problem), 2 * shortest_t)
         prices = np.zeros(len(problem.shared))
-        self._open = [Cell(problem, 0.0, t, prices), Cell(problem, t, problem.longest_t, prices)]
+        self._open = [Cell(problem, shortest_t, t, prices), Cell(problem, t, problem.longest_t, prices)]
         self._stuck: list[Cell] = []
         self._waiting: list[Cell] = []  # Not worth any work until a policy is known.
         self._next_dive = 1
+        self.failure: UnsupportedError | None = None
 
     @property
     def cells(self) -> list[Cell]:
@@ -87,21 +95,26 @@ class Search:
         if self.cost == math.inf and cell.overpriced:
             self._waiting.append(heapq.heappop(self._open))
             return
+        if cell.failures:
+            return self._replace(cell, self._halves(cell) if cell.failures <= _FAILURES else None)
         if self.steps >= self._next_dive and self._poorly_served(cell):
             self._next_dive = 4 + int(1.5 * self.steps)
             self._dive(cell)
             if self.finished:
                 return self._reopen([])
         successors = self._parted(cell) or (self._halves if self._too_wide(cell) else self._searched)(cell)
-        heapq.heappop(self._open)
-        if successors is None:
-            self._stuck.append(cell)
-        self._reopen(successors or [])
+        return self._replace(cell, successors)
 
     def offer(self, integers: Integers) -> None:
         """Take integers that were found elsewhere."""
         self._offer(integers, -math.inf)
         self._reopen([])
+
+    def _replace(self, cell: Cell, successors: list[Cell] | None) -> None:
+        heapq.heappop(self._open)
+        if successors is None:
+            self._stuck.append(cell)
+        self._reopen(successors or [])
 
     def _reopen(self, cells: list[Cell]) -> None:
         if self.cost < math.inf:
@@ -118,7 +131,12 @@ class Search:
             self.cost = min(self.cost, self._judge(integers))
 
     def _price(self, cell: Cell, level: float = -math.inf) -> None:
-        self._pricing.raise_bound(cell, self._target, 0.05 * self._depth)
+        try:
+            self._pricing.raise_bound(cell, self._target, 0.05 * self._depth)
+        except UnsupportedError as error:
+            self.failure, cell.failures = error, cell.failures + 1
+            return
+        cell.failures = 0
         cell.depth = max(self._depth * (abs(cell.priced) or cell.size), level - cell.priced)
 
     def _fitted(self, cell: Cell) -> bool:
@@ -178,6 +196,7 @@ class Search:
         parts = [part for part in parts if self._fitted(part)]
         for part in parts:
             part.bound, part.nodes, part.origin = cell.bound, min(cell.nodes, 4 * _FEW_NODES), origin
+            part.failures = cell.failures
             self._price(part, cell.priced + cell.depth if cell.nodes else -math.inf)
         return parts
 
@@ -195,7 +214,10 @@ class Search:
             cell.depth = math.sqrt(cell.depth * proven) if proven > cell.depth / 16 else cell.depth / 4
             cell.nodes = max(cell.nodes, done.nodes // 5, 1)
             hopeless = not done.nodes and cell.depth <= max(1.05 * proven, ROUNDING * cell.size)
-            return None if hopeless else [cell]
+            if not hopeless:
+                return [cell]
+            coarse = len(cell.edges) > 0 or cell.sag * cell.size > self._target() - cell.bound
+            return self._halves(cell) if coarse and cell.b > cell.a * (1 + _NARROWEST) else None
         cell.bound, cell.nodes = max(cell.bound, done.bound), max(done.nodes, 1)
         cell.depth *= 2.5 if done.nodes < _FEW_NODES else 1.4
         if done.found and cell.bound < self._target():
@@ -216,7 +238,7 @@ class Search:
             done = search_cell(cell, level, cutoff, most_nodes, self._effort, offer, listed)
         except Crowded:
             raise
-        except TooMany:
+        except (TooMany, UnsupportedError):
             self._effort.spend(0.02)
             return Searched(False)
         self.nodes += done.nodes
@@ -233,9 +255,12 @@ class Search:
         t = cell.b if ends is None else ends[0]
         point = Cell(cell.problem, t, t, cell.prices, list(cell.planes))
         self._price(point)
-        if point.priced >= self._target() or point.priced - cell.priced > cell.size:
+        if point.failures or point.priced >= self._target() or point.priced - cell.priced > cell.size:
             return
-        point = self._settled(point) if cell.nodes > _FEW_NODES else point
+        if cell.problem.falling.any():
+            # At the best prices such an item's lot costs the same at any length: only bisection finds it.
+            point = self._settled(point, 80, cell.problem.falling)
+        point = self._settled(point, 6) if cell.nodes > _FEW_NODES else point
         with suppress(Crowded):
             for aim in point.depth * 3.0 ** np.arange(6):
                 done = self._search(
@@ -244,13 +269,13 @@ class Search:
                 if point.priced + aim >= self._target() or done.found:
                     return
 
-    def _settled(self, point: Cell) -> Cell:
+    def _settled(self, point: Cell, rounds: int, among: Flags | bool = True) -> Cell:
         """Settle the items that jump most, so that the others can fill a limit at little cost."""
-        for _ in range(6):
+        for _ in range(rounds):
             gap = min(self._target() - point.priced, 1e-3 * point.size)
-            if gap <= 0 or not (torn := self._pricing.torn(point, gap)):
+            if gap <= 0 or not (torn := self._pricing.torn(point, gap, among)):
                 break
-            point = min(self._by_k1(point, *torn[0]), default=point)
+            point = min((part for part in self._by_k1(point, *torn[0]) if not part.failures), default=point)
         return point
 
 

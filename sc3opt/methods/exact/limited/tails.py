@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from sc3opt.methods.exact.limited.coupled import Coupled
+from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.oracle import Choices, Oracle
 from sc3opt.problem.arrays import Floats, ratio
 from sc3opt.problem.curve import Curve
 from sc3opt.problem.forms import Form
-from sc3opt.settings import Deadline
 
 
-def below(problem: Coupled, form: Form, t: float, deadline: Deadline) -> tuple[float, Choices]:
+def below(problem: Coupled, form: Form, t: float, effort: Effort) -> tuple[float, Choices]:
     """Bound all shorter cycles, by letting each item's ``T`` be any real number.
 
     The kernel gives an item's least value on the grid ``T = k t``. Between ``k t`` and ``(k + 1) t`` the
@@ -21,7 +21,7 @@ def below(problem: Coupled, form: Form, t: float, deadline: Deadline) -> tuple[f
     tree, lot = form.tree, form.floor[1]
     least = np.maximum(np.floor(problem.shortest / t), 1.0)
     most = np.maximum(problem.k1_range(t, t, powers=False)[1] + 1, least)
-    choices = Oracle(form, 1).choose(t, least=least, most=most, deadline=deadline)
+    choices = Oracle(form, 1, count=effort.count).choose(t, None, least, most, effort.deadline)
     on_grid = choices.value + form.T.g * t
     fixed = form.T.f + tree.per_item(form.q1.f)
     k = np.maximum(np.floor(ratio(fixed, t * on_grid)), least)
@@ -43,10 +43,10 @@ def below(problem: Coupled, form: Form, t: float, deadline: Deadline) -> tuple[f
     return value + (0.0 if form.safety is None else float(form.safety.t.at(0.0).sum())), choices
 
 
-def above(problem: Coupled, form: Form, t: float, deadline: Deadline) -> tuple[float, Choices]:
+def above(problem: Coupled, form: Form, t: float, effort: Effort) -> tuple[float, Choices]:
     """Bound all longer cycles: from here on ``t * value`` rises at least as fast as ``base * t**2``."""
     most = problem.k1_range(t, t, powers=False)[1]
-    choices = Oracle(form, 1).choose(t, most=most, deadline=deadline)
+    choices = Oracle(form, 1, count=effort.count).choose(t, most=most, deadline=effort.deadline)
     base, value = form.floor[0], float(form.root_value(t) + choices.value.sum())
     if base <= 0:
         return min(value, 0.0) if base == 0 else -math.inf, choices

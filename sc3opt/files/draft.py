@@ -113,7 +113,7 @@ class Draft:
         for name, (value, place) in values.items():
             if name not in known and name not in rates:
                 cause = f"the model {self.model} has no {name}"
-                akin = [other for other in (*known, *rates) if other.endswith(f"_{name}")]
+                akin = [other for other in (*known, *rates) if other.endswith(name) or name.endswith(other)]
                 raise InputError(f"{place}: {cause}{', but ' * bool(akin)}{' and '.join(akin)}")
             faults: list[Fault] = []
             to_scalar(known.get(name, Field(name, None, "")), value, faults)

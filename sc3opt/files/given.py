@@ -1,5 +1,6 @@
 """The option ``--field``: one value for all the parts of which a file does not give it."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -51,6 +52,10 @@ def given_fields(fields: Mapping[str, Any] | None) -> list[Given]:
 
 def _given(field: str, value: Any, unit: str) -> Given:
     place, in_percent = f"--field {field}", bool(parse_unit(unit).percent)
+    if field.endswith("lead_time") and (found := re.fullmatch(r"([\d.]+) ?([^\W\d]+)", str(value))):
+        value, unit = found[1], f"{unit} {found[2]}"
+        if not parse_unit(unit).periods:
+            raise InputError(f"{place}: {quoted(found[2])} is not a unit of time, such as days")
     try:
         cell = value if isinstance(value, str) else to_number(value)
     except ValueError as error:

@@ -122,6 +122,12 @@ def test_a_list_of_labels_is_not_taken_for_the_headers(read):
     assert (instance.item_names, instance.lead_time.tolist()) == (("bolt", "nut"), [0.2, 0.2])
 
 
+def test_a_lead_time_for_all_may_state_its_unit(read):
+    fields = COSTS | {"demand_sd": 9, "service_level": 0.9, "lead_time": "73 days"}
+    assert read(BARE, fields=fields, warns="converted from days").lead_time.tolist() == [0.2, 0.2]
+    assert "'ages' is not a unit of time" in read.error(BARE, fields=fields | {"lead_time": "2 ages"})
+
+
 def test_items_named_like_symbols_stay_items(read):
     assert read("sku,demand\nG,5\nH,7\nh,9\nSD,4\n", fields=COSTS).demand.tolist() == [5, 7, 9, 4]
 
@@ -208,6 +214,12 @@ def test_each_group_has_its_own_joint_order_cost(read):
         costs(1, 2, "", "")
     with pytest.raises(sc3opt.InputError, match="joint_order_cost is '4', but '1'"):
         costs(1, 2, 4, 3)
+
+
+def test_groups_that_are_spelt_almost_alike_are_questioned(read):
+    path = read.save(LISTS["two-suppliers"].replace("nut,Northfield", "nut,Northfield."))
+    with pytest.warns(FileWarning, match="'Northfield' and 'Northfield.' were taken for two groups"):
+        assert len(read_groups(path, "supplier")) == 3
 
 
 def test_groups_of_bills_share_one_plan(suppliers):

@@ -3,7 +3,9 @@
 import numpy as np
 
 from sc3opt.errors import InputError, listing, suggestion
+from sc3opt.files.source import remark
 from sc3opt.files.tables.bills import Bill
+from sc3opt.files.tables.header_words import squash
 from sc3opt.files.tables.headers import header_text
 from sc3opt.files.tables.labels import folded
 from sc3opt.files.tables.layout import Layout
@@ -37,6 +39,12 @@ def split(table: Table, bill: Bill, position: int) -> dict[str, Bill]:
             empty.append(f"{table.layout.at(row, position)}: is empty; --group-by needs each item's group")
     if empty:
         raise InputError(listing(table.problems + empty))
+    alike: dict[str, str] = {}
+    for value, _ in groups.values():
+        if (other := alike.setdefault(squash(value), value)) != value:
+            remark(
+                f"{quoted(other)} and {quoted(value)} were taken for two groups; if they are one, spell them alike"
+            )
     return {value: bill.select(np.array(items)) for value, items in groups.values()}
 
 

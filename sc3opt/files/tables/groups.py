@@ -42,9 +42,7 @@ def split(table: Table, bill: Bill, position: int) -> dict[str, Bill]:
     alike: dict[str, str] = {}
     for value, _ in groups.values():
         if (other := alike.setdefault(squash(value), value)) != value:
-            remark(
-                f"{quoted(other)} and {quoted(value)} were taken for two groups; if they are one, spell them alike"
-            )
+            remark(f"{quoted(other)} and {quoted(value)} were taken for two groups; check the spelling")
     return {value: bill.select(np.array(items)) for value, items in groups.values()}
 
 

@@ -22,7 +22,8 @@ def solve_model(
     """Solve a model from ``build``, load the best solution, if any, and return Pyomo's ``Results``.
 
     With constraints of your own, only policies up to the model's ceiling count. If there is none, the model
-    is reported as infeasible, and the bound is the ceiling.
+    is reported as infeasible, and the bound is the ceiling. Where values may be too small or too large for
+    SCIP, the results are neither optimal nor infeasible, and ``extra_info["doubt"]`` says why.
 
     Raises
     ------

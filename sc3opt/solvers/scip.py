@@ -1,11 +1,13 @@
 """SCIP: Pyomo writes the model as an .nl file, and PySCIPOpt reads and solves it."""
 
+import ctypes
 import datetime
 import math
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from sc3opt.errors import UnsupportedError
 from sc3opt.settings import Deadline
+from sc3opt.solvers.trust import Trust
 from sc3opt.solvers.waiting import wait_for
 
 OPTIONS = {
@@ -55,6 +58,8 @@ _ENDINGS = {
     **dict.fromkeys(("nodelimit", "totalnodelimit", "stallnodelimit"), TerminationCondition.iterationLimit),
 }
 
+_quiet_calls: list[None] = []  # An entry for each call that is under way, in any thread.
+
 
 class ScipError(UnsupportedError):
     """SCIP cannot read the model, or gave up, as a rule over numerical trouble in an LP."""
@@ -76,6 +81,9 @@ def minimise(
 ) -> Results:
     """Minimise a model's objective, starting from its variables' values, and load the best solution.
 
+    Where SCIP cannot be trusted, the results claim nothing: they have no bound, are neither optimal nor
+    infeasible, and ``extra_info["doubt"]`` says why. Otherwise that is None.
+
     Parameters
     ----------
     options
@@ -89,7 +97,7 @@ def minimise(
     """
     results = Results()
     results.solver_name, results.objective_bound = "scip", -math.inf
-    results.extra_info["NNodes"] = 0
+    results.extra_info["NNodes"], results.extra_info["doubt"] = 0, None
     results.timing_info.start_timestamp = datetime.datetime.now(datetime.UTC)
     started = time.perf_counter()
 
@@ -98,7 +106,10 @@ def minimise(
         if deadline.passed:
             raise _OutOfTime
 
-    with tempfile.TemporaryDirectory(prefix="sc3opt-", ignore_cleanup_errors=True) as folder:
+    with (
+        _errors_shown(log),
+        tempfile.TemporaryDirectory(prefix="sc3opt-", ignore_cleanup_errors=True) as folder,
+    ):
         scip = pyscipopt.Model()
         scip.hideOutput()
         try:
@@ -108,6 +119,7 @@ def minimise(
             if deadline.remaining < 2 * reserve:
                 raise _OutOfTime
             _read(scip, Path(folder))
+            trust = Trust(model, check)
             check()
             limits = {"limits/time": min(max(deadline.remaining - reserve / 2, 0.0), 1e19)}
             scip.setParams(OPTIONS | {"display/verblevel": 4 if log else 0} | limits | dict(options))
@@ -119,6 +131,8 @@ def minimise(
                 scip.setObjlimit(cutoff)
             results.solver_log = _optimise(scip, Path(folder, "log") if log else None)
             _report(scip, variables, cutoff, results)
+            if doubt := trust.doubt(results.objective_bound):
+                _withdraw(results, doubt)
         except _OutOfTime:
             results.termination_condition = TerminationCondition.maxTimeLimit
         except InfeasibleConstraintException:  # A constraint is left without variables, and false.
@@ -127,6 +141,23 @@ def minimise(
         scip.freeProb()  # Not after an exception: a second Ctrl-C leaves SCIP running.
     results.timing_info.wall_time = time.perf_counter() - started
     return results
+
+
+@contextmanager
+def _errors_shown(shown: bool) -> Iterator[None]:
+    """SCIP prints its errors even with its output hidden. One switch, for the whole process, stops that."""
+    library = ctypes.CDLL(pyscipopt.scip.__file__)
+    if shown or not hasattr(library, "SCIPmessageSetErrorPrinting"):  # Windows does not find it this way.
+        yield
+        return
+    _quiet_calls.append(None)
+    try:
+        library.SCIPmessageSetErrorPrinting(None, None)
+        yield
+    finally:
+        _quiet_calls.pop()
+        if not _quiet_calls:
+            library.SCIPmessageSetErrorPrintingDefault()
 
 
 class _Watched:
@@ -162,7 +193,8 @@ def _write(model: Any, folder: Path, check: Callable[[], None]) -> list[Any]:
             )
         except (ValueError, TypeError, KeyError, NotImplementedError) as error:
             raise ScipError(f"the model cannot be written for SCIP: {error}") from error
-    (folder / "model.col").write_text("".join(f"{place}\n" for place in range(len(written.variables))))
+    # As bytes: SCIP would take the carriage return of a Windows line end for a part of the name.
+    (folder / "model.col").write_bytes(b"".join(b"%d\n" % place for place in range(len(written.variables))))
     return written.variables
 
 
@@ -206,6 +238,14 @@ def _optimise(scip: Any, log: Path | None) -> str:
     wait_for(work, scip.interruptSolve, show)
     scip.setLogfile(None)
     return b"".join(shown).decode(errors="replace")
+
+
+def _withdraw(results: Results, doubt: str) -> None:
+    results.extra_info["doubt"], results.objective_bound = doubt, -math.inf
+    if results.termination_condition not in (_ENDINGS["timelimit"], _ENDINGS["nodelimit"]):
+        results.termination_condition = TerminationCondition.unknown
+    if results.solution_status == SolutionStatus.optimal:
+        results.solution_status = SolutionStatus.feasible
 
 
 def _report(scip: Any, variables: list[Any], cutoff: float, results: Results) -> None:

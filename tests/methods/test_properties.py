@@ -30,6 +30,7 @@ SHORT_SWEEP = {
     "starts": (1, 1),
     "model-starts": (2, 3),
     "extensions": (0, 7),
+    "restated": (0, 3),
 }
 """A seed of each part, and the step through its instances."""
 

@@ -16,6 +16,7 @@ from sc3opt.problem.posedness import check_well_posed
 from tests.brute_force import TooLargeError, optimum
 from tests.proofs.extremes import extreme_instances
 from tests.proofs.knife_edges import accepted_cost, knife_edge
+from tests.proofs.restatements import restatements
 from tests.proofs.tally import AGREEMENT, excess
 from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
 from tests.random_models import MODELS, mixed_instance, model_instance
@@ -119,6 +120,29 @@ def with_an_extension(tally, instance, cost_model, kind, seed):
             patches.enter_context(mock.patch(f"sc3opt.methods.extended.{heuristic}"))
         results = tally.solve(instance.extend(function), cost_model, "scip")
     tally.compare(results, *_best_known(tally, instance, cost_model, twist))
+
+
+def restated(tally, instance, cost_model, plain, others):
+    """A proof is owed for the plain statement. The others may lack one, but must not contradict it."""
+    first = tally.solve(instance.extend(plain), cost_model, "scip")
+    if first[0].policy is None:
+        raise AssertionError(f"the plain statement gives {first[0].status}")
+    tally.compare(first, math.inf, exactly=False)
+    for how, function in others.items():
+        extended = instance.extend(function)
+        accepted = sc3opt.score(extended, first[0].policy.with_cycle(None), cost_model)
+        if not accepted.feasible or abs(excess(accepted.cost, first[0].cost)) > AGREEMENT:
+            raise AssertionError(
+                f"{how}: the scorer has {accepted.cost!r} {accepted.violations}, not {first[0].cost!r}"
+            )
+        with mock.patch.multiple(tally, time_limit=min(tally.time_limit, 3), open=[]):
+            results = tally.solve(extended, cost_model, "scip")
+            try:
+                tally.compare(results, accepted.cost, exactly=False)
+                tally.compare(first, min(accepted.cost, results[0].cost or math.inf), exactly=False)
+            except AssertionError as error:
+                raise AssertionError(f"{how}: {error}") from None
+            tally.counts["left open, where no proof is owed"] += results[0].status != "optimal"
 
 
 def _twisted(seed):
@@ -277,5 +301,12 @@ PARTS = {
         _twisted,
         with_an_extension,
         4,
+    ),
+    "restated": Part(
+        "scip on equivalent extensions: scaled by 1e-12 to 1e12, in logarithms, with variables, in blocks",
+        restatements,
+        restated,
+        6,
+        COST_MODELS[:1],
     ),
 }

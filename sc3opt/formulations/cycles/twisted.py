@@ -11,17 +11,16 @@ from sc3opt.bounds.convex import MARGIN, Span
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.bounds.ties import Ties, ties_of
 from sc3opt.formulations.common import SCALE, Model
-from sc3opt.formulations.cycles.bilinear import PRODUCTS, ROW, bilinear_model, multiples
+from sc3opt.formulations.cycles.bilinear import PRODUCTS, bilinear_model, multiples
 from sc3opt.formulations.cycles.indicators import Indicators
 from sc3opt.formulations.cycles.placing import Layout, separable, terms_in, values_of
-from sc3opt.problem.extension.nodes import Node, ordered, rewritten
+from sc3opt.problem.extension.nodes import Node, ordered
 from sc3opt.problem.extension.stating import add_own, add_row, row_sizes, stated
 from sc3opt.problem.extension.twist import Series, Twist, factors
 from sc3opt.problem.policy import INTEGERS
 
 SLACK = 1e-8
 """Rows are loosened by this part of their size, which is more than the scorer forgives."""
-_SMALLEST, _LARGEST = 1e-7, 1e10
 
 
 def unbounded(ranges: Ranges) -> Ties:
@@ -75,41 +74,6 @@ def sizes(ranges: Ranges, twist: Twist) -> list[float]:
         return float(cycles[name][part] * start.t if node.op == "cycle" else getattr(start, name)[part])
 
     return row_sizes(twist, usual)
-
-
-def badly_scaled(ranges: Ranges, twist: Twist) -> str | None:
-    """Say so if a twist's coefficients, as SCIP gets them, are such that its "infeasible" is no proof.
-
-    SCIP drops what is below 1e-9, although a variable without a close bound may make that the largest term.
-    """
-    cycles, start = multiples(ranges), ranges.start
-    inner: list[Span] = []
-
-    def spread(node: Node, args: list[Span]) -> Span:
-        """Enclose the coefficients of a node, multiplied out."""
-        if node.op == "sum":
-            pairs = [*zip(node.data[0], args, strict=True), (node.data[1], Span(1.0, 1.0))]
-            ends = [abs(weight) * end for weight, span in pairs if weight for end in span] or [1.0]
-        elif node.op == "product":
-            ends = [a * b for a, b in zip(*args, strict=True)]
-        elif node.op == "power":
-            ends = [np.float64(end) ** node.data for end in args[0]]
-        else:
-            inner.extend(args)
-            ends = [cycles[node.data[0]][node.data[1]] * start.t if node.op == "cycle" else 1.0]
-        return Span(min(ends), max(ends))
-
-    curve = ranges.form.curve(*start.integers)
-    cost = curve._replace(G=abs(curve.G)).at(start.t or 0.0)
-    scales = [ROW / size for size in sizes(ranges, twist)] + [SCALE / cost] * len(twist.costs)
-    with np.errstate(all="ignore"):
-        spans = rewritten(twist.roots, spread)
-    inner += [
-        Span(*(scale * end for end in spans[root])) for root, scale in zip(twist.roots, scales, strict=True)
-    ]
-    if all(span.low >= _SMALLEST and span.high <= _LARGEST for span in inner):
-        return None
-    return "the extension's coefficients span too many orders of magnitude for SCIP"
 
 
 def twisted_bilinear(ranges: Ranges, twist: Twist) -> Model:

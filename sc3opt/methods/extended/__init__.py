@@ -103,7 +103,7 @@ def _first_ranges(standing: Standing, unextended: Callable[..., Outcome]) -> Ran
 
 def _widen(standing: Standing, first: Ranges, floor: float) -> None:
     """Raise the level until the bound meets a policy. The further cost is at least ``floor``."""
-    layout, t = Layout(twist_of(standing.instance)), first.start.t or 0.0
+    layout, t = Layout(standing.twist), first.start.t or 0.0
     curve = first.form.curve(*first.start.integers)
     size = curve._replace(G=abs(curve.G)).at(t)
     lowest, step = first.ceiling + floor, _FIRST_STEP * size / math.sqrt(len(first.form))

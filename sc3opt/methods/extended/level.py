@@ -19,7 +19,6 @@ from sc3opt.formulations.cycles.placing import Layout
 from sc3opt.formulations.cycles.tables import Tables, TooMany, listed, rows_of
 from sc3opt.formulations.cycles.twisted import (
     add_twist,
-    badly_scaled,
     opened,
     sizes,
     twisted_bilinear,
@@ -129,8 +128,6 @@ class _Level:
 
     def _solve_tables(self, cell: _Cell, tables: Tables) -> None:
         self._raise_bound(cell.bound)
-        if self.layout.twist.own:
-            self._check_scale()
         indicators = Indicators(self.ranges, tables, cell.t)
         add_twist(indicators, self.layout, self.sizes)
         for _ in range(_MOST_REJECTED):
@@ -146,20 +143,17 @@ class _Level:
 
     def _solve_bilinear(self, ranges: Ranges, cell: _Cell) -> None:
         self._raise_bound(cell.bound)
-        self._check_scale()
         model = twisted_bilinear(dataclasses.replace(ranges, t=cell.t), self.layout.twist)
         if self._solve(model, cell) is not None:
             raise Unfinished("SCIP's tolerances keep the gap open")
-
-    def _check_scale(self) -> None:
-        if reason := badly_scaled(self.ranges, self.layout.twist):
-            raise Unfinished(reason)
 
     def _solve(self, model: Model, cell: _Cell) -> Score | None:
         """Settle a cell, or return the score of integers that are not as good as SCIP takes them to be."""
         standing, level = self.standing, self.level
         results = standing.solve(model, objective_of(model, level), {})
         scored = None if results.incumbent_objective is None else standing.offer(policy_of(model))
+        if doubt := results.extra_info["doubt"]:
+            raise Unfinished(doubt)
         noise = _NOISE * abs(level)
         bound = cost_of(model, results.objective_bound) - noise
         if (

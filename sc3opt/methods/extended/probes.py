@@ -8,11 +8,12 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE
-from sc3opt.formulations.cycles.twisted import badly_scaled, open_model
+from sc3opt.formulations.cycles.twisted import open_model
 from sc3opt.methods.extended.descent import windows
 from sc3opt.methods.extended.standing import Standing, found_in
 from sc3opt.problem.extension import twist_of
 from sc3opt.problem.extension.judge import size_of
+from sc3opt.problem.extension.nodes import Node, rewritten, total
 from sc3opt.problem.extension.scoring import extended_costs, needs_solver
 from sc3opt.problem.extension.tape import least
 from sc3opt.problem.extension.twist import sides
@@ -30,8 +31,24 @@ def plain_cost(standing: Standing) -> float | None:
     twist = twist_of(standing.instance)
     costs = [node for _, node in twist.costs]
     # Either way of writing a cost may show what the other hides.
-    each = least([*costs, *(twist.joined(twist.series[node]) for node in costs)]).reshape(2, -1)
+    ways = [*costs, *(twist.joined(twist.series[node]) for node in costs)]
+    made = rewritten(ways, _signed)
+    each = np.fmax(least(ways), least([made[node] for node in ways])).reshape(2, -1)
     return float(lows.sum()) * (1 - 1e-12) if ((lows := np.fmax(*each)) >= 0).all() else None
+
+
+def _signed(node: Node, args: list[Node]) -> Node:
+    """Put ``abs`` around a sum that is never negative because ``exp(x) >= 1 + x`` and ``log(x) <= x - 1``."""
+    made = Node(node.op, tuple(args), node.data) if tuple(args) != node.args else node
+    if node.op != "sum" or not any(arg.op in ("exp", "log") for arg in args):
+        return made
+    tangents = [
+        (weight, total([(1.0, arg.args[0])], math.copysign(1, weight)))
+        if arg.op == ("exp" if weight > 0 else "log")
+        else (weight, arg)
+        for weight, arg in zip(node.data[0], args, strict=True)
+    ]
+    return Node("abs", (made,)) if least([total(tangents, node.data[1])])[0] >= 0 else made
 
 
 def least_cost(standing: Standing, ranges: Ranges) -> float | None:
@@ -69,9 +86,8 @@ def _ask(standing: Standing, ranges: Ranges, negative: bool) -> tuple[Policy | N
 
     Return it, or else the further cost below which there is proven to be none. Both may be None.
     """
-    twist = twist_of(standing.instance)
     try:
-        model = open_model(ranges, twist, standing.instance.integers)
+        model = open_model(ranges, standing.twist, standing.instance.integers)
         reference = model.reference.value
         model.objective.set_value(SCALE / reference * model.further_cost if negative else 0 * model.t_scaled)
         options = _NODES | {"limits/absgap": 0.0, "limits/primal": -SCALE * 1e-4}
@@ -81,7 +97,7 @@ def _ask(standing: Standing, ranges: Ranges, negative: bool) -> tuple[Policy | N
     except UnsupportedError:
         return None, None
     if results.termination_condition == TerminationCondition.provenInfeasible:
-        return None, None if badly_scaled(ranges, twist) else -_NOISE * reference
+        return None, -_NOISE * reference
     return None if results.incumbent_objective is None else found_in(model), None
 
 

@@ -1,6 +1,7 @@
 """How a proof under extensions stands: the best policy and bound so far, and the time that is left."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,6 +9,9 @@ import pyomo.environ as pyo
 from sc3opt.formulations.common import Model, cost_of, policy_of
 from sc3opt.methods.proof import Unfinished
 from sc3opt.methods.scip_link import ScipError, run_scip
+from sc3opt.problem.extension import twist_of
+from sc3opt.problem.extension.restating import relaxed
+from sc3opt.problem.extension.twist import Twist
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score, score
@@ -38,6 +42,11 @@ class Standing:
         self.best: Score | None = None
         self.bound, self.bounding = -math.inf, True
         self.details: dict[str, Any] = {"levels": 0, "models": 0, "nodes": 0}
+
+    @cached_property
+    def twist(self) -> Twist:
+        """The extensions as the models state them."""
+        return relaxed(twist_of(self.instance))
 
     @property
     def cutoff(self) -> float:

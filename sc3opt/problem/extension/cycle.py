@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.extension.judge import Cases
 from sc3opt.problem.limits import TOLERANCE
@@ -50,24 +51,25 @@ class Curves(NamedTuple):
         return np.sqrt(self.multiple[which] * t[:, None] + self.lead)
 
 
-def best_cycles(cases: Cases, curves: Curves, strict: Window, loose: Window) -> Floats:
+def best_cycles(cases: Cases, curves: Curves, strict: Window, loose: Window, proven: bool = False) -> Floats:
     """Return each policy's cheapest ``t`` that keeps the twist and the other limits, or NaN if none does.
 
     Those limits allow ``strict``, and with their tolerance ``loose``. As with them, the tolerance is used
-    only where it must be, or gains something.
+    only where it must be, or gains something. A search that does not end gives the best ``t`` that it met,
+    which serves a heuristic. If the answer must be ``proven``, it raises `UnsupportedError` instead.
     """
     low, high = cases.window()
     window = np.maximum(loose[0], low * (1 - _STRETCH)), np.minimum(loose[1], high * (1 + _STRETCH))
-    t, cost = _best(cases, curves, *window, _STRETCH)
+    t, cost = _best(cases, curves, *window, _STRETCH, proven)
     low, high = np.maximum(strict[0], low), np.minimum(strict[1], high)
     low = np.where(low <= high * (1 + _ROUNDING), np.minimum(low, high), low)
     if not cases.judge.classic or len(curves.price):
         low, high = np.maximum(low, t * (1 - 1e-6)), np.minimum(high, t * (1 + 1e-6))
-    exact, exact_cost = _best(cases, curves, low, high, _ROUNDING)
+    exact, exact_cost = _best(cases, curves, low, high, _ROUNDING, False)
     return np.where(exact_cost <= cost + _WORTH_STRETCHING * np.abs(cost), exact, t)
 
 
-def _best(cases: Cases, curves: Curves, low: Floats, high: Floats, stretch: float) -> Window:
+def _best(cases: Cases, curves: Curves, low: Floats, high: Floats, stretch: float, proven: bool) -> Window:
     """Return the best ``t`` in a window and its cost, or NaN for both."""
     t, cost = np.full((2, len(low)), np.nan)
     todo = (low <= high) & (low < np.inf) & (high > 0)
@@ -82,7 +84,12 @@ def _best(cases: Cases, curves: Curves, low: Floats, high: Floats, stretch: floa
     if len(which := np.flatnonzero(todo)):
         usual = np.clip(curves.usual, low, high)
         ends = np.maximum(low, usual / _REACH)[which], np.minimum(high, usual * _REACH)[which]
-        _search(cases, curves, which, *ends, stretch, t, cost)
+        if not _search(cases, curves, which, *ends, stretch, t, cost) and proven:
+            raise UnsupportedError(
+                "the search for a policy's best t did not end, so the policy has no score: the extension "
+                "leaves too many values of t that are nearly feasible, or nearly best. Give t bounds, or "
+                "state whole multiples with an integer variable"
+            )
     return np.where(np.isnan(cost), np.nan, t), cost
 
 
@@ -95,8 +102,11 @@ def _search(
     stretch: float,
     t: Floats,
     cost: Floats,
-) -> None:
-    """Branch and bound on ``t`` in interval arithmetic, improving ``t`` and ``cost`` in place."""
+) -> bool:
+    """Branch and bound on ``t`` in interval arithmetic, improving ``t`` and ``cost`` in place.
+
+    Return whether it is proven that no feasible ``t`` is cheaper.
+    """
 
     def offer(which: Ints, points: Floats) -> Floats:
         values = curves.at(which, points) + cases.at("cost", which, points)[0]
@@ -128,7 +138,7 @@ def _search(
         best = cost[which]
         hopeful = ~(least >= best - _ROUNDING * np.abs(best)) & ~np.isnan(least)
         if not len(order := np.flatnonzero(hopeful & (high > low * (1 + _ROUNDING / 4)))):
-            break
+            return True
         # Each policy's most hopeful cells go first: they find a cost that ends the others.
         order = order[np.lexsort((least[order], which[order]))]
         now = np.arange(len(order)) - np.searchsorted(which[order], which[order]) < min(
@@ -137,3 +147,5 @@ def _search(
         pieces = split(which[order[now]], low[order[now]], high[order[now]])
         pairs = zip((which, low, high, least), pieces, strict=True)
         which, low, high, least = (np.concatenate([old[order[~now]], new]) for old, new in pairs)
+    best = cost[which]
+    return bool(((least >= best - _WORTH_STRETCHING * np.abs(best)) | np.isnan(least)).all())

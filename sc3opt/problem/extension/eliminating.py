@@ -4,6 +4,7 @@ That covers counts of trucks, fixed charges and peaks, and spares the scorer a c
 """
 
 import math
+from typing import Any
 
 from sc3opt.problem.extension.nodes import Node, number, ordered, rewritten, total
 from sc3opt.problem.extension.tape import least
@@ -20,7 +21,8 @@ def eliminated(twist: Twist) -> Twist:
         return twist
     owned = rewritten(twist.roots, lambda node, args: node.op == "own" or any(args))
     floors = {node: [number(node.data.low)] * math.isfinite(node.data.low) for node in twist.own}
-    for row in twist.rows:
+    solved: dict[int, dict[str, Any]] = {}
+    for place, row in enumerate(twist.rows):
         body = row.body if row.body.op == "sum" else Node("sum", (row.body,), ((1.0,), 0.0))
         terms = [(weight, arg) for weight, arg in zip(body.data[0], body.args, strict=True) if owned[arg]]
         if len(terms) > 1 or any(arg.op != "own" for _, arg in terms):
@@ -30,6 +32,8 @@ def eliminated(twist: Twist) -> Twist:
                 floors[variable].append(
                     total([(-1 / weight, total([(1.0, body), (-weight, variable)], -end))])
                 )
+                if row.low != row.high:
+                    solved[place] = {"low": -math.inf} if weight > 0 else {"high": math.inf}
     if not floors or not all(floors.values()) or not _rising([cost for _, cost in twist.costs], owned):
         return twist
     values = {variable: _rounded(_greatest(ends), variable) for variable, ends in floors.items()}
@@ -39,7 +43,10 @@ def eliminated(twist: Twist) -> Twist:
             values.get(node) or (Node(node.op, tuple(args), node.data) if owned[node] else node)
         ),
     )
-    rows = [row._replace(body=made[row.body]) for row in twist.rows]
+    # The side that a variable was solved from holds by construction. Judging it would judge rounding.
+    rows = [
+        row._replace(body=made[row.body], **solved.get(place, {})) for place, row in enumerate(twist.rows)
+    ]
     homes = {node: name for name, root in _named(twist) for node in ordered([root]) if node.op == "own"}
     rows += [
         Row(homes[v], f"variable {v.data.name}", value, -math.inf, v.data.high) for v, value in values.items()

@@ -10,9 +10,10 @@ from sc3opt.problem.arrays import Flags, Floats, Ints
 from sc3opt.problem.extension.nodes import Node, number, slope, total
 from sc3opt.problem.extension.pacing import in_time
 from sc3opt.problem.extension.tape import Tape
-from sc3opt.problem.extension.twist import Twist, added, sides
+from sc3opt.problem.extension.twist import Twist, added, factors, sides
 from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.policy import INTEGERS
+from sc3opt.problem.tree import Tree
 
 _CLASSIC = (-1.0, 0.0, 1.0)
 
@@ -126,6 +127,12 @@ def pair_window(a: Floats, b: Floats, step: Any) -> tuple[Floats, Floats]:
         edge = np.abs(a / b) ** (1 / step)
     always, least, most = (a <= 0) & (b <= 0), (a > 0) & (b < 0), (a < 0) & (b > 0)
     return np.where(least, edge, np.where(always | most, 0.0, np.inf)), np.where(most, edge, np.inf)
+
+
+def value_of(tree: Tree, node: Node, integers: Mapping[str, Floats], t: float) -> float:
+    """Return the value of an integer or a cycle in one policy."""
+    parts = [integers[name][part] ** power for (name, part), power in factors(tree, *node.data)]
+    return float(np.prod(parts)) * (t if node.op == "cycle" else 1.0)
 
 
 def _untimed(node: Node) -> bool:

@@ -8,6 +8,9 @@ from sc3opt.problem.extension.pacing import STRIDE, check_deadline, in_time
 
 _Value = TypeVar("_Value")
 
+CANCELLED = 1e-14
+"""A sum this small beside its terms is zero but for rounding."""
+
 
 class Own(NamedTuple):
     """A variable that an extension declares."""
@@ -58,19 +61,23 @@ def number(value: float) -> Node:
 
 
 def total(terms: Iterable[tuple[float, Node]], constant: float = 0.0) -> Node:
-    """Return a weighted sum, with sums within it spread out."""
+    """Return a weighted sum, with sums within it spread out, and without what cancels but for rounding."""
     weights: dict[Node, float] = {}
     for weight, node in terms:
         if node.op == "sum":
-            constant += weight * node.data[1]
+            constant = _net(constant, weight * node.data[1])
             for arg, inner in zip(node.args, node.data[0], strict=True):
-                weights[arg] = weights.get(arg, 0.0) + weight * inner
+                weights[arg] = _net(weights[arg], weight * inner) if arg in weights else weight * inner
         else:
-            weights[node] = weights.get(node, 0.0) + weight
+            weights[node] = _net(weights[node], weight) if node in weights else float(weight)
     weights = {node: weight for node, weight in weights.items() if weight}
     if not constant and list(weights.values()) == [1.0]:
         return next(iter(weights))
     return Node("sum", tuple(weights), (tuple(weights.values()), constant))
+
+
+def _net(a: float, b: float) -> float:
+    return 0.0 if abs(a + b) < CANCELLED * (abs(a) + abs(b)) else a + b
 
 
 def product(left: Node, right: Node) -> Node:

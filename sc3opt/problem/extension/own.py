@@ -10,22 +10,30 @@ from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondi
 from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.extension.cycle import Curves
+from sc3opt.problem.extension.judge import value_of
 from sc3opt.problem.extension.nodes import Node, ordered, rewritten
+from sc3opt.problem.extension.restating import Rescaled
 from sc3opt.problem.extension.stating import add_own, add_row, check_statable, row_sizes, stated
 from sc3opt.problem.extension.tape import Tape
-from sc3opt.problem.extension.twist import ExtensionError, Twist, factors
+from sc3opt.problem.extension.twist import ExtensionError
 from sc3opt.problem.policy import INTEGERS
 from sc3opt.settings import OUT_OF_TIME, Deadline
 from sc3opt.solvers.scip import minimise
 
 _SCALE = 1e4
 _REACH = 1e5  # Where nothing else bounds it, t lies within this factor of its usual size.
-# Nodes, not seconds: a score must not depend on the machine.
-_OPTIONS = {"limits/absgap": 1e-9 * _SCALE, "limits/nodes": 100_000, "numerics/feastol": 1e-9}
+_OPTIONS = {
+    "limits/absgap": 1e-8 * _SCALE,
+    "limits/nodes": 100_000,  # Not seconds: a score must not depend on the machine.
+    "numerics/feastol": 1e-9,
+    # To repair an LP's solution, SCIP asks for a tolerance of 1e-12, and its LP solver prints a complaint.
+    # The bound does not rest on that solution, and the model's own rows still judge it.
+    "lp/checkprimfeas": False,
+}
 
 
 def best_own(
-    twist: Twist, integers: Sequence[Floats], curve: Curves, low: float, high: float, deadline: Deadline
+    restated: Rescaled, integers: Sequence[Floats], curve: Curves, low: float, high: float, deadline: Deadline
 ) -> tuple[float, Floats] | None:
     """Return the cheapest ``t`` from ``low`` to ``high`` and the own variables' values; None if none fit.
 
@@ -36,12 +44,11 @@ def best_own(
     UnsupportedError
         The deadline passed, or the problem is too hard. Values that may not be the best are never returned.
     """
-    check_statable(twist)
+    check_statable(twist := restated.twist)
     values, unit = dict(zip(INTEGERS, integers, strict=True)), float(np.clip(curve.usual[0], low, high))
 
     def usual(node: Node) -> float:
-        parts = [values[name][part] ** power for (name, part), power in factors(twist.tree, *node.data)]
-        return float(np.prod(parts)) * (unit if node.op == "cycle" else 1.0)
+        return value_of(twist.tree, node, values, unit)
 
     model = pyo.ConcreteModel()
     own = add_own(model, twist)
@@ -74,6 +81,8 @@ def best_own(
         task = f"the best values of the extension's variables ({names}) for one policy"
         if results.termination_condition == TerminationCondition.maxTimeLimit:
             raise UnsupportedError(f"{OUT_OF_TIME} while SCIP sought {task}")
+        if doubt := results.extra_info["doubt"]:
+            raise UnsupportedError(f"{task} are not proven, so it has no score. {doubt}")
         if results.termination_condition == TerminationCondition.iterationLimit:
             raise UnsupportedError(
                 f"SCIP could not prove {task} in {_OPTIONS['limits/nodes']:,} nodes, so the policy has no "
@@ -83,6 +92,9 @@ def best_own(
             f"SCIP finds no best values for the extension's variables ({names}); it ended with "
             f"{results.termination_condition.name}. Give them bounds that keep the cost at least 0"
         )
-    found = [np.clip(variable.value or 0.0, *node.data[2:]) for node, variable in own.items()]
-    whole = np.where([node.data.integer for node in own], np.round(found), found)
+    found = [
+        np.clip(scale * (own[new].value or 0.0), *node.data[2:])
+        for node, (scale, new) in restated.own.items()
+    ]
+    whole = np.where([node.data.integer for node in restated.own], np.round(found), found)
     return min(max(model.t.value * unit, low), high), whole

@@ -6,18 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.extension import twist_of
 from sc3opt.problem.extension.cycle import Curves, Window, best_cycles
 from sc3opt.problem.extension.eliminating import eliminated
-from sc3opt.problem.extension.judge import Cases, Judge
+from sc3opt.problem.extension.judge import Cases, Judge, value_of
 from sc3opt.problem.extension.nodes import rewritten
 from sc3opt.problem.extension.pacing import collector_paused, current_deadline
+from sc3opt.problem.extension.restating import Rescaled, rescaled
+from sc3opt.problem.extension.tape import Tape
 from sc3opt.problem.extension.twist import ExtensionError, Row, Twist
 from sc3opt.problem.forms import Form, cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
-from sc3opt.problem.policy import Policy
+from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.settings import Deadline
 
 _NOISE = 1e-9  # A further cost may be below zero by this part of the rest, as SCIP's values leave it.
@@ -85,6 +88,10 @@ def _scored_twist(instance: Instance) -> Twist:
     return instance.cached("scored twist", lambda: eliminated(twist_of(instance)))
 
 
+def _rescaled(instance: Instance) -> Rescaled:
+    return instance.cached("rescaled twist", lambda: rescaled(_scored_twist(instance)))
+
+
 def extended_costs(
     instance: Instance,
     cost_model: str,
@@ -122,7 +129,9 @@ def verdict(
     """Judge a policy whose other limits allow a ``t`` in ``strict``, or with their tolerance ``loose``."""
     twist, integers = _scored_twist(instance), [values[None].astype(np.float64) for values in policy.integers]
     windows = ((np.array([low]), np.array([high])) for low, high in (strict, loose))
-    judged = _judged(instance, cost_model, integers, *windows, policy.t and np.array([policy.t]))  # type: ignore
+    strictly, loosely = windows
+    t = None if policy.t is None else np.array([policy.t])
+    judged = _judged(instance, cost_model, integers, strictly, loosely, t, proven=True)
     shown, own = judged.shown[:, 0].tolist(), judged.own[0].tolist()
     if np.isnan(own).any():
         names = ", ".join(node.data.name for node in twist.own[:5])
@@ -157,6 +166,7 @@ def _judged(
     strict: Window,
     loose: Window,
     t: Floats | None,
+    proven: bool = False,
 ) -> _Judged:
     twist, curves = _scored_twist(instance), _curves(cost_form(instance, cost_model), integers)
     judge, own = _judge(instance), np.empty((len(curves.F), 0))
@@ -164,7 +174,7 @@ def _judged(
         t, own = _with_own(instance, cost_model, integers, curves, strict, loose, t)
     cases = judge.given(integers, own)
     if t is None:
-        t = best_cycles(cases, curves, strict, loose)
+        t = best_cycles(cases, curves, strict, loose, proven)
     if np.isnan(t).any():
         t = np.where(np.isnan(t), _nearest(cases, curves, strict), t)
 
@@ -173,9 +183,14 @@ def _judged(
     np.maximum.at(excess, judge.rows, cases.excess(t))
     excess[-1] = ~np.isfinite(further).all(axis=0)
     if twist.own:
-        _forgive_own(twist, shown, own, excess)
+        _forgive_own(_rescaled(instance).twist, shown, own, excess)
     allowed = (excess == 0).all(axis=0) & (loose[0] <= t) & (t <= loose[1])
-    for place, policy in np.argwhere(allowed & (further < -_NOISE * np.abs(base)))[:1].tolist():
+    for place, policy in np.argwhere(allowed & (further < -_NOISE * np.abs(base))).tolist():
+        if not _surely_negative(
+            twist, place, [values[policy] for values in integers], t[policy], own[policy]
+        ):
+            further[place, policy] = 0.0
+            continue
         k1, m1, k2, m2 = (values[policy] for values in integers)
         at = Policy(k1, m1, k2, m2, float(t[policy]))
         name, cost = twist.costs[place][0], further[place, policy]
@@ -184,6 +199,14 @@ def _judged(
             "A further cost must be at least 0 where the constraints hold: add a constant or a constraint"
         )
     return _Judged(t, base + further.sum(axis=0), excess, shown, own)
+
+
+def _surely_negative(twist: Twist, place: int, integers: list[Floats], t: float, own: Floats) -> bool:
+    """Say whether a cost is below zero by more than rounding explains, unlike ``exp(x) - 1 - x``."""
+    tape, values = Tape([twist.costs[place][1]]), dict(zip(INTEGERS, integers, strict=True))
+    known = dict(zip(twist.own, own, strict=True))
+    inputs = [known[node] if node in known else value_of(twist.tree, node, values, t) for node in tape.inputs]
+    return bool(tape.around(np.array(inputs)[:, None])[1][0, 0] < 0)
 
 
 def _curves(form: Form, integers: Sequence[Floats]) -> Curves:
@@ -217,13 +240,14 @@ def _with_own(
     from sc3opt.problem.extension.own import best_own
 
     twist, judge = _scored_twist(instance), _judge(instance)
+    restated = _rescaled(instance)
     # A result is scored once more after its method's time is up, and a search meets policies again.
     known: dict[Any, Any] = instance.cached("own variables", dict)
 
     def solved(values: list[Floats], curve: Curves, low: float, high: float) -> tuple[float, Floats] | None:
         key = cost_model, np.concatenate(values).tobytes(), low, high
         if (found := known.pop(key, False)) is False:
-            found = best_own(twist, values, curve, low, high, current_deadline.get() or Deadline(None))
+            found = best_own(restated, values, curve, low, high, current_deadline.get() or Deadline(None))
         known[key] = found
         for old in list(known)[: -2 * _REMEMBERED]:
             known.pop(old, None)
@@ -241,7 +265,8 @@ def _with_own(
                 continue
             # SCIP's t is only as good as its tolerances. For its other values, the exact one is found here.
             cases = judge.given([column[one] for column in integers], found[1][None])
-            exact = best_cycles(cases, curve, *((a[one], b[one]) for a, b in (strict, loose)))[0]
+            strictly, loosely = ((a[one], b[one]) for a, b in (strict, loose))
+            exact = best_cycles(cases, curve, strictly, loosely)[0]
             cycles[policy] = found[0] if np.isnan(exact) else exact
         if (found := solved(values, curve, cycles[policy], cycles[policy])) is not None:
             own[policy] = found[1]
@@ -249,10 +274,19 @@ def _with_own(
 
 
 def _forgive_own(twist: Twist, shown: Floats, own: Floats, excess: Floats) -> None:
-    """Take SCIP's word for rows with own variables, unless they are well off."""
+    """Take SCIP's word for rows with own variables, unless they are well off.
+
+    Then its tolerances have misled it, and the policy is not known to be infeasible either.
+    """
     loose = rewritten(twist.roots, lambda n, args: any(args) or n.op == "own")
     for place, row in enumerate(twist.rows):
         if loose[row.body]:
-            near = np.maximum(row.low - shown[place], shown[place] - row.high) <= TOLERANCE
+            unit = min(map(abs, row.body.data[0])) if row.body.op == "sum" else 1.0
+            near = np.maximum(row.low - shown[place], shown[place] - row.high) <= TOLERANCE * unit
             excess[place, near | (excess[place] <= _OWN_TOLERANCE)] = 0.0
+            if (excess[place] > 0)[~np.isnan(own).any(axis=1)].any():
+                raise UnsupportedError(
+                    f"SCIP's values for the extension's variables miss {row.label}, so the policy has no "
+                    "score. If the constraint has a big M, make that smaller"
+                )
     excess[-1, np.isnan(own).any(axis=1)] = 1.0

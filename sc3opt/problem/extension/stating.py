@@ -90,8 +90,24 @@ def row_sizes(twist: Twist, usual: Callable[[Node], float]) -> list[float]:
         end = min((abs(end) for end in (row.low, row.high) if 0 < abs(end) < math.inf), default=0.0)
         if all(map(math.isfinite, parts)) and end > whole / 1e3:
             whole = end
+        elif all(map(math.isfinite, parts)):
+            whole = _cap(row, terms) or whole
         sizes.append(whole or min((abs(weight) for weight, _ in terms), default=1.0))
     return sizes
+
+
+def _cap(row: Row, terms: list[tuple[float, Node]]) -> float:
+    """Return what terms in which nothing cancels may add up to, however large they usually are; or else 0."""
+    signs = {weight > 0 for weight, _ in terms}
+    if len(signs) != 1 or not 0 < (end := row.high if signs.pop() else -row.low) < math.inf:
+        return 0.0
+    constant = row.body.data[1] if row.body.op == "sum" else 0.0
+    inner = ordered((node for _, node in terms), lambda node: node.op == "exp")
+    cancels = any(
+        node.op in ("log", "sin", "cos") or (node.op == "sum" and min((*node.data[0], node.data[1])) < 0)
+        for node in inner
+    )
+    return 0.0 if cancels else end + abs(constant)
 
 
 def add_row(rows: Any, row: Row, body: Any, size: float, slack: float) -> bool:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sc3opt.problem.arrays import Floats, Ints
-from sc3opt.problem.extension.nodes import Node, ordered
+from sc3opt.problem.extension.nodes import CANCELLED, Node, ordered
 from sc3opt.problem.extension.pacing import in_time
 
-_CANCELLED = 1e-14  # A sum this small beside its terms is zero but for rounding.
+_ROUNDING = 1e-15  # What a few operations may change a value by, as a part of it.
 
 
 class _Step(NamedTuple):
@@ -61,6 +61,18 @@ class Tape:
                 low[made], high[made] = _over(op, low[args], high[args], data)
         return low[self._roots], high[self._roots]
 
+    def around(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """Enclose the values that the roots would have without rounding."""
+        low, high = self._room(inputs), self._room(inputs)
+        with np.errstate(all="ignore"):
+            for op, made, args, data in self._steps:
+                least, most = _over(op, low[args], high[args], data)
+                size = np.maximum(np.abs(least), np.abs(most)) + (op in ("log", "sin", "cos"))
+                if op == "sum":
+                    size = np.add.reduceat(np.abs(data[0]) * np.maximum(-low[args], high[args]), data[1])
+                low[made], high[made] = least - 2 * CANCELLED * size, most + 2 * CANCELLED * size
+        return low[self._roots], high[self._roots]
+
     def _room(self, inputs: Floats) -> Floats:
         values = np.empty((self.size, inputs.shape[1]))
         values[: len(inputs)], values[-1] = inputs, 1.0
@@ -89,7 +101,7 @@ def _step(nodes: list[Node], places: dict[Node, int]) -> _Step:
 
 def _sum(terms: Floats, firsts: Ints) -> Floats:
     sums = np.add.reduceat(terms, firsts)
-    return np.where(np.abs(sums) < _CANCELLED * np.add.reduceat(np.abs(terms), firsts), 0.0, sums)
+    return np.where(np.abs(sums) < CANCELLED * np.add.reduceat(np.abs(terms), firsts), 0.0, sums)
 
 
 def _at(op: str, args: Floats, data: Any) -> Floats:
@@ -102,12 +114,15 @@ def _at(op: str, args: Floats, data: Any) -> Floats:
         case "power":
             return np.where((x == 0) & (data < 0), np.nan, x**data)
         case "log":
-            return np.where(x > 0, np.log(x), np.nan)
+            return np.where(x > 0, np.where(np.abs(x - 1) < _ROUNDING, 0.0, np.log(x)), np.nan)
+        case "sin" | "cos":
+            value = getattr(np, op)(x)
+            return np.where(np.abs(value) < _ROUNDING * np.minimum(np.abs(x), 1e6), 0.0, value)
         case "if":
             return np.where(np.isnan(x), x, np.where(x >= 0, args[1], args[2]))
         case "floor" | "ceil":
             whole = np.round(x)
-            return np.where(np.abs(x - whole) < _CANCELLED * np.abs(x), whole, getattr(np, op)(x))
+            return np.where(np.abs(x - whole) < CANCELLED * np.abs(x), whole, getattr(np, op)(x))
     return getattr(np, op)(x)
 
 
@@ -125,12 +140,14 @@ def _over(op: str, lows: Floats, highs: Floats, data: Any) -> tuple[Floats, Floa
         case "power":
             return _power(low, high, data)
         case "log":
-            return np.where(high > 0, np.log(np.maximum(low, 0)), np.nan), _at(op, highs, data)
+            return np.where(high > 0, np.where(low <= 0, -np.inf, _at(op, lows, data)), np.nan), _at(
+                op, highs, data
+            )
         case "abs":
             return np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
         case "sin" | "cos":
             shift = math.pi / 2 if op == "sin" else 0.0
-            ends = getattr(np, op)(np.array([low, high]))
+            ends = np.array([_at(op, lows, data), _at(op, highs, data)])
             first, last = (low - shift) / (2 * math.pi), (high - shift) / (2 * math.pi)
             top, bottom = np.ceil(first) <= last, np.ceil(first - 0.5) <= last - 0.5
             return np.where(bottom, -1.0, ends.min(axis=0)), np.where(top, 1.0, ends.max(axis=0))

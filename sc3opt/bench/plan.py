@@ -77,7 +77,7 @@ class Series:
 
     def _runs(self) -> Iterator[Run]:
         for repeat in range(self.repeats):
-            job = Job(**vars(self.job) | {"seed": self.job.seed + repeat})
+            job = replace(self.job, seed=self.job.seed + repeat)
             for case in self.cases:
                 served = not self.reference or case.reference_method == self.label
                 if served and self.held_out in (None, case.held_out):

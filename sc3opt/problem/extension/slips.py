@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from itertools import pairwise
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from pyomo.core import expr
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component
 from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.kernel.base import ICategorizedObject
 
@@ -53,6 +55,8 @@ def misplaced(model: Any, used: Callable[[Any], bool]) -> Iterator[str]:
     families = (block for block in model.component_objects(pyo.Block) if block.is_indexed())
     for block in (*model.block_data_objects(active=True), *families):
         for name, held in vars(block).items():
+            if _is_range(held) and not used(held):
+                yield f"{_path(block, name)} {_BARE}"
             for value in () if name.startswith("_") else _contents(held):
                 if isinstance(value, expr.RelationalExpression | expr.BooleanExpression) and not used(value):
                     yield f"{_path(block, name)} {'holds what ' * (value is not held)}{_BARE}"
@@ -85,6 +89,17 @@ def _contents(held: Any) -> Iterator[Any]:
         elif isinstance(value, dict | list | tuple | set) and id(value) not in seen:
             seen.add(id(value))
             stack += value.values() if isinstance(value, Mapping) else value
+
+
+def _varies(value: Any) -> bool:
+    return isinstance(value, expr.NumericValue) and value.is_potentially_variable()
+
+
+def _is_range(value: Any) -> bool:
+    """Say whether a value is Pyomo's ``(low, body, high)``."""
+    if not (isinstance(value, tuple) and len(value) == 3 and _varies(value[1])):
+        return False
+    return all(end is None or isinstance(end, Real) for end in value[::2])
 
 
 def _states(value: Any) -> bool:
@@ -131,7 +146,7 @@ class Watch:
     @contextmanager
     def running(self) -> Iterator[None]:
         """Watch this thread. Pyomo's warnings pass, but it does not print the errors that it also raises."""
-        logger, thread = logging.getLogger("pyomo.core"), threading.get_ident()
+        thread = threading.get_ident()
 
         def wanted(record: logging.LogRecord) -> bool:
             return record.levelno < logging.ERROR or threading.get_ident() != thread
@@ -149,13 +164,16 @@ class Watch:
             setattr(owner, name, method)
 
         with _lock, ExitStack() as stack:
-            logger.addFilter(wanted)
-            stack.callback(logger.removeFilter, wanted)
+            for logger in map(logging.getLogger, ("pyomo.core", "pyomo.common.numeric_types")):
+                logger.addFilter(wanted)
+                stack.callback(logger.removeFilter, wanted)
             wrap(Component, "__init__", self._on_component)
             wrap(BlockData, "__setattr__", self._on_assignment)
             wrap(BlockData, "del_component", self._on_deletion)
             wrap(BlockData, "clone", self._on_clone)
             wrap(VarData, "unfix", self._on_unfix)
+            wrap(ParamData, "set_value", self._on_parameter)
+            wrap(pyo.Param, "__setitem__", lambda family, _, value: self._on_parameter(family, value))
             wrap(ConstraintData, "set_value", self._on_constraint)
             wrap(expr.Expr_ifExpression, "__init__", self._on_choice)
             for kind in _COMPARISONS:
@@ -199,6 +217,11 @@ class Watch:
     def _on_constraint(self, _: Any, expr: Any) -> None:
         self._used[id(expr)] = expr
 
+    def _on_parameter(self, parameter: Any, value: Any, *_: Any, **__: Any) -> None:
+        if _varies(value) and self._concerns_model(value):
+            name = printable(parameter.parent_component().name)
+            raise Fault(f"model.{name} is a Param, so it cannot hold a variable: use a pyo.Expression")
+
     def _on_choice(self, _: Any, args: tuple[Any, ...]) -> None:
         self._used[id(args[0])] = args[0]
 
@@ -231,9 +254,7 @@ class Watch:
             raise Fault(
                 f"{_path(block, name)} exists already: choose another name, or use a pyo.ConstraintList"
             )
-        if old.ctype is pyo.Param and isinstance(value, expr.NumericValue):
-            if value.is_potentially_variable():
-                raise Fault(f"{_path(block, name)} is a Param, so it cannot hold a variable")
+        if old.ctype is pyo.Param and isinstance(value, expr.NumericValue) and not _varies(value):
             value = pyo.value(value)  # After +=, it holds the Param itself.
         old.set_value(value)
         return True

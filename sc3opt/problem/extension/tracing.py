@@ -65,7 +65,10 @@ def trace(function: Callable[..., Any], name: str, instance: Any) -> Twist:
     except (Exception, SystemExit) as error:
         said = printable(" ".join(str(error).split())[:300])
         if "Cannot convert non-constant Pyomo" in said or "Implicit conversion of Pyomo" in said:
-            said = "a variable has no value here, so if, min, max and math's functions cannot take it"
+            said = (
+                "a variable has no value here, so if, and, or, !=, a <= x <= b, min, max and math's "
+                "functions cannot take it"
+            )
         cause = f"{type(error).__name__}: {said}{_place(error, function)}"
         raise ExtensionError(f"extension {name}(model, instance) failed with {cause}") from error
 

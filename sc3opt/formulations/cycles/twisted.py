@@ -15,6 +15,7 @@ from sc3opt.formulations.cycles.bilinear import PRODUCTS, bilinear_model, multip
 from sc3opt.formulations.cycles.indicators import Indicators
 from sc3opt.formulations.cycles.placing import Layout, separable, terms_in, values_of
 from sc3opt.problem.extension.nodes import Node, ordered
+from sc3opt.problem.extension.pacing import in_time
 from sc3opt.problem.extension.stating import add_own, add_row, row_sizes, stated
 from sc3opt.problem.extension.twist import Series, Twist, factors
 from sc3opt.problem.policy import INTEGERS
@@ -85,7 +86,7 @@ def twisted_bilinear(ranges: Ranges, twist: Twist) -> Model:
         if node.op in ("cycle", "integer"):
             known[node] = model.t if node.data[0] == "t" else model.component(node.data[0])[node.data[1]]
     made, block.rows = stated(twist.roots, known), pyo.ConstraintList()
-    for row, size in zip(twist.rows, sizes(ranges, twist), strict=True):
+    for row, size in zip(in_time(twist.rows), sizes(ranges, twist), strict=True):
         ranges.checkpoint()
         if not add_row(block.rows, row, made[row.body], size, SLACK):
             block.rows.add(model.t_scaled <= -1)
@@ -108,7 +109,7 @@ def add_twist(indicators: Indicators, layout: Layout, row_size: list[float]) -> 
         made = stated(series.values(), known)
         return {power: made[factor] * indicators.unit**power for power, factor in series.items()}
 
-    for row, series in layout.coupling:
+    for row, series in in_time(layout.coupling):
         indicators.add_row(stated_series(series, row_size[row]), row_size[row], slack=SLACK)
     _add_cost(model, indicators.joined(stated_series(layout.cost, model.reference.value)))
 

@@ -14,6 +14,7 @@ from sc3opt.methods.extended.standing import Standing, found_in
 from sc3opt.problem.extension import twist_of
 from sc3opt.problem.extension.judge import size_of
 from sc3opt.problem.extension.nodes import Node, rewritten, total
+from sc3opt.problem.extension.pacing import in_time
 from sc3opt.problem.extension.scoring import extended_costs, needs_solver
 from sc3opt.problem.extension.tape import least
 from sc3opt.problem.extension.twist import sides
@@ -68,12 +69,14 @@ def least_cost(standing: Standing, ranges: Ranges) -> float | None:
 def impossible(standing: Standing, ranges: Ranges) -> bool:
     """Say whether it is proven that no policy is feasible. A policy that is found instead is offered."""
     twist = twist_of(standing.instance)
-    every = [series for row in twist.rows for series in sides(row, twist.series[row.body]) if series]
+    every = [series for row in in_time(twist.rows) for series in sides(row, twist.series[row.body]) if series]
     # Dividing by a power of t keeps the sign.
     shifted = [
-        twist.joined({p - end(s): factor for p, factor in s.items()}) for s in every for end in (min, max)
+        twist.joined({p - end(s): factor for p, factor in s.items()})
+        for s in in_time(every)
+        for end in (min, max)
     ]
-    if (least(shifted) > 1e-6 * least([size_of(node) for node in shifted])).any():
+    if (least(shifted) > 1e-6 * least([size_of(node) for node in in_time(shifted)])).any():
         return True
     policy, none_below = _ask(standing, ranges, negative=False)
     if policy is not None:

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from sc3opt.errors import UnsupportedError
 from sc3opt.problem.extension.nodes import Node, ordered, rewritten
+from sc3opt.problem.extension.pacing import in_time
 from sc3opt.problem.extension.tape import Tape
 from sc3opt.problem.extension.twist import Row, Twist
 
@@ -44,7 +45,7 @@ def add_own(block: Any, twist: Twist) -> dict[Node, Any]:
 def stated(roots: Iterable[Node], known: Mapping[Node, Any]) -> dict[Node, Any]:
     """Return the nodes as Pyomo expressions. ``known`` has those of the variables, and may have more."""
     made = dict(known)
-    for node in ordered(roots, known.__contains__):
+    for node in in_time(ordered(roots, known.__contains__)):
         if node in made:
             continue
         args = [made[arg] for arg in node.args]
@@ -79,7 +80,7 @@ def row_sizes(twist: Twist, usual: Callable[[Node], float]) -> list[float]:
 
     with np.errstate(all="ignore"):
         known, sizes = rewritten(twist.roots, size), []
-    for row in twist.rows:
+    for row in in_time(twist.rows):
         terms = (
             list(zip(row.body.data[0], row.body.args, strict=True))
             if row.body.op == "sum"

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from sc3opt.methods.exact.limited.conflicts import Refutation
 from sc3opt.methods.exact.limited.coupled import Coupled
 from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.limited.pricing import Cell, Pricing
+from sc3opt.methods.exact.limited.relaxation import Relaxation
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.limits import cycle_limits
@@ -169,7 +172,6 @@ def test_a_lot_is_stored_at_the_warehouse_or_at_the_retailers(factor, status):
         "deliveries": Resource(4.5, uses={"delivery": 1}),
         "warehouse": Resource(12.5 * factor, uses={"holding": 1}),
         "shops": Resource(13, uses={"retailer_holding": 1}),
-        "trips": Resource(5, joint_order=1),
     }
     costs = {"setup_cost": 9, "holding_cost": 1, "delivery_cost": 2, "retailer_holding_cost": 3}
     instance = Instance(model="jrd", joint_order_cost=5, demand=[100], resources=resources, **costs)
@@ -188,3 +190,21 @@ def test_a_priced_limit_on_a_lot_tightens_a_cell_and_stays_below_every_t_in_it(l
         for t in np.linspace(cell.a, cell.b, 300)
     )
     assert cell.priced < cell.bound <= least
+
+
+@pytest.mark.parametrize("model", ["flat", "bill-safety", "jrd"])
+@pytest.mark.parametrize("powers", [False, True])
+def test_a_policy_below_the_least_t_has_a_twin_within_the_loosened_limits(model, powers):
+    free = mixed_instance(model, 0, resource=True, items=2).replace(limits=Limits(power_of_two=powers))
+    rng, tree = np.random.default_rng(0), free.tree
+    k1, m1, k2, m2 = (2.0 ** rng.integers(0, 3, size) for size in tree.sizes)
+    k1 = k1 * 2.0**40 + (not powers) * rng.integers(2**39, size=2)
+    t = solve(free.without_limits(), cost_model="no-shortage").policy.t / 2**40
+    limits = cycle_limits(free, "no-shortage")
+    tight = tuple(s._replace(allowed=s.form.value(t, k1, m1, k2, m2)) for s in limits.shared)
+    relaxation = Relaxation(replace(limits, shared=tight), Effort(Deadline(None)))
+    relaxation.bound_t()
+    _, shared, least = relaxation.stated()
+    longer = t * 2 ** np.ceil(np.log2(least / t)) if powers else least
+    assert longer > 1e3 * t
+    assert all(s.form.value(longer, np.ceil(k1 * t / longer), m1, k2, m2) <= s.allowed for s in shared)

@@ -22,7 +22,7 @@ class Refutation:
     """A search for any policy at all, which can be resumed. ``witness`` holds integers that may be one."""
 
     def __init__(self, limits: CycleLimits, effort: Effort) -> None:
-        self._limits, self._effort, self._relaxation = limits, effort, Relaxation(limits, effort)
+        self._effort, self._relaxation = effort, Relaxation(limits, effort)
         self.witness: Integers | None = None
         self._found: Integers | None = None
         self._search = self._started() if self._relaxation.shared else None
@@ -36,7 +36,10 @@ class Refutation:
         """Go on for this much work at most, and say whether the limits are proven to conflict."""
         end = self._effort.spent + work
         while self._search is not None and not self.finished and self._effort.spent < end:
-            if self._found is None:
+            if self._found is None and self._search.sinking:
+                self._relaxation.bound_t()
+                self._search = self._started()
+            elif self._found is None:
                 self._search.step()
             else:
                 self.witness, self._found = self._relaxation.examine(self._found), None
@@ -48,7 +51,7 @@ class Refutation:
         return self._found is None and self._search.bound >= self._ceiling
 
     def _started(self) -> Search:
-        self._shared, shortest_t = self._relaxation.stated()
+        self._limits, self._shared, shortest_t = self._relaxation.stated()
         self._ceiling = len(self._shared) * (1 + 1e-9)
         problem = Coupled(weighted(self._shared, np.ones(len(self._shared))), self._limits, self._shared)
         search = Search(problem, self._judge, self._effort, 0.0, 1, self._ceiling, shortest_t)

@@ -4,8 +4,8 @@ Without the cost, two things could go on for ever.
 
 * An integer grows, and every use falls. The terms that it lowers are dropped. The order cycles below it can
   then have any length, and cuts stand in for what they use.
-* Under ``power_of_two``, ``t`` halves while the lots stay. So ``t`` gets a least value, and the limits are
-  loosened by all that a shorter one could save.
+* ``t`` shrinks while the lots stay. Prices alone bound the shortest cycles, without ``power_of_two``. Where
+  that is not enough, ``t`` gets a least value, and the limits are loosened by all that a shorter could save.
 """
 
 import math
@@ -21,6 +21,7 @@ from sc3opt.problem.limits import CycleLimits, Limit
 from sc3opt.problem.policy import LARGEST_INTEGER
 
 _MOST_CUTS = 24
+_SLACK = 1e-2  # The fraction by which the limits are first loosened for a least t.
 _ENDLESS = 1e60  # Stands for a t that is best when infinite.
 _UNDECIDED = 1e-11  # Uses this close to their limits are left to the scorer.
 
@@ -65,20 +66,31 @@ class Relaxation:
             for side in (0, 1)
         )
         self._cuts: list[Floats] = []
-        self._slack = 1e-2 if limits.power_of_two else 0.0
+        self._slack = _SLACK if limits.power_of_two else 0.0
 
-    def stated(self) -> tuple[list[Limit], float]:
-        """Return the limits with the cuts so far, and the shortest ``t`` that needs a look."""
+    def bound_t(self) -> None:
+        """Give ``t`` a least value from now on."""
+        self._slack = _SLACK
+
+    def stated(self) -> tuple[CycleLimits, list[Limit], float]:
+        """Return limits that bound the cycles, the shared ones with the cuts so far, and the least ``t``."""
+        limits = self._limits
         shared = [limit._replace(allowed=limit.allowed * (1 + self._slack)) for limit in self.shared]
         for weights in self._cuts:
             left = self._left(weights) + self._slack
             shared.append(Limit("cut", weighted(self.shared, weights), max(left, 1e-6)))
         if not self._slack:
-            return shared, 0.0
-        t = min(self._limits.longest_t, float(self._limits.caps.min()), 1e30) / 2
-        while any(_saved_below(limit.form, t) > 0.99 * self._slack * limit.allowed for limit in self.shared):
+            return limits, shared, 0.0
+        t = min(limits.longest_t, float(limits.caps.min()), 1e30) / 4
+        room = 0.99 * self._slack * np.array([limit.allowed for limit in self.shared])
+        if limits.power_of_two:
+            while (np.array([_rise_by_doubling(limit.form, t) for limit in self.shared]) > room).any():
+                t /= 2
+            return limits, shared, t / 2
+        t = min(t, self._slack * float(limits.caps.min()))
+        while (self._rise_by_rounding(t) > room).any():
             t /= 2
-        return shared, t / 2
+        return CycleLimits(limits.shortest, limits.caps + t, False, tuple(shared)), shared, t
 
     def examine(self, integers: Integers) -> Integers | None:
         """Turn integers that meet the `stated` limits into a policy's, or tighten those and return None.
@@ -87,6 +99,9 @@ class Relaxation:
         """
         if meets(self._limits, self._limits.shared, integers):
             return integers
+        if self._slack > _UNDECIDED and not meets(self._limits, (), integers):
+            self._slack /= 4
+            return None
         weights, least, t = self._balanced(integers)
         if least <= 1 + _UNDECIDED or len(self._cuts) == _MOST_CUTS:
             return self._grown(integers, weights, t)
@@ -98,6 +113,35 @@ class Relaxation:
         elif not self._slack:
             return integers
         return None
+
+    def _rise_by_rounding(self, t: float) -> Floats:
+        """Return the most that each use rises when a shorter cycle becomes ``t``, with ``T`` rounded up.
+
+        No cycle shrinks, and ``T`` and ``q1`` grow by ``t`` at most. Where ``T`` is ``long`` or more, the
+        supplier's cycles grow in proportion. Elsewhere ``U`` is rounded up too, by at most ``long + t``.
+        """
+        tree, caps, forms = self._tree, self._limits.caps, [limit.form for limit in self.shared]
+        allowed, finite = (
+            np.array([limit.allowed for limit in self.shared]),
+            np.where(caps < math.inf, caps, 0),
+        )
+        # Negative stock aside, the terms of a use are positive. So none is above this.
+        most = allowed + [max(-f.floor[0], 0) * t + np.maximum(-f.floor[1], 0) @ finite for f in forms]
+        fixed = np.array([form.T.f + tree.per_item(form.q1.f) for form in forms])
+        long = 2 * t / self._slack * float((most / allowed).max())
+        short = tree.to_components(
+            np.maximum(self._limits.shortest, (fixed / most[:, None]).max(axis=0)) < long
+        )
+        rises = []
+        for form, top in zip(forms, most, strict=True):
+            own = max(form.t.g, 0.0) + np.abs(form.T.g).sum() + np.maximum(form.q1.g, 0).sum()
+            supplier = (form.U.g + tree.per_component(form.q2.g)) * (long + t)
+            rise = own * t
+            if form.safety is not None:
+                rise += sum((root.at(t) - root.at(0.0)).sum() for root in form.safety[:2])
+                supplier += form.safety.U.at(long + t) - form.safety.U.at(0.0)
+            rises.append(rise + supplier[short].sum() + supplier.any() * top * t / long)
+        return np.array(rises)
 
     def _left(self, weights: Floats) -> float:
         """Return what the dropped order cycles leave of this mean of the limits, at most."""
@@ -170,7 +214,7 @@ def weighted(shared: Sequence[Limit], weights: Floats) -> Form:
     return priced(_nothing(shared[0].form), fractions)
 
 
-def _saved_below(form: Form, t: float) -> float:
+def _rise_by_doubling(form: Form, t: float) -> float:
     """Return the most that a use rises when a shorter cycle is doubled until it lies from ``t / 2`` to ``t``.
 
     Each ``T`` and ``U`` stays, or is doubled along with the cycle once it equals it. Each ``q1`` and ``q2``

@@ -59,6 +59,9 @@ class Search:
         self.cost, self.gap, self.nodes, self.steps = ceiling, gap, 0, 0
         # The choices within this fraction of a bound are few enough to be tried at once.
         self._depth = min(1e-3, 0.1 / len(problem.cost) ** 2)
+        self._precision = 0.05 * self._depth
+        if ceiling < math.inf:  # The target will not fall, so small steps towards it gain nothing.
+            self._depth = max(self._depth, min(0.05, 0.2 / problem.cost.tree.materials**2))
         self._first_t = t = max(_first_t(problem), 2 * shortest_t)
         prices = np.zeros(len(problem.shared))
         self._open = [Cell(problem, shortest_t, t, prices), Cell(problem, t, problem.longest_t, prices)]
@@ -81,6 +84,11 @@ class Search:
     def finished(self) -> bool:
         """Whether no step is left that could raise the bound to within the gap."""
         return not self._open or self._open[0].bound >= self._target()
+
+    @property
+    def sinking(self) -> bool:
+        """Whether the next step is on the shortest cycles, though these are already very short."""
+        return bool(self._open) and self._open[0].a == 0 and self._open[0].b < 1e-3 * self._first_t
 
     def start(self) -> None:
         """Bound the first two cells, and look for a policy."""
@@ -132,7 +140,7 @@ class Search:
 
     def _price(self, cell: Cell, level: float = -math.inf) -> None:
         try:
-            self._pricing.raise_bound(cell, self._target, 0.05 * self._depth)
+            self._pricing.raise_bound(cell, self._target, self._precision)
         except UnsupportedError as error:
             self.failure, cell.failures = error, cell.failures + 1
             return

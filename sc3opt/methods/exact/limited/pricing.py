@@ -119,7 +119,8 @@ class Pricing:
         """
         allowed = cell.problem.allowed[1:]
         cell.planes = [p for p in cell.planes if cell.tail or (p.low <= cell.b and p.high >= cell.a)]
-        prices, reached, found = cell.prices, -math.inf, []
+        prices, reached = cell.prices, -math.inf
+        found: list[Choices] = []
         for _ in range(8 + 12 * len(allowed)):
             if not self._bounded(cell, prices):
                 safe = cell.prices if cell.priced > -math.inf else 0 * prices

@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 from sc3opt.problem.extension.nodes import Node, power, product, rewritten, total
+from sc3opt.problem.extension.pacing import in_time
 from sc3opt.problem.extension.tape import least
 from sc3opt.problem.extension.twist import Row, Twist
 from sc3opt.problem.limits import FORGIVEN
@@ -55,7 +56,7 @@ def relaxed(twist: Twist) -> Twist:
 
     It allows every policy that the scorer accepts, at the same cost.
     """
-    return rescaled(dataclasses.replace(twist, rows=tuple(map(_inverted, twist.rows)))).twist
+    return rescaled(dataclasses.replace(twist, rows=tuple(map(_inverted, in_time(twist.rows))))).twist
 
 
 def _terms(node: Node) -> list[tuple[float, Node]]:
@@ -75,11 +76,11 @@ def _extreme(scale: float) -> bool:
 def _units(twist: Twist) -> dict[Node, float]:
     """Size each continuous variable by the terms beside it in the first row with any, or by its bounds."""
     sizes: dict[Node, float] = {}
-    for row in twist.rows:
+    for row in in_time(twist.rows):
         terms = _terms(row.body)
-        if others := [abs(weight) for weight, node in terms if node.op != "own"]:
+        if largest := max((abs(weight) for weight, node in terms if node.op != "own"), default=0.0):
             for weight, node in terms:
-                sizes.setdefault(node, max(others) / abs(weight))
+                sizes.setdefault(node, largest / abs(weight))
     units = {}
     for node in twist.own:
         ends = [abs(end) for end in (node.data.low, node.data.high) if 0 < abs(end) < math.inf]

@@ -79,6 +79,15 @@ def test_a_tiny_argument_gives_the_optimum_or_no_claim(rule, restating, monkeypa
         assert (result.status, "cannot be trusted" in result.notes[0]) == ("feasible", True)
 
 
+def test_a_constraint_that_overflows_does_not_hold():
+    instance = TWO.extend(limited(lambda m: pyo.exp(m.k1[1]) <= 100))
+    assert [sc3opt.score(instance, sc3opt.Policy([1, k])).feasible for k in (4, 5, 800)] == [
+        True,
+        False,
+        False,
+    ]
+
+
 def test_an_argument_that_must_be_tiny_is_not_infeasible():
     instance = ONE.extend(
         limited(

@@ -85,7 +85,8 @@ class Cases:
     def _plain_excess(self) -> Floats:
         value = self.factors["plain"]
         with np.errstate(all="ignore"):
-            return np.where(value <= TOLERANCE * self.factors["size"], 0.0, value / self.factors["size"])
+            holds = (value <= TOLERANCE * self.factors["size"]) & (value < np.inf)
+            return np.where(holds, 0.0, value / self.factors["size"])
 
     def window(self) -> tuple[Floats, Floats]:
         """Return the least and greatest ``t`` that all but the rest allow; the first is infinite if none."""

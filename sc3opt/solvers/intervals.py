@@ -107,6 +107,7 @@ class Graph:
         self.operations: list[Value] = []
         self.rows: dict[Value, Ends] = {}
         self._known: dict[int, Value] = {}
+        self._scales: dict[Value, float] = {}  # The constant factors that were taken out of products.
         self._kept: list[Any] = []  # So that no other expression gets a known id.
 
     def add_row(self, body: Any, low: float, high: float, weight: float = 1.0) -> Value:
@@ -165,7 +166,9 @@ class Graph:
                 value = self._known[id(term)] = self._nonlinear(term)
                 self._kept.append(term)
                 weights[value] = weight
-        weights = {value: float(weight) for value, weight in weights.items() if weight}
+        weights = {
+            value: float(weight) * self._scales.get(value, 1.0) for value, weight in weights.items() if weight
+        }
         return self._operation("sum", list(weights), (list(weights.values()), float(constant)))
 
     def _nonlinear(self, term: Any) -> Value:
@@ -176,9 +179,11 @@ class Graph:
             value.integer = term.is_integer()
             self.variables.append(value)
             return value
-        first = self._argument(term.args[0])
         if isinstance(term, expr.ProductExpression):
-            return self._operation("product", [first, self._argument(term.args[1])])
+            scales, factors = zip(*map(self._factor, term.args), strict=True)
+            self._scales[value := self._operation("product", factors)] = math.prod(scales)
+            return value
+        first = self._argument(term.args[0])
         if isinstance(term, expr.DivisionExpression):
             return self._operation(
                 "product", [first, self._operation("power", [self._argument(term.args[1])], -1.0)]
@@ -186,7 +191,7 @@ class Graph:
         if isinstance(term, expr.PowExpression):
             if _fixed(term.args[1]) and (exponent := float(pyo.value(term.args[1]))):
                 return self._operation("power", [first], exponent)
-            factors = [self._operation("log", [first]), self._argument(term.args[1])]
+            factors = (self._operation("log", [first]), self._argument(term.args[1]))
             return self._operation("exp", [self._operation("product", factors)])
         match name := term.getname():
             case "sqrt":
@@ -194,6 +199,15 @@ class Graph:
             case "log10":
                 return self._operation("sum", [self._operation("log", [first])], ([1 / math.log(10)], 0.0))
         return self._operation(name, [first])
+
+    def _factor(self, term: Any) -> tuple[float, Value]:
+        """Split off a factor's greatest coefficient. SCIP multiplies out, so a factor's unit does no harm."""
+        value = self._sum(term)
+        weights, constant = self.operations.pop().data
+        if len(weights) == 1 and not constant:
+            return weights[0], value.args[0]
+        scale = max(map(abs, (*weights, constant))) or 1.0
+        return scale, self._operation("sum", value.args, ([w / scale for w in weights], constant / scale))
 
     def _argument(self, term: Any) -> Value:
         value = self._sum(term)

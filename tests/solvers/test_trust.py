@@ -52,6 +52,7 @@ def test_a_feasible_model_with_extreme_values_gets_no_claim(row, bounds, words):
         (lambda m: pyo.log(m.x) >= 0, lambda m: m.n + m.x, {}, 2),  # The row keeps x from 0.
         (lambda m: m.n >= 2, lambda m: m.n + m.x + 1 / m.x, {"x": (0, None)}, 4),  # The objective does.
         (lambda m: m.n >= 2, lambda m: pyo.exp(m.n) + m.x, {"n": (1, None)}, math.e**2),
+        (lambda m: m.x >= 1, lambda m: 1e10 * ((1e-10 * m.x + 1e-10) * m.n), {}, 2),  # The units cancel.
         (lambda m: pyo.sqrt(m.x) + m.n >= 1, lambda m: m.n + m.x, {}, 1),
         (lambda m: pyo.exp(m.n) + m.x <= 2, lambda m: 1 / m.x, {"n": (1, None)}, math.inf),
     ],

@@ -5,7 +5,7 @@
 Instances with a slow supplier are solved under both cost models. A FAULT is a wrong answer: a cost off by
 more than a relative 1e-6, a bound above a known cost, a false "infeasible", a rejected certificate or an
 error. An OPEN answer is right but lacks its proof. The exit code is 1 after a fault, and else 3 if an answer
-is open. The tests run a few seeds of this sweep.
+is open. `exact` runs both compiled and interpreted. The tests run a few seeds of this sweep.
 """
 
 import argparse
@@ -20,11 +20,13 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
+from sc3opt.compiling import compile_now
 from tests.proofs.sweep import PARTS
 from tests.proofs.tally import Tally
 
 
 def run_seed(part, options, seed):
+    compile_now()
     with open(options.log, "a") as log:
 
         def announce(name):

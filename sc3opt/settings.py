@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import time
 from numbers import Integral, Real
 
@@ -37,18 +38,60 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _Pause:
+    """A context in which `clock` stands still. It may be nested, and entered by several threads."""
+
+    def __init__(self) -> None:
+        self.state = (math.inf, 0.0)  # When the present pause began, and the length of all earlier ones.
+        self.seconds = 0.0  # The latter again, for loops that have no time to call `clock`.
+        self._lock, self._depth = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._depth += 1
+            if self._depth == 1:
+                self.state = (time.perf_counter(), self.state[1])
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            if not self._depth:
+                self._resume()
+
+    def _resume(self) -> None:
+        since, paused = self.state
+        self.seconds = paused + max(time.perf_counter() - since, 0.0)
+        self.state = (math.inf, self.seconds)
+
+    def after_fork(self) -> None:
+        """End the pauses of threads that a child process does not have."""
+        self._lock, self._depth = threading.Lock(), 0
+        self._resume()
+
+
+off_the_clock = _Pause()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=off_the_clock.after_fork)
+
+
+def clock() -> float:
+    """Return the seconds by which methods are timed and limited: all but those spent `off_the_clock`."""
+    now, (since, paused) = time.perf_counter(), off_the_clock.state
+    return (now if now < since else since) - paused
+
+
 class Deadline:
     """A time limit that starts running when it is made."""
 
     def __init__(self, seconds: float | None) -> None:
-        self._end = math.inf if seconds is None else time.perf_counter() + seconds
+        self._end = math.inf if seconds is None else clock() + seconds
 
     @property
     def remaining(self) -> float:
         """Seconds left; infinity without a limit."""
-        return max(self._end - time.perf_counter(), 0.0)
+        return max(self._end - clock(), 0.0)
 
     @property
     def passed(self) -> bool:
         """Whether the time is up."""
-        return time.perf_counter() >= self._end
+        return clock() >= self._end

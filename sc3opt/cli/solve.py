@@ -1,7 +1,6 @@
 """``sc3opt solve``."""
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +13,7 @@ from sc3opt.cli.common import PATH, say
 from sc3opt.cli.show.stdout import guarded_stdout
 from sc3opt.cli.solve_request import choose_method, parse_box, parse_settings
 from sc3opt.errors import IllPosedError, UnsupportedError
+from sc3opt.settings import clock
 from sc3opt.text import quoted
 
 if TYPE_CHECKING:
@@ -146,10 +146,10 @@ def solve(
                 result = _attempt(
                     groups[group], loaded, cost_model, parameters, share, seed, threads, no_limit_costs
                 )
-                started = time.perf_counter()
+                started = clock()
                 answers[group] = result, _limit_costs(result, 0.0 if no_limit_costs else share, threads)
             if left is not None:
-                left -= result.seconds + time.perf_counter() - started
+                left -= result.seconds + clock() - started
 
     if group_by is not None:
         _report_groups(
@@ -194,13 +194,13 @@ def _attempt(
 
     if seconds is not None and instance.has_limits and method.proves and not no_limit_costs:
         seconds -= min(_PRICING_SHARE * seconds, _PRICING_SECONDS)
-    started = time.perf_counter()
+    started = clock()
     try:
         return attempt(
             instance, method, cost_model, parameters, time_limit=seconds, seed=seed, threads=threads
         )
     except MethodError as error:
-        seconds = time.perf_counter() - started
+        seconds = clock() - started
         return Result(method.name, cost_model, "no-solution", None, None, seconds, notes=(str(error),))
 
 

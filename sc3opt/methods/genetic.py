@@ -25,7 +25,7 @@ from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.evaluator import Evaluation, Evaluator
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import Outcome
-from sc3opt.settings import Deadline, whole_number
+from sc3opt.settings import Deadline, clock, whole_number
 
 # Without its compiled modules, none of which is used here, pymoo prints advice on standard output.
 Config.warnings["not_compiled"] = False
@@ -149,7 +149,7 @@ def genetic(
     def search(evaluator: Evaluator, details: dict[str, Any]) -> None:
         details["starts"], improved = 0, -patience
         while (used := evaluator.evaluations) < evaluations:
-            began = time.perf_counter()
+            began = clock()
             if used - improved >= patience:
                 algorithm = _algorithm(encoding, population, rng)
                 details["starts"] += 1
@@ -165,7 +165,7 @@ def genetic(
             _tell(algorithm, brood, encoding.encode(integers, found.t), found)
             if (top := min(zip(found.violation, found.cost, strict=True))) < record:
                 record, improved = top, evaluator.evaluations
-            if deadline.remaining < time.perf_counter() - began:
+            if deadline.remaining < clock() - began:
                 break
 
     return run_search("the genetic algorithm", search, instance, cost_model, time_limit, evaluations)

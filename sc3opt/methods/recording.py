@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from itertools import chain
-from time import perf_counter
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from sc3opt.errors import listing
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import score_unwatched
+from sc3opt.settings import clock
 
 MOST_POINTS = 1_000
 """A longer trace is thinned to this, once the run has ended."""
@@ -64,12 +64,12 @@ class Recorder:
         self.points: list[Point] = []
         self.evaluations: int | None = None
         self.counting = self.stopped = self.refusal = ""
-        self.started = perf_counter()
+        self.started = clock()
 
     @property
     def seconds(self) -> float:
         """The time so far."""
-        return perf_counter() - self.started
+        return clock() - self.started
 
     @property
     def spent(self) -> str:
@@ -94,7 +94,7 @@ class Recorder:
 
     def improved(self, policy: Policy, cost: float, evaluations: int) -> None:
         """Take an evaluator's new best. This is on a heuristic's hot path."""
-        self.evaluations, seconds = evaluations, perf_counter() - self.started
+        self.evaluations, seconds = evaluations, clock() - self.started
         if cost < self.cost and (seconds <= self.time_limit or self.best is None):
             self.add(policy, cost, seconds)
 

@@ -69,7 +69,7 @@ BUILT_IN = {
 
 @dataclass(frozen=True)
 class Method:
-    """A loaded method: imported and, where it has a kernel, compiled.
+    """A method that has been imported.
 
     Attributes
     ----------
@@ -114,7 +114,7 @@ class Method:
         return tuple(name for name in self._keywords if name not in SETTINGS)
 
     def prepare(self, instance: Instance) -> None:
-        """Import, and so compile, what a built-in method needs for this kind of instance alone."""
+        """Import what a built-in method needs for this kind of instance alone."""
         for feature, module in BUILT_IN[self.name].needs.items() if self.built_in else ():
             if feature in instance.features:
                 import_module(f"sc3opt.methods.{module}")

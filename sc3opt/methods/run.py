@@ -1,10 +1,10 @@
 """Running one method on one instance, and judging what it returns."""
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,13 @@ from sc3opt.errors import InputError, PolicyError, listing
 from sc3opt.methods.calling import call
 from sc3opt.methods.recording import Recorder, latest, thinned
 from sc3opt.methods.registry import Method, check_takes, default_method, resolve
-from sc3opt.problem.evaluator import warm_up
 from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.outside import SOLVE, notice
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome, Result, Status
 from sc3opt.problem.scorer import Score, score
-from sc3opt.settings import OUT_OF_TIME, positive_number, whole_number
+from sc3opt.settings import OUT_OF_TIME, clock, positive_number, whole_number
 from sc3opt.text import quoted
 
 _SAME_COST = 1e-10  # An evaluator and the scorer round differently.
@@ -124,16 +123,16 @@ def conclude(instance: Instance, method: Method, outcome: Outcome, recorder: Rec
 def _load(
     method: str | Callable[..., Any] | Method, instance: Instance, parameters: Mapping[str, Any]
 ) -> Method:
-    """Import and compile a method. That counts neither in its time nor in that of a method that calls it."""
-    started = time.perf_counter()
+    """Import a method. That counts neither in its time nor in that of a method that calls it."""
+    started = clock()
     loaded = resolve(method)
     loaded.check_parameters(parameters)
     check_takes(loaded.name, loaded.takes, instance)
     loaded.prepare(instance)
     if loaded.wants_evaluator(parameters):
-        warm_up()
+        import_module("sc3opt.problem.evaluator.core")
     for recorder in _running.get():
-        recorder.started += time.perf_counter() - started
+        recorder.started += clock() - started
     return loaded
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from sc3opt.errors import InputError
 from sc3opt.methods import progress
-from sc3opt.problem.evaluator import BudgetSpent, Evaluator, warm_up
+from sc3opt.problem.evaluator import BudgetSpent, Evaluator
+from sc3opt.problem.evaluator.kernel import KERNELS
 from sc3opt.problem.extension.scoring import needs_solver
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
@@ -14,8 +15,7 @@ from sc3opt.problem.result import Outcome
 from sc3opt.settings import OUT_OF_TIME, whole_number
 
 _MOST_GENES = 250_000_000  # 2 GB
-
-warm_up()  # While the method is loaded, and so off its clock.
+_INTERPRETED_SECONDS = 6e-6  # For one material of one policy.
 
 
 def budget(instance: Instance, evaluations: int | None) -> int:
@@ -50,6 +50,7 @@ def run_search(
     def report(policy: Policy, cost: float, count: int) -> None:
         progress.report(policy, count, cost)
 
+    KERNELS.expect(evaluations * instance.tree.materials * _INTERPRETED_SECONDS)
     evaluator = Evaluator(
         instance, cost_model, max_evaluations=evaluations, time_limit=time_limit, on_improvement=report
     )

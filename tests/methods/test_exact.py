@@ -1,21 +1,15 @@
 import multiprocessing
-import os
-import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import sc3opt
-from sc3opt import compiling
 from sc3opt.certificate import verify
 from sc3opt.certificate.chain import Chain
 from sc3opt.certificate.search import Search as CheckersSearch
 from sc3opt.generate import FAMILIES, generate
 from sc3opt.methods.exact.curve import cost_curve
-from sc3opt.methods.exact.kernel import building
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.methods.exact.search import Search
 from sc3opt.problem.forms import cost_form
@@ -175,49 +169,3 @@ def test_a_senseless_gap_is_refused(gap):
 def test_multipliers_beyond_the_doubles_are_refused():
     with pytest.raises(sc3opt.UnsupportedError, match="orders of magnitude"):
         sc3opt.solve(example("kim-1").replace(joint_order_cost=1e-30), gap=1e-3)
-
-
-_KERNEL = """
-from numba import types
-from sc3opt.compiling import kernel
-
-@kernel(types.float64)
-def double(x):
-    return 2 * x
-
-print(double(2.0))
-"""
-
-
-def test_a_first_compile_says_so_and_the_second_start_is_silent(tmp_path):
-    (tmp_path / "small.py").write_text(_KERNEL)
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    first, second = (
-        subprocess.run(
-            [sys.executable, tmp_path / "small.py"], capture_output=True, text=True, env=environment
-        )
-        for _ in range(2)
-    )
-    assert (first.stdout, second.stdout, second.stderr) == ("4.0\n", "4.0\n", "")
-    assert "compiling" in first.stderr
-
-
-def test_it_compiles_where_no_cache_can_be_kept(monkeypatch, capsys):
-    monkeypatch.setattr(compiling, "_ANNOUNCERS", {})
-    exec(_KERNEL, {})  # A function without a file has no place for a cache.
-    output = capsys.readouterr()
-    assert output.out == "4.0\n"
-    assert "NUMBA_CACHE_DIR" in output.err
-
-
-def test_a_change_to_a_helpers_file_renews_the_cache(tmp_path):
-    shutil.copy(building.__file__, tmp_path)
-    (tmp_path / "main.py").write_text(
-        "from building import kernel\nfrom helping import number\n"
-        "@kernel()\ndef answer():\n    return number()\nprint(answer())\n"
-    )
-    for number in (1, 22):
-        helper = f"from building import inlined\n@inlined\ndef number():\n    return {number}\n"
-        (tmp_path / "helping.py").write_text(helper)
-        run = subprocess.run([sys.executable, "main.py"], capture_output=True, text=True, cwd=tmp_path)
-        assert run.stdout == f"{number}\n"

@@ -4,6 +4,7 @@ import functools
 import math
 import warnings
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import NamedTuple
 from unittest import mock
 
@@ -11,6 +12,7 @@ import numpy as np
 
 import sc3opt
 from sc3opt.bounds import convex_bound
+from sc3opt.compiling import TooSlow, interpreted
 from sc3opt.generate import FAMILIES, generate
 from sc3opt.problem.posedness import check_well_posed
 from tests.brute_force import TooLargeError, optimum
@@ -23,6 +25,7 @@ from tests.random_models import MODELS, mixed_instance, model_instance
 from tests.random_twists import TWIST_KINDS, random_twist
 from tests.support import COST_MODELS
 
+_INTERPRETING = 0.5  # Seconds for each instance.
 _remembered = functools.lru_cache(optimum)
 
 
@@ -55,7 +58,20 @@ def against_each_other(
         instance, cost_model, *(() if instance.has_limits else ("exact",)), *others
     )
     tally.compare(results, best, exactly)
+    _interpreted_too(tally, instance, cost_model, results, best, exactly)
     tally.certify(instance, certified, min([best, *(r.cost for r in results if r.cost is not None)]))
+
+
+def _interpreted_too(tally, instance, cost_model, results, best, exactly):
+    """A first solve interprets the kernels, and goes over to the compiler if that takes long."""
+    try:
+        with interpreted(_INTERPRETING):
+            result = sc3opt.solve(instance, "exact", cost_model=cost_model, time_limit=tally.time_limit)
+    except TooSlow:
+        tally.counts["too slow to interpret"] += 1
+        return
+    best = best if exactly else min([best, *(r.cost for r in results if r.cost is not None)])
+    tally.compare([replace(result, method="exact, interpreted")], best, exactly)
 
 
 def runner_up(instance, cost_model, found):

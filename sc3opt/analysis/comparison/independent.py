@@ -1,7 +1,6 @@
 """The paper's independent ordering (section 5.1): each item has its own ``t``, and pays ``A_R`` alone."""
 
 import math
-import time
 from dataclasses import dataclass, field
 
 from sc3opt.errors import IllPosedError, UnsupportedError
@@ -10,7 +9,7 @@ from sc3opt.notebook import Shown
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.price_lists import allowances
 from sc3opt.problem.result import Result, Status
-from sc3opt.settings import Deadline, positive_number
+from sc3opt.settings import Deadline, clock, positive_number
 from sc3opt.text import printable
 
 
@@ -69,12 +68,12 @@ def independent_ordering(
     shared += ["an extension"] if instance.extensions else []
     if shared and len(instance) > 1:
         raise UnsupportedError(f"{' and '.join(shared)} cannot be split among items that are ordered alone")
-    started = time.perf_counter()
+    started = clock()
     deadline = Deadline(None if time_limit is None else positive_number("time_limit", time_limit))
     results: list[Result] = []
 
     def answer(status: Status, *notes: str) -> Independent:
-        return Independent(status, tuple(results), time.perf_counter() - started, notes)
+        return Independent(status, tuple(results), clock() - started, notes)
 
     for item, name in enumerate(instance.item_names):
         if (seconds := deadline.remaining) == 0:

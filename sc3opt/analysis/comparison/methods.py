@@ -1,6 +1,5 @@
 """Several methods, and the paper's other policies, on one instance."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -13,6 +12,7 @@ from sc3opt.notebook import Shown
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Result
+from sc3opt.settings import clock
 
 DEFAULT_SECONDS = 10.0
 INDEPENDENT = "independent"
@@ -142,12 +142,12 @@ def compare(
 
 
 def _run(instance: Instance, method: Method, cost_model: str, **settings: Any) -> Row:
-    started = time.perf_counter()
+    started = clock()
     try:
         result = attempt(instance, method, cost_model, **settings)
     except (UnsupportedError, MethodError) as error:
         status = "error" if isinstance(error, MethodError) else "unsupported"
-        return Row(method.name, status, time.perf_counter() - started, notes=(str(error),))
+        return Row(method.name, status, clock() - started, notes=(str(error),))
     return Row(
         method.name,
         result.status,
@@ -161,12 +161,12 @@ def _run(instance: Instance, method: Method, cost_model: str, **settings: Any) -
 
 
 def _run_independent(instance: Instance, cost_model: str, time_limit: float) -> Row:
-    started = time.perf_counter()
+    started = clock()
     try:
         found = independent_ordering(instance, cost_model=cost_model, time_limit=time_limit)
     except (UnsupportedError, IllPosedError) as error:
         status = "ill-posed" if isinstance(error, IllPosedError) else "unsupported"
-        return Row(INDEPENDENT, status, time.perf_counter() - started, notes=(str(error),))
+        return Row(INDEPENDENT, status, clock() - started, notes=(str(error),))
     return Row(INDEPENDENT, found.status, found.seconds, found.cost, notes=found.notes)
 
 

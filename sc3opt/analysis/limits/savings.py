@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -19,7 +18,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, Result
 from sc3opt.problem.scorer import Score, score
 from sc3opt.problem.usage import Usage
-from sc3opt.settings import positive_number
+from sc3opt.settings import clock, positive_number
 
 DEFAULT_SECONDS = 30.0
 MOST_SINGLE = 6
@@ -191,10 +190,10 @@ def _solve_all(
     def settle(numbers: Sequence[int]) -> Result | Standing:
         nonlocal remaining
         # One hard solve may not take all the time, but equal shares would be too short for any.
-        seconds, started = remaining / min(len(groups) - len(found), 2), time.perf_counter()
+        seconds, started = remaining / min(len(groups) - len(found), 2), clock()
         result = _solve(lifted(numbers), plan.cost_model, seconds, threads) if seconds > 0 else "not computed"
         # As in any solve, loading or compiling a method is off the clock.
-        remaining -= time.perf_counter() - started if isinstance(result, str) else result.seconds
+        remaining -= clock() - started if isinstance(result, str) else result.seconds
         for number in numbers:
             if number not in found and (
                 len(numbers) == 1 or _also_best(result, partial(lifted, [number]), plan)

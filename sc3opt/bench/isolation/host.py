@@ -18,6 +18,7 @@ from sc3opt.bench.isolation.journal import Pen, counted
 from sc3opt.bench.isolation.messages import EDITED, IMPORTING, MACHINE, Failure, Program, Reply, carrying
 from sc3opt.bench.isolation.seeding import Seeds
 from sc3opt.bench.machine import shortage
+from sc3opt.compiling import compile_now
 from sc3opt.errors import InputError, PolicyError, UnsupportedError
 from sc3opt.functions.imported import Imports
 from sc3opt.functions.loading import anchored, load_function, search_in
@@ -69,6 +70,7 @@ class Host:
         code, files = self._load_named() if program.function is None else self._load_shipped()
         if self._imports is not None:
             self._imports.begin(files.values())
+        compile_now()
         if program.built_in:
             self.check({})  # Solvers import and set up more on their first call.
         return Reply("ready", code=code, files=files)
@@ -121,6 +123,7 @@ class Host:
                     self._try(instance, cost_model, parameters)
         elif not self.ours and self.method.wants_evaluator(parameters):
             warm_up()
+        compile_now()
         return Reply("ready")
 
     def _try(self, instance: Instance, cost_model: str, parameters: Mapping[str, Any]) -> float:

@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 from sc3opt.bench.fingerprint import Fingerprint, of_files
@@ -16,7 +15,7 @@ from sc3opt.files import instance_to_dict
 from sc3opt.methods.recording import Recorder
 from sc3opt.methods.registry import Method
 from sc3opt.problem.instance import Instance
-from sc3opt.settings import cores
+from sc3opt.settings import clock, cores
 
 
 class Command:
@@ -61,5 +60,5 @@ class Command:
             values = {name: "inf" if value is None else value for name, value in values.items()}
             values |= {"instance": str(path), "threads": settings["threads"] or cores(), **parameters}
             words = filled(self._words, values)
-            recorder.started = perf_counter()
+            recorder.started = clock()
             yield Method(words[0], lambda instance: run_program(words, self._folder, recorder, grace))

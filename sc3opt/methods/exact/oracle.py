@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sc3opt.errors import UnsupportedError
 from sc3opt.methods.exact.kernel import choices, passes, relaxed
+from sc3opt.methods.exact.kernel.building import KERNELS
 from sc3opt.methods.exact.kernel.lanes import WIDTH
 from sc3opt.methods.exact.kernel.survey import KEPT, STEPS
 from sc3opt.methods.exact.kernel.tables import BEST, SAFETY, F, G, Indices, tables
@@ -18,6 +19,7 @@ from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 from sc3opt.settings import Deadline, cores
 
 _MATERIALS_PER_THREAD = 8192  # Fewer take less time than waking a thread.
+_INTERPRETED_SECONDS = 1e-3  # Per material: about the least that a search takes if it is not compiled.
 _LARGE_K1 = 13  # From here on, the relaxed cost leaves more values open than are quickly tried.
 _ANY_K1 = np.empty((0, 0))
 _TOO_EXTREME = (
@@ -71,6 +73,7 @@ class Oracle:
         # Plain threads, unlike Numba's own pools, are safe under fork and when users call from several.
         self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
         self._closed = False
+        KERNELS.expect(tree.materials * _INTERPRETED_SECONDS)
         relaxed.prepare(self.tables, np.empty(self.stages, np.uint32))
         self.everything = np.arange(tree.items, dtype=np.uint32)
 

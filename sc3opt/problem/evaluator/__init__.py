@@ -1,4 +1,4 @@
-"""Compiled scoring for users' own searches (docs/evaluator.md). Numba is imported on first use."""
+"""Fast scoring for users' own searches (docs/evaluator.md)."""
 
 from typing import TYPE_CHECKING
 

@@ -18,7 +18,7 @@ from sc3opt.problem.evaluator.walk import Walk
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.outside import notice_evaluator
 from sc3opt.problem.policy import INTEGERS, Policy
-from sc3opt.settings import positive_number, whole_number
+from sc3opt.settings import off_the_clock, positive_number, whole_number
 from sc3opt.text import counted, quoted
 
 _NO_COLUMNS = np.empty((5, 0))
@@ -77,7 +77,7 @@ class Evaluator:
         self._direct = pricer.compiled
         self._ones = {np.dtype(kind): np.ones(len(instance), kind) for kind in (np.int64, np.float64)}
         self._spans = [slice(*ends) for ends in pairwise(accumulate(instance.tree.sizes, initial=0))]
-        self._end = None if self._seconds is None else perf_counter() + self._seconds
+        self._end = None if self._seconds is None else perf_counter() - off_the_clock.seconds + self._seconds
 
     @property
     def max_evaluations(self) -> int | None:
@@ -196,7 +196,7 @@ class Evaluator:
         if self.evaluations >= self._most:
             raise BudgetSpent(f"the budget of {counted(self.evaluations, 'evaluation')} is spent")
         # However short the time, one policy is priced.
-        if self._end is not None and perf_counter() >= self._end and self.evaluations:
+        if self._end is not None and perf_counter() - off_the_clock.seconds >= self._end and self.evaluations:
             raise BudgetSpent(f"the time limit of {self._seconds:g} s has passed")
 
     def _count(self, integers: Sequence[Any], found: Any) -> Any:

@@ -8,9 +8,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import types
 
-from sc3opt.compiling import helper, kernels, subroutine
+from sc3opt.compiling import Array, Kernels, helper, subroutine
 
 _HEAD, _TREE = 4, 5  # Entries before the nodes in a row of prices, and before the offsets in the shape.
 _FIRST = np.int64(0)  # For a plain 0, Numba would compile each subroutine a second time.
@@ -19,12 +18,9 @@ _LARGEST, _TOLERANCE = 1e15, 1e-9
 _WORTH_ASKING = 5e-8
 _UNKNOWN = (math.nan, math.nan, math.nan, math.nan, math.nan)
 
+KERNELS = Kernels("the evaluator", patience=8.0)
 _summing = subroutine(fastmath={"reassoc", "contract"})
 _called = subroutine()
-
-
-def _given(kind: Any, dimensions: int = 1) -> Any:
-    return types.Array(kind, dimensions, "C", readonly=True)
 
 
 @helper
@@ -218,13 +214,10 @@ def _settle(totals: Any, prices: Any, multiples: Any, given: float) -> Any:
     return cost, violation, t, low, high
 
 
-_TABLES = (types.float64[:, ::1], types.int64[::1])
+_TABLES = (Array(float, 2), Array(int))
 
 
-@kernels(
-    [(*[_given(kind)] * 4, *_TABLES, types.float64[:, ::1]) for kind in (types.int64, types.float64)],
-    what="the evaluator",
-)
+@KERNELS.overloaded([(*[Array(kind, readonly=True)] * 4, *_TABLES, Array(float, 2)) for kind in (int, float)])
 def price(k1: Any, m1: Any, k2: Any, m2: Any, prices: Any, shape: Any, out: Any) -> Any:
     """Return one policy's cost, violation and ``t``; or, if ``out`` has columns, price a policy for each.
 
@@ -282,7 +275,7 @@ def price(k1: Any, m1: Any, k2: Any, m2: Any, prices: Any, shape: Any, out: Any)
     return found[0], found[1], found[2]
 
 
-@kernels([(types.float64[::1], *[types.int64] * 3, *_TABLES, types.float64[:, ::1])], what="the evaluator")
+@KERNELS.kernel(Array(float), int, int, int, *_TABLES, Array(float, 2))
 def reprice(integers: Any, first: int, end: int, also: int, prices: Any, shape: Any, sums: Any) -> Any:
     """Take new integers for a range of items and one more; return the cost, violation and ``t``.
 

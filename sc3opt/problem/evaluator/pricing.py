@@ -1,13 +1,13 @@
 """Pricing policies as the scorer would: by the kernel where it can tell, and by the scorer where not."""
 
 from collections.abc import Sequence
-from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from sc3opt.problem.arrays import Flags, Floats
+from sc3opt.problem.evaluator import kernel, memo
 from sc3opt.problem.evaluator.inputs import check_whole
 from sc3opt.problem.evaluator.tables import tables
 from sc3opt.problem.extension.scoring import extended_costs, needs_solver
@@ -24,11 +24,12 @@ _NARROW, _SLIGHT = 1.001, 1e-4
 
 def warm_up() -> ModuleType:
     """Load the compiled loops, or compile them, so that no later call has to."""
-    return import_module("sc3opt.problem.evaluator.kernel")
+    kernel.KERNELS.compile()
+    return kernel
 
 
 class Pricer:
-    """Prices the policies of one instance, and remembers nothing.
+    """Prices the policies of one instance, and counts nothing.
 
     Attributes
     ----------
@@ -40,7 +41,10 @@ class Pricer:
 
     def __init__(self, instance: Instance, cost_model: str) -> None:
         self.instance, self.cost_model = instance, cost_model
-        self.tables, self.kernel = tables(instance, cost_model), warm_up()
+        self.tables = tables(instance, cost_model)
+        kernel.KERNELS.expect(0.0)
+        small = sum(instance.tree.sizes) <= memo.MOST_INTEGERS
+        self.kernel: Any = memo.Memo() if small and not kernel.KERNELS.compiled else kernel
         self._starved = starvation(instance) is not None
         self.compiled = not instance.extensions and not self._starved
         self.batch = max(_BATCH // sum(instance.tree.sizes), 1)

@@ -7,7 +7,7 @@ show that nothing else is better. An item that this leaves in doubt is left to t
 import math
 from typing import NamedTuple
 
-from numba import int64
+from numpy import int64
 
 from sc3opt.methods.exact.kernel.building import called, inlined
 from sc3opt.methods.exact.kernel.lanes import (
@@ -162,7 +162,7 @@ def _choose_eight(
         bound = _bound(item, T, inverse, (k1 - 1.0) * t, p.safety)
         if p.supplied:
             U = larger(T, eased.best)
-            bound += _bound(eased, U, smaller(inverse, inverse_best), U - T, p.safety)
+            bound = bound + _bound(eased, U, smaller(inverse, inverse_best), U - T, p.safety)
         bound = where(known, where(smaller(T - low, high - T) > 0.0, -math.inf, outside), bound)
         bound = where(k1 < least, math.inf, where(k1 > most, math.inf, bound))
         turn, ahead, other_bound = (

@@ -7,7 +7,7 @@ window. Whatever that leaves in doubt is surveyed.
 import math
 
 import numpy as np
-from numba import int64, types
+from numpy import int64
 
 from sc3opt.methods.exact.kernel.abreast import choose_abreast
 from sc3opt.methods.exact.kernel.building import inlined, kernel
@@ -73,7 +73,7 @@ def _range(p: Tables, i: int, t: float, least: float, most: float) -> tuple[floa
     return low, high, lowest(where(k1 < least, math.inf, where(k1 > most, math.inf, bounds)))
 
 
-@kernel(TABLES, INDICES, types.float64, MATRIX, MATRIX, VECTOR, types.int64, types.int64, VECTOR)
+@kernel(TABLES, INDICES, float, MATRIX, MATRIX, VECTOR, int, int, VECTOR)
 def choose(
     p: Tables,
     items: Indices,

@@ -6,7 +6,7 @@ and ``m2`` have a closed form.
 
 import math
 
-from numba import int64
+from numpy import int64
 
 from sc3opt.methods.exact.kernel.building import called, inlined
 from sc3opt.methods.exact.kernel.lanes import (
@@ -46,8 +46,8 @@ def _own(p: Tables, j: int, cycle: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     fixed, holding = spread(p.stages[F, j]), spread(0.0)
     for s in range(p.first[j], p.first[j + 1]):
         m = best_split(cycle * p.splits[RATE, s])
-        fixed += p.splits[F, s] * m
-        holding += p.splits[G, s] / m
+        fixed = fixed + p.splits[F, s] * m
+        holding = holding + p.splits[G, s] / m
     return fixed, holding, p.stages[PRICE, j] * root(cycle + p.stages[LEAD, j]) if p.safety else spread(0.0)
 
 

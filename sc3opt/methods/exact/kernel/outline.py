@@ -2,7 +2,7 @@
 
 import math
 
-from numba import int64, types
+from numpy import int64
 
 from sc3opt.methods.exact.kernel.building import called, kernel
 from sc3opt.methods.exact.kernel.lanes import (
@@ -60,7 +60,7 @@ def _outline(p: Tables, retail: Floats, A: float, base: float, t: Lanes, stride:
             )
             left, right = left + where(tied, values, 0.0), right + where(tied, following(values), 0.0)
         if p.safety:
-            shared += retail[0, i] * root(t + retail[1, i])
+            shared = shared + retail[0, i] * root(t + retail[1, i])
     scale = p.items / len(range(0, p.items, stride))
     slope = base * (1 - _ROUNDING) - slope * (scale * (1 + _ROUNDING))
     left = (left + shared) * scale + A / t + slope * t
@@ -68,7 +68,7 @@ def _outline(p: Tables, retail: Floats, A: float, base: float, t: Lanes, stride:
     return constant * (scale * (1 - _ROUNDING)), left, right
 
 
-@kernel(TABLES, MATRIX, types.float64, types.float64)
+@kernel(TABLES, MATRIX, float, float)
 def guess(p: Tables, retail: Floats, A: float, base: float) -> float:
     """Return a ``t`` near the best of the relaxed cost. ``retail`` has the retailers' prices and leads."""
     centre, reach, stride = math.sqrt(A / base), 6.0, 1 + p.items // _SAMPLE
@@ -95,7 +95,7 @@ def guess(p: Tables, retail: Floats, A: float, base: float) -> float:
     return pick(t, lane) * (pick(t, 1) / pick(t, 0)) ** shift
 
 
-@kernel(TABLES, MATRIX, *[types.float64] * 5)
+@kernel(TABLES, MATRIX, *[float] * 5)
 def narrow(
     p: Tables, retail: Floats, A: float, base: float, low: float, high: float, cost: float
 ) -> tuple[float, float, float]:

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import types
 
+from sc3opt.compiling import Array
 from sc3opt.methods.exact.kernel.building import inlined, kernel
 from sc3opt.methods.exact.kernel.tables import (
     INDICES,
@@ -30,7 +30,7 @@ def _suppliers(p: Tables, i: int) -> range:
     return range(start, p.items + p.first[i + 1] if p.supplied else start)
 
 
-@kernel(TABLES, INDICES, MATRIX, MATRIX, VECTOR, VECTOR, types.float64, types.int64[::1])
+@kernel(TABLES, INDICES, MATRIX, MATRIX, VECTOR, VECTOR, float, Array(int))
 def settle(
     p: Tables,
     items: Indices,
@@ -66,7 +66,7 @@ def settle(
     return count, fixed, holding
 
 
-@kernel(TABLES, MATRIX, VECTOR, types.float64, VECTOR)
+@kernel(TABLES, MATRIX, VECTOR, float, VECTOR)
 def stocks(p: Tables, retail: Floats, ks: Floats, t: float, out: Floats) -> None:
     """Put the cost of each stage's safety stock into ``out``, the retailers' with their item's."""
     for i in range(p.items):
@@ -89,7 +89,7 @@ def _fill(p: Tables, j: int, cycle: float, ms: Floats) -> None:
         ms[s] = m + (m * (m + 1) < real * real)
 
 
-@kernel(TABLES, INDICES, VECTOR, types.float64, VECTOR)
+@kernel(TABLES, INDICES, VECTOR, float, VECTOR)
 def splits(p: Tables, items: Indices, ks: Floats, t: float, ms: Floats) -> None:
     """Put the best ``m1`` and ``m2`` of these items into ``ms``."""
     for i in items:

@@ -8,7 +8,7 @@ lowers the cost and so keeps it a bound.
 
 import math
 
-from numba import int64
+from numpy import int64
 
 from sc3opt.methods.exact.kernel.building import called, inlined, kernel
 from sc3opt.methods.exact.kernel.lanes import Lanes, floor, larger, root, where
@@ -51,9 +51,9 @@ def own_bound(p: Tables, j: int, cycle: Lanes, inverse: Lanes) -> Lanes:
     """Return the relaxed cost of a stage and its splits, without the term in its ``g``."""
     cost = p.stages[F, j] * inverse
     for s in range(p.first[j], p.first[j + 1]):
-        cost += split_bound(p.splits[F, s], p.splits[G, s], p.splits[RATE, s], cycle, inverse)
+        cost = cost + split_bound(p.splits[F, s], p.splits[G, s], p.splits[RATE, s], cycle, inverse)
     if p.safety:
-        cost += p.stages[PRICE, j] * root(cycle + p.stages[LEAD, j])
+        cost = cost + p.stages[PRICE, j] * root(cycle + p.stages[LEAD, j])
     return cost
 
 
@@ -71,7 +71,7 @@ def item_bound(p: Tables, i: int, T: Lanes, added: Lanes) -> Lanes:
         g, best = (EASED_G, EASED_BEST) if p.safety else (G, BEST)
         for j in range(p.items + p.first[i], p.items + p.first[i + 1]):
             U = larger(T, p.stages[best, j])
-            cost += own_bound(p, j, U, 1.0 / U) + p.stages[g, j] * (U - T)
+            cost = cost + (own_bound(p, j, U, 1.0 / U) + p.stages[g, j] * (U - T))
     return cost
 
 

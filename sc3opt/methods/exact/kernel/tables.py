@@ -12,9 +12,9 @@ and each component has a supplier too; a supplier's splits are its materials. Th
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
+from sc3opt.compiling import Array, Record
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.forms import Form
 
@@ -55,8 +55,8 @@ class Tables(NamedTuple):
     """Whether each ``k`` must be a power of two."""
 
 
-VECTOR, MATRIX, INDICES = types.float64[::1], types.float64[:, ::1], types.uint32[::1]
-TABLES = types.NamedTuple([MATRIX, MATRIX, INDICES, types.uint32, *[types.boolean] * 4], Tables)
+VECTOR, MATRIX, INDICES = Array(float), Array(float, 2), Array(np.uint32)
+TABLES = Record(Tables, (MATRIX, MATRIX, INDICES, np.uint32, *[bool] * 4))
 
 
 def tables(form: Form, doubling: bool) -> Tables:

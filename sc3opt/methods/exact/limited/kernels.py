@@ -1,20 +1,19 @@
-"""The loops of the search under limits, compiled. Numba renews its cache when this file changes."""
+"""The loops of the search under limits, as kernels."""
 
 import math
-from functools import partial
 
 import numpy as np
-from numba import types
 
-from sc3opt import compiling
+from sc3opt.compiling import Array, Kernels, helper
 from sc3opt.problem.arrays import Flags, Floats, Ints
 
 PLAY = 1e-15
 """Quotients are moved by this fraction before they are rounded, so that no allowed ``k1`` is lost."""
 
-_kernel = partial(compiling.kernel, what="the exact method for limits")
-_REAL, _WHOLE, _FLAG = types.float64, types.int64, types.boolean
-_ROW, _MATRIX, _INDICES, _FLAGS = _REAL[::1], _REAL[:, ::1], _WHOLE[::1], _FLAG[::1]
+KERNELS = Kernels("the exact method for limits", patience=2.0)
+_kernel = KERNELS.kernel
+_REAL, _WHOLE, _FLAG = float, int, bool
+_ROW, _MATRIX, _INDICES, _FLAGS = Array(float), Array(float, 2), Array(int), Array(bool)
 _COMPARED = 200  # An option is tested for dominance against this many others at most.
 
 
@@ -57,7 +56,7 @@ def cheapest(F: Floats, G: Floats, allowed: Floats, low: float, high: float) -> 
     return (F[0] / t if F[0] else 0.0) + (G[0] * t if G[0] else 0.0)
 
 
-@compiling.helper
+@helper
 def _pivot(table: Floats, row: int, column: int) -> None:
     size = table[row, column]
     for j in range(table.shape[1]):

@@ -1,0 +1,11 @@
+"""Kernels: plain Python functions that are interpreted until compiling them with Numba is worth the wait.
+
+docs/architecture.md says how to write one. Numba is imported only to compile, or to load compiled code.
+"""
+
+from sc3opt.compiling.interpreter import TooSlow
+from sc3opt.compiling.kernels import Kernels, compile_now, interpreted
+from sc3opt.compiling.signatures import Array, Record
+from sc3opt.compiling.source import helper, subroutine
+
+__all__ = ["Array", "Kernels", "Record", "TooSlow", "compile_now", "helper", "interpreted", "subroutine"]

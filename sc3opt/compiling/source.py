@@ -1,0 +1,99 @@
+"""What a kernel is built from: the subroutines that it calls, and the constants that they read."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from sc3opt.compiling.signatures import Signature
+
+Function = Callable[..., Any]
+_F = TypeVar("_F", bound=Function)
+
+SUBROUTINES: dict[Function, dict[str, Any]] = {}
+"""Each subroutine's options for Numba."""
+
+
+class Kernel(NamedTuple):
+    """A function that Python calls, with its lists of argument types and its options for Numba."""
+
+    function: Function
+    signatures: Sequence[Signature]
+    options: dict[str, Any]
+
+
+def subroutine(**options: Any) -> Callable[[_F], _F]:
+    """Return a decorator for a function that only kernels call, by its bare name, with options for Numba."""
+
+    def decorate(function: _F) -> _F:
+        SUBROUTINES[function] = options
+        return function
+
+    return decorate
+
+
+helper = subroutine(forceinline=True)
+"""Decorator for a function that only kernels call, and that is inlined in them."""
+
+
+def is_subroutine(value: Any) -> bool:
+    """Say whether `subroutine` has marked this value."""
+    return type(value) is FunctionType and value in SUBROUTINES
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (name for value in code.co_consts if isinstance(value, CodeType) for name in _names(value))
+    return [*code.co_names, *inner]
+
+
+def rebound(function: Any, replace: Callable[[Any], Any], builtins: dict[str, Any]) -> FunctionType:
+    """Copy a function, with ``replace`` applied to all that it reads from outside, and other built-ins."""
+    outer = function.__globals__
+    scope = {name: replace(outer[name]) for name in _names(function.__code__) if name in outer}
+    cells = tuple(CellType(replace(cell.cell_contents)) for cell in function.__closure__ or ())
+    scope = builtins | scope | {"__name__": function.__module__}
+    copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+    copy.__qualname__ = function.__qualname__
+    return copy
+
+
+def digest(roots: Iterable[Any], files: Iterable[Path]) -> str:
+    """Return a digest of these values and files, and of all the code and constants that the values reach.
+
+    Code counts as it is in memory too, since its file may have been replaced after it was imported.
+    """
+    seen: set[Function] = set()
+    paths = set(files)
+
+    def described(value: Any, names: Iterable[str] = ()) -> Any:
+        if isinstance(value, FunctionType) and value not in seen:
+            seen.add(value)
+            paths.add(Path(value.__code__.co_filename))
+            outer, names = value.__globals__, _names(value.__code__)
+            read = [described(outer[name], names) for name in names if name in outer]
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            return read, described((value.__code__, value.__defaults__, cells, SUBROUTINES.get(value)))
+        if isinstance(value, CodeType):
+            return value.co_code, value.co_names, value.co_varnames, described(value.co_consts)
+        if isinstance(value, ModuleType):
+            read = [] if value is np else [vars(value)[name] for name in names if name in vars(value)]
+            return value.__name__, described(read)
+        if isinstance(value, dict):
+            return described(list(value.items()))
+        if isinstance(value, (tuple, list)):
+            return [described(part) for part in value]
+        if isinstance(value, (set, frozenset)):
+            return sorted(map(repr, value))
+        if isinstance(value, np.ndarray):
+            return str(value.dtype), value.shape, value.tobytes()
+        return (value.__name__, getattr(value, "_fields", ())) if hasattr(value, "__name__") else value
+
+    found = hashlib.sha256(repr(described(list(roots))).encode())
+    for path in sorted(paths):
+        with suppress(OSError):
+            found.update(path.read_bytes())
+    return found.hexdigest()[:16]

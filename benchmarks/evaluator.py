@@ -12,6 +12,7 @@ import time
 import numpy as np
 
 import sc3opt
+from sc3opt.compiling import compile_now
 from sc3opt.generate import generate
 from sc3opt.problem.evaluator import Evaluator
 
@@ -93,4 +94,5 @@ def main():
 
 
 if __name__ == "__main__":
+    compile_now()
     main()

@@ -14,6 +14,7 @@ import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
 import sc3opt
+from sc3opt.compiling import compile_now
 from sc3opt.generate import FAMILIES, generate
 
 HEADER = f"{'heuristic':>12} {'exact':>12} {'ratio':>6} {'worst':>6} {'one thread':>11}"
@@ -96,6 +97,7 @@ def cheap(instances):
 
 
 if __name__ == "__main__":
+    compile_now()
     parts = {part.__name__: part for part in (families, sizes, growth, cheap)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import sc3opt
+from sc3opt.compiling import compile_now
 from sc3opt.generate import generate
 from sc3opt.methods.exact.limited.method import _PATIENCE
 
@@ -81,6 +82,7 @@ def patience(_):
 
 
 if __name__ == "__main__":
+    compile_now()
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--parts", default="budget,resources,scip,patience")
     parser.add_argument("--instances", type=int, default=3)

@@ -17,6 +17,7 @@ from study import show
 
 import sc3opt
 from sc3opt.bench.report.wording import percent
+from sc3opt.compiling import compile_now
 from sc3opt.generate import generate
 from sc3opt.problem.result import OPTIMALITY_GAP
 
@@ -100,4 +101,5 @@ def main():
 
 
 if __name__ == "__main__":
+    compile_now()
     main()

@@ -62,13 +62,15 @@ def start(tmp_path, monkeypatch):
         (tmp_path / "small_constant.py").write_text(f"FACTOR = {factor}\n")
         (tmp_path / "small.py").write_text(_MAIN.format(patience=patience, intrinsics=intrinsics) + more)
         importlib.invalidate_caches()
-        try:
-            return importlib.import_module("small")
-        finally:
-            for name in ("small", "small_helper", "small_constant"):
-                sys.modules.pop(name, None)
+        forget()
+        return importlib.import_module("small")
 
-    return imported
+    def forget():
+        for name in ("small", "small_helper", "small_constant"):
+            sys.modules.pop(name, None)
+
+    yield imported
+    forget()
 
 
 def answer(module, steps=1):

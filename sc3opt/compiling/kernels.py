@@ -35,8 +35,8 @@ class Kernels:
     """Kernels that are compiled together.
 
     They are loaded at the first call if the cache has them. Otherwise they are interpreted until that has
-    taken ``patience`` seconds of processor time, or is expected to. That much interpreting is `off_the_clock`, like compiling,
-    so what a time limit allows does not depend on the cache.
+    taken ``patience`` seconds of processor time, or is expected to. That much interpreting is
+    `off_the_clock`, like compiling, so what a time limit allows does not depend on the cache.
 
     Parameters
     ----------

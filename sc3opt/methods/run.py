@@ -130,7 +130,7 @@ def _load(
     check_takes(loaded.name, loaded.takes, instance)
     loaded.prepare(instance)
     if loaded.wants_evaluator(parameters):
-        import_module("sc3opt.problem.evaluator.core")
+        import_module("sc3opt.problem.evaluator.memo")
     for recorder in _running.get():
         recorder.started += clock() - started
     return loaded

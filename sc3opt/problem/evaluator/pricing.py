@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from sc3opt.problem.arrays import Flags, Floats
-from sc3opt.problem.evaluator import kernel, memo
 from sc3opt.problem.evaluator.inputs import check_whole
 from sc3opt.problem.evaluator.tables import tables
 from sc3opt.problem.extension.scoring import extended_costs, needs_solver
@@ -24,6 +23,8 @@ _NARROW, _SLIGHT = 1.001, 1e-4
 
 def warm_up() -> ModuleType:
     """Load the compiled loops, or compile them, so that no later call has to."""
+    from sc3opt.problem.evaluator import kernel
+
     kernel.KERNELS.compile()
     return kernel
 
@@ -40,6 +41,9 @@ class Pricer:
     """
 
     def __init__(self, instance: Instance, cost_model: str) -> None:
+        # Imported late, since a bench compiles every kernel that its method has imported.
+        from sc3opt.problem.evaluator import kernel, memo
+
         self.instance, self.cost_model = instance, cost_model
         self.tables = tables(instance, cost_model)
         kernel.KERNELS.expect(0.0)

@@ -15,11 +15,12 @@ from sc3opt.compiling.source import SUBROUTINES, Function, Kernel, is_subroutine
 
 # "numpy" drops the checks for division by zero, which would keep loops from being vectorised.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CONFIG: Any = numba.config
 
 
 def compiled(kernels: Sequence[Kernel], what: str, kept: Cache) -> list[Function]:
     """Load these kernels from the cache, or compile them and fill it."""
-    if numba.config.DISABLE_JIT:
+    if _CONFIG.DISABLE_JIT:
         raise RuntimeError("its JIT is disabled")
     if (folder := kept.find()) is not None:
         with suppress(Exception):
@@ -44,11 +45,11 @@ def _say(text: str) -> None:
 def _kernel(kernel: Kernel, folder: Path | None) -> Any:
     function = rebound(kernel.function, _replaced, {})
     cached = folder is not None and Path(function.__code__.co_filename).is_file()
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    usual, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
     try:
         dispatcher = numba.njit(cache=cached, **_OPTIONS | kernel.options)(function)
     finally:
-        numba.config.CACHE_DIR = usual
+        _CONFIG.CACHE_DIR = usual
     if cached and not Path(dispatcher.stats.cache_path).is_relative_to(str(folder)):
         raise OSError("Numba chose a folder that does not depend on the source")
     for signature in kernel.signatures:
@@ -63,5 +64,5 @@ def _replaced(value: Any) -> Any:
 
 @cache
 def _subroutine(function: Function) -> Any:
-    options = _OPTIONS | {"no_cpython_wrapper": True} | SUBROUTINES[function]
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True} | SUBROUTINES[function]
     return numba.njit(**options)(rebound(function, _replaced, {}))

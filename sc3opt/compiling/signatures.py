@@ -22,7 +22,7 @@ class Array(NamedTuple):
 class Record(NamedTuple):
     """A named tuple of this class, whose fields have these types."""
 
-    kind: type
+    kind: Any
     fields: Signature
 
 
@@ -46,7 +46,7 @@ def fits(values: Sequence[Any], signature: Signature) -> bool:
             fit = type(value) is np.ndarray and value.dtype == kind.dtype and value.ndim == kind.dimensions
             fit = fit and value.flags.c_contiguous and (kind.readonly or value.flags.writeable)
         elif type(kind) is Record:
-            fit = type(value) is kind.kind and fits(value, kind.fields)
+            fit = kind.kind is value.__class__ and fits(value, kind.fields)
         else:
             fit = isinstance(value, (int, float, np.number, np.bool_))
         if not fit:

@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sc3opt.compiling.signatures import Signature
 
 Function = Callable[..., Any]
-_F = TypeVar("_F", bound=Function)
 
 SUBROUTINES: dict[Function, dict[str, Any]] = {}
 """Each subroutine's options for Numba."""
@@ -26,10 +25,10 @@ class Kernel(NamedTuple):
     options: dict[str, Any]
 
 
-def subroutine(**options: Any) -> Callable[[_F], _F]:
+def subroutine(**options: Any) -> Callable[[Function], Function]:
     """Return a decorator for a function that only kernels call, by its bare name, with options for Numba."""
 
-    def decorate(function: _F) -> _F:
+    def decorate(function: Function) -> Function:
         SUBROUTINES[function] = options
         return function
 

@@ -121,6 +121,6 @@ def places(array: Any, start: int) -> Places:
     return array[start : start + WIDTH].astype(np.int64)
 
 
-def gather(table: Any, row: int, at: Places, offset: int) -> Lanes:
+def gather(table: Any, row: int, at: Places, offset: Any) -> Lanes:
     """Return ``table[row, at + offset]``, for indices that rise strictly."""
     return table[row][at + offset]

@@ -1,6 +1,7 @@
 import errno
 import importlib
 import math
+import subprocess
 import sys
 import time
 import warnings
@@ -204,6 +205,20 @@ def test_the_tests_run_compiled_kernels():
     sc3opt.solve(example("kim-2-carbon"))
     assert (building.KERNELS.compiled, limited.KERNELS.compiled, warm_up().KERNELS.compiled) == (True,) * 3
     assert isinstance(limited.cheapest, numba.core.dispatcher.Dispatcher)
+
+
+def test_another_process_finds_the_same_cache():
+    code = """
+import sys
+from sc3opt.methods.exact.kernel import building
+from sc3opt.methods.exact.limited import kernels
+from sc3opt.problem.evaluator import kernel
+print([module.KERNELS._is_due(0) for module in (building, kernels, kernel)], "numba" in sys.modules)
+"""
+    compiling.compile_now()
+    warm_up()
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
+    assert run.stdout == "[True, True, True] False\n"
 
 
 def test_every_function_of_the_lanes_has_its_instructions():

@@ -69,7 +69,8 @@ def digest(roots: Iterable[Any], files: Iterable[Path]) -> str:
     paths = set(files)
 
     def described(value: Any, names: Iterable[str] = ()) -> Any:
-        if isinstance(value, FunctionType) and value not in seen:
+        # An attribute may share its name with a kernel, which is wrapped, and is never called by another.
+        if isinstance(value, FunctionType) and value not in seen and not hasattr(value, "__wrapped__"):
             seen.add(value)
             paths.add(Path(value.__code__.co_filename))
             outer, names = value.__globals__, _names(value.__code__)

@@ -4,6 +4,7 @@ import math
 import os
 import threading
 import time
+from collections.abc import Callable
 from numbers import Integral, Real
 
 from sc3opt.errors import InputError
@@ -39,11 +40,18 @@ def cores() -> int:
 
 
 class _Pause:
-    """A context in which `clock` stands still. It may be nested, and entered by several threads."""
+    """A context in which `clock` stands still. It may be nested, and entered by several threads.
+
+    Attributes
+    ----------
+    listener
+        Called with infinity as a pause begins, and with the length of all pauses as it ends.
+    """
 
     def __init__(self) -> None:
         self.state = (math.inf, 0.0)  # When the present pause began, and the length of all earlier ones.
         self.seconds = 0.0  # The latter again, for loops that have no time to call `clock`.
+        self.listener: Callable[[float], None] = lambda seconds: None
         self._lock, self._depth = threading.Lock(), 0
 
     def __enter__(self) -> None:
@@ -51,6 +59,7 @@ class _Pause:
             self._depth += 1
             if self._depth == 1:
                 self.state = (time.perf_counter(), self.state[1])
+                self.listener(math.inf)
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
@@ -62,10 +71,12 @@ class _Pause:
         since, paused = self.state
         self.seconds = paused + max(time.perf_counter() - since, 0.0)
         self.state = (math.inf, self.seconds)
+        self.listener(self.seconds)
 
     def after_fork(self) -> None:
         """End the pauses of threads that a child process does not have."""
         self._lock, self._depth = threading.Lock(), 0
+        self.listener = lambda seconds: None
         self._resume()
 
 

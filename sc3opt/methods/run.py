@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextvars import ContextVar
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -19,12 +18,11 @@ from sc3opt.problem.outside import SOLVE, notice
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome, Result, Status
 from sc3opt.problem.scorer import Score, score
-from sc3opt.settings import OUT_OF_TIME, clock, positive_number, whole_number
+from sc3opt.settings import OUT_OF_TIME, off_the_clock, positive_number, whole_number
 from sc3opt.text import quoted
 
 _SAME_COST = 1e-10  # An evaluator and the scorer round differently.
 _UNPROVEN = ("no proof", "not proven", OUT_OF_TIME)
-_running: ContextVar[tuple[Recorder, ...]] = ContextVar("running", default=())
 
 
 def solve(
@@ -101,14 +99,10 @@ def attempt(
     recorder: Recorder,
 ) -> tuple[Method, Outcome]:
     """Load a method and call it on a well-posed instance, on the recorder's clock."""
-    token = _running.set((*_running.get(), recorder))
-    try:
-        loaded = _load(default_method(instance) if method is None else method, instance, parameters)
-        if (reason := conflict(instance)) is not None:
-            return replace(loaded, proves=True), Outcome(None, notes=(reason,), infeasible=True)
-        return loaded, call(loaded, instance, settings, parameters, recorder)
-    finally:
-        _running.reset(token)
+    loaded = _load(default_method(instance) if method is None else method, instance, parameters)
+    if (reason := conflict(instance)) is not None:
+        return replace(loaded, proves=True), Outcome(None, notes=(reason,), infeasible=True)
+    return loaded, call(loaded, instance, settings, parameters, recorder)
 
 
 def conclude(instance: Instance, method: Method, outcome: Outcome, recorder: Recorder) -> Result:
@@ -124,15 +118,13 @@ def _load(
     method: str | Callable[..., Any] | Method, instance: Instance, parameters: Mapping[str, Any]
 ) -> Method:
     """Import a method. That counts neither in its time nor in that of a method that calls it."""
-    started = clock()
-    loaded = resolve(method)
-    loaded.check_parameters(parameters)
-    check_takes(loaded.name, loaded.takes, instance)
-    loaded.prepare(instance)
-    if loaded.wants_evaluator(parameters):
-        import_module("sc3opt.problem.evaluator.memo")
-    for recorder in _running.get():
-        recorder.started += clock() - started
+    with off_the_clock:
+        loaded = resolve(method)
+        loaded.check_parameters(parameters)
+        check_takes(loaded.name, loaded.takes, instance)
+        loaded.prepare(instance)
+        if loaded.wants_evaluator(parameters):
+            import_module("sc3opt.problem.evaluator.memo")
     return loaded
 
 

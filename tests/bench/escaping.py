@@ -93,3 +93,10 @@ def _compiled_draw():
 
 def numba_draw(instance):
     return sc3opt.Outcome(ONES, details={"drawn": _compiled_draw()()})
+
+
+def waits_for_sc3opt(instance, loading, working):
+    """Call a method that takes long to load, as one of sc3opt's does while it is compiled."""
+    sc3opt.solve(instance, loading)
+    time.sleep(working)
+    return ONES

@@ -59,6 +59,17 @@ def test_a_warm_up_may_overrun_and_reaches_every_stage(monkeypatch):
     assert (reply.status, reply.evaluations, reply.stopped, reply.first_call) == ("feasible", 2, "", False)
 
 
+def test_a_run_is_not_killed_for_the_time_in_which_sc3opt_loads_a_method(tmp_path, monkeypatch):
+    monkeypatch.setattr("sc3opt.bench.isolation.pool.GRACE_SECONDS", 0.3)
+    (tmp_path / "slow.py").write_text(
+        "import time, sc3opt\ntime.sleep(1.5)\ndef f(instance): return sc3opt.Policy([1], [1], [1], [1])"
+    )
+    with runs_of("waits_for_sc3opt", time_limit=0.7) as run:
+        first, second = (run({"loading": f"{tmp_path}/slow.py:f", "working": s}) for s in (0.1, 60))
+    assert (first.status, second.status) == ("feasible", "timeout")
+    assert first.seconds < 1.5
+
+
 def test_a_warm_up_that_never_ends_is_not_taken_for_the_run(monkeypatch):
     ask, graces = worker.Worker.ask, []
 

@@ -18,6 +18,7 @@ from typing import IO, Any
 
 from sc3opt.methods.recording import MOST_HELD, Recorder
 from sc3opt.problem import outside
+from sc3opt.settings import off_the_clock
 
 # The file holds the mark, the head, the run's state, the trace, and two slots with t and the integers.
 _MARK = struct.Struct("q")  # Twice the number of points in the trace, plus the slot.
@@ -116,6 +117,7 @@ class Pen:
     def __init__(self, path: str) -> None:
         self._path, self._descriptor = path, os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))
         self._memory = self._mapped(_FIRST_SLOT)
+        self._paused_before, off_the_clock.listener = 0.0, self._excuse
 
     def _mapped(self, length: int) -> mmap.mmap:
         """Write the file out to this length, as a page that the disk cannot take later kills the child."""
@@ -141,9 +143,9 @@ class Pen:
         """What `listen` has kept of this run."""
         return self._memory[_OUTSIDE]
 
-    def excuse(self, seconds: float) -> None:
-        """Say what `Journal.excused` returns."""
-        self._memory[_EXCUSED:_OUTSIDE] = _SECONDS.pack(seconds)
+    def _excuse(self, paused: float) -> None:
+        """Keep the bench from killing a run for the time in which sc3opt loads or compiles its own code."""
+        self._memory[_EXCUSED:_OUTSIDE] = _SECONDS.pack(paused - self._paused_before)
 
     def begin(self, request: int, sizes: Sequence[int]) -> Callable[[Recorder, int], None]:
         """Make room for a run, and return what keeps its improvements. That is on a heuristic's hot path."""
@@ -153,7 +155,7 @@ class Pen:
             self._memory = self._mapped(length)
         memory, starts = self._memory, (_FIRST_SLOT, _FIRST_SLOT + slot.size)
         put_policy, put_point, mark = slot.pack_into, _POINT.pack_into, _MARK.pack
-        memory[:_FIRST_POINT] = bytes(_FIRST_POINT)
+        memory[:_FIRST_POINT], self._paused_before = bytes(_FIRST_POINT), off_the_clock.seconds
 
         def keep(recorder: Recorder, new: int) -> None:
             nonlocal side

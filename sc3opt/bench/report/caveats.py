@@ -170,7 +170,7 @@ def crowding(runs: pd.DataFrame) -> list[str]:
             methods.setdefault((load[0], load[1]), {})[method] = None
     lines = [
         f"{listed(list(names))} ran with {jobs} jobs on {counted(cores, 'core')}, so runs waited for one "
-        f"another: times are too long, and a time limit allowed less work. Rerun with --jobs {cores}."
+        f"another: times are too long, and a time limit allowed less work. Use --rerun with --jobs {cores}."
         for (jobs, cores), names in methods.items()
         if jobs > cores > 0
     ]

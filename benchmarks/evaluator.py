@@ -13,8 +13,8 @@ import numpy as np
 
 import sc3opt
 from sc3opt.compiling import compile_now
+from sc3opt.evaluator import Evaluator
 from sc3opt.generate import generate
-from sc3opt.problem.evaluator import Evaluator
 
 FAMILIES = ("typical", "limited", "bill", "safety", "jrd", "three-resources")
 

@@ -43,21 +43,21 @@ ROWS = [(runs, 10), (runs, 50), (fees, 10), (common_run, 5), (None, 200), (None,
 def main():
     sc3opt.solve(generate("typical", 2), "scip")
     print(f"{INSTANCES} typical instances a row, at most {TIME_LIMIT} s each")
-    print("twist       items  proven  median s  worst s  / scip without  cost rise  worst gap")
-    for twist, items in ROWS:
+    print("variant       items  proven  median s  worst s  / scip without  cost rise  worst gap")
+    for variant, items in ROWS:
         pairs = []
         for index in range(1, INSTANCES + 1):
             instance = generate("typical", items, index=index)
             free = sc3opt.solve(instance, "scip")
             changed, parameters = (
-                (twist(instance, free), {}) if twist else (instance, {"formulation": "cycles"})
+                (variant(instance, free), {}) if variant else (instance, {"formulation": "cycles"})
             )
             result = sc3opt.solve(changed, "scip", time_limit=TIME_LIMIT, **parameters)
-            assert twist is None or result.lower_bound >= free.lower_bound
+            assert variant is None or result.lower_bound >= free.lower_bound
             pairs.append((result, free))
         seconds = [result.seconds for result, _ in pairs]
         print(
-            f"{twist.__name__ if twist else 'none: cycles':12}{items:5} "
+            f"{variant.__name__ if variant else 'none: cycles':12}{items:5} "
             f"{sum(result.status == 'optimal' for result, _ in pairs):7} "
             f"{statistics.median(seconds):9.2f} {max(seconds):8.2f} "
             f"{statistics.median(result.seconds / free.seconds for result, free in pairs):15.1f} "

@@ -16,8 +16,8 @@ from study import show
 from sc3opt.bench import load_results, load_traces
 from sc3opt.bench.report import compare_methods, rank_methods, summarise, summarise_traces
 from sc3opt.bench.report.wording import p_value, percent, share
+from sc3opt.display.style import Look, canvas, render
 from sc3opt.problem.result import OPTIMALITY_GAP
-from sc3opt.style import Look, canvas, render
 
 CELL = ["family", "items"]
 TARGET = 0.001

@@ -23,7 +23,7 @@ COMMANDS = {
     "sc3opt solve kim-2.json --method scip": ["-m", "sc3opt", "solve", KIM, "--method", "scip"],
 }
 WARM_UP = """
-import sc3opt.methods.exact.limited.method, sc3opt.problem.evaluator.kernel
+import sc3opt.methods.exact.limited.method, sc3opt.evaluator.kernel
 sc3opt.compiling.compile_now()
 """
 MOST = 3

@@ -18,11 +18,11 @@ from sc3opt.bench import load_policy, load_results
 from sc3opt.bench.report import compare_methods, summarise
 from sc3opt.bench.report.wording import p_value, percent, share
 from sc3opt.bounds.relaxation import convex_bound
+from sc3opt.display.style import Look, canvas, render
 from sc3opt.generate import generate
 from sc3opt.methods.exact.curve import cost_curve
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.policy import INTEGERS
-from sc3opt.style import Look, canvas, render
 
 HEURISTIC = "iterative"
 _FLOOR = 1e-6  # A gap within this counts as optimal.

@@ -10,10 +10,10 @@ from sc3opt.lazy import lazy_names
 
 if TYPE_CHECKING:
     from sc3opt.errors import IllPosedError, InputError, PolicyError, Sc3optError, UnsupportedError
+    from sc3opt.evaluator import BudgetSpent, Evaluator
+    from sc3opt.extension import ExtensionError
     from sc3opt.files import read
     from sc3opt.methods import solve
-    from sc3opt.problem.evaluator import BudgetSpent, Evaluator
-    from sc3opt.problem.extension import ExtensionError
     from sc3opt.problem.instance import Instance
     from sc3opt.problem.policy import Policy
     from sc3opt.problem.resources import Limits, Resource
@@ -47,8 +47,8 @@ _HOMES = {
     "errors": ("IllPosedError", "InputError", "PolicyError", "Sc3optError", "UnsupportedError"),
     "files": ("read",),
     "methods": ("solve",),
-    "problem.evaluator": ("BudgetSpent", "Evaluator"),
-    "problem.extension": ("ExtensionError",),
+    "evaluator": ("BudgetSpent", "Evaluator"),
+    "extension": ("ExtensionError",),
     "problem.instance": ("Instance",),
     "problem.resources": ("Limits", "Resource"),
     "problem.policy": ("Policy",),

@@ -20,7 +20,7 @@ def test_it_matches_the_known_optima(case):
         assert brute_force(case["instance"], cost_model) == pytest.approx(cost, rel=1e-9)
 
 
-def cheapest_in_box(instance, cost_model, low, high, t, twist=None):
+def cheapest_in_box(instance, cost_model, low, high, t, variant=None):
     """Price every policy whose integers, in one flat list, lie from ``low`` to ``high``."""
     problem = Problem(instance, cost_model)
     rows = np.indices(high - low + 1).reshape(len(low), -1).T + low
@@ -28,25 +28,27 @@ def cheapest_in_box(instance, cost_model, low, high, t, twist=None):
     powers = ~np.hstack([k1 & (k1 - 1), k2 & (k2 - 1)]).any(axis=1)
     with np.errstate(all="ignore"):
         costs, _ = Curves(problem.root, (k1, m1, k2, m2)).best(problem.limits, t / 10, t * 10)
-    costs = costs + (twist(k1, m1, k2, m2)["constant"] if twist else 0)
+    costs = costs + (variant(k1, m1, k2, m2)["constant"] if variant else 0)
     return costs[powers | (not problem.power_of_two)].min()
 
 
-def check_against_a_box(instance, cost_model, twist=None):
+def check_against_a_box(instance, cost_model, variant=None):
     """The oracle's policy is real, and no policy of a box around it is cheaper."""
-    found, tree = optimum(instance, cost_model, twist), instance.tree
+    found, tree = optimum(instance, cost_model, variant), instance.tree
     if found is None:
         high = np.repeat([24, 2, 2, 1], tree.sizes)
         assert cheapest_in_box(instance, cost_model, np.ones_like(high), high, 0.03) == np.inf
         return
     scored = sc3opt.score(instance, sc3opt.Policy(*found.integers, t=found.t), cost_model)
     assert scored.feasible
-    assert twist or scored.cost == pytest.approx(found.cost, rel=1e-10)
+    assert variant or scored.cost == pytest.approx(found.cost, rel=1e-10)
     centre = np.concatenate(found.integers)
     reach = np.zeros_like(centre)
     for place in np.tile(np.arange(len(centre)), 4):
         reach[place] += np.prod(np.minimum(reach, centre - 1) + reach + 1) < 1_000
-    box = cheapest_in_box(instance, cost_model, np.maximum(centre - reach, 1), centre + reach, found.t, twist)
+    box = cheapest_in_box(
+        instance, cost_model, np.maximum(centre - reach, 1), centre + reach, found.t, variant
+    )
     assert box == pytest.approx(found.cost, rel=1e-10)
 
 
@@ -69,11 +71,11 @@ def test_nor_in_the_other_models_or_with_resources(model):
 
 
 def test_nor_with_a_further_cost():
-    def twist(k1, m1, k2, m2):
+    def variant(k1, m1, k2, m2):
         return {"constant": 3_000 * m2.sum(axis=1) + 50_000 / k2[:, 0]}
 
-    check_against_a_box(example("kim-1"), "paper", twist)
-    assert optimum(example("kim-1"), twist=twist).integers[2][0] > 1
+    check_against_a_box(example("kim-1"), "paper", variant)
+    assert optimum(example("kim-1"), variant=variant).integers[2][0] > 1
 
 
 def test_it_proves_that_resources_conflict():

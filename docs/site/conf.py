@@ -42,7 +42,7 @@ _MODULE = re.compile(r"^## `(sc3opt[\w.]*)`$", re.MULTILINE)
 _MENTION = re.compile(r"\bdocs/([\w-]+)\.md")
 # Public, though not in the module's ``__all__``.
 _ALSO = {
-    "sc3opt": ".. autoclass:: sc3opt.problem.evaluator.walk.Walk()\n   :members:",
+    "sc3opt": ".. autoclass:: sc3opt.evaluator.walk.Walk()\n   :members:",
     "sc3opt.formulations": ".. autofunction:: sc3opt.methods.scip.solve_model",
 }
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from sc3opt.problem.arrays import Flags, Floats, Ints
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.tree import Tree
 
@@ -102,20 +102,22 @@ class Choices:
             cycles[node] = whole * level.value if node == "U" else whole / level.value
         return cycles
 
-    def terms(self, form: Form, node: str) -> tuple[Floats, Floats]:
+    def terms(self, form: SeparableForm, node: str) -> tuple[Floats, Floats]:
         """Return what each choice of a node adds to a form's ``F`` and ``G``."""
         level, cycle, (f, g) = self.levels[node], self.cycles[node], getattr(form, node)
         held = cycle - 1 if node == "T" else cycle - self.cycles["T"][level.parent] if node == "U" else cycle
         return f[level.part] / cycle, g[level.part] * held
 
-    def values(self, form: Form, t: Floats) -> Values:
+    def values(self, form: SeparableForm, t: Floats) -> Values:
         """Return what each choice adds to a form's value, with a row for each ``t`` of a column."""
         found = {}
         for node, level in self.levels.items():
             F, G = self.terms(form, node)
             found[node] = F / t + G * t
             if (root := getattr(form.safety, node, None)) is not None:
-                found[node] += root.price[level.part] * np.sqrt(self.cycles[node] * t + root.lead[level.part])
+                found[node] += root.weight[level.part] * np.sqrt(
+                    self.cycles[node] * t + root.lead[level.part]
+                )
         return found
 
     def least(self, own: Values) -> tuple[Floats, Values]:

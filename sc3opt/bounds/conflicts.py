@@ -7,7 +7,7 @@ import numpy as np
 
 from sc3opt.bounds.relaxation import Relaxation, best_priced
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.forms import Form, Prices, priced
+from sc3opt.problem.forms import Coefficients, SeparableForm, lagrangian
 from sc3opt.problem.limits import CycleLimits
 from sc3opt.text import printable
 
@@ -62,11 +62,11 @@ def _conflicting(relaxation: Relaxation) -> bool:
     )
 
 
-def _sum(relaxation: Relaxation, weights: Floats) -> Form:
+def _sum(relaxation: Relaxation, weights: Floats) -> SeparableForm:
     tree = relaxation.cost.tree
-    T, q1, U, q2 = (Prices(np.zeros(size), np.zeros(size)) for size in tree.sizes)
-    nothing = Form(tree, Prices(0.0, 0.0), T, q1, U, q2)
-    return priced(nothing, zip(weights, (limit.form for limit in relaxation.shared), strict=True))
+    T, q1, U, q2 = (Coefficients(np.zeros(size), np.zeros(size)) for size in tree.sizes)
+    nothing = SeparableForm(tree, Coefficients(0.0, 0.0), T, q1, U, q2)
+    return lagrangian(nothing, zip(weights, (limit.form for limit in relaxation.shared), strict=True))
 
 
 def _names(limits: CycleLimits) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sc3opt.bounds.roots import HUGE, TINY, best_cycles
 from sc3opt.problem.arrays import Flags, Floats, Ints, ratio
-from sc3opt.problem.forms import Form, Prices, Root
+from sc3opt.problem.forms import Coefficients, SeparableForm, SquareRootTerm
 from sc3opt.problem.limits import CycleLimits
 
 MARGIN = 1e-9
@@ -49,7 +49,9 @@ class Convex:
     within the box. Over a single point it is the tangent, and so an upper bound everywhere.
     """
 
-    def __init__(self, form: Form, limits: CycleLimits, refund: float = 0.0, box: Box = EVERYWHERE) -> None:
+    def __init__(
+        self, form: SeparableForm, limits: CycleLimits, refund: float = 0.0, box: Box = EVERYWHERE
+    ) -> None:
         self.limits, self.refund, self.tree = limits, refund, form.tree
         self.form, self.constants = _straightened(form, box)
         self.longest_t = min(limits.longest_t, float(limits.caps.min()), HUGE)
@@ -159,32 +161,32 @@ class Convex:
         return -1e-14 * (float((negative * T).sum()) + min(form.t.g, 0) * t)
 
     @staticmethod
-    def _turn(line: Prices) -> float:
+    def _turn(line: Coefficients) -> float:
         return math.sqrt(line.f / line.g) if line.g > 0 else 0.0
 
     def _slope(self, t: float) -> float:
         line = self._line(t)
         return line.g - line.f / t / t
 
-    def _line(self, t: float) -> Prices:
+    def _line(self, t: float) -> Coefficients:
         """Return the slope of `at` as ``g - f / t**2``: the prices of the cycles as short as ``t``."""
         form, tree = self.form, self.tree
         pressed, merged = self.best_T < t, self.best_U <= t
         one1, one2 = self.m1_rate * t < 1, self.m2_rate * t < 1
         f = form.q1.f * one1 + (form.U.f + tree.per_component(form.q2.f * one2)) * merged
         g = form.q1.g * one1 + np.where(merged, tree.per_component(form.q2.g * one2), -form.U.g)
-        return Prices(
+        return Coefficients(
             form.t.f + float(((form.T.f + tree.per_item(f)) * pressed).sum()),
             form.t.g + float(np.where(pressed, tree.per_item(g), -form.T.g).sum()),
         )
 
 
-def rate(prices: Prices) -> Floats:
+def rate(prices: Coefficients) -> Floats:
     """Return the best real number of orders in a cycle, over its length. 0 stands for a single order."""
     return np.sqrt(ratio(np.maximum(prices.g, 0), prices.f, np.where(prices.g > 0, HUGE * HUGE, 0.0)))
 
 
-def orders(prices: Prices, rate: Floats, cycle: Floats) -> Floats:
+def orders(prices: Coefficients, rate: Floats, cycle: Floats) -> Floats:
     """Return the least ``f m / cycle + g cycle / m`` over real ``m >= 1``."""
     return np.where(cycle * rate < 1, prices.f / cycle + prices.g * cycle, 2 * prices.f * rate)
 
@@ -198,14 +200,14 @@ def turning_point(before: Callable[[float], bool], guess: float, precision: floa
     return low or high
 
 
-def chord(root: Root, span: Span) -> tuple[Floats, Floats]:
+def chord(root: SquareRootTerm, span: Span) -> tuple[Floats, Floats]:
     """Return the constant and the slope of each term's chord over a span of its cycle."""
     left, right = np.sqrt(span.low + root.lead), np.sqrt(span.high + root.lead)
-    slope = root.price / (left + right)
+    slope = root.weight / (left + right)
     return slope * (root.lead + left * right), slope
 
 
-def _straightened(form: Form, box: Box) -> tuple[Form, tuple[float, Any, Any]]:
+def _straightened(form: SeparableForm, box: Box) -> tuple[SeparableForm, tuple[float, Any, Any]]:
     """Return the form with chords for safety stock, and their constants: in all, per item, per component."""
     if form.safety is None:
         return form, (0.0, 0.0, 0.0)
@@ -213,9 +215,9 @@ def _straightened(form: Form, box: Box) -> tuple[Form, tuple[float, Any, Any]]:
     T1 = T1 + form.tree.per_item(U1)  # U = (U - T) + (T - t) + t
     straight = dataclasses.replace(
         form,
-        t=Prices(form.t.f, form.t.g + float((t1 + T1).sum())),
-        T=Prices(form.T.f, form.T.g + T1),
-        U=Prices(form.U.f, form.U.g + U1),
+        t=Coefficients(form.t.f, form.t.g + float((t1 + T1).sum())),
+        T=Coefficients(form.T.f, form.T.g + T1),
+        U=Coefficients(form.U.f, form.U.g + U1),
         safety=None,
     )
     return straight, (float(t0.sum()), T0, U0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sc3opt.bounds.convex import Span, chord
 from sc3opt.problem.arrays import Floats, ratio
-from sc3opt.problem.forms import Form, cost_form
+from sc3opt.problem.forms import SeparableForm, cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE, cycle_limits
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
@@ -87,7 +87,7 @@ class Incumbent:
         return t, Span(low, np.where(t == best, high, -1.0))
 
 
-def _tangent(form: Form, t: Floats, integers: Integers) -> tuple[Any, Any]:
+def _tangent(form: SeparableForm, t: Floats, integers: Integers) -> tuple[Any, Any]:
     """Return the constant and the slope, in ``t``, of a line on or above each policy's safety stock."""
     constant: Any = 0.0
     slope: Any = 0.0

@@ -14,13 +14,13 @@ from sc3opt.bounds.relaxation import Relaxation, Stop, never
 from sc3opt.bounds.roots import HUGE
 from sc3opt.bounds.shapes import good_shapes, whole
 from sc3opt.problem.arrays import Floats, best_power_of_two, ratio
-from sc3opt.problem.limits import FORGIVEN
+from sc3opt.problem.limits import PROOF_TOLERANCE
 
 _PROBES = (1.0, 0.88, 1.14, 0.75, 1.33)  # Multiples of the relaxation's T whose shapes are tried.
 _PRICES = (1.0, 0.9, 1.1, 0.75, 1.4)  # Multiples of the limits' prices.
 _DEARER = (1.02, 1.1, 1.4, 2.5, 10.0)
 _ROUNDS = 30
-_ROOM = 1 + 3 * FORGIVEN  # Two limits may each be met within the tolerance only.
+_ROOM = 1 + 3 * PROOF_TOLERANCE  # Two limits may each be met within the tolerance only.
 _CELLS = 200_000  # Starts times materials that are worked on at once.
 
 
@@ -136,7 +136,7 @@ def _fitting_cycles(relaxation: Relaxation) -> Iterator[Floats]:
     limits = relaxation.limits
     anchors = np.flatnonzero(limits.shortest)
     anchors = anchors[np.argsort(limits.longest[anchors] / limits.shortest[anchors])]
-    shortest = limits.shortest[anchors[: None if limits.power_of_two else 20], None] / (1 - FORGIVEN)
+    shortest = limits.shortest[anchors[: None if limits.power_of_two else 20], None] / (1 - PROOF_TOLERANCE)
     most = max(_CELLS // len(limits.shortest), len(shortest))
     top = min(relaxation.guide.longest_t, float(shortest.max()))
     floors = [(*limit.form.floor, limit.allowed) for limit in limits.shared]

@@ -14,7 +14,7 @@ from sc3opt.bounds.start import good_start
 from sc3opt.bounds.ties import Ties, ties_of
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.problem.feasibility import conflict
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import CycleLimits, cycle_limits
 from sc3opt.problem.policy import Policy
@@ -30,7 +30,7 @@ class Ranges:
     Attributes
     ----------
     limits
-        As the instance states them. Those of ``relaxation`` are loosened by `FORGIVEN`.
+        As the instance states them. Those of ``relaxation`` are loosened by `PROOF_TOLERANCE`.
     start, start_cost
         The heuristic's policy, and its cost; infinite if it breaks a limit.
     ceiling
@@ -47,7 +47,7 @@ class Ranges:
         Called with each lower bound on the cost that this work finds on its way.
     """
 
-    form: Form
+    form: SeparableForm
     limits: CycleLimits
     relaxation: Relaxation
     start: Policy

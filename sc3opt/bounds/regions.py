@@ -12,7 +12,7 @@ from sc3opt.bounds.spans import affordable_orders, level_set, rounded
 from sc3opt.bounds.ties import Ties
 from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Floats, Ints, best_multiple
-from sc3opt.problem.forms import Prices
+from sc3opt.problem.forms import Coefficients
 from sc3opt.problem.policy import Policy
 
 
@@ -66,7 +66,7 @@ class Region:
         if not (every or tied.any()):
             return best
         f, g = prices[0]
-        low, high = affordable_orders(Prices(f[parts], g[parts]), cycle, spare)
+        low, high = affordable_orders(Coefficients(f[parts], g[parts]), cycle, spare)
         if every:
             high = np.where(high < np.inf, high, best.high)
         else:
@@ -102,7 +102,7 @@ def _supplier_at_most(relaxation: Relaxation, lots: Span) -> Floats:
     form, tree = guide.form, guide.tree
     T = Span(*map(tree.to_components, lots))
     m2 = whole(tree.to_materials(np.maximum(guide.best_U, T.low)) * guide.m2_rate)
-    prices = Prices(
+    prices = Coefficients(
         form.U.f + tree.per_component(form.q2.f * m2), form.U.g + tree.per_component(form.q2.g / m2)
     )
     return rounded(prices, T, Span(0.0, HUGE), relaxation.limits.power_of_two) + guide.constants[2]

@@ -11,7 +11,7 @@ import numpy as np
 from sc3opt.bounds.convex import EVERYWHERE, Box, Convex, Span, turning_point
 from sc3opt.bounds.spans import cycle_spans
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.forms import Form, cost_form, priced
+from sc3opt.problem.forms import SeparableForm, cost_form, lagrangian
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import CycleLimits, Limit, cycle_limits
 from sc3opt.problem.posedness import check_well_posed
@@ -30,7 +30,7 @@ def never() -> bool:
 
 
 class Relaxation:
-    """A lower bound on a cost under limits, which must already be loosened by `FORGIVEN`.
+    """A lower bound on a cost under limits, which must already be loosened by `PROOF_TOLERANCE`.
 
     Adding ``price * (use - allowed)``, which is never positive for a feasible policy, gives a form again.
 
@@ -45,13 +45,13 @@ class Relaxation:
     """
 
     def __init__(
-        self, cost: Form, limits: CycleLimits, prices: Floats | None = None, hurry: Stop = never
+        self, cost: SeparableForm, limits: CycleLimits, prices: Floats | None = None, hurry: Stop = never
     ) -> None:
         self.cost, self.limits, self.hurry = cost, limits, hurry
         self.shared = [limit for limit in limits.shared if not _caps_t(limit)]
         self.allowed = np.array([limit.allowed for limit in self.shared])
         self.prices = np.zeros(len(self.shared)) if prices is None else prices
-        self.form = priced(cost, zip(self.prices, (limit.form for limit in self.shared), strict=True))
+        self.form = lagrangian(cost, zip(self.prices, (limit.form for limit in self.shared), strict=True))
         self.refund = float((self.prices * self.allowed).sum())
 
     def at_prices(self, prices: Floats) -> Self:
@@ -156,7 +156,7 @@ def _settled(before: Box, after: Box) -> bool:
     return bool((new > 0.85 * old - 2e-3).all())
 
 
-def best_priced(cost: Form, limits: CycleLimits, hurry: Stop = never) -> Relaxation:
+def best_priced(cost: SeparableForm, limits: CycleLimits, hurry: Stop = never) -> Relaxation:
     """Return the relaxation at nearly the prices that make it tightest. Any prices are valid."""
     free = best = Relaxation(cost, limits, hurry=hurry)
     if not (free.shared and (free.own_excess > 0).any()):

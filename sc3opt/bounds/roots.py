@@ -3,13 +3,13 @@
 import numpy as np
 
 from sc3opt.problem.arrays import Flags, Floats, ratio
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 
 TINY, HUGE = 1e-100, 1e100
 """These stand for the cycles 0 and infinity, which a resource on its own may prefer."""
 
 
-def best_cycles(form: Form) -> tuple[Floats, Floats]:
+def best_cycles(form: SeparableForm) -> tuple[Floats, Floats]:
     """Return the best ``U`` and ``T``. In ``y = 1 / cycle**2`` each slope is piecewise linear, and falls.
 
     Orders add ``g - f y`` to it once a single one is best, and a supplier's terms once ``U = T`` is. Each

@@ -6,7 +6,7 @@ import numpy as np
 
 from sc3opt.bounds.convex import Convex
 from sc3opt.problem.arrays import Floats, best_multiple
-from sc3opt.problem.forms import Form, Prices
+from sc3opt.problem.forms import Coefficients, SeparableForm
 from sc3opt.problem.policy import LARGEST_INTEGER
 
 _CLOSE = 1 - 1e-13
@@ -19,10 +19,10 @@ class Shapes(NamedTuple):
     k2: Floats
     m2: Floats
 
-    def prices(self, form: Form) -> Prices:
+    def prices(self, form: SeparableForm) -> Coefficients:
         """Return each item's ``f`` and ``g`` in ``f / T + g T``, its cost but for a term in ``t``."""
         fixed, holding = form.terms(1.0, *self)
-        return Prices(fixed, holding + form.T.g)
+        return Coefficients(fixed, holding + form.T.g)
 
 
 def whole(real: Floats) -> Floats:

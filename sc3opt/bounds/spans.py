@@ -7,7 +7,7 @@ import numpy as np
 from sc3opt.bounds.convex import MARGIN, Box, Convex, Span, orders, rate
 from sc3opt.bounds.roots import HUGE, TINY
 from sc3opt.problem.arrays import Floats, best_multiple, best_power_of_two, ratio
-from sc3opt.problem.forms import Prices
+from sc3opt.problem.forms import Coefficients
 
 _STEPS = np.linspace(0, 1, 7)[:, None]
 
@@ -54,7 +54,7 @@ def level_set(convex: Callable[[Floats], Floats], level: Floats, best: Floats, s
     return Span(*(outside * [[1 - MARGIN], [1 + MARGIN]]).clip(*span))
 
 
-def rounded(prices: Prices, step: Span, span: Span, power_of_two: bool) -> Floats:
+def rounded(prices: Coefficients, step: Span, span: Span, power_of_two: bool) -> Floats:
     """Bound ``f / cycle + g cycle`` at the best multiple of any ``step``, if one lies within ``span``.
 
     A window as long as the step holds a multiple, as does one from ``x`` to ``2 x`` for powers of two. It
@@ -81,7 +81,7 @@ def multiples(low: Floats, high: Floats) -> Span:
     return Span(least, np.maximum(np.floor(high * (1 + 1e-13)), least))
 
 
-def affordable_orders(prices: Prices, cycle: Span, spare: Floats) -> Span:
+def affordable_orders(prices: Coefficients, cycle: Span, spare: Floats) -> Span:
     """Bound an ``m`` that costs at most ``spare`` more than the best real one: ``f / q + g q`` is capped.
 
     The high end is infinite where the cost does not bound it.

@@ -29,7 +29,7 @@ def ties_of(tree: Tree, limits: CycleLimits) -> Ties:
     for limit in limits.shared:
         for node, flags in own._asdict().items():
             prices, root = getattr(limit.form, node), getattr(limit.form.safety, node, None)
-            flags |= (prices.f != 0) | (prices.g != 0) | (root is not None and root.price != 0)
+            flags |= (prices.f != 0) | (prices.g != 0) | (root is not None and root.weight != 0)
     U = own.U | (tree.per_component(1 * own.q2) > 0)
     T = own.T | (tree.per_item(1 * (own.q1 | U)) > 0) | (limits.shortest > 0) | (limits.longest < np.inf)
     return own._replace(T=T, U=U)

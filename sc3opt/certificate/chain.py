@@ -16,7 +16,7 @@ from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 
-PriceList = Mapping[str, Any]
+UnitCosts = Mapping[str, Any]
 """By the name of a cost field without ``_cost``; ``shipment`` multiplies ``D t``, and ``lot`` ``D T``."""
 
 
@@ -58,7 +58,7 @@ class Chain:
         self.item, self.component = p.tree.component_item, p.tree.material_component
         self.components, self.materials = np.bincount(self.item), np.bincount(self.component)
         self.error = 1e-13 + 4e-16 * float(self.components.max() + self.materials.max() + len(p.resources))
-        self.cost: PriceList = {"joint_order": p.joint_order_cost} | {
+        self.cost: UnitCosts = {"joint_order": p.joint_order_cost} | {
             name.removesuffix("_cost"): values
             for name, values in p.columns().items()
             if name.endswith("_cost")
@@ -97,7 +97,7 @@ class Chain:
         self.ahead, self.not_s = np.where(bought, 0.0, self.ahead), np.where(bought, 0.0, self.not_s)
         self.busy = np.where(bought, r / 2, self.busy)
 
-    def value(self, prices: PriceList, policy: Policy) -> tuple[float, float]:
+    def value(self, prices: UnitCosts, policy: Policy) -> tuple[float, float]:
         """Return a policy's value in a price list by the model's own equations, and a bound on its error."""
         terms = [prices[key] * amount for key, amount in self._amounts(policy) if key in prices]
         value, size = (math.fsum(np.sum(f(term)) for term in terms) for f in (np.positive, np.abs))
@@ -133,7 +133,7 @@ class Chain:
             ("material_holding", self.material_flow / 2 * (self.s * U)[self.component] / m2),
         ]
 
-    def terms(self, *lists: PriceList) -> Terms:
+    def terms(self, *lists: UnitCosts) -> Terms:
         """Regroup price lists, lowering each price by `error` times its size.
 
         All that the prices multiply is positive. So a value computed from them, or from a positive
@@ -210,8 +210,8 @@ class Chain:
         )
 
 
-def _shared_limits(p: Instance) -> dict[str, tuple[float, PriceList]]:
-    limits: dict[str, tuple[float, PriceList]] = {}
+def _shared_limits(p: Instance) -> dict[str, tuple[float, UnitCosts]]:
+    limits: dict[str, tuple[float, UnitCosts]] = {}
     if p.limits.delivery_capacity is not None:
         limits["delivery_capacity"] = p.limits.delivery_capacity, {"shipment": p.unit_size}
     if p.limits.lot_budget is not None:

@@ -154,7 +154,7 @@ def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
                     instance = instance.replace(limits=dataclasses.replace(instance.limits, **limits))
             if extend:
                 from sc3opt.cli.show.stdout import guarded_stdout
-                from sc3opt.problem.extension import load_extension
+                from sc3opt.extension import load_extension
 
                 with guarded_stdout(users_code=True):
                     for spec in extend:

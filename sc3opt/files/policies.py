@@ -9,7 +9,7 @@ from sc3opt.files import caps
 from sc3opt.files.documents import parse_json, parse_toml
 from sc3opt.files.instances import load
 from sc3opt.files.source import reading
-from sc3opt.files.tables.writer import TABLE_SUFFIXES
+from sc3opt.files.spreadsheet.writer import TABLE_SUFFIXES
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.text import quoted
@@ -33,7 +33,7 @@ def read_saved(
     with reading(path):
         suffix, content = Path(path).suffix.lower(), load(path, encoding, has_option=False)
         if isinstance(content, bytes) or _is_table(suffix, content):
-            from sc3opt.files.tables.plan_reader import read_plan
+            from sc3opt.files.spreadsheet.plan_reader import read_plan
 
             return read_plan(content, instance)
         data = parse_toml(content) if suffix == ".toml" else parse_json(content)

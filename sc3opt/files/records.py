@@ -60,7 +60,7 @@ def instance_from_dict(
 
 def _given(fields: Mapping[str, float | str]) -> dict[str, tuple[float, str]]:
     from sc3opt.files.given import given_fields
-    from sc3opt.files.tables.units import parse_unit
+    from sc3opt.files.spreadsheet.units import parse_unit
 
     given = given_fields(fields)
     for one in given:

@@ -7,7 +7,7 @@ from sc3opt.errors import InputError
 from sc3opt.files.draft import LIMITS, rates_of
 from sc3opt.files.examples import example
 from sc3opt.files.instances import check_instance_path, write
-from sc3opt.files.tables.writer import TABLE_SUFFIXES, write_sheets
+from sc3opt.files.spreadsheet.writer import TABLE_SUFFIXES, write_sheets
 from sc3opt.problem.fields import MODELS, OPTIONAL, THREE_LAYER
 from sc3opt.problem.instance import Instance
 
@@ -45,8 +45,8 @@ def write_template(
     blank
         Whether to write a table's headers alone.
     """
-    from sc3opt.files.tables.instance_writer import count_rows, table_columns, table_rows
-    from sc3opt.files.tables.labels import resource_header
+    from sc3opt.files.spreadsheet.instance_writer import count_rows, table_columns, table_rows
+    from sc3opt.files.spreadsheet.labels import resource_header
 
     suffix = check_instance_path(path, overwrite=overwrite, transposed=transposed)
     instance = example(model, bill, random_demand, retailers, resources)

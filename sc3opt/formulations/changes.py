@@ -12,12 +12,12 @@ from pyomo.repn import generate_standard_repn
 
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.errors import UnsupportedError
+from sc3opt.extension.domains import closed
+from sc3opt.extension.slips import PLAIN, misplaced
+from sc3opt.extension.variant import factors
 from sc3opt.formulations.common import Model
 from sc3opt.formulations.cycles.bilinear import CYCLES
-from sc3opt.formulations.cycles.twisted import unbounded
-from sc3opt.problem.extension.domains import closed
-from sc3opt.problem.extension.slips import PLAIN, misplaced
-from sc3opt.problem.extension.twist import factors
+from sc3opt.formulations.cycles.variant import unbounded
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS
 

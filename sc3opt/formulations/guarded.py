@@ -14,7 +14,7 @@ from sc3opt.formulations.common import Model
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.quantities import Quantities
 from sc3opt.problem.result import OPTIMALITY_GAP
-from sc3opt.problem.usage import Standing
+from sc3opt.problem.usage import CycleConstraints
 from sc3opt.text import quoted
 
 _TOLERANCE = 1e-5  # Of a row's terms, and of an integer. Solvers allow themselves about a tenth of it.
@@ -53,7 +53,7 @@ def policy_of(model: Model) -> Policy:
     if not changes.timed:
         return policy
     instance = record.instance
-    low, high = Standing(instance, policy, Quantities(instance, policy, record.cost_model)).window()
+    low, high = CycleConstraints(instance, policy, Quantities(instance, policy, record.cost_model)).window()
     return policy.with_cycle(min(max(pyo.value(model.t), low), high))
 
 

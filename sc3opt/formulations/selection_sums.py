@@ -13,7 +13,7 @@ from sc3opt.bounds.convex import Span
 from sc3opt.bounds.options import Options
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.formulations.common import Model, add_each
-from sc3opt.problem.forms import Form, Safety
+from sc3opt.problem.forms import Safety, SeparableForm
 from sc3opt.problem.policy import INTEGERS
 
 MOST_OPTIONS = 500_000
@@ -52,7 +52,7 @@ class Picks:
         self._add_integers()
         model._picks = levels, options.ties, self.binaries
 
-    def terms(self, form: Form) -> tuple[Values, Values]:
+    def terms(self, form: SeparableForm) -> tuple[Values, Values]:
         """Return what each choice adds to ``F``, and to ``G``."""
         fixed, holding = zip(*(self.options.choices.terms(form, node) for node in NODES), strict=True)
         return dict(zip(NODES, fixed, strict=True)), dict(zip(NODES, holding, strict=True))
@@ -124,7 +124,7 @@ class Sums:
         self._model, self._picks, self._t = model, picks, picks.options.start.t or math.nan
         self._low, self._high = model.t_scaled.bounds
 
-    def value(self, form: Form, unit: float, suffix: str, holding_name: str = "") -> Any:
+    def value(self, form: SeparableForm, unit: float, suffix: str, holding_name: str = "") -> Any:
         """Return a form's value in percent of ``unit``. The changes in its sums are ``dF`` and so on."""
         t, scaled = self._t, self._model.t_scaled
         fixed, holding = self._picks.terms(form)

@@ -13,7 +13,7 @@ import numpy as np
 from sc3opt.errors import InputError
 from sc3opt.generate.draws import rounded
 from sc3opt.problem.arrays import Floats, best_multiple, best_power_of_two, ratio
-from sc3opt.problem.forms import Form, cost_form, priced
+from sc3opt.problem.forms import SeparableForm, cost_form, lagrangian
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import cycle_limits
 from sc3opt.problem.posedness import check_well_posed
@@ -51,19 +51,21 @@ def _with_limits(instance: Instance, allowed: Mapping[str, Any]) -> Instance:
     )
 
 
-def _can_vanish(forms: Sequence[Form]) -> bool:
+def _can_vanish(forms: Sequence[SeparableForm]) -> bool:
     """Say whether a short enough ``t``, or a long enough one, meets any limits on these uses."""
     nodes = [node for form in forms for node in (form.t, form.T, form.q1, form.U, form.q2)]
     by_event, by_stock = (any(np.any(node[side]) for node in nodes) for side in (0, 1))
     return not (by_event and by_stock) and all(form.safety is None for form in forms)
 
 
-def _least_share(plan: "_RoughPlan", cost: Form, forms: Sequence[Form], free: Floats) -> float:
+def _least_share(
+    plan: "_RoughPlan", cost: SeparableForm, forms: Sequence[SeparableForm], free: Floats
+) -> float:
     """Return the least share of its free use that one plan keeps every limit within."""
     budget = _WEIGHT_OF_USES * plan.values([cost])[0]
     weights, least = np.ones(len(forms)), 1.0
     for done in range(_ROUNDS):
-        plan.improve(priced(cost, zip(budget * weights / weights.sum() / free, forms, strict=True)), 2)
+        plan.improve(lagrangian(cost, zip(budget * weights / weights.sum() / free, forms, strict=True)), 2)
         shares = plan.values(forms) / free
         least = min(least, float(shares.max()))
         weights *= (shares / shares.max()).clip(0.5) ** (1.5 / math.sqrt(1 + done / 4))
@@ -73,13 +75,13 @@ def _least_share(plan: "_RoughPlan", cost: Form, forms: Sequence[Form], free: Fl
 class _RoughPlan:
     """Real multipliers that nearly minimise a form, and the policy that rounding them gives."""
 
-    def __init__(self, form: Form, power_of_two: bool) -> None:
+    def __init__(self, form: SeparableForm, power_of_two: bool) -> None:
         self._nearest = best_power_of_two if power_of_two else best_multiple
         self._t = math.sqrt(form.t.f / form.t.g)
         self._real = [np.ones(size) for size in form.tree.sizes]
         self.improve(form, _ROUNDS)
 
-    def improve(self, form: Form, rounds: int) -> None:
+    def improve(self, form: SeparableForm, rounds: int) -> None:
         """Give each multiplier in turn, and then ``t``, its best value for the others."""
         tree, t, (k1, m1, k2, m2) = form.tree, self._t, self._real
         for _ in range(rounds):
@@ -97,6 +99,6 @@ class _RoughPlan:
         self._integers = self._nearest(k1), best_multiple(m1), self._nearest(k2), best_multiple(m2)
         self._cycle = form.curve(*self._integers).best()
 
-    def values(self, forms: Sequence[Form]) -> Floats:
+    def values(self, forms: Sequence[SeparableForm]) -> Floats:
         """Return what the policy costs or uses."""
         return np.array([form.value(self._cycle, *self._integers) for form in forms])

@@ -8,10 +8,10 @@ from numbers import Real
 from typing import Any
 
 from sc3opt.errors import PolicyError
+from sc3opt.evaluator import BudgetSpent, Evaluator
 from sc3opt.methods.progress import heard_by
 from sc3opt.methods.recording import Recorder
 from sc3opt.methods.registry import BUILT_IN, Method
-from sc3opt.problem.evaluator import BudgetSpent, Evaluator
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.outside import watching
 from sc3opt.problem.policy import Policy

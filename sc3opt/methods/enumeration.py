@@ -16,7 +16,7 @@ from sc3opt.bounds.hull import lower_hull, turning_cycles
 from sc3opt.bounds.ranges import Ranges, proven_ranges
 from sc3opt.errors import InputError, UnsupportedError, suggestion
 from sc3opt.problem.arrays import Floats, Ints
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS, LARGEST_INTEGER, Policy
 from sc3opt.problem.result import Outcome
@@ -147,7 +147,7 @@ def _too_many() -> UnsupportedError:
     return UnsupportedError(f"enumeration would keep over {_MOST_KEPT:,} combinations: use the method exact")
 
 
-def _item(form: Form, item: int, values: _Box, deadline: Deadline) -> _Hull:
+def _item(form: SeparableForm, item: int, values: _Box, deadline: Deadline) -> _Hull:
     """Return an item's hull. Each level's points are in the units of its parent's cycle."""
     tree = form.tree
 

@@ -54,16 +54,24 @@ BUILT_IN = {
         takes=_takes("extension"),
         needs=dict.fromkeys(("limits", "resources"), "exact.limited.method"),
     ),
-    "scip": Entry("scip:scip", "Pyomo MINLP solved by SCIP", proves=True, takes=_takes()),
-    "highs": Entry("highs:highs", "Pyomo MILP solved by HiGHS", proves=True, takes=_FREE),
+    "scip": Entry("mip.scip:scip", "Pyomo MINLP solved by SCIP", proves=True, takes=_takes()),
+    "highs": Entry("mip.highs:highs", "Pyomo MILP solved by HiGHS", proves=True, takes=_FREE),
     "enumeration": Entry("enumeration:enumeration", "the paper's enumeration", proves=True, takes=_FREE),
-    "iterative": Entry("iterative:iterative", "the paper's heuristic", takes=_FREE | {"safety"}),
-    "silver": Entry("silver:silver", "Silver's heuristic for joint replenishment", takes=_FREE | {"safety"}),
-    "rand": Entry("rand:rand", "multi-start integer heuristic", takes=_takes("extension")),
-    "genetic": Entry("genetic:genetic", "genetic algorithm", takes=_takes(), counting="evaluator"),
-    "annealing": Entry("annealing:annealing", "simulated annealing", takes=_takes(), counting="evaluator"),
-    "evolution": Entry("evolution:evolution", "differential evolution", takes=_takes(), counting="evaluator"),
-    "equal-cycle": Entry("equal_cycle:equal_cycle", "every integer at 1", takes=_takes("extension")),
+    "iterative": Entry("heuristics.iterative:iterative", "the paper's heuristic", takes=_FREE | {"safety"}),
+    "silver": Entry(
+        "heuristics.silver:silver", "Silver's heuristic for joint replenishment", takes=_FREE | {"safety"}
+    ),
+    "rand": Entry("heuristics.rand:rand", "multi-start integer heuristic", takes=_takes("extension")),
+    "genetic": Entry("heuristics.genetic:genetic", "genetic algorithm", takes=_takes(), counting="evaluator"),
+    "annealing": Entry(
+        "heuristics.annealing:annealing", "simulated annealing", takes=_takes(), counting="evaluator"
+    ),
+    "evolution": Entry(
+        "heuristics.evolution:evolution", "differential evolution", takes=_takes(), counting="evaluator"
+    ),
+    "equal-cycle": Entry(
+        "heuristics.equal_cycle:equal_cycle", "every integer at 1", takes=_takes("extension")
+    ),
 }
 
 

@@ -124,7 +124,7 @@ def _load(
         check_takes(loaded.name, loaded.takes, instance)
         loaded.prepare(instance)
         if loaded.wants_evaluator(parameters):
-            import_module("sc3opt.problem.evaluator.memo")
+            import_module("sc3opt.evaluator.memo")
     return loaded
 
 

@@ -12,7 +12,7 @@ _NONE = np.empty(0)
 
 
 class Curve(NamedTuple):
-    """``F / t + G t + sum(price * sqrt(multiple * t + lead))``; the sum is the safety stock's.
+    """``F / t + G t + sum(weight * sqrt(multiple * t + lead))``; the sum is the safety stock's.
 
     Unless ``G`` is negative it is convex in ``log t``, so it has one minimum and its level sets are
     intervals.
@@ -23,20 +23,20 @@ class Curve(NamedTuple):
 
     F: float
     G: float
-    price: Floats = _NONE
+    weight: Floats = _NONE
     multiple: Floats = _NONE
     lead: Floats = _NONE
 
     def at(self, t: float) -> float:
         """Return the value at ``t``."""
         value = self.F / t + self.G * t
-        if len(self.price):
-            value += float((self.price * np.sqrt(self.multiple * t + self.lead)).sum())
+        if len(self.weight):
+            value += float((self.weight * np.sqrt(self.multiple * t + self.lead)).sum())
         return value
 
     def best(self, low: float = 0.0, high: float = math.inf) -> float:
         """Return the ``t`` from ``low`` to ``high`` with the least value: 0 or infinity if there is none."""
-        if not self.price.any():
+        if not self.weight.any():
             t = math.sqrt(self.F / self.G) if self.G > 0 else math.inf
         elif self.G >= 0:
             t = self._turn() if self.F > 0 else 0.0
@@ -50,10 +50,10 @@ class Curve(NamedTuple):
         square = 1 - 4 * (F / allowed) * (G / allowed)
         reach = allowed * (1 + math.sqrt(max(square, 0.0)))
         low, high = 2 * F / reach, reach / (2 * G) if G > 0 else math.inf
-        if square < 0 or not self.price.any():
+        if square < 0 or not self.weight.any():
             return low, high
         # The other terms are positive, and Newton's steps from outside a convex level set stay outside.
-        high = min(high, (allowed / float((self.price * np.sqrt(self.multiple)).sum())) ** 2)
+        high = min(high, (allowed / float((self.weight * np.sqrt(self.multiple)).sum())) ** 2)
         t = self.best() or high * 1e-40
         if (least := self.at(t)) > allowed:
             return t * least / allowed, t * allowed / least
@@ -62,7 +62,7 @@ class Curve(NamedTuple):
     def _rise(self, t: float) -> float:
         """Return the derivative in ``log t`` of the terms that grow."""
         cycles = self.multiple * t
-        return self.G * t + float((self.price * cycles / np.sqrt(cycles + self.lead)).sum()) / 2
+        return self.G * t + float((self.weight * cycles / np.sqrt(cycles + self.lead)).sum()) / 2
 
     def _turn(self) -> float:
         """Solve ``t * rise = F``. The left side grows as a power of ``t`` between 1.5 and 2."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import FORGIVEN, cycle_limits
+from sc3opt.problem.limits import PROOF_TOLERANCE, cycle_limits
 
 
 def conflict(instance: Instance) -> str | None:
@@ -65,7 +65,7 @@ def _lots(p: Instance, stretch: float) -> _Lots:
 
 
 def _conflict(instance: Instance) -> str | None:
-    lots = _lots(instance, FORGIVEN)
+    lots = _lots(instance, PROOF_TOLERANCE)
     crossed = np.flatnonzero(lots.shortest > lots.longest)
     if len(crossed):
         item = int(crossed[0])
@@ -92,12 +92,12 @@ def _starvation(instance: Instance) -> str | None:
     lots = _lots(instance, 0.0)
     if not (lots.shortest.any() and lots.weight[lots.shortest == 0].any()):
         return None
-    lots = lots._replace(longest=lots.longest * (1 + 3 * FORGIVEN), budget=lots.budget * (1 - 1e-14))
+    lots = lots._replace(longest=lots.longest * (1 + 3 * PROOF_TOLERANCE), budget=lots.budget * (1 - 1e-14))
     if (lots.weight * lots.shortest).sum() > lots.budget:
         return _overspent(instance, ", which leaves nothing for the other items")
     if instance.limits.power_of_two:
         # A cycle may be a doubling of another within the tolerance.
-        return _power_of_two_conflict(instance, lots, play=2 * FORGIVEN)
+        return _power_of_two_conflict(instance, lots, play=2 * PROOF_TOLERANCE)
     return None
 
 

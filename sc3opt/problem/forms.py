@@ -21,49 +21,49 @@ from sc3opt.problem.cost_models import check_cost_model, flows, shares
 from sc3opt.problem.curve import Curve
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.price_lists import SHIPPED, PriceList, cost_prices
 from sc3opt.problem.safety import buffers
 from sc3opt.problem.tree import Tree
+from sc3opt.problem.unit_costs import SHIPPED, UnitCosts, unit_costs
 
 NODES = ("t", "T", "q1", "U", "q2")
 
 
-class Prices(NamedTuple):
+class Coefficients(NamedTuple):
     """A node's price per cycle and per length: numbers for ``t``, arrays per part for the others."""
 
     f: Any
     g: Any
 
 
-class Root(NamedTuple):
-    """Adds ``price * sqrt(cycle + lead)`` for each part. All forms of an instance have the same leads."""
+class SquareRootTerm(NamedTuple):
+    """Adds ``weight * sqrt(cycle + lead)`` for each part. All forms of an instance have the same leads."""
 
-    price: Floats
+    weight: Floats
     lead: Floats
 
     def at(self, cycle: Any) -> Floats:
         """Return each part's term."""
-        return self.price * np.sqrt(cycle + self.lead)
+        return self.weight * np.sqrt(cycle + self.lead)
 
 
 class Safety(NamedTuple):
     """The terms for safety stock: per item in ``t`` and ``T``, per component in ``U``."""
 
-    t: Root
-    T: Root
-    U: Root
+    t: SquareRootTerm
+    T: SquareRootTerm
+    U: SquareRootTerm
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class SeparableForm:
     """A cost or a resource's use. Integers are arrays whose last axis runs over the parts."""
 
     tree: Tree
-    t: Prices
-    T: Prices
-    q1: Prices
-    U: Prices
-    q2: Prices
+    t: Coefficients
+    T: Coefficients
+    q1: Coefficients
+    U: Coefficients
+    q2: Coefficients
     safety: Safety | None = None
 
     def __len__(self) -> int:
@@ -134,45 +134,54 @@ class Form:
             F, G, price, np.concatenate([np.ones(len(k1)), k1, self.tree.to_components(k1) * k2]), lead
         )
 
-    def select(self, items: Ints) -> "Form":
+    def select(self, items: Ints) -> "SeparableForm":
         """Return the form of these items, which may repeat. The prices ``t`` stay those of the whole."""
         tree, components, materials = self.tree.select(items)
         nodes = zip(
             (self.T, self.q1, self.U, self.q2), (items, components, components, materials), strict=True
         )
-        T, q1, U, q2 = (Prices(node.f[..., places], node.g[..., places]) for node, places in nodes)
+        T, q1, U, q2 = (Coefficients(node.f[..., places], node.g[..., places]) for node, places in nodes)
         if self.safety is None:
-            return Form(tree, self.t, T, q1, U, q2)
+            return SeparableForm(tree, self.t, T, q1, U, q2)
         roots = zip(self.safety, (items, items, components), strict=True)
-        return Form(
-            tree, self.t, T, q1, U, q2, Safety(*(Root(r.price[..., at], r.lead[at]) for r, at in roots))
+        return SeparableForm(
+            tree,
+            self.t,
+            T,
+            q1,
+            U,
+            q2,
+            Safety(*(SquareRootTerm(r.weight[..., at], r.lead[at]) for r, at in roots)),
         )
 
 
-def priced(form: Form, others: Iterable[tuple[float, Form]]) -> Form:
+def lagrangian(form: SeparableForm, others: Iterable[tuple[float, SeparableForm]]) -> SeparableForm:
     """Return ``form`` plus each of the others times its price."""
     for price, other in others:
         if not price:
             continue
         pairs = ((getattr(form, node), getattr(other, node)) for node in NODES)
-        t, T, q1, U, q2 = (Prices(a.f + price * b.f, a.g + price * b.g) for a, b in pairs)
+        t, T, q1, U, q2 = (Coefficients(a.f + price * b.f, a.g + price * b.g) for a, b in pairs)
         safety = form.safety
         if other.safety is not None:
-            own: list[Any] = [0.0] * 3 if safety is None else [root.price for root in safety]
+            own: list[Any] = [0.0] * 3 if safety is None else [root.weight for root in safety]
             safety = Safety(
-                *(Root(a + price * b.price, b.lead) for a, b in zip(own, other.safety, strict=True))
+                *(
+                    SquareRootTerm(a + price * b.weight, b.lead)
+                    for a, b in zip(own, other.safety, strict=True)
+                )
             )
-        form = Form(form.tree, t, T, q1, U, q2, safety)
+        form = SeparableForm(form.tree, t, T, q1, U, q2, safety)
     return form
 
 
-def cost_form(instance: Instance, cost_model: str = "paper") -> Form:
+def cost_form(instance: Instance, cost_model: str = "paper") -> SeparableForm:
     """Return the cost as a form, built once per instance and cost model."""
     check_cost_model(cost_model)
-    return instance.cached(("form", cost_model), lambda: form_of(instance, cost_prices(instance), cost_model))
+    return instance.cached(("form", cost_model), lambda: form_of(instance, unit_costs(instance), cost_model))
 
 
-def form_of(instance: Instance, prices: PriceList, cost_model: str) -> Form:
+def form_of(instance: Instance, prices: UnitCosts, cost_model: str) -> SeparableForm:
     """Regroup a price list. This is the one place that knows how each model's stocks follow its cycles."""
     build = _three_layer if instance.model == THREE_LAYER else _classical
     base, T, q1, U, q2 = build(instance, prices, cost_model)
@@ -180,20 +189,20 @@ def form_of(instance: Instance, prices: PriceList, cost_model: str) -> Form:
         base = base + prices[SHIPPED] * instance.demand
     if "lot" in prices:
         lots = prices["lot"] * instance.demand
-        base, T = base + lots, Prices(T.f, T.g + lots)
-    t = Prices(float(prices.get("joint_order", 0.0)), float(base.sum()))
-    return Form(instance.tree, t, T, q1, U, q2, _safety(instance, prices))
+        base, T = base + lots, Coefficients(T.f, T.g + lots)
+    t = Coefficients(float(prices.get("joint_order", 0.0)), float(base.sum()))
+    return SeparableForm(instance.tree, t, T, q1, U, q2, _safety(instance, prices))
 
 
-_Nodes = tuple[Floats, Prices, Prices, Prices, Prices]
+_Nodes = tuple[Floats, Coefficients, Coefficients, Coefficients, Coefficients]
 """Each item's part of ``t.g``, then the prices ``T``, ``q1``, ``U`` and ``q2``."""
 
 
-def _listed(prices: PriceList, count: int, *keys: str) -> list[Floats]:
+def _listed(prices: UnitCosts, count: int, *keys: str) -> list[Floats]:
     return [prices[key] if key in prices else np.zeros(count) for key in keys]
 
 
-def _three_layer(instance: Instance, prices: PriceList, cost_model: str) -> _Nodes:
+def _three_layer(instance: Instance, prices: UnitCosts, cost_model: str) -> _Nodes:
     tree, (r, s, x), (components, materials) = instance.tree, shares(instance, cost_model), flows(instance)
     H, A_M, H_M = _listed(
         prices, tree.items, "retailer_holding", "manufacturer_setup", "manufacturer_holding"
@@ -211,24 +220,24 @@ def _three_layer(instance: Instance, prices: PriceList, cost_model: str) -> _Nod
     waiting = tree.per_item(supplied * (r - s + 2 * x))
     return (
         half * H + finished * busy + waiting,
-        Prices(A_M, finished * (1 - busy) + waiting),
-        Prices(a_M, 2 * component * arriving),
-        Prices(A_S, supplied * (1 - s)),
-        Prices(a_S, materials / 2 * h_S * tree.to_materials(s)),
+        Coefficients(A_M, finished * (1 - busy) + waiting),
+        Coefficients(a_M, 2 * component * arriving),
+        Coefficients(A_S, supplied * (1 - s)),
+        Coefficients(a_S, materials / 2 * h_S * tree.to_materials(s)),
     )
 
 
-def _classical(instance: Instance, prices: PriceList, cost_model: str) -> _Nodes:
+def _classical(instance: Instance, prices: UnitCosts, cost_model: str) -> _Nodes:
     half, zeros = instance.demand / 2, np.zeros(len(instance))
     setup, h, delivery, H = _listed(prices, len(instance), "setup", "holding", "delivery", "retailer_holding")
-    absent = Prices(zeros, zeros)
-    q1 = Prices(delivery, half * (H - h)) if "m1" in instance.integers else absent
-    return half * h, Prices(setup, half * h), q1, absent, absent
+    absent = Coefficients(zeros, zeros)
+    q1 = Coefficients(delivery, half * (H - h)) if "m1" in instance.integers else absent
+    return half * h, Coefficients(setup, half * h), q1, absent, absent
 
 
-def _safety(instance: Instance, prices: PriceList) -> Safety | None:
-    roots = {b.node: Root(prices.get(b.key, 0.0) * b.scale, b.lead) for b in buffers(instance)}
-    if not any(root.price.any() for root in roots.values()):
+def _safety(instance: Instance, prices: UnitCosts) -> Safety | None:
+    roots = {b.node: SquareRootTerm(prices.get(b.key, 0.0) * b.scale, b.lead) for b in buffers(instance)}
+    if not any(root.weight.any() for root in roots.values()):
         return None
     zeros = np.zeros(len(instance))  # Only the classical models lack a layer, and their trees are flat.
-    return Safety(*(roots.get(node, Root(zeros, zeros)) for node in Safety._fields))
+    return Safety(*(roots.get(node, SquareRootTerm(zeros, zeros)) for node in Safety._fields))

@@ -304,9 +304,9 @@ class Instance(Shown):
             digest.update(name.encode())
             digest.update(np.where(np.isnan(column), -1.0, column).astype("<f8").tobytes())
         if self.extensions:
-            from sc3opt.problem.extension import twist_of
+            from sc3opt.extension import variant_of
 
-            digest.update(f"extension {twist_of(self).digest}".encode())
+            digest.update(f"extension {variant_of(self).digest}".encode())
         return digest.hexdigest()
 
     def cached(self, key: Hashable, build: Callable[[], _Value]) -> _Value:
@@ -350,7 +350,7 @@ class Instance(Shown):
         ``function(model, instance)`` adds Pyomo constraints to ``model``, and returns a cost that is never
         negative, or None. It is called now, and again for a changed copy, on the instance without extensions.
         """
-        from sc3opt.problem.extension import Extension
+        from sc3opt.extension import Extension
 
         return self.replace(extensions=(*self.extensions, Extension(function, self.replace(extensions=()))))
 

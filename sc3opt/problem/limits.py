@@ -9,13 +9,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sc3opt.problem.arrays import Floats, ratio
-from sc3opt.problem.forms import Form, form_of
+from sc3opt.problem.forms import SeparableForm, form_of
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.price_lists import allowances
+from sc3opt.problem.unit_costs import constraints
 
 TOLERANCE = 1e-9
 """A policy is feasible if it passes no limit by more than this fraction. That forgives a rounded ``t``."""
-FORGIVEN = TOLERANCE + 1e-14
+PROOF_TOLERANCE = TOLERANCE + 1e-14
 """Proofs loosen every limit by this fraction, so that they cover all that the scorer accepts."""
 SLACK = TOLERANCE / 100
 """Heuristics forgive rounding of this size, so that what they find passes the scorer."""
@@ -25,7 +25,7 @@ class Limit(NamedTuple):
     """A limit that all items share: the value of ``form`` may not pass ``allowed``."""
 
     name: str
-    form: Form
+    form: SeparableForm
     allowed: float
 
 
@@ -38,8 +38,8 @@ class CycleLimits:
     power_of_two: bool
     shared: tuple[Limit, ...]
 
-    def loosened(self, fraction: float = FORGIVEN) -> Self:
-        """Return the limits with this much more room. A proof must work with `FORGIVEN`."""
+    def loosened(self, fraction: float = PROOF_TOLERANCE) -> Self:
+        """Return the limits with this much more room. A proof must work with `PROOF_TOLERANCE`."""
         return dataclasses.replace(
             self,
             shortest=self.shortest * (1 - fraction),
@@ -75,7 +75,7 @@ def cycle_limits(instance: Instance, cost_model: str = "paper") -> CycleLimits:
     def build() -> CycleLimits:
         shared = tuple(
             Limit(name, form_of(instance, prices, cost_model), allowed)
-            for name, prices, allowed in allowances(instance)
+            for name, prices, allowed in constraints(instance)
             if allowed < math.inf
         )
         shortest, longest = instance.min_lot / instance.demand, instance.max_lot / instance.demand

@@ -8,7 +8,7 @@ import numpy as np
 from sc3opt.errors import MOST_LISTED, IllPosedError, UnsupportedError, listing
 from sc3opt.problem.arrays import Flags
 from sc3opt.problem.fields import THREE_LAYER
-from sc3opt.problem.forms import Form, cost_form
+from sc3opt.problem.forms import SeparableForm, cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import Limit, cycle_limits
 from sc3opt.problem.tree import Level
@@ -97,7 +97,7 @@ def _described(instance: Instance, runaways: Iterator[_Runaway]) -> tuple[list[s
     return lines, total
 
 
-def _shared_faults(form: Form, t_capped: bool, words: _Words) -> Iterator[str]:
+def _shared_faults(form: SeparableForm, t_capped: bool, words: _Words) -> Iterator[str]:
     if form.t.f == 0:
         yield (
             "joint_order_cost is 0: deliveries are free, so nothing keeps t away from 0 and the lowest cost "
@@ -118,12 +118,12 @@ def _shared_faults(form: Form, t_capped: bool, words: _Words) -> Iterator[str]:
         )
 
 
-def _cancelling(form: Form, words: _Words) -> np.ndarray:
+def _cancelling(form: SeparableForm, words: _Words) -> np.ndarray:
     """Return the size of the terms that may cancel in each item's price for a longer lot."""
     return form.tree.per_item(form.q1.g if words is _WORDS[THREE_LAYER] else np.maximum(-form.q1.g, 0))
 
 
-def _runaways(form: Form, pull: Form, capped: Flags, words: _Words) -> Iterator[_Runaway]:
+def _runaways(form: SeparableForm, pull: SeparableForm, capped: Flags, words: _Words) -> Iterator[_Runaway]:
     """Find the integers whose growth lowers ``pull`` while the cost ``form`` does not rise."""
     tree, lot, noise = form.tree, form.floor[1], _CANCELLED * _cancelling(form, words)
     if (lot > noise).all() and form.q1.f.all() and form.q2.f.all() and form.U.g.all():
@@ -162,7 +162,9 @@ def _runaways(form: Form, pull: Form, capped: Flags, words: _Words) -> Iterator[
     )
 
 
-def _check_resource(instance: Instance, form: Form, limit: Limit, capped: Flags, words: _Words) -> None:
+def _check_resource(
+    instance: Instance, form: SeparableForm, limit: Limit, capped: Flags, words: _Words
+) -> None:
     name = f"resource {quoted(limit.name)}"
     for level, wrong, cause in _runaways(form, limit.form, capped, words):
         if wrong.any():

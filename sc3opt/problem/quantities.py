@@ -13,8 +13,8 @@ from sc3opt.problem.curve import Curve
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.price_lists import SHIPPED, PriceList
 from sc3opt.problem.safety import buffers
+from sc3opt.problem.unit_costs import SHIPPED, UnitCosts
 
 
 class Quantity(NamedTuple):
@@ -41,7 +41,7 @@ class Quantities:
         if self.buffers:
             self.multiples = {"t": np.ones(len(k1)), "T": k1, "U": instance.tree.to_components(k1) * k2}
 
-    def priced(self, prices: PriceList) -> dict[tuple[str, str], Curve]:
+    def terms(self, prices: UnitCosts) -> dict[tuple[str, str], Curve]:
         """Return each term that the list has a price for, by layer and kind."""
         events = (q for q in self.events if q.key in prices)
         terms = {(q.layer, q.kind): Curve(_dot(prices[q.key], q.amount), 0.0) for q in events}
@@ -57,15 +57,15 @@ class Quantities:
                 terms[b.layer, "safety_stock"] = Curve(0.0, 0.0, price, self.multiples[b.node], b.lead)
         return terms
 
-    def curve(self, prices: PriceList) -> Curve:
+    def curve(self, prices: UnitCosts) -> Curve:
         """Return the list's total."""
-        return total(self.priced(prices))
+        return total(self.terms(prices))
 
 
 def total(terms: dict[tuple[str, str], Curve]) -> Curve:
-    """Add up the terms of `Quantities.priced`."""
+    """Add up the terms of `Quantities.terms`."""
     curves = terms.values()
-    roots = [curve[2:] for curve in curves if len(curve.price)]
+    roots = [curve[2:] for curve in curves if len(curve.weight)]
     F, G = sum(curve.F for curve in curves), sum(curve.G for curve in curves)
     return Curve(F, G, *map(np.concatenate, zip(*roots, strict=True)))
 

@@ -17,14 +17,14 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.outside import SCORE, notice
 from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, Policy
-from sc3opt.problem.price_lists import cost_prices
 from sc3opt.problem.quantities import Quantities, total
 from sc3opt.problem.safety import idle_fields
-from sc3opt.problem.usage import Standing, Usage, usage
+from sc3opt.problem.unit_costs import unit_costs
+from sc3opt.problem.usage import CycleConstraints, Usage, usage
 from sc3opt.text import counted, quoted
 
 if TYPE_CHECKING:
-    from sc3opt.problem.extension.scoring import Verdict
+    from sc3opt.extension.scoring import Verdict
 
 
 @dataclass(frozen=True)
@@ -139,9 +139,9 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     check_cost_model(cost_model)
     policy, notes = _fitted(instance, policy)
     quantities = Quantities(instance, policy, cost_model)
-    terms = quantities.priced(cost_prices(instance))
+    terms = quantities.terms(unit_costs(instance))
     cost = total(terms)
-    standing = Standing(instance, policy, quantities) if instance.has_limits else None
+    standing = CycleConstraints(instance, policy, quantities) if instance.has_limits else None
     further = _verdict(instance, policy, cost_model, standing) if instance.extensions else None
     if further is not None:
         t = further.t
@@ -164,8 +164,10 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     return Score(instance, cost_model, policy.with_cycle(t), t, value, breakdown, broken, notes, variables)
 
 
-def _verdict(instance: Instance, policy: Policy, cost_model: str, standing: Standing | None) -> "Verdict":
-    from sc3opt.problem.extension.scoring import verdict
+def _verdict(
+    instance: Instance, policy: Policy, cost_model: str, standing: CycleConstraints | None
+) -> "Verdict":
+    from sc3opt.extension.scoring import verdict
 
     if standing is None:
         return verdict(instance, cost_model, policy, (0.0, math.inf), (0.0, math.inf))

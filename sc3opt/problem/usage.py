@@ -10,8 +10,8 @@ from sc3opt.problem.feasibility import starvation
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.price_lists import allowances
 from sc3opt.problem.quantities import Quantities
+from sc3opt.problem.unit_costs import constraints
 from sc3opt.text import printable
 
 # How far limits are stretched, in turn, until some t fits. Just short of the tolerance, rounding is safe.
@@ -43,12 +43,12 @@ class Usage:
         return printable(self.limit) if self.item is None else f"{self.limit} of {instance.label(self.item)}"
 
 
-class Standing:
+class CycleConstraints:
     """The limits, as they bear on the ``t`` of one policy's integers."""
 
     def __init__(self, instance: Instance, policy: Policy, quantities: Quantities) -> None:
         self._instance, self._policy = instance, policy
-        self._shared = [(a.name, quantities.curve(a.prices), a.allowed) for a in allowances(instance)]
+        self._shared = [(a.name, quantities.curve(a.prices), a.allowed) for a in constraints(instance)]
         self._lots = instance.demand * quantities.k1
 
     def window(self, stretch: float = 0.0) -> tuple[float, float]:
@@ -111,4 +111,4 @@ class Standing:
 def usage(instance: Instance, policy: Policy, cost_model: str = "paper") -> list[Usage]:
     """Measure a policy, whose ``t`` is set, against every numeric limit and resource of the instance."""
     assert policy.t is not None
-    return Standing(instance, policy, Quantities(instance, policy, cost_model)).usage(policy.t)
+    return CycleConstraints(instance, policy, Quantities(instance, policy, cost_model)).usage(policy.t)

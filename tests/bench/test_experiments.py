@@ -124,11 +124,13 @@ def test_every_model_has_a_proven_reference_and_its_policies_are_stored(tmp_path
 
 def test_an_extension_has_its_own_optimum_and_an_edit_reruns_it(tmp_path):
     def run(price):
-        (tmp_path / "twist.py").write_text(f"def dear(model, instance):\n    return {price} * model.m1[0]\n")
+        (tmp_path / "variant.py").write_text(
+            f"def dear(model, instance):\n    return {price} * model.m1[0]\n"
+        )
         free = sc3opt.solve(KIM).policy
         claim = MethodSpec(policies={"kim-1": {"policy": free, "lower_bound": 81_000.0}})
         methods = [claim, MethodSpec(constant, {"k1": 6})]
-        return bench(tmp_path / "out", KIM, methods, extend=f"{tmp_path}/twist.py:dear")
+        return bench(tmp_path / "out", KIM, methods, extend=f"{tmp_path}/variant.py:dear")
 
     bench(tmp_path / "out", KIM, MethodSpec(policies={"kim-1": sc3opt.solve(KIM)}))
     first, second = run(1_000), run(2_000)

@@ -44,8 +44,8 @@ def test_a_module_brings_its_package_and_a_function_has_its_own_hash(project):
 def test_a_built_in_is_hashed_by_its_own_source(monkeypatch):
     monkeypatch.setattr("sc3opt.bench.fingerprint.hash_files", lambda function, files: set(files))
     files = fingerprint("iterative").code
-    assert {"sc3opt/methods/iterative.py", "sc3opt/problem/scorer.py"} < files
-    assert not {"sc3opt/methods/registry.py", "sc3opt/methods/equal_cycle.py"} & files
+    assert {"sc3opt/methods/heuristics/iterative.py", "sc3opt/problem/scorer.py"} < files
+    assert not {"sc3opt/methods/registry.py", "sc3opt/methods/heuristics/equal_cycle.py"} & files
     proof = fingerprint("exact").code
     assert {"sc3opt/methods/exact/kernel/passes.py", "sc3opt/methods/exact/limited/method.py"} < proof
     assert not [name for name in proof if name.startswith("sc3opt/files/")]

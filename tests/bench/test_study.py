@@ -123,7 +123,7 @@ def test_a_grid_is_every_combination_in_a_file_on_the_command_line_and_in_python
 EXPERIMENT = """
 max_evaluations = 1e4
 held_out = "test-set"
-extend = "twist.py:fewer"
+extend = "variant.py:fewer"
 reading = {columns = {Absatz = "demand"}}
 methods = [
     {method = "iterative", grid = {tolerance = [0.1, 0.01]}},
@@ -153,7 +153,7 @@ def test_a_study_file_holds_designs_grids_programs_and_a_held_out_set(tmp_path):
         ],
         max_evaluations=10_000,
         held_out=[Design(seeds=[1]), tmp_path / "test-set"],
-        extend=f"{tmp_path / 'twist.py'}:fewer",
+        extend=f"{tmp_path / 'variant.py'}:fewer",
         reading={"columns": {"Absatz": "demand"}},
     )
 

@@ -16,19 +16,19 @@ from tests.brute_force.search import Optimum, solve
 __all__ = ["Optimum", "TooLargeError", "best_policy", "brute_force", "optimum"]
 
 
-def optimum(instance, cost_model="paper", twist=None):
+def optimum(instance, cost_model="paper", variant=None):
     """Return the `Optimum` of a well-posed instance, or None if its limits are proven to conflict.
 
-    ``twist(k1, m1, k2, m2)`` stands for an extension. Each argument has a row per policy and a column per
+    ``variant(k1, m1, k2, m2)`` stands for an extension. Each argument has a row per policy and a column per
     part. It returns a dict with any of ``allowed``, ``shortest`` and ``longest`` (bounds on ``t``), and
     ``F``, ``G`` and ``constant`` (a further cost ``F / t + G t + constant``, each at least 0).
     """
-    return solve(Problem(instance, cost_model), twist)
+    return solve(Problem(instance, cost_model), variant)
 
 
-def brute_force(instance, cost_model="paper", twist=None):
+def brute_force(instance, cost_model="paper", variant=None):
     """Return the optimal cost, or None."""
-    found = optimum(instance, cost_model, twist)
+    found = optimum(instance, cost_model, variant)
     return None if found is None else found.cost
 
 

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-FORGIVEN = 0.999e-9
+PROOF_TOLERANCE = 0.999e-9
 _COSTS = {
     "jrp": ("setup", "holding"),
     "jrd": ("setup", "holding", "delivery", "retailer_holding"),
@@ -66,7 +66,7 @@ class Problem:
         if p.limits.lot_budget:
             lists.append((p.limits.lot_budget, 0.0, {"lot": p.unit_value}))
         limits, joint, self._uses = zip(*lists, strict=True)
-        self.limits = np.array(limits) * (1 + FORGIVEN)
+        self.limits = np.array(limits) * (1 + PROOF_TOLERANCE)
 
         self.root = Cycle((), np.array(joint, dtype=float), np.zeros(len(lists)))
         for i in range(len(p)):
@@ -74,13 +74,18 @@ class Problem:
             D = p.demand[i]
             item.g += self.price("lot", i) * D
             self.root.g += (self.price("lot", i) + (p.model != "jrd") * self.price("delivery", i)) * D
-            item.shortest, item.longest = p.min_lot[i] / D * (1 - FORGIVEN), p.max_lot[i] / D * (1 + FORGIVEN)
+            item.shortest, item.longest = (
+                p.min_lot[i] / D * (1 - PROOF_TOLERANCE),
+                p.max_lot[i] / D * (1 + PROOF_TOLERANCE),
+            )
             if p.limits.lot_budget and p.unit_value[i]:
                 item.longest = min(item.longest, self.limits[-1] / (p.unit_value[i] * D))
             self.root.multiples.append(item)
         self.root.longest = min(item.longest for item in self.root.multiples)
         if p.limits.delivery_capacity and (room := (p.unit_size * p.demand).sum()):
-            self.root.longest = min(self.root.longest, p.limits.delivery_capacity * (1 + FORGIVEN) / room)
+            self.root.longest = min(
+                self.root.longest, p.limits.delivery_capacity * (1 + PROOF_TOLERANCE) / room
+            )
         for cycle in self.root.walk():
             cycle.safety = [(price, lead) for price, lead in cycle.safety if price.any()]
         self.sizes = (len(p), p.tree.components, p.tree.components, p.tree.materials)

@@ -42,8 +42,8 @@ class _Slice(NamedTuple):
 
 
 class _Search:
-    def __init__(self, problem, twist=None, ceiling=math.inf):
-        self.problem, self.root, self.twist = problem, problem.root, twist
+    def __init__(self, problem, variant=None, ceiling=math.inf):
+        self.problem, self.root, self.variant = problem, problem.root, variant
         self.cost, self.found, self.visits = ceiling, None, 0
         self._rng, self._order, self.heap = np.random.default_rng(0), itertools.count(), []
         cycles = list(self.root.walk())
@@ -51,7 +51,7 @@ class _Search:
         self.scale = sum(2 * math.sqrt(cycle.f[0] * abs(cycle.g[0])) for cycle in cycles) or 1.0
         f, g = sum(cycle.f for cycle in cycles), sum(abs(cycle.g) for cycle in cycles)
         t = next((math.sqrt(f / g) for f, g in zip(f, g, strict=True) if f * g), 1.0)
-        most = 3_000 if twist else 300
+        most = 3_000 if variant else 300
         for a, b in ((0.0, t), (t, math.inf)):
             self._push(-math.inf, _Slice(a, b, np.eye(1, len(f))[0], self.scale / 8, most=most))
 
@@ -124,7 +124,7 @@ class _Search:
             if ceiling < self.cost:  # What is dearer waits for its turn.
                 self._push(ceiling, part._replace(prices=prices, reach=3 * reach))
             room = self._room(weights, ceiling)
-            top = tabulate(self.root, rough, room, a, b, self.problem.power_of_two, self.twist is not None)
+            top = tabulate(self.root, rough, room, a, b, self.problem.power_of_two, self.variant is not None)
         self._list(bound, part._replace(prices=prices, ceiling=ceiling, top=within_lots(top, a, b)))
 
     def _room(self, weights, ceiling):
@@ -146,8 +146,8 @@ class _Search:
             slack = np.maximum(room, room * sag) - top.value
             listed, top = top, top.select(np.ones(1, dtype=bool), ONE, FIRST, slack)
         scale = 1 + weights @ self.problem.limits / self.scale
-        twisted = self.twist is not None
-        policies = Combinations(listed, weights, ends, slack, self.problem.sizes, most, scale, twisted)
+        extended = self.variant is not None
+        policies = Combinations(listed, weights, ends, slack, self.problem.sizes, most, scale, extended)
         before = self.cost
         self._attempt(policies.integers, a, b)
         self.visits += policies.work // 30_000 + len(policies.integers[0]) // self._per_visit
@@ -156,9 +156,9 @@ class _Search:
                 raise TooLargeError("too many policies cost nearly the same")
             stalled = self.cost == before == ceiling and own - before_halving < (ceiling - own) / 4
             part = part._replace(prices=prices, ceiling=ceiling, top=top, listed=own)
-            if stalled or twisted or b < 1.001 * a:  # Halving gains too little.
+            if stalled or extended or b < 1.001 * a:  # Halving gains too little.
                 part = part._replace(most=min(8 * most, MOST_POLICIES))
-            (self._push if twisted and most < MOST_POLICIES else self._halve)(bound, part)
+            (self._push if extended and most < MOST_POLICIES else self._halve)(bound, part)
 
     def _halve(self, bound, part):
         a, b = part.a, part.b
@@ -169,7 +169,7 @@ class _Search:
     def _attempt(self, integers, a, b):
         if not len(integers[0]):
             return
-        curves, extra = Curves(self.root, integers), self.twist(*integers) if self.twist else {}
+        curves, extra = Curves(self.root, integers), self.variant(*integers) if self.variant else {}
         curves.F[:, 0] += extra.get("F", 0)
         curves.G[:, 0] += extra.get("G", 0)
         curves.low = np.maximum(curves.low, extra.get("shortest", 0))
@@ -216,12 +216,12 @@ def _resources_conflict(problem):
         return False
 
 
-def solve(problem, twist):
+def solve(problem, variant):
     """Return the `Optimum`, or None if there is no policy."""
     with np.errstate(all="ignore"):
         if _lots_conflict(problem):
             return None
-        search = _Search(problem, twist)
+        search = _Search(problem, variant)
         try:
             done = search.run(60)
             if not done and search.found is None and problem.p.resources and _resources_conflict(problem):
@@ -231,7 +231,7 @@ def solve(problem, twist):
         except TooLargeError as error:
             error.best = search.cost
             raise
-    if search.found is not None and twist is None:
+    if search.found is not None and variant is None:
         values = problem.equations(search.found.t, *search.found.integers)
         assert math.isclose(values[0], search.cost, rel_tol=1e-9, abs_tol=1e-11 * search.scale)
         assert (values[1:] <= problem.limits[1:] * (1 + 1e-10)).all()

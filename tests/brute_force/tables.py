@@ -85,12 +85,12 @@ class Table:
 ONE, FIRST = np.ones(1), np.zeros(1, dtype=int)
 
 
-def tabulate(root, rough, room, a, b, power_of_two, twisted):
-    """List every ``k1`` and ``k2`` that the rough bounds leave. ``twisted``: any integer may matter."""
+def tabulate(root, rough, room, a, b, power_of_two, extended):
+    """List every ``k1`` and ``k2`` that the rough bounds leave. ``extended``: any integer may matter."""
     items = []
     for item in root.multiples:
         low, high = rough.cycles(item, room)
-        if not twisted and _never_gains(item):
+        if not extended and _never_gains(item):
             high = min(high, 2 * max(item.shortest, a))
         k1, owner = whole(np.array([low / b]), np.array([high / a]), power_of_two)
         items.append(Table(item, k1, owner, ONE, []))
@@ -98,9 +98,9 @@ def tabulate(root, rough, room, a, b, power_of_two, twisted):
             shortest, longest = np.maximum(k1 * a, low), np.minimum(k1 * b, high)
             least, most = rough.runs(item, run, room, shortest, longest)
             least, most = least / longest, most / shortest
-            if not twisted and _never_gains(run):
+            if not extended and _never_gains(run):
                 least, most = np.ones_like(k1), np.ones_like(k1)
-            elif not twisted and run.is_private():
+            elif not extended and run.is_private():
                 own = _unbeaten(run, k1, np.array([a, b]), len(root.f))
                 least, most = np.maximum(least, own[0]), np.minimum(most, own[1])
             items[-1].tables.append(Table(run, *whole(least, most, power_of_two), k1))
@@ -136,7 +136,7 @@ def within_lots(top, a, b):
 class Combinations:
     """All policies of evaluated tables that fit the slack, or the ``most`` that fit it best."""
 
-    def __init__(self, top, weights, ends, slack, sizes, most, scale, twisted):
+    def __init__(self, top, weights, ends, slack, sizes, most, scale, extended):
         self.complete, self.work, self._most, self._scale = True, 0, most, scale
         self._slack, self._rows, self._chosen = slack, {top: FIRST}, {}
         for above, table in top.walk():
@@ -146,14 +146,14 @@ class Combinations:
             self._rows[table] = rows[self._extend(owner, table.excess[rows])]
         for table in list(self._rows):
             for split in table.cycle.splits:
-                self._split(table, split, weights, ends, twisted)
+                self._split(table, split, weights, ends, extended)
         self.integers = [np.ones((len(self._slack), size)) for size in sizes]
         chosen = self._chosen | {table.cycle: table.k[rows] for table, rows in self._rows.items()}
         for cycle, values in chosen.items():
             if cycle.integer:
                 self.integers[cycle.integer[0]][:, cycle.integer[1]] = values
 
-    def _split(self, table, split, weights, ends, twisted):
+    def _split(self, table, split, weights, ends, extended):
         f, g = weights @ split.f, weights @ split.g
         x = table.x[self._rows[table]]
         y = x[:, None, None] * ends[:, None]
@@ -161,7 +161,7 @@ class Combinations:
         shortest, longest = span(f, g, self._slack + best)
         low = np.where(self._slack >= 0, y / longest, np.inf).min(axis=1).max(axis=1)
         high = np.where(self._slack >= 0, y / shortest, 0).max(axis=1).min(axis=1)
-        if not twisted:
+        if not extended:
             # Beyond the best m of every price list, all of them get worse.
             rates = np.sqrt(np.where(split.g > 0, split.g / split.f, 0))[(split.f != 0) | (split.g != 0)]
             low = np.maximum(low, np.floor(x * ends[0] * min(rates, default=0)))

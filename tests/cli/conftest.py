@@ -54,7 +54,7 @@ def inputs(tmp_path_factory):
         shutil.copy(INSTANCES / f"{name}.json", folder)
     (folder / "published.json").write_text(json.dumps(samples.PUBLISHED.to_dict()))
     (folder / "mine.py").write_text(_MINE)
-    (folder / "twist.py").write_text(inspect.getsource(samples.handling))
+    (folder / "variant.py").write_text(inspect.getsource(samples.handling))
     return folder
 
 

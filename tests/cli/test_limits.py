@@ -91,7 +91,7 @@ def test_a_proof_leaves_some_of_the_time_limit_for_pricing(monkeypatch, options,
 
 
 def test_an_extension_is_solved_evaluated_and_compared(folder):
-    extend = "--extend twist.py:handling"
+    extend = "--extend variant.py:handling"
     solved = run_json(f"solve kim-1.json {extend}")
     assert (solved["method"], solved["status"]) == ("scip", "optimal")
     assert solved["breakdown"]["extension"] == {"handling": 400 * solved["policy"]["m2"][0]}
@@ -105,8 +105,8 @@ def test_an_extension_is_solved_evaluated_and_compared(folder):
 
 
 def test_what_cannot_follow_an_extension_says_so():
-    given = "kim-2.json published.json --extend twist.py:handling"
+    given = "kim-2.json published.json --extend variant.py:handling"
     assert "cannot follow an extension" in run(f"simulate {given}", 2).stderr
     assert "would leave out the extension" in run(f"plot {given} --kind cost", 2).stderr
-    text = run("compare kim-2.json --extend twist.py:handling --methods exact", 1).stdout
+    text = run("compare kim-2.json --extend variant.py:handling --methods exact", 1).stdout
     assert "an extension cannot be split among items" in prose(text)

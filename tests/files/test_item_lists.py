@@ -236,7 +236,7 @@ def test_groups_of_bills_share_one_plan(suppliers):
     ("change", "options", "message"),
     [
         (str, "--lot-budget 5", "--lot-budget concerns all items"),
-        (str, "--extend mine.py:twist", "--extend concerns all items"),
+        (str, "--extend mine.py:variant", "--extend concerns all items"),
         (str, "--certificate proof.json", "--certificate describes one instance"),
         (lambda sheet: "lot_budget,900\nunit_value,2\n" + sheet, "", "cannot keep lot_budget"),
         (lambda sheet: "co2: limit,9\nco2: joint_order,1\n" + sheet, "", "cannot keep the limit on 'co2'"),

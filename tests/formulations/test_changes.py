@@ -6,7 +6,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 
 import sc3opt
 from sc3opt.formulations import FORMULATIONS, build, cost_of, policy_of
-from sc3opt.methods.scip import solve_model
+from sc3opt.methods.mip.scip import solve_model
 from sc3opt.settings import Deadline
 from sc3opt.solvers.scip import minimise
 from tests.support import example

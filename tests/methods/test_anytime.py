@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from sc3opt import InputError, Outcome, Policy, PolicyError, score, solve
+from sc3opt.evaluator import Evaluator
 from sc3opt.methods import progress
 from sc3opt.methods.recording import MOST_HELD, MOST_POINTS, Recorder, thinned
 from sc3opt.methods.run import attempt, conclude
-from sc3opt.problem.evaluator import Evaluator
 from tests.support import example
 
 KIM = example("kim-1")

@@ -143,7 +143,7 @@ def test_on_every_kind_of_instance_it_is_right_or_refuses_by_name(method, varian
 @every_method
 def test_and_so_with_an_extension(method):
     extended = example("kim-1").extend(lambda model, instance: 900 * model.m2[0])
-    optimum = brute_force(example("kim-1"), twist=lambda k1, m1, k2, m2: {"constant": 900 * m2[:, 0]})
+    optimum = brute_force(example("kim-1"), variant=lambda k1, m1, k2, m2: {"constant": 900 * m2[:, 0]})
     check_or_refused(extended, method, optimum)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from sc3opt import Policy, Resource, score
 from sc3opt.problem.fields import MODELS
-from sc3opt.problem.forms import cost_form, priced
+from sc3opt.problem.forms import cost_form, lagrangian
 from sc3opt.problem.limits import cycle_limits
 from tests.support import COST_MODELS, EXTENSION_CASES, case_name
 
@@ -45,7 +45,7 @@ def test_forms_agree_with_the_scorer(case, cost_model):
     (limit,), (use,) = cycle_limits(instance, cost_model).shared, scored.usage
     assert form.value(policy.t, *policy.integers) == pytest.approx(scored.cost, rel=1e-12)
     assert limit.form.curve(*policy.integers).at(policy.t) == pytest.approx(use.used, rel=1e-12)
-    both = priced(form, [(2.5, limit.form)]).value(policy.t, *policy.integers)
+    both = lagrangian(form, [(2.5, limit.form)]).value(policy.t, *policy.integers)
     assert both == pytest.approx(scored.cost + 2.5 * use.used, rel=1e-12)
 
 

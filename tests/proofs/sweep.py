@@ -20,9 +20,9 @@ from tests.proofs.extremes import extreme_instances
 from tests.proofs.knife_edges import accepted_cost, knife_edge
 from tests.proofs.restatements import restatements
 from tests.proofs.tally import AGREEMENT, excess
+from tests.random_extensions import TWIST_KINDS, random_extension
 from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
 from tests.random_models import MODELS, mixed_instance, model_instance
-from tests.random_twists import TWIST_KINDS, random_twist
 from tests.support import COST_MODELS
 
 _INTERPRETING = 0.5  # Seconds for each instance.
@@ -130,12 +130,14 @@ def with_an_extension(tally, instance, cost_model, kind, seed):
     """Every other case runs without the method's heuristics, which hide faults as a good start does."""
     if (free := _remembered(instance, cost_model)) is None:
         return
-    function, twist = random_twist(kind, seed, instance, sc3opt.Policy(*free.integers, t=free.t), free.cost)
+    function, variant = random_extension(
+        kind, seed, instance, sc3opt.Policy(*free.integers, t=free.t), free.cost
+    )
     with ExitStack() as patches:
         for heuristic in ("descend", "narrowing.Narrower._offer") if seed % 2 else ():
-            patches.enter_context(mock.patch(f"sc3opt.methods.extended.{heuristic}"))
+            patches.enter_context(mock.patch(f"sc3opt.methods.mip.variants.{heuristic}"))
         results = tally.solve(instance.extend(function), cost_model, "scip")
-    tally.compare(results, *_best_known(tally, instance, cost_model, twist))
+    tally.compare(results, *_best_known(tally, instance, cost_model, variant))
 
 
 def restated(tally, instance, cost_model, plain, others):
@@ -161,7 +163,7 @@ def restated(tally, instance, cost_model, plain, others):
             tally.counts["left open, where no proof is owed"] += results[0].status != "optimal"
 
 
-def _twisted(seed):
+def _extended(seed):
     kinds = (
         "plain",
         "slow-supplier",
@@ -172,12 +174,12 @@ def _twisted(seed):
         "extreme-units",
         "zeros",
     )
-    for case, twist in enumerate(TWIST_KINDS, start=seed * (len(TWIST_KINDS) + 1)):
+    for case, variant in enumerate(TWIST_KINDS, start=seed * (len(TWIST_KINDS) + 1)):
         model, kind = MODELS[case % len(MODELS)], kinds[case // 2 % len(kinds)]
         limit = LIMIT_KINDS[case // 5 % 9] if case % 5 == 4 else None
         items = 2 if model.startswith("jr") or (model == "flat" and case // 7 % 3) else 1
         instance = model_instance(model, case, items, kind, limit, "carbon" if case % 10 == 3 else None)
-        yield instance.replace(name=f"{twist}-{instance.name}"), twist, case
+        yield instance.replace(name=f"{variant}-{instance.name}"), variant, case
 
 
 def _limited(seed):
@@ -314,7 +316,7 @@ PARTS = {
     ),
     "extensions": Part(
         "scip against the brute force, with constraints on each variable and further costs",
-        _twisted,
+        _extended,
         with_an_extension,
         4,
     ),

@@ -9,7 +9,7 @@ import pytest
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from sc3opt.formulations import build
-from sc3opt.methods.scip import solve_model
+from sc3opt.methods.mip.scip import solve_model
 from sc3opt.settings import Deadline
 from sc3opt.solvers import scip
 from sc3opt.solvers.intervals import Graph

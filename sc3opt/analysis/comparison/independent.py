@@ -7,8 +7,8 @@ from sc3opt.errors import IllPosedError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.notebook import Shown
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.price_lists import allowances
 from sc3opt.problem.result import Result, Status
+from sc3opt.problem.unit_costs import constraints
 from sc3opt.settings import Deadline, clock, positive_number
 from sc3opt.text import printable
 
@@ -64,7 +64,7 @@ def independent_ordering(
     UnsupportedError
         The items share a delivery capacity, a lot budget, a resource or an extension.
     """
-    shared = [printable(limit.name) for limit in allowances(instance) if limit.allowed < math.inf]
+    shared = [printable(limit.name) for limit in constraints(instance) if limit.allowed < math.inf]
     shared += ["an extension"] if instance.extensions else []
     if shared and len(instance) > 1:
         raise UnsupportedError(f"{' and '.join(shared)} cannot be split among items that are ordered alone")

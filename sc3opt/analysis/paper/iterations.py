@@ -12,7 +12,7 @@ import numpy as np
 from sc3opt.analysis.paper import printed
 from sc3opt.analysis.paper.table import Row, Table, as_policy, as_row, columns, described, multipliers
 from sc3opt.methods import solve
-from sc3opt.methods.iterative import Iterate, update
+from sc3opt.methods.heuristics.iterative import Iterate, update
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.scorer import score

@@ -14,7 +14,7 @@ from sc3opt.analysis.parts import ancestors
 from sc3opt.analysis.plots import drawing as d
 from sc3opt.errors import InputError
 from sc3opt.methods import solve
-from sc3opt.methods.iterative import iterates
+from sc3opt.methods.heuristics.iterative import iterates
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGER_LEVELS

@@ -14,11 +14,11 @@ from matplotlib.ticker import Formatter, MaxNLocator
 
 from sc3opt.analysis.parts import find_item
 from sc3opt.analysis.views.heading import model_text
+from sc3opt.display.style import WIDTH, Look
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.files.atomic import atomic_write
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
-from sc3opt.style import WIDTH, Look
 
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, GREY = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666",

@@ -10,15 +10,15 @@ from sc3opt.analysis.views.plan import part_table
 from sc3opt.problem.fields import MODELS
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, Policy
-from sc3opt.problem.price_lists import allowances
 from sc3opt.problem.tree import LEVELS
+from sc3opt.problem.unit_costs import constraints
 from sc3opt.text import counted
 
 
 def instance_view(instance: Instance) -> View:
     """Show what the items share, then the fields and uses of each level's parts."""
     facts = {"joint order cost": given(instance.joint_order_cost)}
-    facts |= {f"limit on {limit.name}": _value(limit.allowed, "none") for limit in allowances(instance)}
+    facts |= {f"limit on {limit.name}": _value(limit.allowed, "none") for limit in constraints(instance)}
     if instance.limits.power_of_two:
         facts["power of two"] = "yes"
     if instance.retailer_demand:

@@ -20,13 +20,13 @@ from sc3opt.bench.isolation.seeding import Seeds
 from sc3opt.bench.machine import shortage
 from sc3opt.compiling import compile_now
 from sc3opt.errors import InputError, PolicyError, UnsupportedError
+from sc3opt.evaluator import warm_up
 from sc3opt.functions.imported import Imports
 from sc3opt.functions.loading import anchored, load_function, search_in
 from sc3opt.functions.sources import closure
 from sc3opt.methods.recording import Recorder, latest, thinned
 from sc3opt.methods.registry import Method, resolve
 from sc3opt.methods.run import attempt, conclude, solve
-from sc3opt.problem.evaluator import warm_up
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import Outcome

@@ -14,7 +14,7 @@ from sc3opt.bench.report.observations import observe
 from sc3opt.bench.report.pictures import Picture, look_of, pictures
 from sc3opt.bench.report.ranks import rank_observations
 from sc3opt.bench.report.summary import repeats_of, summarise_observations
-from sc3opt.style import Look
+from sc3opt.display.style import Look
 
 _ALWAYS = (["family"], ["items"], ["family", "items"])
 _MOST_ROWS = 10_000

@@ -13,8 +13,8 @@ from sc3opt.bench.report.anytime import Course
 from sc3opt.bench.report.factors import header, level, with_tags
 from sc3opt.bench.report.observations import in_order
 from sc3opt.bench.report.wording import REFERENCE_WORDS, duration, goal
+from sc3opt.display.style import Look, canvas, plain_log
 from sc3opt.problem.arrays import Floats
-from sc3opt.style import Look, canvas, plain_log
 
 MOST_PANELS = 12
 _MOMENTS = 400

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from sc3opt.bench.report.statistics import TIME_SHIFT, profile, shifted_geometric_mean
 from sc3opt.bench.report.wording import duration
+from sc3opt.display.style import Look, canvas, gap_axis, plain_log
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
-from sc3opt.style import Look, canvas, gap_axis, plain_log
 
 _MOST_DOTS = 250
 _MOST_STEPS = 1_000

@@ -21,7 +21,7 @@ from sc3opt.bench.report.wording import (
     percent,
     share,
 )
-from sc3opt.labels import short_labels, shortened
+from sc3opt.display.labels import short_labels, shortened
 from sc3opt.text import counted
 
 _MOST_METHODS = 6

@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from sc3opt.bench.report.factors import MOST_LEVELS, header, level
 from sc3opt.bench.report.grids import varied
 from sc3opt.bench.report.wording import REFERENCE_WORDS, percent
-from sc3opt.style import Look, canvas
+from sc3opt.display.style import Look, canvas
 
 _ROOM = 70
 """Characters that fit side by side under the cells."""

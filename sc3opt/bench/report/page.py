@@ -10,7 +10,7 @@ import pandas as pd
 
 from sc3opt import __version__
 from sc3opt.bench.report.contents import Chapter
-from sc3opt.labels import shortened
+from sc3opt.display.labels import shortened
 from sc3opt.text import command_line, counted, printable
 
 _MOST_ROWS = 500

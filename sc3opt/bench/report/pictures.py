@@ -13,7 +13,7 @@ from sc3opt.bench.report.rank_diagram import critical_difference
 from sc3opt.bench.report.statistics import SIGNIFICANCE
 from sc3opt.bench.report.study_tables import PRIMAL_GAP, left_out
 from sc3opt.bench.report.wording import goal
-from sc3opt.style import Look, render
+from sc3opt.display.style import Look, render
 
 _Drawn = tuple[str, str, str, Figure | None]
 _LONGEST_WORD = 32  # Room for any field's name as a factor.

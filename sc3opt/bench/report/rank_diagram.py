@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sc3opt.bench.report.ranks import cliques
-from sc3opt.style import Look, canvas
+from sc3opt.display.style import Look, canvas
 
 _MOST_METHODS = 40
 _LABEL_ROOM = 32

@@ -9,7 +9,7 @@ from sc3opt.bench.report.columns import Column, Table, groups, interval, number,
 from sc3opt.bench.report.factors import suffix, title
 from sc3opt.bench.report.statistics import SIGNIFICANCE, TIME_SHIFT
 from sc3opt.bench.report.wording import amount, decimal, duration, p_value, percent, share
-from sc3opt.labels import shortened
+from sc3opt.display.labels import shortened
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import printable
 

@@ -15,7 +15,7 @@ from sc3opt.bench.report.findings import friedman_finding
 from sc3opt.bench.report.observations import observe, tidy
 from sc3opt.bench.report.summary import summarise_observations
 from sc3opt.bench.report.wording import budget, duration, goal, percent, share
-from sc3opt.labels import short_labels, shortened
+from sc3opt.display.labels import short_labels, shortened
 
 _LONGEST_LABEL, _LONGEST_HEADER = 23, 14
 _MOST_ROWS = 40

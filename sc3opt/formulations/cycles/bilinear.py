@@ -13,7 +13,7 @@ from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, Model, add_each, new_model
 from sc3opt.formulations.cycles.tables import parents
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.policy import INTEGERS
 
 ROW = 100.0
@@ -131,7 +131,7 @@ def _add_limits(model: Model, ranges: Ranges) -> None:
             model.power_of_two.add(sum(power * taken for power, taken in powers.items()) == integer)
 
 
-def _value(model: Model, ranges: Ranges, form: Form, share: float) -> Any:
+def _value(model: Model, ranges: Ranges, form: SeparableForm, share: float) -> Any:
     """Return ``share`` times a form's value, multiplied out: SCIP drops what is tiny only by its units."""
     lengths = {"T": form.T.g - form.tree.per_item(form.U.g), "q1": form.q1.g, "U": form.U.g, "q2": form.q2.g}
     terms = [(form.t.f, form.t.g - float(form.T.g.sum()), model.t, model.t_scaled)]
@@ -147,10 +147,10 @@ def _value(model: Model, ranges: Ranges, form: Form, share: float) -> Any:
         if per_time:
             total += share * per_time * unit * variable
     for name, root in form.safety._asdict().items() if form.safety else ():
-        for part in np.flatnonzero(root.price).tolist():
+        for part in np.flatnonzero(root.weight).tolist():
             time = model.t if name == "t" else model.component(name)[part]
             unit = pyo.value(time) + float(root.lead[part])
             total += (
-                share * float(root.price[part]) * unit**0.5 * ((time + float(root.lead[part])) / unit) ** 0.5
+                share * float(root.weight[part]) * unit**0.5 * ((time + float(root.lead[part])) / unit) ** 0.5
             )
     return total

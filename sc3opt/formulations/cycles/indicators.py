@@ -17,7 +17,7 @@ from sc3opt.formulations.cycles.bilinear import CYCLES, INDEX, ROW, add_integer,
 from sc3opt.formulations.cycles.pruning import Values, totals
 from sc3opt.formulations.cycles.tables import ABOVE, Marks, Tables, Terms, parents, terms_of
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.policy import INTEGERS
 
 _PLAY = 1e-7  # Limits can pin t to one value. Without this much room around it, SCIP cuts off optima.
@@ -161,7 +161,7 @@ class Indicators:
         pairs = zip(values[rows].tolist(), self.chosen[name][rows], strict=True)
         return pyo.quicksum(value * chosen for value, chosen in pairs if value)
 
-    def _value(self, form: Form, size: float) -> tuple[dict[float, Any], Any]:
+    def _value(self, form: SeparableForm, size: float) -> tuple[dict[float, Any], Any]:
         """Return a form as a series, and the rest: what safety stock's roots add to their chords in ``t``.
 
         A binary times a root is a product that SCIP bounds poorly. This way that matters little.

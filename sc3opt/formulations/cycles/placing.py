@@ -1,4 +1,4 @@
-"""Placing a twist on the tables: whatever depends on one row's integers alone becomes a value per row."""
+"""Placing a variant on the tables: whatever depends on one row's integers alone becomes a value per row."""
 
 import dataclasses
 from collections import defaultdict
@@ -10,15 +10,15 @@ import numpy as np
 
 from sc3opt.bounds.ties import Ties, untied
 from sc3opt.errors import UnsupportedError
+from sc3opt.extension.expression import Node, number, ordered, rewritten, total
+from sc3opt.extension.judge import pair_window, size_of
+from sc3opt.extension.pacing import in_time
+from sc3opt.extension.tape import Tape
+from sc3opt.extension.variant import Series, Variant, added, sides
 from sc3opt.formulations.cycles.pruning import Values
 from sc3opt.formulations.cycles.tables import ABOVE, Tables, Terms, parents
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.extension.judge import pair_window, size_of
-from sc3opt.problem.extension.nodes import Node, number, ordered, rewritten, total
-from sc3opt.problem.extension.pacing import in_time
-from sc3opt.problem.extension.tape import Tape
-from sc3opt.problem.extension.twist import Series, Twist, added, sides
-from sc3opt.problem.limits import FORGIVEN
+from sc3opt.problem.limits import PROOF_TOLERANCE
 from sc3opt.problem.policy import INTEGERS
 from sc3opt.problem.tree import Tree
 
@@ -29,14 +29,14 @@ _ROOT = ("t", 0)
 
 
 class Side(NamedTuple):
-    """A series that must be at most zero, and the position of its row in the twist."""
+    """A series that must be at most zero, and the position of its row in the variant."""
 
     row: int
     series: Series
 
 
 class Layout:
-    """A twist in which each sum of functions of single rows is one node, with ``op`` ``placed``.
+    """A variant in which each sum of functions of single rows is one node, with ``op`` ``placed``.
 
     Attributes
     ----------
@@ -47,17 +47,17 @@ class Layout:
     tied
         The integers that those sides depend on, or a cost that is not `separable`.
     touched
-        The integers that anything in the twist depends on.
+        The integers that anything in the variant depends on.
     """
 
-    def __init__(self, twist: Twist) -> None:
-        self.twist, self._tree = twist, twist.tree
+    def __init__(self, variant: Variant) -> None:
+        self.variant, self._tree = variant, variant.tree
         every = [
             Side(n, s)
-            for n, row in enumerate(in_time(twist.rows))
-            for s in sides(row, twist.series[row.body])
+            for n, row in enumerate(in_time(variant.rows))
+            for s in sides(row, variant.series[row.body])
         ]
-        cost = added([(1.0, twist.series[node]) for _, node in twist.costs])
+        cost = added([(1.0, variant.series[node]) for _, node in variant.costs])
         roots = [factor for series in (cost, *(side.series for side in every)) for factor in series.values()]
         self._places = rewritten(roots, self._place)
         self._local: list[tuple[Place, list[float], Tape]] = []
@@ -86,10 +86,10 @@ class Layout:
             rows, (first, size, *second) = tables[name].rows(part), _evaluated(tables, (name, part), tape)
             if second:
                 least, most = pair_window(first, second[0], powers[1] - powers[0])
-                low[name][rows] = np.maximum(low[name][rows], least * (1 - 2 * FORGIVEN))
-                high[name][rows] = np.minimum(high[name][rows], most * (1 + 2 * FORGIVEN))
+                low[name][rows] = np.maximum(low[name][rows], least * (1 - 2 * PROOF_TOLERANCE))
+                high[name][rows] = np.minimum(high[name][rows], most * (1 + 2 * PROOF_TOLERANCE))
             else:
-                low[name][rows][~(first <= FORGIVEN * size)] = np.inf
+                low[name][rows][~(first <= PROOF_TOLERANCE * size)] = np.inf
         for node in self.placed:
             for (name, part), tape in in_time(node.data.items()):
                 low[name][tables[name].rows(part)][np.isnan(_evaluated(tables, (name, part), tape)[0])] = (

@@ -16,7 +16,7 @@ from sc3opt.bounds.convex import MARGIN, Span
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.bounds.ties import Ties
 from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple, best_power_of_two, ratio, repeated
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.tree import Tree
 
@@ -72,7 +72,7 @@ Marks = dict[str, Flags]
 class Roots(NamedTuple):
     """Each row of a table adds ``price * sqrt(multiple * t + lead)``, summed over the last axis."""
 
-    price: Floats
+    weight: Floats
     multiple: Floats
     lead: Floats
 
@@ -144,7 +144,7 @@ def listed(ranges: Ranges, t: Span, ties: Ties, start: Policy | None = None, mos
     return tables | {"k1": dataclasses.replace(lots, low=low, high=high)}
 
 
-def _best_runs(form: Form, part: Ints, T: Floats, power_of_two: bool) -> tuple[Floats, Floats]:
+def _best_runs(form: SeparableForm, part: Ints, T: Floats, power_of_two: bool) -> tuple[Floats, Floats]:
     """Enclose a component's best ``U`` for ``T`` between two ends: where it can beat one good choice."""
     first, (f, g) = form.tree.first_material, (prices[part] for prices in form.U)
     owner, number = repeated(np.diff(first)[part])
@@ -188,7 +188,7 @@ def holding(tables: Tables, marks: Marks) -> Tables:
     return kept
 
 
-def terms_of(form: Form, tables: Tables) -> Terms:
+def terms_of(form: SeparableForm, tables: Tables) -> Terms:
     """Return a form's value."""
     powers = {("t", -1.0): np.array([form.t.f]), ("t", 1.0): np.array([form.t.g])}
     roots = {}
@@ -199,8 +199,8 @@ def terms_of(form: Form, tables: Tables) -> Terms:
         multiple = above * own if name[0] == "k" else above / own
         powers[name, -1.0] = f[table.part] / multiple
         powers[name, 1.0] = g[table.part] * (above * (own - 1) if name[0] == "k" else multiple)
-        if (root := getattr(form.safety, node, None)) is not None and root.price.any():
-            roots[name] = Roots(root.price[table.part, None], multiple[:, None], root.lead[table.part, None])
-    if form.safety is not None and form.safety.t.price.any():
-        roots["t"] = Roots(form.safety.t.price[None], np.ones((1, len(form))), form.safety.t.lead[None])
+        if (root := getattr(form.safety, node, None)) is not None and root.weight.any():
+            roots[name] = Roots(root.weight[table.part, None], multiple[:, None], root.lead[table.part, None])
+    if form.safety is not None and form.safety.t.weight.any():
+        roots["t"] = Roots(form.safety.t.weight[None], np.ones((1, len(form))), form.safety.t.lead[None])
     return Terms(powers, roots)

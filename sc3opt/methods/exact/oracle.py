@@ -14,7 +14,7 @@ from sc3opt.methods.exact.kernel.lanes import WIDTH
 from sc3opt.methods.exact.kernel.survey import KEPT, STEPS
 from sc3opt.methods.exact.kernel.tables import BEST, SAFETY, F, G, Indices, tables
 from sc3opt.problem.arrays import Floats, Ints
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 from sc3opt.settings import Deadline, cores
 
@@ -33,7 +33,7 @@ class OutOfTime(Exception):
 
 
 class Choices(NamedTuple):
-    """Some items' least values, as in `Form.item_values`, and their integers in the order of the parts."""
+    """Some items' least values (`SeparableForm.item_values`), and their integers in the parts' order."""
 
     value: Floats
     k1: Floats
@@ -57,7 +57,7 @@ class Oracle:
 
     def __init__(
         self,
-        form: Form,
+        form: SeparableForm,
         threads: int | None = None,
         power_of_two: bool = False,
         count: Callable[[float], None] | None = None,
@@ -130,7 +130,7 @@ class Oracle:
     ) -> Floats:
         """Return the rows of `choices.choose` for these rising items, and put their multiples into ``ks``.
 
-        ``G`` is that of `Form.floor`.
+        ``G`` is that of `SeparableForm.floor`.
         """
         out = np.empty((self._rows, len(items)))
         self._share(items, t, allowed, out, ks, deadline)

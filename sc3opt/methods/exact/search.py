@@ -15,7 +15,7 @@ from sc3opt.methods.exact.kernel import outline, passes
 from sc3opt.methods.exact.kernel.tables import BEST, Indices
 from sc3opt.methods.exact.oracle import Oracle, OutOfTime
 from sc3opt.problem.arrays import Floats, best_multiple, ratio
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.policy import Policy
 from sc3opt.settings import Deadline
 
@@ -218,7 +218,7 @@ def _interval(left: _End, right: _End, items: Indices, F: float, G: float) -> _I
     return _Interval(chord_bound(left.point, right.point), left.point.t, left, right, items, F, G)
 
 
-def _rounding(form: Form) -> float:
+def _rounding(form: SeparableForm) -> float:
     """Return `ROUNDING`, and more where a negative ``q1.g`` cancels most of a price."""
     base, lot = form.floor
     if lot is form.T.g:

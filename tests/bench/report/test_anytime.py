@@ -8,7 +8,7 @@ from sc3opt.bench.report.analysis import analyse
 from sc3opt.bench.report.anytime import check_target, courses
 from sc3opt.bench.report.observations import tidy
 from sc3opt.bench.report.study_tables import left_out
-from sc3opt.style import Look
+from sc3opt.display.style import Look
 from tests.bench.report.samples import experiment, results, run, traced, with_traces
 
 # Primal gaps of 1/2 from 2 s, 1/5 from 4 s, and none from 8 s.

@@ -3,8 +3,8 @@ import pytest
 from sc3opt.bench.report import compare_methods, contents, figures, summarise, summary_notes, summary_table
 from sc3opt.bench.report.analysis import analyse
 from sc3opt.bench.report.observations import observe, tidy
-from sc3opt.labels import short_labels
-from sc3opt.style import Look
+from sc3opt.display.labels import short_labels
+from sc3opt.display.style import Look
 from tests.bench.report.samples import results, run
 
 

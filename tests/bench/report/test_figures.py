@@ -4,7 +4,7 @@ import pytest
 
 from sc3opt.bench.report import figures, heatmaps
 from sc3opt.bench.report.observations import observe, tidy
-from sc3opt.style import Look, render
+from sc3opt.display.style import Look, render
 from tests.bench.report.samples import AWKWARD_NAMES, results, run
 
 

@@ -11,7 +11,7 @@ from sc3opt.bench.report import compare_methods, rank_methods, summarise, summar
 from sc3opt.bench.report.findings import friedman_finding
 from sc3opt.bench.report.rank_diagram import critical_difference
 from sc3opt.bench.report.ranks import friedman
-from sc3opt.style import Look
+from sc3opt.display.style import Look
 from tests.bench.report.samples import results, run, study
 
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from sc3opt.compiling import Array, Record
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 
 Indices = NDArray[np.uint32]
 """Unsigned, so that compiled code need not allow for counting from the end."""
@@ -59,11 +59,11 @@ VECTOR, MATRIX, INDICES = Array(float), Array(float, 2), Array(np.uint32)
 TABLES = Record(Tables, (MATRIX, MATRIX, INDICES, np.uint32, *[bool] * 4))
 
 
-def tables(form: Form, doubling: bool) -> Tables:
-    """Copy the prices; `prepare` completes them. A negative ``q1.g`` is left to `Form.floor`."""
+def tables(form: SeparableForm, doubling: bool) -> Tables:
+    """Copy the prices; `prepare` completes them. A negative ``q1.g`` is left to `SeparableForm.floor`."""
     tree, safety = form.tree, form.safety
     n, components = tree.items, tree.components
-    paid = [form.U.f, *form.q2] + ([] if safety is None else [safety.U.price])
+    paid = [form.U.f, *form.q2] + ([] if safety is None else [safety.U.weight])
     supplied = any(prices.any() for prices in paid)
     split = supplied or any(prices.any() for prices in form.q1)
     stages = np.empty((PRICE if safety is None else EASED_BEST + 1, n + components * supplied))

@@ -11,7 +11,7 @@ from sc3opt.methods.exact.limited import kernels
 from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.problem.arrays import Floats, Ints, ratio
-from sc3opt.problem.forms import NODES, Form, Prices, Root, Safety, priced
+from sc3opt.problem.forms import NODES, Coefficients, Safety, SeparableForm, SquareRootTerm, lagrangian
 from sc3opt.problem.limits import CycleLimits, Limit
 from sc3opt.problem.tree import Tree
 
@@ -38,7 +38,9 @@ class Coupled:
         The nominal seconds of one pass over all parts.
     """
 
-    def __init__(self, cost: Form, limits: CycleLimits, shared: Sequence[Limit] | None = None) -> None:
+    def __init__(
+        self, cost: SeparableForm, limits: CycleLimits, shared: Sequence[Limit] | None = None
+    ) -> None:
         self.cost, self.limits = cost, limits
         self.shared = limits.shared if shared is None else shared
         self.shortest, self.longest = limits.shortest, limits.caps * (1 + 1e-14)
@@ -58,9 +60,9 @@ class Coupled:
         banded = np.flatnonzero((self.shortest > 0) & (self.longest < np.inf))
         self._banded = banded[np.argsort(self.longest[banded] / self.shortest[banded], kind="stable")]
 
-    def priced(self, prices: Floats) -> Form:
+    def priced(self, prices: Floats) -> SeparableForm:
         """Return the cost plus each shared limit's use at its price."""
-        return priced(self.cost, zip(prices.tolist(), (limit.form for limit in self.shared), strict=True))
+        return lagrangian(self.cost, zip(prices.tolist(), (limit.form for limit in self.shared), strict=True))
 
     def narrowed(self, item: int, least: float, most: float) -> Self:
         """Return the problem in which this item's ``k1`` is also held to a range."""
@@ -82,13 +84,13 @@ class Coupled:
             return self, np.arange(tree.items)
         finer = Tree(len(item), np.cumsum(begins) - 1, tree.material_component)
 
-        def spread(form: Form) -> Form:
+        def spread(form: SeparableForm) -> SeparableForm:
             safety = form.safety
             if safety is not None:
-                t, T = (Root(root.price[item] * first, root.lead[item]) for root in safety[:2])
+                t, T = (SquareRootTerm(root.weight[item] * first, root.lead[item]) for root in safety[:2])
                 safety = Safety(t, T, safety.U)
-            own = Prices(form.T.f[item] * first, form.T.g[item] * first)
-            return Form(finer, form.t, own, form.q1, form.U, form.q2, safety)
+            own = Coefficients(form.T.f[item] * first, form.T.g[item] * first)
+            return SeparableForm(finer, form.t, own, form.q1, form.U, form.q2, safety)
 
         lots = CycleLimits(self.shortest[item], self.longest[item], self.limits.power_of_two, ())
         other = Coupled(spread(self.cost), lots, [s._replace(form=spread(s.form)) for s in self.shared])
@@ -137,7 +139,7 @@ class Coupled:
         return F + more_F.sum(axis=1), G + more_G.sum(axis=1)
 
 
-def lines(form: Form, integers: Integers, a: float, b: float) -> tuple[Floats, Floats]:
+def lines(form: SeparableForm, integers: Integers, a: float, b: float) -> tuple[Floats, Floats]:
     """Return ``F`` and ``G`` per item, such that ``F / t + G t`` is its value at ``a`` and at ``b``.
 
     It is the value everywhere without safety stock. With it, it is no more than that between the two.
@@ -153,25 +155,30 @@ def lines(form: Form, integers: Integers, a: float, b: float) -> tuple[Floats, F
     return F + own[0] + tree.per_item(supplier[0]), G + own[1] + tree.per_item(supplier[1])
 
 
-def _through(root: Root, multiple: Any, a: float, b: float) -> tuple[Floats, Floats]:
+def _through(root: SquareRootTerm, multiple: Any, a: float, b: float) -> tuple[Floats, Floats]:
     left, right = np.sqrt(multiple * a + root.lead), np.sqrt(multiple * b + root.lead)
     G = (right + a * multiple / (left + right)) / (a + b)
-    return root.price * (a * (left - G * a)), root.price * G
+    return root.weight * (a * (left - G * a)), root.weight * G
 
 
-def _stacked(forms: list[Form]) -> Form:
-    nodes = [Prices(*map(np.array, zip(*(getattr(f, node) for f in forms), strict=True))) for node in NODES]
+def _stacked(forms: list[SeparableForm]) -> SeparableForm:
+    nodes = [
+        Coefficients(*map(np.array, zip(*(getattr(f, node) for f in forms), strict=True))) for node in NODES
+    ]
     safety = next((form.safety for form in forms if form.safety is not None), None)
     if safety is not None:
         prices = [
-            [0 * r.price for r in safety] if f.safety is None else [r.price for r in f.safety] for f in forms
+            [0 * r.weight for r in safety] if f.safety is None else [r.weight for r in f.safety]
+            for f in forms
         ]
-        safety = Safety(*(Root(np.array(rows), r.lead) for r, *rows in zip(safety, *prices, strict=True)))
+        safety = Safety(
+            *(SquareRootTerm(np.array(rows), r.lead) for r, *rows in zip(safety, *prices, strict=True))
+        )
     t, T, q1, U, q2 = nodes
-    return Form(forms[0].tree, t, T, q1, U, q2, safety)
+    return SeparableForm(forms[0].tree, t, T, q1, U, q2, safety)
 
 
-def _rates(node: Prices) -> tuple[Floats, Floats]:
+def _rates(node: Coefficients) -> tuple[Floats, Floats]:
     """Return the fewest and the most orders per unit of time that any form would choose.
 
     Each form is convex in the number of orders, so all of them gain by a move towards that range.

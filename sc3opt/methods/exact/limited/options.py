@@ -10,7 +10,7 @@ from sc3opt.methods.exact.limited.coupled import Coupled
 from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.oracle import Choices, Oracle
 from sc3opt.problem.arrays import Floats, Ints, best_multiple, ratio
-from sc3opt.problem.forms import Form, Prices
+from sc3opt.problem.forms import Coefficients, SeparableForm
 from sc3opt.problem.tree import children
 
 _CROWD = 1_000  # An item whose choices may multiply to more options than this is worth a branch on its k1.
@@ -114,19 +114,24 @@ def near_best(
     return Options(item[chosen], k1[chosen], picks[::2], k2[run[plan]], m2_picks[children(first_m2, plan)[1]])
 
 
-def _run_value(form: Form, component: Ints, T: Floats, k2: Floats) -> Floats:
+def _run_value(form: SeparableForm, component: Ints, T: Floats, k2: Floats) -> Floats:
     """Return the supplier's least value for each ``k2``."""
     U = k2 * T
     owner, material = children(form.tree.first_material, component)
     q2 = U[owner] / best_multiple(U[owner] * form.m2_rate[material])
     value = form.U.f[component] / U + form.U.g[component] * (k2 - 1) * T
     if form.safety is not None:
-        value += form.safety.U.price[component] * np.sqrt(U + form.safety.U.lead[component])
+        value += form.safety.U.weight[component] * np.sqrt(U + form.safety.U.lead[component])
     return value + np.bincount(owner, form.q2.f[material] / q2 + form.q2.g[material] * q2, len(U))
 
 
 def _orders(
-    node: Prices, rates: tuple[Floats, Floats], part: Ints, cycle: Floats, stretch: Floats, spare: Floats
+    node: Coefficients,
+    rates: tuple[Floats, Floats],
+    part: Ints,
+    cycle: Floats,
+    stretch: Floats,
+    spare: Floats,
 ) -> _Picks:
     """List the ``m`` for which ``f m / cycle + g cycle / m`` is within ``spare`` of its least."""
     up, down = node.f[part] / cycle, node.g[part] * cycle

@@ -19,7 +19,7 @@ from sc3opt.methods.exact.limited.coupled import Coupled, Integers, lines
 from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.oracle import Choices, Oracle
 from sc3opt.problem.arrays import Flags, Floats, ratio
-from sc3opt.problem.forms import Form, Prices
+from sc3opt.problem.forms import Coefficients, SeparableForm
 
 ROUNDING = 1e-11
 """Bounds are lowered by this fraction of the sums behind them, which is far more than those can lose."""
@@ -219,7 +219,7 @@ class Pricing:
         cell.planes += [self._met(problem, t, choices) for t, choices in zip(cell.ends, found, strict=True)]
         return found if better else []
 
-    def _least(self, cell: Cell, form: Form) -> tuple[float, list[Choices]]:
+    def _least(self, cell: Cell, form: SeparableForm) -> tuple[float, list[Choices]]:
         """Return the chord's bound on a form over a cell that is no tail, and the choices at its ends."""
         problem, effort = cell.problem, self._effort
         allowed = problem.k1_range(cell.a, cell.b)
@@ -254,7 +254,7 @@ class Pricing:
         slope = 0.999 * np.maximum(slope, -np.maximum(form.floor[1], 0))
         refunds = slope * np.where(slope > 0, problem.longest, problem.shortest)
         tilted = replace(
-            form, t=Prices(form.t.f, form.t.g + slope.sum()), T=Prices(form.T.f, form.T.g + slope)
+            form, t=Coefficients(form.t.f, form.t.g + slope.sum()), T=Coefficients(form.T.f, form.T.g + slope)
         )
         least, refund = self._least(cell, tilted)[0], float(cell.prices @ problem.allowed[1:])
         size = abs(least) + refund + cell.size + float(np.abs(refunds).sum()) * cell.b / cell.a

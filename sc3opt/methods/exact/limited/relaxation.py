@@ -16,7 +16,7 @@ import numpy as np
 from sc3opt.methods.exact.limited.coupled import Integers
 from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.problem.arrays import Flags, Floats, ratio
-from sc3opt.problem.forms import Form, Prices, Root, Safety, priced
+from sc3opt.problem.forms import Coefficients, Safety, SeparableForm, SquareRootTerm, lagrangian
 from sc3opt.problem.limits import CycleLimits, Limit
 from sc3opt.problem.policy import LARGEST_INTEGER
 
@@ -208,13 +208,13 @@ def meets(limits: CycleLimits, shared: Sequence[Limit], integers: Integers) -> b
     return bool(low.max() <= high.min())
 
 
-def weighted(shared: Sequence[Limit], weights: Floats) -> Form:
+def weighted(shared: Sequence[Limit], weights: Floats) -> SeparableForm:
     """Return the weighted sum of the uses, each as a fraction of its limit."""
     fractions = [(w / limit.allowed, limit.form) for w, limit in zip(weights.tolist(), shared, strict=True)]
-    return priced(_nothing(shared[0].form), fractions)
+    return lagrangian(_nothing(shared[0].form), fractions)
 
 
-def _rise_by_doubling(form: Form, t: float) -> float:
+def _rise_by_doubling(form: SeparableForm, t: float) -> float:
     """Return the most that a use rises when a shorter cycle is doubled until it lies from ``t / 2`` to ``t``.
 
     Each ``T`` and ``U`` stays, or is doubled along with the cycle once it equals it. Each ``q1`` and ``q2``
@@ -224,22 +224,24 @@ def _rise_by_doubling(form: Form, t: float) -> float:
     return rise + sum(float((root.at(t) - root.at(0.0)).sum()) for root in form.safety or ())
 
 
-def _without(form: Form, items: Flags, orders: Flags, runs: Flags, supplies: Flags) -> Form:
+def _without(form: SeparableForm, items: Flags, orders: Flags, runs: Flags, supplies: Flags) -> SeparableForm:
     """Return a form that is nowhere higher, without the marked parts' ``T``, ``q1``, ``U`` and ``q2``."""
     saved = form.tree.per_item(np.minimum(form.q1.g, 0) * orders)  # As q1 is at most T.
-    t = Prices(form.t.f, form.t.g + float(saved.sum()))
+    t = Coefficients(form.t.f, form.t.g + float(saved.sum()))
     nodes = zip(
-        (Prices(form.T.f, form.T.g + saved), form.q1, form.U, form.q2),
+        (Coefficients(form.T.f, form.T.g + saved), form.q1, form.U, form.q2),
         (items, orders, runs, supplies),
         strict=True,
     )
-    T, q1, U, q2 = (Prices(node.f * ~marked, node.g * ~marked) for node, marked in nodes)
+    T, q1, U, q2 = (Coefficients(node.f * ~marked, node.g * ~marked) for node, marked in nodes)
     if form.safety is None:
-        return Form(form.tree, t, T, q1, U, q2)
+        return SeparableForm(form.tree, t, T, q1, U, q2)
     roots = zip(form.safety, (np.ones_like(items), ~items, ~runs), strict=True)
-    return Form(form.tree, t, T, q1, U, q2, Safety(*(Root(r.price * kept, r.lead) for r, kept in roots)))
+    return SeparableForm(
+        form.tree, t, T, q1, U, q2, Safety(*(SquareRootTerm(r.weight * kept, r.lead) for r, kept in roots))
+    )
 
 
-def _nothing(form: Form) -> Form:
-    T, q1, U, q2 = (Prices(0 * node.f, 0 * node.f) for node in (form.T, form.q1, form.U, form.q2))
-    return Form(form.tree, Prices(0.0, 0.0), T, q1, U, q2)
+def _nothing(form: SeparableForm) -> SeparableForm:
+    T, q1, U, q2 = (Coefficients(0 * node.f, 0 * node.f) for node in (form.T, form.q1, form.U, form.q2))
+    return SeparableForm(form.tree, Coefficients(0.0, 0.0), T, q1, U, q2)

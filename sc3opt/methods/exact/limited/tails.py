@@ -9,10 +9,10 @@ from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.oracle import Choices, Oracle
 from sc3opt.problem.arrays import Floats, ratio
 from sc3opt.problem.curve import Curve
-from sc3opt.problem.forms import Form
+from sc3opt.problem.forms import SeparableForm
 
 
-def below(problem: Coupled, form: Form, t: float, effort: Effort) -> tuple[float, Choices]:
+def below(problem: Coupled, form: SeparableForm, t: float, effort: Effort) -> tuple[float, Choices]:
     """Bound all shorter cycles, by letting each item's ``T`` be any real number.
 
     The kernel gives an item's least value on the grid ``T = k t``. Between ``k t`` and ``(k + 1) t`` the
@@ -43,7 +43,7 @@ def below(problem: Coupled, form: Form, t: float, effort: Effort) -> tuple[float
     return value + (0.0 if form.safety is None else float(form.safety.t.at(0.0).sum())), choices
 
 
-def above(problem: Coupled, form: Form, t: float, effort: Effort) -> tuple[float, Choices]:
+def above(problem: Coupled, form: SeparableForm, t: float, effort: Effort) -> tuple[float, Choices]:
     """Bound all longer cycles: from here on ``t * value`` rises at least as fast as ``base * t**2``."""
     most = problem.k1_range(t, t, powers=False)[1]
     choices = Oracle(form, 1, count=effort.count).choose(t, most=most, deadline=effort.deadline)

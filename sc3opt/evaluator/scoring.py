@@ -1,0 +1,111 @@
+"""Pricing policies as the scorer would: by the kernel where it can tell, and by the scorer where not."""
+
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from sc3opt.evaluator.inputs import check_whole
+from sc3opt.evaluator.tables import tables
+from sc3opt.extension.scoring import extended_costs, needs_solver
+from sc3opt.problem.arrays import Flags, Floats
+from sc3opt.problem.feasibility import starvation
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.limits import TOLERANCE
+from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.problem.scorer import score_unwatched
+
+_BATCH = 1_000_000  # Integers priced between two looks at the clock: some milliseconds at most.
+# With an extension, the limits' tolerance may decide in a window of t or a violation as small as these.
+_NARROW, _SLIGHT = 1.001, 1e-4
+
+
+def warm_up() -> ModuleType:
+    """Load the compiled loops, or compile them, so that no later call has to."""
+    from sc3opt.evaluator import kernel
+
+    kernel.KERNELS.compile()
+    return kernel
+
+
+class Pricer:
+    """Prices the policies of one instance, and counts nothing.
+
+    Attributes
+    ----------
+    compiled
+        Whether a number from the kernel is the whole answer.
+    batch
+        How many policies to price between two looks at the clock.
+    """
+
+    def __init__(self, instance: Instance, cost_model: str) -> None:
+        # Imported late, since a bench compiles every kernel that its method has imported.
+        from sc3opt.evaluator import kernel, memo
+
+        self.instance, self.cost_model = instance, cost_model
+        self.tables = tables(instance, cost_model)
+        kernel.KERNELS.expect(0.0)
+        small = sum(instance.tree.sizes) <= memo.MOST_INTEGERS
+        self.kernel: Any = memo.Memo() if small and not kernel.KERNELS.compiled else kernel
+        self._starved = starvation(instance) is not None
+        self.compiled = not instance.extensions and not self._starved
+        self.batch = max(_BATCH // sum(instance.tree.sizes), 1)
+        if not self.compiled:
+            self.batch = 1 if self._starved or needs_solver(instance) else min(self.batch, 50)
+
+    def rows(self, integers: Sequence[Any], t: Any, first: int | None) -> Floats:
+        """Return the cost, violation and ``t`` of each row. An error counts the rows from ``first``."""
+        out = self._by_kernel(integers, t)
+        if self.compiled and not np.isnan(out[0].sum()):
+            return out[:3]
+        unknown, extended = np.isnan(out[0]) | self._starved, np.zeros(out.shape[1])
+        for row in np.flatnonzero(unknown).tolist():
+            check_whole(self.instance, [v[row] for v in integers], None if first is None else first + row)
+        if self.instance.extensions:
+            unknown |= self._extend(integers, t, out, extended)
+        for row in np.flatnonzero(unknown).tolist():
+            out[:3, row] = self.scored([v[row] for v in integers], None if t is None else float(t[row]))
+            if out[1, row]:
+                out[1, row] += extended[row]
+        return out[:3]
+
+    def _by_kernel(self, integers: Sequence[Any], t: Any) -> Floats:
+        out = np.empty((5, len(integers[0])))
+        out[2] = 0.0 if t is None else t
+        self.kernel.price(*(values.reshape(-1) for values in integers), *self.tables, out)
+        return out
+
+    def _extend(self, integers: Sequence[Any], t: Any, out: Floats, extended: Floats) -> Flags:
+        """Put in the extensions' cost and violation, the latter in ``extended`` too. Flag doubtful rows."""
+        instance, (low, high) = self.instance, np.where(np.isnan(out[0]), [[0.0], [np.inf]], out[3:])
+        k1, m1, k2, m2 = [
+            v if n in instance.integers else np.ones_like(v) for n, v in zip(INTEGERS, integers, strict=True)
+        ]
+        out[2], out[0], extended[:] = extended_costs(instance, self.cost_model, k1, m1, k2, m2, low, high, t)
+        out[1] = extended
+        if not instance.has_limits:
+            return ~(out[2] < np.inf)
+        out[1] += self._by_kernel(integers, out[2])[1]
+        narrow = (low <= high) & (high < low * _NARROW)
+        return ~(out[2] < np.inf) | narrow | ~((out[1] == 0) | (out[1] > _SLIGHT))
+
+    def scored(self, integers: Sequence[Any], t: float | None) -> tuple[float, float, float]:
+        """Return the same for one policy, from the scorer."""
+        named = {
+            n: values for n, values in zip(INTEGERS, integers, strict=True) if n in self.instance.integers
+        }
+        found = score_unwatched(self.instance, Policy(**named, t=t), self.cost_model)
+        if found.feasible:
+            return found.cost, 0.0, found.t
+        # Of the limits on single lots, the worst one each way counts, as in the kernel.
+        excess: dict[str, float] = {}
+        for use in found.usage:
+            if use.excess > TOLERANCE:
+                excess[use.limit] = max(use.excess, excess.get(use.limit, 0.0))
+        violation = sum(excess.values())
+        if self.instance.limits.power_of_two:
+            exponents = np.log2(np.concatenate([found.policy.k1, found.policy.k2]))
+            violation += float(np.abs(exponents - np.rint(exponents)).sum())
+        return found.cost, max(violation, TOLERANCE), found.t

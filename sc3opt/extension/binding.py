@@ -1,0 +1,100 @@
+"""An extension's function, bound to the instance that it was called for."""
+
+import hashlib
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from sc3opt.errors import InputError
+from sc3opt.extension.variant import ExtensionError, Variant
+from sc3opt.text import printable, quoted
+
+if TYPE_CHECKING:
+    from sc3opt.functions.shipping import Shipment
+
+
+class Extension:
+    """A function as it was when it extended an instance, and what it stated then.
+
+    A pickled one needs neither the function's file nor its notebook, unless the instance is changed.
+    """
+
+    def __init__(self, function: Callable[..., Any], base: Any) -> None:
+        from sc3opt.extension.tracing import trace
+
+        if not callable(function):
+            raise ExtensionError(f"an extension is a function(model, instance), not {quoted(function)}")
+        named = getattr(function, "func", function)
+        self.name = printable(getattr(named, "__name__", type(named).__name__))
+        self._frozen = _frozen(function)
+        self._key, self._variant = _key(base), trace(function, self.name, base)
+        if self._frozen is None:
+            self.function = function
+
+    def __repr__(self) -> str:
+        return f"Extension({self.name})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "function"}
+
+    @cached_property
+    def function(self) -> Callable[..., Any]:
+        """The function, with the values that it saw. Later edits in a notebook do not reach it."""
+        try:
+            return _opened(self._frozen)
+        except InputError as error:
+            raise ExtensionError(f"extension {self.name}: {error}, or call extend again") from error
+        except Exception as error:
+            raise ExtensionError(
+                f"extension {self.name} could not be brought to this process: call extend again here"
+            ) from error
+
+    def variant(self, base: Any) -> Variant:
+        """Return what the function states for an instance without extensions."""
+        if _key(base) == self._key:
+            return self._variant
+        from sc3opt.extension.tracing import trace
+
+        return trace(self.function, self.name, base)
+
+
+def variant_of(instance: Any) -> Variant:
+    """Return all that an instance's extensions state."""
+
+    def build() -> Variant:
+        base = instance.replace(extensions=())
+        variants = [extension.variant(base) for extension in instance.extensions]
+        rows = tuple(row for variant in variants for row in variant.rows)
+        return Variant(rows, tuple(cost for variant in variants for cost in variant.costs), instance.tree)
+
+    return instance.cached("variant", build)
+
+
+def load_extension(spec: str) -> Callable[..., Any]:
+    """Return the function that ``file.py:function`` or ``module:function`` names, for `Instance.extend`."""
+    from sc3opt.functions.loading import load_function
+
+    return load_function(spec, "extension")
+
+
+def _key(base: Any) -> Hashable:
+    """Cover all that a function can read from an instance."""
+    words = [dict(part) if hasattr(part, "keys") else part for part in base._words()]
+    return base.digest, hashlib.sha256(repr(words).encode(errors="replace")).digest()
+
+
+def _frozen(function: Callable[..., Any]) -> "Shipment | None":
+    from sc3opt.functions.shipping import ship
+
+    try:
+        return ship(function)
+    except InputError:  # It holds something like an open file. Only a changed copy elsewhere will miss it.
+        return None
+
+
+def _opened(frozen: "Shipment | bytes | None") -> Any:
+    if frozen is not None and not isinstance(frozen, bytes):
+        return frozen.open()
+    from sc3opt.functions.shipping import open_unversioned
+
+    return open_unversioned(frozen or b"")

@@ -1,0 +1,266 @@
+"""A grid as an instance, with every mistake named by its cell."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sc3opt.errors import InputError, listing
+from sc3opt.files import caps
+from sc3opt.files.draft import LIMITS, Draft
+from sc3opt.files.source import remark
+from sc3opt.files.spreadsheet.bills import Bill, read_bill
+from sc3opt.files.spreadsheet.grid import Grid, Series, Unusable, text_of
+from sc3opt.files.spreadsheet.groups import check_separable, group_position, split
+from sc3opt.files.spreadsheet.header_words import NUMBERS
+from sc3opt.files.spreadsheet.headers import Vocabulary
+from sc3opt.files.spreadsheet.labels import folded
+from sc3opt.files.spreadsheet.layout import Layout, lay_out
+from sc3opt.files.spreadsheet.locating import located
+from sc3opt.files.spreadsheet.numbers import Numbers
+from sc3opt.files.spreadsheet.recognise import level_of
+from sc3opt.files.spreadsheet.rows import with_distinct_names, without_dormant, without_totals
+from sc3opt.files.spreadsheet.settings import Setting, read_settings
+from sc3opt.files.spreadsheet.table import Table, read_table
+from sc3opt.problem.arrays import Ints
+from sc3opt.problem.fields import MODELS, Fault, InstanceError
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.tree import LEVELS, Level
+from sc3opt.text import quoted
+
+
+def instances_from_grid(
+    grid: Grid,
+    vocabulary: Vocabulary,
+    *,
+    name: str | None,
+    joint_order_cost: float | None = None,
+    decimal: str | None = None,
+    resource_limits: Mapping[str, float] | None = None,
+    others: Sequence[Grid] = (),
+) -> dict[str, Instance]:
+    """Read the table on a grid, as an instance per group; without ``--group-by``, the one group is "".
+
+    Settings may stand on ``others``; ``name`` serves if none is given.
+    """
+    layout = lay_out(grid, vocabulary, others)
+    position = group_position(layout)
+    _settings_elsewhere(layout, others)
+    table = read_table(layout, decimal)
+    rows, totals = without_totals(table)
+    bill = without_dormant(table, read_bill(table, rows))
+    if position is None:
+        settings = read_settings(table.settings, totals, table.problems, joint_order_cost)
+        return {"": _instance(table, bill, settings, name, resource_limits)}
+    costs = [source for source in table.settings if source[0].field == "joint_order_cost"]
+    rest = [source for source in table.settings if source[0].field != "joint_order_cost"]
+    shared = read_settings(rest, totals, table.problems, None)
+    instances = {}
+    for group, own in split(table, bill, position).items():
+        cost = _cost_of_group(table, costs, own, totals, joint_order_cost)
+        instance = _instance(table, own, shared | cost, name, resource_limits)
+        check_separable(instance)
+        instances[group] = instance.replace(name=f"{instance.name}, {group}")
+    return instances
+
+
+def _cost_of_group(
+    table: Table,
+    sources: Sequence[tuple[Series, Numbers | None]],
+    bill: Bill,
+    totals: set[int],
+    option: float | None,
+) -> dict[str, Setting]:
+    """Return the joint order cost in a group's own rows or, failing that, the table's only one."""
+    others = set(range(len(table))).difference(*(rows.tolist() for rows in bill.rows.values()))
+    column = [source for source in sources if len(source[0].cells) > 1]
+    outside = [source for source in sources if len(source[0].cells) == 1]
+    for given in (column, outside):
+        if found := read_settings(given, others, table.problems, option):
+            return found
+    doubts: list[str] = []
+    found, first = read_settings(column, totals, doubts, None), table.layout.at(bill.rows["item"][0])
+    if doubts:
+        raise InputError(
+            f"{first}: this item's group has no joint_order_cost; fill it in once for each group"
+        )
+    for setting in found.values():
+        remark(f"the joint_order_cost in {setting.place} also serves the groups that give none")
+    return found
+
+
+def _instance(
+    table: Table,
+    bill: Bill,
+    settings: dict[str, Setting],
+    name: str | None,
+    resource_limits: Mapping[str, float] | None,
+) -> Instance:
+    bill = with_distinct_names(table, bill)
+    draft = Draft(table.layout.model, bill.tree, whole={"name": name})
+    _add_names(draft, table, bill)
+    _add_columns(draft, table, bill, settings)
+    _add_settings(draft, settings)
+    _merge_spellings(draft)
+    draft.set_resource_limits(resource_limits or {})
+    try:
+        instance = draft.build()
+    except InstanceError as error:
+        lines, count = located(error.faults, table, bill, settings)
+        raise InputError(listing(table.problems + lines, len(table.problems) + count)) from None
+    if table.problems:
+        raise InputError(listing(table.problems))
+    _remark_on_rows(table.layout, bill, instance.item_names)
+    return instance
+
+
+def _settings_elsewhere(layout: Layout, others: Sequence[Grid]) -> None:
+    """Collect settings from other sheets, where a limit would otherwise be overlooked."""
+    margins, known = layout.margins, len(layout.margins.settings)
+    for grid in others:
+        for row in range(len(grid.rows)):
+            margins.take(grid.rows, row, grid.place, len(grid.rows), aside=True)
+    if margins.problems:
+        raise InputError(listing(margins.problems))
+    for series in margins.settings[known:]:
+        remark(f"{series.field} was taken from {series.place(0)}")
+
+
+def _add_names(draft: Draft, table: Table, bill: Bill) -> None:
+    cells = table.cells("name")
+    if Unusable in set(map(type, cells)):
+        for row, cell in enumerate(cells):
+            if isinstance(cell, Unusable) and cell.text is None:
+                table.refuse(row, "name", f"name {cell.cause}")
+    for level, names in bill.names.items():
+        draft.name_parts(level, names)
+
+
+def _add_columns(draft: Draft, table: Table, bill: Bill, settings: dict[str, Setting]) -> None:
+    fields = MODELS[draft.model].fields
+    for field, numbers in table.columns.items():
+        level = level_of(field, draft.model)
+        if field == "usage" or level is None:
+            continue
+        is_use, (base, _, retailer) = field.startswith("uses."), field.partition("[")
+        absent = 0.0 if is_use else fields[base].absent if base in fields else None
+        values = _values(
+            draft, field, numbers, bill.rows[level], level, None if field in settings else absent
+        )
+        if is_use:
+            resource, _, key = field.removeprefix("uses.").rpartition(".")
+            draft.uses.setdefault(resource, {})[key] = values
+        elif retailer:
+            draft.shares.setdefault(base, {})[retailer[:-1]] = values
+        else:
+            draft.columns[field] = values
+    if "usage" in table.columns:
+        _add_usage(draft, table, bill, settings)
+    _check_shares(draft, table, bill.rows["item"])
+
+
+def _values(
+    draft: Draft, field: str, numbers: Numbers, rows: Ints, level: Level, absent: float | None
+) -> Any:
+    """Return the parts' values, with ``absent`` in the empty cells."""
+    if numbers.faults:
+        wrong = ((part, numbers.faults.get(row)) for part, row in enumerate(rows.tolist()))
+        draft.faults += [Fault(part, field, cause, level) for part, cause in wrong if cause]
+    values = numbers.values[rows]
+    if absent is not None:
+        return np.where(np.isnan(values), absent, values)
+    return (
+        [None if value != value else value for value in values.tolist()] if np.isnan(values).any() else values
+    )
+
+
+def _add_usage(draft: Draft, table: Table, bill: Bill, settings: dict[str, Setting]) -> None:
+    numbers = table.columns["usage"]
+    given = numbers.given
+    for row in bill.rows["item"][
+        ((bill.owners == 0) & given & (numbers.values != 1))[bill.rows["item"]]
+    ].tolist():
+        table.refuse(
+            row, "usage", "an item has no usage; for its one component, head the column component_usage"
+        )
+    for depth, level in list(enumerate(LEVELS))[1:]:
+        field, rows = f"{level}_usage", bill.rows[level]
+        own = given[rows] & (bill.owners[rows] == depth)
+        values = draft.columns[field] = np.nan_to_num(
+            np.array(draft.columns.get(field, np.ones(len(rows))), dtype=float), nan=1.0, posinf=np.inf
+        )
+        for row in rows[own & (values != 1)].tolist():
+            table.refuse(row, "usage", f"usage is given beside {field}; keep only one")
+        values[own] = _values(draft, field, numbers, np.where(own, rows, -1), level, 1.0)[own]
+        if field in settings:  # The parts without a usage are left to the value for all.
+            stated = own | (table.columns[field].given[rows] if field in table.columns else False)
+            draft.columns[field] = [
+                v if has else None for v, has in zip(values.tolist(), stated, strict=True)
+            ]
+
+
+def _check_shares(draft: Draft, table: Table, rows: Ints) -> None:
+    """A column for all retailers may stand beside theirs, if it agrees."""
+    if (deviations := draft.shares.get("demand_sd")) and "demand" in draft.shares:
+        draft.shares["demand_sd"] = dict.fromkeys(draft.shares["demand"], 0.0) | deviations
+    for name in draft.shares.keys() & draft.columns.keys():
+        total = table.columns[name].values[rows]
+        shares = [
+            column.values[rows] for field, column in table.columns.items() if field.startswith(f"{name}[")
+        ]
+        with np.errstate(all="ignore"):
+            parts = np.sum(shares, axis=0)
+            wrong = np.abs(total - parts) > 1e-9 * total
+        for item in np.flatnonzero(wrong).tolist():
+            kind = "demands" if name == "demand" else "deviations"
+            cause = f"is {total[item]:.15g}, but the retailers' {kind} add up to {parts[item]:.15g}"
+            draft.faults.append(Fault(item, name, cause))
+
+
+def _add_settings(draft: Draft, settings: dict[str, Setting]) -> None:
+    draft.give({field: (one.value, one.place) for field, one in settings.items() if field in NUMBERS})
+    for field, setting in settings.items():
+        value, (kind, _, rest) = setting.value, field.partition(".")
+        if field == "format_version":
+            caps.check_version(value)
+        elif field in LIMITS:
+            draft.limits[field] = value
+        elif kind == "tag":
+            draft.whole.setdefault("tags", {})[rest] = value
+        elif kind == "resources":
+            resource, _, key = rest.rpartition(".")
+            draft.resources.setdefault(resource, {})[key] = value
+        elif field not in NUMBERS:
+            draft.whole[field.removeprefix("instance_")] = value
+
+
+def _merge_spellings(draft: Draft) -> None:
+    """Headers may spell a resource in any letter case, unless each spelling has its own limit."""
+    limited = {folded(name): name for name, head in draft.resources.items() if "limit" in head}
+    others = [
+        name for name in {**draft.uses, **draft.resources} if "limit" not in draft.resources.get(name, ())
+    ]
+    for name in others:
+        usual = limited.setdefault(folded(name), name)
+        for given in (draft.uses, draft.resources):
+            if usual != name and name in given and not given[name].keys() & given.get(usual, {}).keys():
+                given[usual] = given.get(usual, {}) | given.pop(name)
+
+
+def _remark_on_rows(layout: Layout, bill: Bill, names: Sequence[str]) -> None:
+    grid, kept = layout.grid, bill.rows["item"]
+    if out_of_sight := grid.hidden_columns if layout.header.transposed else grid.hidden_rows:
+        rows = np.unique(np.concatenate(list(bill.rows.values()))).tolist()
+        if hidden := [row for row in rows if layout.records[row] in out_of_sight]:
+            what, first = "item" if bill.tree.flat else "part", layout.at(hidden[0])
+            remark(f"{len(hidden):,} hidden {what}(s) were read with the others, the first in {first}")
+    marked = [item for item, name in enumerate(names) if name.startswith(("#", "//"))]
+    if 0 < len(marked) < len(names):
+        remark(
+            f"{layout.at(kept[marked[0]])} begins like a comment, but holds numbers and was read as an item"
+        )
+    if len(set(names)) < len(names):
+        name = next(name for name, count in Counter(names).items() if count > 1)
+        second = kept[names.index(name, names.index(name) + 1)]
+        remark(f"{layout.at(second)} repeats the name {quoted(text_of(name))}; both were read as items")

@@ -1,0 +1,254 @@
+"""A table's columns as numbers, with their units checked and the few that allow it converted."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sc3opt.files.given import Given
+from sc3opt.files.source import remark
+from sc3opt.files.spreadsheet import headers
+from sc3opt.files.spreadsheet.columns import assign_columns, is_unit_column
+from sc3opt.files.spreadsheet.grid import Cell, Series, filled, text_of
+from sc3opt.files.spreadsheet.layout import Layout
+from sc3opt.files.spreadsheet.numbers import Numbers, from_percent, read_numbers
+from sc3opt.files.spreadsheet.recognise import level_of
+from sc3opt.files.spreadsheet.settings import is_word
+from sc3opt.files.spreadsheet.unit_words import DAYS
+from sc3opt.files.spreadsheet.units import (
+    Stated,
+    check_units,
+    is_priced_or_scaled,
+    is_share,
+    parse_unit,
+    stated_in_prose,
+)
+from sc3opt.problem.arrays import Flags, Floats
+from sc3opt.problem.tree import LEVELS, Level
+from sc3opt.text import quoted
+
+# In years, and a year. Beyond these, a number was almost surely meant in another unit.
+_LONGEST_LEAD_TIME, _HIGHEST_HOLDING_RATE = 0.5, 0.6
+
+
+@dataclass
+class Table:
+    """What the cells of a layout hold. A row is a record's position among the records.
+
+    Attributes
+    ----------
+    columns
+        The numbers that parts have, by field.
+    settings
+        The cells of each setting, and their numbers unless they are words.
+    """
+
+    layout: Layout
+    positions: dict[str, int]
+    columns: dict[str, Numbers]
+    settings: list[tuple[Series, Numbers | None]]
+    problems: list[str]
+
+    def __len__(self) -> int:
+        return len(self.layout.records)
+
+    def cells(self, field: str) -> Sequence[Cell]:
+        """Return a column of text; empty cells if the table has none."""
+        return self.layout.cells[self.positions[field]] if field in self.positions else [""] * len(self)
+
+    def fields(self, level: Level) -> list[str]:
+        """Return the table's fields of one level. ``usage`` has no level of its own."""
+        return [f for f in self.columns if f != "usage" and level_of(f, self.layout.model) == level]
+
+    @cached_property
+    def filled(self) -> dict[Level, Flags]:
+        """For each level, the rows that give any of its fields."""
+        nothing = np.zeros(len(self), dtype=bool)
+        return {
+            level: np.any([nothing, *(self.columns[field].given for field in self.fields(level))], axis=0)
+            for level in LEVELS
+        }
+
+    @cached_property
+    def demand(self) -> Floats:
+        """Each row's demand over all retailers, NaN if it is not given."""
+        if "demand" in self.columns:
+            return self.columns["demand"].values
+        shares = [column.values for field, column in self.columns.items() if field.startswith("demand[")]
+        with np.errstate(all="ignore"):
+            return np.sum(shares, axis=0) if shares else np.full(len(self), np.nan)
+
+    def refuse(self, row: int, field: str | None, cause: str) -> None:
+        """Note what is wrong with a row, or with one of its cells."""
+        self.problems.append(f"{self.layout.at(row, self.positions.get(field or ''))}: {cause}")
+
+
+def read_table(layout: Layout, decimal: str | None) -> Table:
+    """Assign the columns, read their numbers and check their units."""
+    problems: list[str] = []
+    positions = assign_columns(layout, problems)
+    series = {field: layout.series(field, position) for field, position in positions.items()}
+    parts = [one for field, one in series.items() if headers.is_number(field)]
+    whole = [one for field, one in series.items() if headers.is_setting(field)] + layout.margins.settings
+    vocabulary = layout.texts.vocabulary
+    for_all = whole if vocabulary.group_by is None else layout.margins.settings
+    given = [one for one in vocabulary.given if _is_news(one, for_all)]
+    whole += [one.series() for one in given]
+    numeric = [*parts, *(one for one in whole if not is_word(one.field))]
+    numbers = dict(zip(map(id, numeric), read_numbers(numeric, decimal, layout.grid.delimiter), strict=True))
+    columns = {one.field: numbers[id(one)] for one in parts}
+    table = Table(layout, positions, columns, [(one, numbers.get(id(one))) for one in whole], problems)
+
+    stated = [*_stated_units(table), *(Stated(one.place, one.field, one.unit) for one in given)]
+    for one in numeric:
+        stated += [
+            Stated(one.place(row), one.field, sign) for sign, row in numbers[id(one)].currencies.items()
+        ]
+    period = check_units(stated, lambda field: _stock(table, field), problems)
+    for one in numeric:
+        own = numbers[id(one)]
+        place = layout.place(None, positions[one.field]) if columns.get(one.field) is own else one.place(0)
+        # A field may have both a column and a value for all, each in a unit of its own.
+        elsewhere = {other.place(0) for other in whole if other is not one and len(other.cells) == 1}
+        mine = [u for u in stated if u.field == one.field and u.place not in elsewhere]
+        if place == one.place(0):
+            mine = [u for u in mine if u.place == place]
+        units = [parse_unit(unit.text) for unit in mine]
+        periods = {p for unit in units for p in unit.periods}
+        if is_share(one.field):
+            _to_fractions(one, own, any(unit.percent for unit in units), problems)
+        if one.field.endswith(("lead_time", "holding_rate")) and periods - {period}:
+            _to_table_time(table, one.field, own, place, periods, period)
+        elif period is not None and not periods:
+            _remark_on_size(table, one, own, period)
+    return table
+
+
+def _is_news(given: Given, settings: Sequence[Series]) -> bool:
+    """Whether the table leaves a field to ``--field``, and does not give it once for all itself."""
+    known = any(one.field == given.field and filled(one.cells) for one in settings)
+    if known:
+        remark(f"{given.place}: the file gives {given.field}, so this value was not used")
+    return not known
+
+
+def _stated_units(table: Table) -> Iterator[Stated]:
+    layout = table.layout
+    fields = {
+        at: field
+        for field, at in table.positions.items()
+        if headers.is_number(field) or (headers.is_setting(field) and not is_word(field))
+    }
+    yield from (Stated(layout.place(None, at), f, layout.meanings[at].unit) for at, f in fields.items())
+    for record, at, text in layout.texts.units:
+        if at in fields:
+            yield Stated(layout.place(record, at), fields[at], text)
+    for (column, caption), row in layout.grid.captions.items():
+        if (at := row if layout.header.transposed else column) in fields and row >= layout.header.index * (
+            at == column
+        ):
+            yield Stated(layout.grid.place(row, column), fields[at], caption)
+    yield from (Stated(layout.place(record, at), None, text) for record, at, text in layout.texts.general)
+    for record, at, text in layout.texts.prose:
+        yield from stated_in_prose(layout.place(record, at), text)
+    yield from layout.margins.units
+    for at, (title, meaning) in enumerate(zip(layout.titles, layout.meanings, strict=True)):
+        cells, text = layout.cells[at], headers.header_text(title)
+        if at in table.positions.values() or meaning.ignored:
+            continue
+        if is_unit_column(text) or all(is_priced_or_scaled(text_of(cell)) for cell in cells[:100]):
+            lead = next(
+                (f for f in fields.values() if f.endswith("lead_time") and "lead" in str(title).lower()), None
+            )
+            for cell in list(dict.fromkeys(cells))[:100]:
+                yield Stated(layout.at(cells.index(cell), at), lead, text_of(cell))
+
+
+def _stock(table: Table, field: str) -> str | None:
+    """Name the thing in whose units a field counts."""
+    if field in ("unit_size", "delivery_capacity"):
+        return "room"
+    counts = field.startswith("demand") or field.endswith(("_rate", "holding_cost", "_lot", "unit_value"))
+    if not counts or is_share(field):
+        return None
+    own_units = any(name.endswith("usage") for name in table.columns)
+    return level_of(field, table.layout.model) if own_units else "item"
+
+
+def _to_fractions(series: Series, numbers: Numbers, in_percent: bool, problems: list[str]) -> None:
+    """Turn the bare numbers of a column of shares into fractions, unless they could be meant either way."""
+    bare = ~np.isnan(numbers.values)
+    bare[numbers.percentages] = False
+    values, field = numbers.values, series.field
+    if field.endswith("service_level"):
+        scaled = bare & (values >= 50) & (values <= 100)  # No fraction lies here, nor a percentage below 1.
+        if scaled.any() and not in_percent:
+            row = int(np.argmax(scaled))
+            remark(f"{series.place(row)}: the {field} {values[row]:g} was read as a percentage")
+    else:
+        scaled = bare & in_percent
+        if (doubtful := bare & (values > 0) & (values < 1) if in_percent else bare & (values > 1)).any():
+            row = int(np.argmax(doubtful))
+            given = f"{values[row]:g}"
+            choices = f"{given}% or {values[row] * 100:g}%"
+            problems.append(
+                f"{series.place(row)}: {field} {quoted(given)} may mean {choices}; write one of these"
+            )
+    values[scaled] = from_percent(values[scaled])
+
+
+def _has_service_level(table: Table, lead_time: str) -> bool:
+    field = lead_time.replace("lead_time", "service_level")
+    once = any(series.field == field for series, _ in table.settings)
+    return once or (field in table.columns and bool(table.columns[field].given.any()))
+
+
+def _to_table_time(
+    table: Table, field: str, numbers: Numbers, place: str, units: set[str], period: str | None
+) -> None:
+    """Planners keep lead times in days and holding rates by the year, so these two are converted."""
+    unit, is_rate = " and ".join(sorted(f"{u}s" for u in units)), field.endswith("holding_rate")
+    if not is_rate and not _has_service_level(table, field):
+        numbers.values[:] = np.nan
+        remark(
+            f"{place}: {field} (in {unit}) was left out; it counts only with demand_sd and a service level"
+        )
+    elif len(units) == 1 and {*units, period} <= DAYS.keys():
+        ratio = DAYS[period or ""] / DAYS[min(units)]
+        numbers.values[:] = numbers.values * ratio if is_rate else numbers.values / ratio
+        how = (
+            f"at {1 / ratio:.6g} {period}s a {min(units)}" if is_rate else f"at {ratio:.6g} {unit} a {period}"
+        )
+        remark(f"{place}: {field} was converted from {unit} to {period}s, {how}")
+    else:
+        advice = (
+            f"give it in {period}s" if period else "head the demand 'demand (per year)', or as it is meant"
+        )
+        table.problems.append(f"{place}: {field} is in {unit}, which cannot be converted here; {advice}")
+
+
+def _remark_on_size(table: Table, series: Series, numbers: Numbers, period: str) -> None:
+    """Warn of a number without a unit that is far too large for the table's unit of time."""
+    field, values, years = series.field, numbers.values, DAYS.get(period, 1.0) / DAYS["year"]
+    if field.endswith("lead_time") and _has_service_level(table, field):
+        large, shown = values * years > _LONGEST_LEAD_TIME, f"{{:g}} {period}s"
+        advice = f"if it is in days, write '{field} (days)'"
+    elif field.endswith("holding_rate") and years < 1:
+        large, shown = values / years > _HIGHEST_HOLDING_RATE, f"{{:.4g}}% a {period}"
+        values, advice = values * 100, f"if it is yearly, write '{field} (% a year)'"
+    elif field == "holding_cost" and years < 1 and "unit_value" in table.columns:
+        worth = table.columns["unit_value"].values
+        large = (values / years > _HIGHEST_HOLDING_RATE * worth) & (worth > 0)
+        large = large if len(values) > 1 else np.array([large.all()])
+        shown, advice = (
+            f"{{:g}} a {period}",
+            f"beside unit_value it looks yearly; if so, give it per {period}",
+        )
+    else:
+        return
+    if large.any():
+        row = int(large.argmax())
+        remark(
+            f"{series.place(row)}: {field} has no unit, and was read as {shown.format(values[row])}; {advice}"
+        )

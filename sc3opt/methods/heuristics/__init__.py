@@ -1,0 +1,1 @@
+"""Methods that find a policy and prove nothing (docs/methods.md)."""

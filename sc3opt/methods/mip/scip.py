@@ -1,0 +1,127 @@
+"""The method ``scip``: a Pyomo MINLP, solved by SCIP."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Callable
+from functools import partial
+
+from sc3opt.bounds.conflicts import conflict_among, scarcity
+from sc3opt.bounds.options import Exhausted, options_in
+from sc3opt.bounds.parts import open_parts
+from sc3opt.bounds.ranges import Ranges, ranges_below
+from sc3opt.errors import UnsupportedError
+from sc3opt.formulations.catalogue import builder
+from sc3opt.formulations.common import Model
+from sc3opt.formulations.selection import cycle_model, needs_cycle, selection_model
+from sc3opt.methods.mip.proof import Infeasible, Proof, Unfinished, prove
+from sc3opt.methods.mip.scip_link import ScipError, solve_model
+from sc3opt.methods.mip.scip_search import Search
+from sc3opt.methods.mip.variants import extended
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.result import Outcome
+from sc3opt.settings import flag
+
+__all__ = ["scip", "solve_model"]
+
+_WORTH_SIFTING = 200  # Binaries from which a better policy is worth a new model.
+_NODES, _GROWTH, _DEEPEST = 200, 2, 7  # A part gets so many nodes, times the growth for each halving.
+
+
+def scip(
+    instance: Instance,
+    *,
+    cost_model: str = "paper",
+    time_limit: float | None = None,
+    formulation: str = "selection",
+    gap: float = 1e-7,
+    log: bool = False,
+) -> Outcome:
+    """Prove the optimum with SCIP, starting from the policy of a heuristic.
+
+    Parameters
+    ----------
+    formulation
+        ``selection``, which scales best, or ``cycles``, in the paper's own variables.
+    gap
+        Stop once the bound is within this fraction of the cost; at least 1e-8.
+    log
+        Show SCIP's log on standard error.
+    """
+    build, log = builder(formulation), flag("log", log)
+    if instance.extensions:
+        return extended(instance, scip, cost_model=cost_model, time_limit=time_limit, gap=gap, log=log)
+    return prove(instance, cost_model, time_limit, gap, partial(_work, build, log), partial(_find_any, log))
+
+
+def _work(build: Callable[[Ranges], Model], log: bool, proof: Proof) -> None:
+    if build is selection_model and needs_cycle(proof.ranges):
+        _work_in_parts(log, proof)
+    else:
+        search = Search(build(proof.ranges), proof, log)
+        proof.binaries = search.binaries
+        proof.raise_bound(search.least(proof.worth_narrowing, warm=not proof.on_trial))
+    if not (proof.closed or proof.proven or proof.exhausted or proof.cost <= proof.worth_narrowing):
+        proof.check_time()
+        raise Unfinished("SCIP ended with the gap still open")
+
+
+def _work_in_parts(log: bool, proof: Proof) -> None:
+    """Solve a model for each part of the range of ``t``, the most promising first.
+
+    The products with ``t`` are relaxed far more tightly over a part, so one that takes SCIP many nodes is
+    halved. Each better policy sifts the parts that are left.
+    """
+    ranges = proof.ranges
+    waiting, reached = open_parts(ranges), math.inf
+    while waiting:
+        proof.raise_bound(min(reached, *(part.bound for part in waiting)))
+        proof.check_time()
+        waiting.sort(key=lambda part: -part.bound)
+        part = waiting.pop()
+        if proof.cost <= ranges.ceiling:
+            ranges = dataclasses.replace(
+                ranges, start=proof.best.policy, start_cost=proof.cost, ceiling=proof.cost
+            )
+        if part.ceiling > ranges.ceiling:
+            waiting += part.sifted(ranges)
+            continue
+        options = options_in(ranges, part.cells, with_start=False)
+        search, enough = Search(cycle_model(ranges, options), proof, log), -math.inf
+        if search.binaries > _WORTH_SIFTING:
+            enough = ranges.ceiling - max(0.25 * (ranges.ceiling - part.bound), 2e-6 * abs(ranges.ceiling))
+        nodes = _NODES * _GROWTH**part.depth if part.depth < _DEEPEST else -1
+        with contextlib.suppress(ScipError):  # The other parts may still hold a better policy.
+            part = part._replace(
+                bound=max(search.least(enough, options.start is ranges.start, int(nodes)), part.bound)
+            )
+        if proof.cost <= enough or proof.timed_out:
+            waiting.append(part)
+        elif search.out_of_nodes:
+            waiting += part.halved(ranges)
+        else:
+            reached = min(reached, part.bound)
+    proof.raise_bound(min(reached, ranges.ceiling))
+
+
+def _find_any(log: bool, proof: Proof) -> None:
+    """Find a feasible policy at any cost, or prove that there is none, over ranges from the limits alone."""
+    if (scarce := scarcity(proof.relaxation)) is None:
+        return
+    relaxation, allowed = scarce
+    try:
+        ranges = ranges_below(
+            proof.instance, proof.best.cost_model, relaxation, proof.best.policy, math.inf, allowed
+        )
+        ranges = dataclasses.replace(ranges, checkpoint=proof.check_time)
+        empty = True
+        for part in sorted(open_parts(ranges), key=lambda part: part.bound):
+            empty &= Search(cycle_model(ranges, options_in(ranges, part.cells)), proof, log).is_empty()
+            if proof.cost < math.inf:
+                return
+    except Exhausted:
+        empty = True
+    except UnsupportedError:  # The limits alone leave too much open; higher ceilings may still find a policy.
+        return
+    if empty:
+        raise Infeasible(conflict_among(relaxation.limits))

@@ -1,0 +1,134 @@
+"""The method ``scip`` for an instance with extensions (docs/variants.md).
+
+A further cost is never negative, so a policy within some level is within it without the extensions too,
+and lies in the ranges that this level gives. The level rises until a policy is found below it.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from functools import partial
+
+from sc3opt.bounds.ranges import Ranges, ranges_below
+from sc3opt.bounds.relaxation import relax
+from sc3opt.errors import InputError, UnsupportedError
+from sc3opt.extension import variant_of
+from sc3opt.extension.scoring import prepare_scoring, scoring_until
+from sc3opt.extension.stating import check_statable
+from sc3opt.formulations.cycles.placing import Layout
+from sc3opt.methods.mip.proof import Infeasible, Unfinished
+from sc3opt.methods.mip.variants.descent import descend
+from sc3opt.methods.mip.variants.level import search_below
+from sc3opt.methods.mip.variants.probes import impossible, least_cost, plain_cost
+from sc3opt.methods.mip.variants.standing import Standing
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
+from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
+from sc3opt.problem.scorer import score
+from sc3opt.settings import Deadline, positive_number
+
+_FIRST_STEP, _GROWTH = 1e-3, 3.0
+_HOPELESS = 100.0  # With no feasible policy at this many times the cost without the extensions, give up.
+_MAY_BE_NEGATIVE = (
+    "it could not be shown that the further cost is never negative, however large the integers. Write it "
+    "as a sum of terms that plainly are not, or put abs() around it"
+)
+
+
+def extended(
+    instance: Instance,
+    unextended: Callable[..., Outcome],
+    *,
+    cost_model: str = "paper",
+    time_limit: float | None = None,
+    gap: float = 1e-7,
+    log: bool = False,
+) -> Outcome:
+    """Prove the optimum of an instance with extensions, or that they allow no policy.
+
+    ``unextended`` is ``scip`` itself, for the instance without them. Its bound is the first one.
+    """
+    if not 1e-8 <= positive_number("gap", gap) < 1:
+        raise InputError(f"gap must be a fraction of at least 1e-8, not {gap!r}")
+    standing = Standing(instance, cost_model, Deadline(time_limit), gap, log)
+    check_statable(variant_of(instance))
+    why = "SCIP's tolerances keep the gap open"
+    try:
+        with scoring_until(standing.deadline):
+            # For a large variant these take long, and without them no policy or bound could be reported.
+            prepare_scoring(instance)
+            floor = plain_cost(standing)
+            _prove(standing, _first_ranges(standing, partial(unextended, gap=gap, log=log)), floor)
+    except Infeasible as conflict:
+        return Outcome(None, details=standing.details, notes=(str(conflict),), infeasible=True)
+    except (Unfinished, UnsupportedError) as reason:
+        why = str(reason)
+    best, bound = standing.best, standing.bound if standing.bounding else -math.inf
+    proven = best is not None and bound >= best.cost - OPTIMALITY_GAP * abs(best.cost)
+    notes = () if proven else (f"no proof: {why if standing.bounding else _MAY_BE_NEGATIVE}",)
+    return Outcome(
+        best.policy if best else None, bound if math.isfinite(bound) else None, standing.details, notes
+    )
+
+
+def _prove(standing: Standing, ranges: Ranges, floor: float | None) -> None:
+    if floor is not None:
+        standing.bound = ranges.lower_bound + floor
+    descend(standing, ranges.start, standing.share(0.15))
+    if floor is None:
+        floor = least_cost(standing, ranges)
+        standing.bound, standing.bounding = ranges.lower_bound + (floor or 0.0), floor is not None
+    if standing.best is None and impossible(standing, ranges):
+        raise Infeasible(_conflict(standing.instance))
+    _widen(standing, ranges, floor or 0.0)
+
+
+def _first_ranges(standing: Standing, unextended: Callable[..., Outcome]) -> Ranges:
+    """Return ranges around the optimum without the extensions, or as near it as most of the time allows."""
+    base, cost_model, seconds = standing.base, standing.cost_model, 0.7 * standing.deadline.remaining
+    relaxation = relax(base, cost_model, lambda: standing.deadline.passed)
+    free = unextended(base, cost_model=cost_model, time_limit=seconds if seconds < math.inf else None)
+    if free.infeasible:
+        raise Infeasible(*free.notes)
+    bound = max(relaxation.bound, -math.inf if free.lower_bound is None else free.lower_bound)
+    if (start := free.policy) is None:
+        k1, m1, k2, m2 = ([1] * size for size in base.tree.sizes)
+        start = Policy(k1, m1, k2, m2, relaxation.guide.best_t)
+    scored = score(base, start, cost_model)
+    cost = scored.cost if scored.feasible else math.inf
+    level = min(cost, bound + 0.01 * abs(bound))
+    ranges = ranges_below(base, cost_model, relaxation, scored.policy, cost, level, complete=True)
+    return dataclasses.replace(ranges, ceiling=level, lower_bound=bound, checkpoint=standing.check_time)
+
+
+def _widen(standing: Standing, first: Ranges, floor: float) -> None:
+    """Raise the level until the bound meets a policy. The further cost is at least ``floor``."""
+    layout, t = Layout(standing.variant), first.start.t or 0.0
+    curve = first.form.curve(*first.start.integers)
+    size = curve._replace(G=abs(curve.G)).at(t)
+    lowest, step = first.ceiling + floor, _FIRST_STEP * size / math.sqrt(len(first.form))
+    while not standing.closed:
+        standing.check_time()
+        if standing.best is None and step > _HOPELESS * size:
+            raise Unfinished(standing.nothing_found())
+        # A level just short of the best policy's cost is as hard as that one, and ends nothing.
+        level = standing.cutoff if standing.cutoff <= lowest + 2 * step else lowest + step
+        # Models take their units from the start, so it must not be far off.
+        near = standing.best is not None and standing.cutoff <= level + 2 * step
+        start = standing.best.policy if standing.best and near else first.start
+        ceiling = max(level - floor, first.ceiling)
+        ranges = ranges_below(
+            standing.base, standing.cost_model, first.relaxation, start, math.inf, ceiling, True
+        )
+        standing.details["levels"] += 1
+        search_below(
+            standing, dataclasses.replace(ranges, checkpoint=standing.check_time), layout, level, floor
+        )
+        if level >= standing.cutoff:
+            return
+        step *= _GROWTH
+
+
+def _conflict(instance: Instance) -> str:
+    names = " and ".join(dict.fromkeys(row.extension for row in variant_of(instance).rows))
+    return f"no policy meets the constraints of extension {names}{' within the limits' * instance.has_limits}"

@@ -1,0 +1,177 @@
+"""Finding the best policy below a level, or that there is none: cell by cell of ``t``, best first."""
+
+import dataclasses
+import heapq
+import math
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.results import TerminationCondition
+
+from sc3opt.bounds.convex import Span
+from sc3opt.bounds.ranges import Ranges
+from sc3opt.bounds.ties import Ties, ties_of
+from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
+from sc3opt.formulations.cycles.indicators import Indicators
+from sc3opt.formulations.cycles.placing import Layout
+from sc3opt.formulations.cycles.tables import Tables, TooMany, listed, rows_of
+from sc3opt.formulations.cycles.variant import (
+    add_variant,
+    opened,
+    sizes,
+    unbounded,
+    variant_bilinear,
+)
+from sc3opt.methods.mip.proof import Unfinished
+from sc3opt.methods.mip.variants.narrowing import Narrower
+from sc3opt.methods.mip.variants.standing import TROUBLE, Standing
+from sc3opt.problem.policy import INTEGERS
+from sc3opt.problem.scorer import Score
+from sc3opt.settings import OUT_OF_TIME
+
+_MOST_LISTED = 400_000
+_FEW_ROWS, _MOST_ROWS = 2_000, 100_000  # A cell with more is split while it is wide; a model has no more.
+_WIDE, _NARROW = 1.3, 1.02  # Ratios of a cell's ends.
+_MOST_REJECTED = 50
+_NOISE = 1e-8
+_ENDED = (
+    TerminationCondition.convergenceCriteriaSatisfied,
+    TerminationCondition.provenInfeasible,
+    TerminationCondition.objectiveLimit,
+)
+
+
+class _Cell(NamedTuple):
+    bound: float
+    number: int
+    t: Span
+    tables: Tables | None
+
+
+def search_below(standing: Standing, ranges: Ranges, layout: Layout, level: float, floor: float) -> None:
+    """Raise the bound to ``level``, or to the best policy. ``ranges`` hold every policy below the level."""
+    _Level(standing, ranges, layout, level, floor).search()
+
+
+class _Level:
+    def __init__(
+        self, standing: Standing, ranges: Ranges, layout: Layout, level: float, floor: float
+    ) -> None:
+        self.standing, self.ranges, self.layout, self._level = standing, ranges, layout, level
+        limits = ties_of(ranges.form.tree, ranges.limits)
+        self.touched = Ties(*map(np.logical_or, limits, layout.touched))
+        self.sizes = sizes(ranges, layout.variant)
+        tied = Ties(*map(np.logical_or, limits, layout.tied))
+        self.narrower = Narrower(standing, ranges, layout, tied, self.sizes, floor)
+        self._numbers, self._settled = count(), math.inf
+        self._cells = [_Cell(standing.bound, -1, ranges.t, None)]
+
+    @property
+    def level(self) -> float:
+        return min(self._level, self.standing.cutoff)
+
+    def search(self) -> None:
+        endless = Ties(*map(np.logical_and, unbounded(self.ranges), self.layout.touched))
+        if any(flags.any() for flags in endless) or not self._listable():
+            self._solve_bilinear(opened(self.ranges, endless), self._cells.pop())
+        while self._cells and self._cells[0].bound < self.level:
+            self._raise_bound(math.inf)
+            self._open(heapq.heappop(self._cells))
+        self._raise_bound(math.inf)
+
+    def _raise_bound(self, current: float) -> None:
+        least = min(self.level, self._settled, current, self._cells[0].bound if self._cells else math.inf)
+        self.standing.bound = max(self.standing.bound, least)
+
+    def _listable(self) -> bool:
+        """The shortest ``t`` has the most rows."""
+        try:
+            low, high = self.ranges.t
+            listed(self.ranges, Span(low, min(low * _WIDE, high)), self.touched, most=_MOST_LISTED)
+        except TooMany:
+            return False
+        return True
+
+    def _open(self, cell: _Cell) -> None:
+        tables, wide = cell.tables, cell.t.high > cell.t.low * _WIDE
+        if tables is None:
+            try:
+                most = _MOST_LISTED // 4 if wide else 2 * _MOST_LISTED
+                tables = self.layout.restricted(listed(self.ranges, cell.t, self.touched, most=most))
+            except TooMany:
+                return self._split(cell) if wide else self._solve_bilinear(self.ranges, cell)
+        narrowed = self.narrower.narrowed(tables, cell.t, self.level)
+        if narrowed is None:
+            return None
+        tables, t, bound = narrowed
+        cell, rows = (
+            cell._replace(bound=max(cell.bound, bound), t=t, tables=tables),
+            sum(map(len, tables.values())),
+        )
+        if (
+            rows
+            > _FEW_ROWS / (1 if self.ranges.form.safety is None else 10)
+            + 3 * sum(self.ranges.form.tree.sizes)
+            and t.high > t.low * _NARROW
+        ):
+            return self._split(cell)
+        return (
+            self._solve_bilinear(self.ranges, cell) if rows > _MOST_ROWS else self._solve_tables(cell, tables)
+        )
+
+    def _split(self, cell: _Cell) -> None:
+        middle = math.sqrt(cell.t.low * cell.t.high)
+        for t in (Span(cell.t.low, middle), Span(middle, cell.t.high)):
+            heapq.heappush(self._cells, cell._replace(number=next(self._numbers), t=t))
+
+    def _solve_tables(self, cell: _Cell, tables: Tables) -> None:
+        self._raise_bound(cell.bound)
+        indicators = Indicators(self.ranges, tables, cell.t)
+        add_variant(indicators, self.layout, self.sizes)
+        for _ in range(_MOST_REJECTED):
+            if not indicators.possible or (missed := self._solve(indicators.model, cell)) is None:
+                return
+            # The scorer has settled these integers. If infeasible, so are all that agree where it matters.
+            marks, chosen = rows_of(tables, missed.policy), []
+            for name, touched in zip(INTEGERS, self.touched, strict=True):
+                rows = np.flatnonzero(marks[name] & (touched[tables[name].part] | missed.feasible))
+                chosen += [indicators.chosen[name][row] for row in rows.tolist()]
+            indicators.add_row({0.0: pyo.quicksum(chosen) - len(chosen) + 1}, 100.0)
+        raise Unfinished("SCIP's tolerances keep the gap open")
+
+    def _solve_bilinear(self, ranges: Ranges, cell: _Cell) -> None:
+        self._raise_bound(cell.bound)
+        model = variant_bilinear(dataclasses.replace(ranges, t=cell.t), self.layout.variant)
+        if self._solve(model, cell) is not None:
+            raise Unfinished("SCIP's tolerances keep the gap open")
+
+    def _solve(self, model: Model, cell: _Cell) -> Score | None:
+        """Settle a cell, or return the score of integers that are not as good as SCIP takes them to be."""
+        standing, level = self.standing, self.level
+        results = standing.solve(model, objective_of(model, level), {})
+        scored = None if results.incumbent_objective is None else standing.offer(policy_of(model))
+        if doubt := results.extra_info["doubt"]:
+            raise Unfinished(doubt)
+        noise = _NOISE * abs(level)
+        bound = cost_of(model, results.objective_bound) - noise
+        if (
+            scored
+            and scored.feasible
+            and cell.t.low < scored.t < cell.t.high
+            and scored.cost < bound - 10 * noise
+        ):
+            raise Unfinished(TROUBLE)
+        self._raise_bound(max(bound, cell.bound))
+        if results.termination_condition == TerminationCondition.maxTimeLimit:
+            standing.check_time()
+            if standing.best is None or standing.deadline.remaining < math.inf:
+                raise Unfinished(OUT_OF_TIME if standing.best else standing.nothing_found())
+            return self._solve(model, cell)  # Only the patience ran out, and a policy has turned up.
+        if results.termination_condition not in _ENDED:
+            raise Unfinished(f"SCIP ended ({results.termination_condition.name}) with the gap still open")
+        if scored is not None and bound < self.level - standing.gap * abs(level) - 20 * noise:
+            return scored
+        self._settled = min(self._settled, bound)
+        return None

@@ -1,0 +1,125 @@
+"""Questions about all policies, however dear: can the further cost be negative, and is any feasible?"""
+
+import math
+
+import numpy as np
+from pyomo.contrib.solver.common.results import TerminationCondition
+
+from sc3opt.bounds.ranges import Ranges
+from sc3opt.errors import UnsupportedError
+from sc3opt.extension import variant_of
+from sc3opt.extension.expression import Node, rewritten, total
+from sc3opt.extension.judge import size_of
+from sc3opt.extension.pacing import in_time
+from sc3opt.extension.scoring import extended_costs, needs_solver
+from sc3opt.extension.tape import least
+from sc3opt.extension.variant import sides
+from sc3opt.formulations.common import SCALE
+from sc3opt.formulations.cycles.variant import open_model
+from sc3opt.methods.mip.variants.descent import windows
+from sc3opt.methods.mip.variants.standing import Standing, found_in
+from sc3opt.problem.limits import cycle_limits
+from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.problem.scorer import score
+
+_NOISE = 2e-8  # How far below zero, as a part of the cost, SCIP must show that the further cost never is.
+_NODES = {"limits/nodes": 2_000}
+_DRAWS, _REACH = 600, 49  # Integers are drawn up to this power of two.
+
+
+def plain_cost(standing: Standing) -> float | None:
+    """Return a bound on the further cost if interval arithmetic shows that it is never negative."""
+    variant = variant_of(standing.instance)
+    costs = [node for _, node in variant.costs]
+    # Either way of writing a cost may show what the other hides.
+    ways = [*costs, *(variant.joined(variant.series[node]) for node in costs)]
+    made = rewritten(ways, _signed)
+    each = np.fmax(least(ways), least([made[node] for node in ways])).reshape(2, -1)
+    return float(lows.sum()) * (1 - 1e-12) if ((lows := np.fmax(*each)) >= 0).all() else None
+
+
+def _signed(node: Node, args: list[Node]) -> Node:
+    """Put ``abs`` around a sum that is never negative because ``exp(x) >= 1 + x`` and ``log(x) <= x - 1``."""
+    made = Node(node.op, tuple(args), node.data) if tuple(args) != node.args else node
+    if node.op != "sum" or not any(arg.op in ("exp", "log") for arg in args):
+        return made
+    tangents = [
+        (weight, total([(1.0, arg.args[0])], math.copysign(1, weight)))
+        if arg.op == ("exp" if weight > 0 else "log")
+        else (weight, arg)
+        for weight, arg in zip(node.data[0], args, strict=True)
+    ]
+    return Node("abs", (made,)) if least([total(tangents, node.data[1])])[0] >= 0 else made
+
+
+def least_cost(standing: Standing, ranges: Ranges) -> float | None:
+    """Return SCIP's bound on the further cost if it is not below zero but for noise.
+
+    A policy at which the cost is negative is handed to the scorer, which raises the error.
+    """
+    if not needs_solver(standing.instance):
+        _draw(standing, ranges)
+    policy, none_below = _ask(standing, ranges, negative=True)
+    if policy is not None:
+        score(standing.instance, policy, standing.cost_model)
+        standing.offer(policy)
+    return None if none_below is None else none_below
+
+
+def impossible(standing: Standing, ranges: Ranges) -> bool:
+    """Say whether it is proven that no policy is feasible. A policy that is found instead is offered."""
+    variant = variant_of(standing.instance)
+    every = [
+        series for row in in_time(variant.rows) for series in sides(row, variant.series[row.body]) if series
+    ]
+    # Dividing by a power of t keeps the sign.
+    shifted = [
+        variant.joined({p - end(s): factor for p, factor in s.items()})
+        for s in in_time(every)
+        for end in (min, max)
+    ]
+    if (least(shifted) > 1e-6 * least([size_of(node) for node in in_time(shifted)])).any():
+        return True
+    policy, none_below = _ask(standing, ranges, negative=False)
+    if policy is not None:
+        standing.offer(policy)
+    return none_below is not None
+
+
+def _ask(standing: Standing, ranges: Ranges, negative: bool) -> tuple[Policy | None, float | None]:
+    """Have SCIP look for any feasible policy, or one with a negative further cost.
+
+    Return it, or else the further cost below which there is proven to be none. Both may be None.
+    """
+    try:
+        model = open_model(ranges, standing.variant, standing.instance.integers)
+        reference = model.reference.value
+        model.objective.set_value(SCALE / reference * model.further_cost if negative else 0 * model.t_scaled)
+        options = _NODES | {"limits/absgap": 0.0, "limits/primal": -SCALE * 1e-4}
+        results = standing.solve(
+            model, -SCALE * _NOISE if negative else math.inf, options, standing.share(0.3)
+        )
+    except UnsupportedError:
+        return None, None
+    if results.termination_condition == TerminationCondition.provenInfeasible:
+        return None, -_NOISE * reference
+    return None if results.incumbent_objective is None else found_in(model), None
+
+
+def _draw(standing: Standing, ranges: Ranges) -> None:
+    """Score policies near and far, in each of which a few integers or ``t`` differ from a known policy's."""
+    instance, random = standing.instance, np.random.default_rng(0)
+    known = ranges.start if standing.best is None else standing.best.policy
+    count = max(min(_DRAWS, 1_000_000 // sum(instance.tree.sizes)), 1)
+    share, reach = random.uniform(0, 1, (count, 1)) ** 2, _REACH * random.uniform(0, 1, (count, 1)) ** 2
+    limits, integers = cycle_limits(instance, standing.cost_model), []
+    for name, values in zip(INTEGERS, known.integers, strict=True):
+        drawn = reach * random.uniform(0, 1, (count, len(values)))
+        drawn = (
+            np.exp2(np.floor(drawn)) if limits.power_of_two and name[0] == "k" else np.floor(np.exp2(drawn))
+        )
+        changed = (random.uniform(0, 1, drawn.shape) < share) & (name in instance.integers)
+        integers.append(np.where(changed, drawn, values))
+    (low, high), (k1, m1, k2, m2) = windows(limits, integers), integers
+    t = np.clip((known.t or 0) * np.exp2(reach[:, 0] * random.uniform(-1, 1, count)), low, high)
+    extended_costs(instance, standing.cost_model, k1, m1, k2, m2, low, high, t)

@@ -15,7 +15,7 @@ import click
 
 from sc3opt import __version__
 from sc3opt.cli.common import EXIT_BAD_INPUT, EXIT_INTERRUPTED, EXIT_NO_POLICY, say
-from sc3opt.cli.show.stdout import closed_pipes_ignored
+from sc3opt.cli.stdout import closed_pipes_ignored
 from sc3opt.errors import InputError, Sc3optError
 
 # Each is the function of that name in the module of that name.

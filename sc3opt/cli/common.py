@@ -3,16 +3,19 @@
 import dataclasses
 import json
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from sc3opt.errors import IllPosedError, UnsupportedError
+from sc3opt.errors import IllPosedError, UnsupportedError, listing
 from sc3opt.text import printable, quoted
+
+if TYPE_CHECKING:
+    from sc3opt.problem.scorer import Score
 
 EXIT_NO_POLICY, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 
@@ -153,7 +156,7 @@ def instance_argument(command: Callable[..., Any]) -> Callable[..., Any]:
                 with naming_file(file):
                     instance = instance.replace(limits=dataclasses.replace(instance.limits, **limits))
             if extend:
-                from sc3opt.cli.show.stdout import guarded_stdout
+                from sc3opt.cli.stdout import guarded_stdout
                 from sc3opt.extension import load_extension
 
                 with guarded_stdout(users_code=True):
@@ -219,3 +222,15 @@ def say(message: str) -> None:
 def print_json(data: Any) -> None:
     """Print one strict JSON object on standard output."""
     click.echo(json.dumps(data, allow_nan=False))
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print warnings on standard error."""
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def say_violations(score: "Score") -> None:
+    """Name on standard error the limits that a policy breaks."""
+    if score.violations:
+        say(f"error: the policy breaks its side limits: {listing(score.violations)}")

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.show.stdout import guarded_stdout
+from sc3opt.cli.common import warn
+from sc3opt.cli.stdout import guarded_stdout
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
@@ -38,7 +39,7 @@ def compare(
     """
     from sc3opt.analysis.comparison.methods import compare as run_all
     from sc3opt.analysis.views.comparison import comparison_view
-    from sc3opt.cli.show.views import print_view, warn
+    from sc3opt.display.terminal import print_view
     from sc3opt.errors import Sc3optError
     from sc3opt.methods.registry import BUILT_IN
 

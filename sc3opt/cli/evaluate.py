@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.show.stdout import guarded_stdout
+from sc3opt.cli.common import say_violations, warn
+from sc3opt.cli.stdout import guarded_stdout
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
@@ -36,8 +37,7 @@ def evaluate(
     or a plan saved by --plan. The exit code is 1 if the policy breaks a limit.
     """
     from sc3opt.analysis.sensitivities.best_cycle import retuned
-    from sc3opt.analysis.views.records import plan_record, usage_records
-    from sc3opt.cli.show.views import say_violations, warn
+    from sc3opt.analysis.views.plan import plan_record, usage_records
 
     planning.check_outputs([("--plan", plan, planning.TABLE_SUFFIXES)], force)
     with guarded_stdout(users_code=bool(instance.extensions)):
@@ -73,10 +73,8 @@ def evaluate(
 
 
 def _print_text(score: "Score", better: "Score | None", everything: bool) -> None:
-    from sc3opt.analysis.views.heading import score_facts, title
-    from sc3opt.analysis.views.limits import usage_view
-    from sc3opt.analysis.views.plan import plan_view
-    from sc3opt.cli.show.views import print_view
+    from sc3opt.analysis.views.plan import plan_view, score_facts, title, usage_view
+    from sc3opt.display.terminal import print_view
 
     print_view([title(score.instance, score.cost_model), score_facts(score, better)])
     print_view(plan_view(score, everything))

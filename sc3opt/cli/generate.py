@@ -10,7 +10,7 @@ import click
 from click.core import ParameterSource
 
 from sc3opt.cli.common import PATH, force_option, say
-from sc3opt.cli.show.terminal import print_table
+from sc3opt.display.terminal import print_table
 from sc3opt.errors import InputError, listing
 
 if TYPE_CHECKING:

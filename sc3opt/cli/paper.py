@@ -18,7 +18,7 @@ def paper(numbers: tuple[int, ...], as_json: bool) -> None:
     """Recompute the paper's tables, and explain each difference."""
     from sc3opt.analysis.paper import TABLES
     from sc3opt.analysis.views.paper import paper_view
-    from sc3opt.cli.show.views import print_view
+    from sc3opt.display.terminal import print_view
 
     tables = [TABLES[number]() for number in sorted(set(numbers or TABLES))]
     if as_json:

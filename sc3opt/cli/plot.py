@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
+from sc3opt.cli.common import warn
 from sc3opt.errors import IllPosedError, InputError
 from sc3opt.text import printable
 
@@ -59,7 +60,6 @@ def plot(
     """
     from sc3opt.analysis.plots import save_plot
     from sc3opt.analysis.plots.drawing import chosen_items
-    from sc3opt.cli.show.views import warn
 
     paths = _paths(kinds or _KINDS, out, suffix)
     planning.check_outputs([("--out", path, ()) for path in paths.values()], force)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sc3opt.cli.common import EXIT_NO_POLICY, PATH, say
-from sc3opt.cli.show.terminal import print_table, print_text, width
+from sc3opt.display.terminal import print_table, print_text, width
 
 if TYPE_CHECKING:
     from sc3opt.bench.report.terminal import Block

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.show.stdout import guarded_stdout
+from sc3opt.cli.common import warn
+from sc3opt.cli.stdout import guarded_stdout
 from sc3opt.text import quoted
 
 if TYPE_CHECKING:
@@ -86,7 +87,7 @@ def sensitivity(
     """
     from sc3opt.analysis.sensitivities.sweep import sensitivity as vary
     from sc3opt.analysis.views.sensitivity import sensitivity_view
-    from sc3opt.cli.show.views import print_view, warn
+    from sc3opt.display.terminal import print_view
     from sc3opt.errors import Sc3optError
     from sc3opt.files import write_table
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli import common, planning
+from sc3opt.cli.common import say_violations, warn
 
 if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
@@ -63,7 +64,7 @@ def simulate(
     from sc3opt.analysis.simulation.cross_check import simulate as carry_out
     from sc3opt.analysis.simulation.schedule import schedule
     from sc3opt.analysis.views.simulation import simulation_view
-    from sc3opt.cli.show.views import print_view, say_violations, warn
+    from sc3opt.display.terminal import print_view
     from sc3opt.errors import Sc3optError
     from sc3opt.files import write_table
     from sc3opt.settings import positive_number

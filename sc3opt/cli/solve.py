@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sc3opt.cli import common, planning
-from sc3opt.cli.common import PATH, say
-from sc3opt.cli.show.stdout import guarded_stdout
+from sc3opt.cli.common import PATH, say, warn
 from sc3opt.cli.solve_request import choose_method, parse_box, parse_settings
+from sc3opt.cli.stdout import guarded_stdout
 from sc3opt.errors import IllPosedError, UnsupportedError
 from sc3opt.settings import clock
 from sc3opt.text import quoted
@@ -97,7 +97,6 @@ def solve(
 
     FILE is an instance: JSON, TOML, CSV, TSV or xlsx. The exit code is 1 if no policy is found.
     """
-    from sc3opt.cli.show.views import warn
     from sc3opt.methods.registry import BUILT_IN, default_method, resolve
     from sc3opt.problem.posedness import check_well_posed
 
@@ -223,9 +222,8 @@ def _report_groups(
     everything: bool,
 ) -> None:
     """Print each group's plan and the total, and exit if a group has no policy."""
-    from sc3opt.analysis.views.groups import groups_view, total_record
-    from sc3opt.cli.show.terminal import print_text
-    from sc3opt.cli.show.views import print_view, warn
+    from sc3opt.analysis.views.plan import groups_view, total_record
+    from sc3opt.display.terminal import print_text, print_view
 
     results = {group: result for group, (result, _) in answers.items()}
     total = total_record(results, column)
@@ -270,7 +268,7 @@ def _limit_costs(result: "Result", time_limit: float | None, threads: int | None
 
 
 def _record(result: "Result", limits: "tuple[LimitCost, ...]", built_in: bool) -> dict[str, Any]:
-    from sc3opt.analysis.views.records import plan_record
+    from sc3opt.analysis.views.plan import plan_record
     from sc3opt.analysis.views.search import listing_records, trace_records
 
     data = result.to_dict() | {"limits": [row.to_dict() for row in limits]} | plan_record(result.score)
@@ -283,11 +281,9 @@ def _record(result: "Result", limits: "tuple[LimitCost, ...]", built_in: bool) -
 def _print_text(
     instance: "Instance", result: "Result", limits: "tuple[LimitCost, ...]", built_in: bool, everything: bool
 ) -> None:
-    from sc3opt.analysis.views.heading import result_facts, title
-    from sc3opt.analysis.views.limits import savings_view, usage_view
-    from sc3opt.analysis.views.plan import plan_view
+    from sc3opt.analysis.views.plan import plan_view, result_facts, savings_view, title, usage_view
     from sc3opt.analysis.views.search import listing_view, trace_view
-    from sc3opt.cli.show.views import print_view
+    from sc3opt.display.terminal import print_view
 
     print_view([title(instance, result.cost_model), result_facts(result, trusted=built_in)])
     if result.score is None:

@@ -10,7 +10,7 @@ import click
 
 from sc3opt.cli import common
 from sc3opt.cli.common import PATH, say
-from sc3opt.cli.show.terminal import print_facts, print_text, width
+from sc3opt.display.terminal import print_facts, print_text, width
 from sc3opt.errors import InputError
 from sc3opt.text import command_line, printable, quoted
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sc3opt.cli.common import EXIT_NO_POLICY, PATH, instance_argument, json_option, print_json, say
-from sc3opt.cli.show.terminal import print_text
+from sc3opt.display.terminal import print_text
 from sc3opt.text import counted
 
 if TYPE_CHECKING:

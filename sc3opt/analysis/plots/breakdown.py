@@ -17,7 +17,7 @@ from sc3opt.analysis.plots.drawing import (
     drawing,
     plain,
 )
-from sc3opt.analysis.views.numbers import number
+from sc3opt.display.numbers import number
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.scorer import Score
 

@@ -20,7 +20,7 @@ from sc3opt.analysis.plots.drawing import (
     plain,
     without_limits,
 )
-from sc3opt.analysis.views.numbers import number
+from sc3opt.display.numbers import number
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.methods.exact.curve import cost_curve

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
 from sc3opt.analysis.parts import find_item
-from sc3opt.analysis.views.heading import model_text
+from sc3opt.analysis.views.plan import model_text
 from sc3opt.display.style import WIDTH, Look
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.files.atomic import atomic_write

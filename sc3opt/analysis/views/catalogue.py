@@ -8,15 +8,21 @@ from sc3opt.analysis.comparison.methods import Comparison
 from sc3opt.analysis.limits.savings import LimitCosts
 from sc3opt.analysis.sensitivities.result import Sensitivity
 from sc3opt.analysis.simulation.cross_check import Simulation
-from sc3opt.analysis.views.blocks import Note, View
 from sc3opt.analysis.views.comparison import comparison_view, independent_view
-from sc3opt.analysis.views.data import instance_view, policy_view
-from sc3opt.analysis.views.heading import result_facts, score_facts, title
-from sc3opt.analysis.views.html import to_html
-from sc3opt.analysis.views.limits import savings_view, usage_view
-from sc3opt.analysis.views.plan import plan_view
+from sc3opt.analysis.views.plan import (
+    instance_view,
+    plan_view,
+    policy_view,
+    result_facts,
+    savings_view,
+    score_facts,
+    title,
+    usage_view,
+)
 from sc3opt.analysis.views.sensitivity import sensitivity_view
 from sc3opt.analysis.views.simulation import simulation_view
+from sc3opt.display.html import to_html
+from sc3opt.display.table import Note, View
 from sc3opt.errors import MOST_LISTED
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy

@@ -2,9 +2,9 @@
 
 from sc3opt.analysis.comparison.independent import Independent
 from sc3opt.analysis.comparison.methods import Comparison
-from sc3opt.analysis.views.blocks import Facts, Note, Table, Title, View, cut, shown
-from sc3opt.analysis.views.heading import title
-from sc3opt.analysis.views.numbers import UNKNOWN, column, number, percent
+from sc3opt.analysis.views.plan import title
+from sc3opt.display.numbers import UNKNOWN, column, number, percent
+from sc3opt.display.table import Facts, Note, Table, Title, View, cut, shown
 
 _GAP_HEADERS = {"optimum": "gap to optimum", "bound": "gap to bound", None: "gap"}
 _OTHER_CLASS = (

@@ -1,7 +1,7 @@
 """The paper's tables beside their recomputation."""
 
 from sc3opt.analysis.paper import table as paper
-from sc3opt.analysis.views.blocks import Note, Table, Title, View
+from sc3opt.display.table import Note, Table, Title, View
 from sc3opt.text import counted
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from sc3opt.analysis.parts import parts_of
-from sc3opt.analysis.views.blocks import Note, Table, View
-from sc3opt.analysis.views.numbers import column, number
+from sc3opt.display.numbers import column, number
+from sc3opt.display.table import Note, Table, View
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGER_LEVELS

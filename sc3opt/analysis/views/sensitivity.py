@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from sc3opt.analysis.sensitivities.result import Edge, Point, Sensitivity
-from sc3opt.analysis.views.blocks import Facts, Note, Table, View
-from sc3opt.analysis.views.heading import title
-from sc3opt.analysis.views.numbers import UNKNOWN, column, given, number, percent
+from sc3opt.analysis.views.plan import title
+from sc3opt.display.numbers import UNKNOWN, column, given, number, percent
+from sc3opt.display.table import Facts, Note, Table, View
 from sc3opt.text import counted
 
 _MOST_NAMED = 2

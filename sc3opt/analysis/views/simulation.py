@@ -9,10 +9,9 @@ from sc3opt.analysis.parts import shown_levels
 from sc3opt.analysis.simulation.chains import CHAINS
 from sc3opt.analysis.simulation.cross_check import Simulation
 from sc3opt.analysis.simulation.service import Estimate, Levels, Service
-from sc3opt.analysis.views.blocks import Facts, Note, Table, View, cut, shown
-from sc3opt.analysis.views.heading import cycle_text, title
-from sc3opt.analysis.views.numbers import column, number
-from sc3opt.analysis.views.plan import part_table
+from sc3opt.analysis.views.plan import cycle_text, part_table, title
+from sc3opt.display.numbers import column, number
+from sc3opt.display.table import Facts, Note, Table, View, cut, shown
 from sc3opt.problem.instance import Instance
 from sc3opt.text import counted
 

@@ -6,10 +6,9 @@ from sc3opt.lazy import lazy_names
 
 if TYPE_CHECKING:
     from sc3opt.bench.report.anytime import summarise_traces
-    from sc3opt.bench.report.comparisons import compare_methods
+    from sc3opt.bench.report.comparisons import compare_methods, rank_methods
     from sc3opt.bench.report.document import Report, build_report
-    from sc3opt.bench.report.ranks import rank_methods
-    from sc3opt.bench.report.summary import summarise, summarise_repeats
+    from sc3opt.bench.report.observations import summarise, summarise_repeats
     from sc3opt.bench.report.terminal import summary_notes, summary_table
 
 __all__ = [
@@ -26,10 +25,9 @@ __all__ = [
 
 _HOMES = {
     "anytime": ("summarise_traces",),
-    "comparisons": ("compare_methods",),
+    "comparisons": ("compare_methods", "rank_methods"),
     "document": ("Report", "build_report"),
-    "ranks": ("rank_methods",),
-    "summary": ("summarise", "summarise_repeats"),
+    "observations": ("summarise", "summarise_repeats"),
     "terminal": ("summary_notes", "summary_table"),
 }
 

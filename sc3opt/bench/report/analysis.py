@@ -10,9 +10,8 @@ import pandas as pd
 
 from sc3opt.bench.report import factors, grids
 from sc3opt.bench.report.anytime import TARGET, Course, check_target, courses
-from sc3opt.bench.report.comparisons import Superiority, compare_observations, superiority
+from sc3opt.bench.report.comparisons import Superiority, compare_observations, rank_observations, superiority
 from sc3opt.bench.report.observations import observe
-from sc3opt.bench.report.ranks import rank_observations
 
 _MOST_TAGS = 6
 

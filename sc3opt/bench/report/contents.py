@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from sc3opt.bench.report import caveats, factors, study_tables, tables
+from sc3opt.bench.report import caveats, factors, tables
 from sc3opt.bench.report.analysis import Analysis
 from sc3opt.bench.report.anytime import summarise_course
 from sc3opt.bench.report.columns import Table
+from sc3opt.bench.report.comparisons import rank_observations
+from sc3opt.bench.report.figures import Picture, look_of, pictures
 from sc3opt.bench.report.findings import findings
-from sc3opt.bench.report.observations import observe
-from sc3opt.bench.report.pictures import Picture, look_of, pictures
-from sc3opt.bench.report.ranks import rank_observations
-from sc3opt.bench.report.summary import repeats_of, summarise_observations
+from sc3opt.bench.report.observations import observe, repeats_of, summarise_observations
 from sc3opt.display.style import Look
 
 _ALWAYS = (["family"], ["items"], ["family", "items"])
@@ -68,7 +67,7 @@ def _chapter(part: Analysis, look: Look) -> Chapter:
         *_tests(part, tests, notes),
         tables.worst(part.runs),
     ]
-    drawn, rest = pictures(part, look), [study_tables.tuning(part.settings)]
+    drawn, rest = pictures(part, look), [tables.tuning(part.settings)]
     if len(part.tuning_runs):
         main = [replace(table, caption=_HELD_OUT + table.caption) for table in main]
         drawn = [p if p.name == "tuning" else replace(p, caption=_HELD_OUT + p.caption) for p in drawn]
@@ -96,7 +95,7 @@ def _repeats(
 def _progress(part: Analysis) -> Iterator[Table]:
     for course in part.courses:
         for by in ([], *part.groupings):
-            yield study_tables.anytime(summarise_course(course, part.runs, by), by, course)
+            yield tables.anytime(summarise_course(course, part.runs, by), by, course)
 
 
 def _tests(part: Analysis, tests: pd.DataFrame, notes: list[str]) -> Iterator[Table]:
@@ -113,6 +112,6 @@ def _tests(part: Analysis, tests: pd.DataFrame, notes: list[str]) -> Iterator[Ta
             )
         yield tables.paired(tests[:0] if count > _MOST_ROWS else part.tests([column]), [column])
     if len(part.ranks) and not part.ranks["untested"].iloc[0]:
-        yield study_tables.ranks(part.ranks, [])
+        yield tables.ranks(part.ranks, [])
         for by in single if part.designed else ():
-            yield study_tables.ranks(rank_observations(part.grouped(by), by), by)
+            yield tables.ranks(rank_observations(part.grouped(by), by), by)

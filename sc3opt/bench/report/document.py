@@ -16,7 +16,7 @@ from sc3opt.text import printable
 
 if TYPE_CHECKING:
     from sc3opt.bench.report.contents import Chapter
-    from sc3opt.bench.report.pictures import Picture
+    from sc3opt.bench.report.figures import Picture
 
 
 class Report:

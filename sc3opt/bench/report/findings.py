@@ -8,8 +8,8 @@ import pandas as pd
 
 from sc3opt.bench.report.analysis import Analysis
 from sc3opt.bench.report.anytime import Course, summarise_course
+from sc3opt.bench.report.observations import summarise_observations
 from sc3opt.bench.report.statistics import CONFIDENCE, SIGNIFICANCE
-from sc3opt.bench.report.summary import summarise_observations
 from sc3opt.bench.report.wording import (
     REFERENCE_WORDS,
     budget,

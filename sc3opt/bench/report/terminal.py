@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sc3opt.bench.report import caveats, factors, grids, study_tables, tables
+from sc3opt.bench.report import caveats, factors, grids, tables
 from sc3opt.bench.report.analysis import Analysis
 from sc3opt.bench.report.anytime import summarise_course
 from sc3opt.bench.report.columns import Column, Table, groups, number, text
 from sc3opt.bench.report.document import Report
 from sc3opt.bench.report.findings import friedman_finding
-from sc3opt.bench.report.observations import observe, tidy
-from sc3opt.bench.report.summary import summarise_observations
+from sc3opt.bench.report.observations import observe, summarise_observations, tidy
 from sc3opt.bench.report.wording import budget, duration, goal, percent, share
 from sc3opt.display.labels import short_labels, shortened
 
@@ -123,13 +122,13 @@ def _notes(runs: pd.DataFrame) -> list[str]:
 def _experiment(part: Analysis) -> Iterator[Block]:
     if len(part.tuning_runs) and len(part.settings):
         best = part.settings[part.settings["rank"] <= _MOST_SETTINGS]
-        yield _block("The best settings in tuning, whose gaps there flatter them:", study_tables.tuning(best))
+        yield _block("The best settings in tuning, whose gaps there flatter them:", tables.tuning(best))
     if course := part.main_course:
-        table = study_tables.anytime(summarise_course(course, part.runs, []), [], course)
+        table = tables.anytime(summarise_course(course, part.runs, []), [], course)
         limit = budget(course.axis, course.horizon)
         heading = f"Runs {goal(course.target)}, and the primal integral over {limit}:"
         yield _block(heading, table, without=("instances", "runs", "scaled"))
-        if remarks := study_tables.left_out(course).strip():
+        if remarks := tables.left_out(course).strip():
             yield Block(remarks, [], [], [], 0)
     if part.control is not None:
         table = tables.paired(part.tests([], part.control), [], control=True)

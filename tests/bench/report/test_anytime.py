@@ -3,11 +3,12 @@ import pandas as pd
 import pytest
 
 from sc3opt import InputError
-from sc3opt.bench.report import curves, summarise_traces
+from sc3opt.bench.report import summarise_traces
 from sc3opt.bench.report.analysis import analyse
 from sc3opt.bench.report.anytime import check_target, courses
+from sc3opt.bench.report.figures import progress
 from sc3opt.bench.report.observations import tidy
-from sc3opt.bench.report.study_tables import left_out
+from sc3opt.bench.report.tables import left_out
 from sc3opt.display.style import Look
 from tests.bench.report.samples import experiment, results, run, traced, with_traces
 
@@ -70,7 +71,7 @@ def test_the_best_known_cost_is_no_target_and_bounds_stay_apart():
     assert table["reference_kind"].tolist() == ["optimum", "bound"]
     assert table["share_reached"].tolist() == [1, 0]
     assert table["primal_integral"].tolist() == pytest.approx([3.8, 1 + 9 / 5])
-    figure = curves.overall(analyse(tidy(frame), traces)[0].courses, Look(["m"], []), shares=True)
+    figure = progress(analyse(tidy(frame), traces)[0].courses, Look(["m"], []), shares=True)
     titles = [axes.get_title("left") or axes.get_title() for axes in figure.axes[::2]]
     assert titles == ["Runs within 1% of the proven optimum", "Runs within 1% of a lower bound"]
     assert [axes.lines[0].get_ydata()[-1] for axes in figure.axes] == [1, 1, 0, 0]

@@ -8,7 +8,7 @@ from sc3opt import InputError
 from sc3opt.bench.report import (
     compare_methods,
     contents,
-    pictures,
+    figures,
     rank_methods,
     summarise,
     summarise_traces,
@@ -145,7 +145,7 @@ def test_awkward_factors_can_be_drawn_and_shown(made):
     for picture in chapter.pictures:
         if name in picture.title:
             assert picture.files["png"].startswith(b"\x89PNG")
-    assert pictures.look_of(parts).labels[BEST] == "mine (tuned)"
+    assert figures.look_of(parts).labels[BEST] == "mine (tuned)"
     (table,) = (ReportTable(t) for t in chapter.tables.values() if t.title == f"Gaps and times by {name}")
     assert "<script" not in table._repr_html_()
     assert printable(AWKWARD_NAMES[0]) in repr(table)

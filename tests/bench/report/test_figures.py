@@ -2,7 +2,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from sc3opt.bench.report import figures, heatmaps
+from sc3opt.bench.report import figures
 from sc3opt.bench.report.observations import observe, tidy
 from sc3opt.display.style import Look, render
 from tests.bench.report.samples import AWKWARD_NAMES, results, run
@@ -55,7 +55,7 @@ def test_gaps_to_bounds_get_their_own_panel_and_failures_a_label():
 
 def test_family_cells_keep_bounds_apart_and_mark_failures():
     figure = draw(
-        lambda runs, observations, look: heatmaps.by_factors(observations, ["family"], look),
+        lambda runs, observations, look: figures.gaps_by_factors(observations, ["family"], look),
         run("m", "a", 0.01, family="x"),
         run("m", "b", 0.9, family="x", reference_kind="bound"),
         run("m", "c", 0.02, family="y"),

@@ -8,9 +8,9 @@ from scipy import stats
 
 from sc3opt import InputError
 from sc3opt.bench.report import compare_methods, rank_methods, summarise, summarise_repeats
+from sc3opt.bench.report.comparisons import friedman
+from sc3opt.bench.report.figures import critical_difference
 from sc3opt.bench.report.findings import friedman_finding
-from sc3opt.bench.report.rank_diagram import critical_difference
-from sc3opt.bench.report.ranks import friedman
 from sc3opt.display.style import Look
 from tests.bench.report.samples import results, run, study
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from html import escape
 
-from sc3opt.analysis.views.blocks import Block, Facts, Table, Title
+from sc3opt.display.table import Block, Facts, Table, Title
 from sc3opt.text import printable
 
 # Notebooks strip style sheets from outputs that they do not trust, and centre or right-align cells.

@@ -3,8 +3,7 @@ import random
 import pytest
 from rich.cells import cell_len
 
-from sc3opt.cli.show.layout import table_lines
-from sc3opt.cli.show.terminal import print_facts, print_table
+from sc3opt.display.terminal import print_facts, print_table, table_lines
 
 
 def lines(rows, width, text=(0,), keys=1):

@@ -1,1 +1,0 @@
-"""How commands write to the terminal."""

@@ -2,7 +2,7 @@ import pytest
 
 import sc3opt
 from sc3opt.bounds import ranges
-from sc3opt.bounds.start import good_start
+from sc3opt.bounds.primal import good_start
 from sc3opt.compiling import compile_now
 
 compile_now()  # The small instances of tests would otherwise never reach the compiled kernels.

@@ -10,15 +10,15 @@ from sc3opt.lazy import lazy_names
 
 if TYPE_CHECKING:
     from sc3opt.formulations.catalogue import FORMULATIONS, build
+    from sc3opt.formulations.changes import cost_of, policy_of
     from sc3opt.formulations.exchange import export, read_solution
-    from sc3opt.formulations.guarded import cost_of, policy_of
 
 __all__ = ["FORMULATIONS", "build", "cost_of", "export", "policy_of", "read_solution"]
 
 _HOMES = {
     "catalogue": ("FORMULATIONS", "build"),
     "exchange": ("export", "read_solution"),
-    "guarded": ("cost_of", "policy_of"),
+    "changes": ("cost_of", "policy_of"),
 }
 
 __getattr__ = lazy_names(__name__, _HOMES)

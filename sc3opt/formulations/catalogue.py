@@ -6,8 +6,8 @@ from sc3opt.bounds.ranges import Ranges, proven_ranges
 from sc3opt.errors import InputError, UnsupportedError, suggestion
 from sc3opt.formulations.changes import keep_record
 from sc3opt.formulations.common import Model
-from sc3opt.formulations.cycles.choice import cycles_model
-from sc3opt.formulations.selection import selection_model
+from sc3opt.formulations.cycles.model import cycles_model
+from sc3opt.formulations.selection.model import selection_model
 from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
 

@@ -1,25 +1,33 @@
-"""Telling what a user has done to a built model, and whether the model can still give the right answer.
+"""What a user has changed in a built model, and reading a policy or cost from it where that is still valid.
 
-A model holds only what survived pruning. That is safe for some changes, and never for others.
+A model holds only what survived presolve. That is safe for some changes, and never for others.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
 from pyomo.repn import generate_standard_repn
 
 from sc3opt.bounds.ranges import Ranges
-from sc3opt.errors import UnsupportedError
+from sc3opt.errors import InputError, PolicyError, UnsupportedError
 from sc3opt.extension.domains import closed
 from sc3opt.extension.slips import PLAIN, misplaced
 from sc3opt.extension.variant import factors
+from sc3opt.formulations import common
 from sc3opt.formulations.common import Model
-from sc3opt.formulations.cycles.bilinear import CYCLES
+from sc3opt.formulations.cycles.model import CYCLES
 from sc3opt.formulations.cycles.variant import unbounded
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.policy import INTEGERS
+from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.problem.quantities import Quantities
+from sc3opt.problem.result import OPTIMALITY_GAP
+from sc3opt.problem.usage import CycleConstraints
+from sc3opt.text import quoted
 
 EXTEND = "instance.extend(function), which needs no ceiling (docs/variants.md)"
 _ALSO_TAKEN = ("Objective", "SOSConstraint", "Suffix", "BuildCheck", "BooleanVar", "ExternalFunction")
@@ -240,3 +248,106 @@ def _check_use(record: Record, source: Any, name: str, part: int) -> None:
                 f"{source.name} depends on {key[0]}[{key[1]}], which the cost does not bound, so that "
                 f"no ceiling gives it a range. Use {EXTEND}"
             )
+
+
+_TOLERANCE = 1e-5  # Of a row's terms, and of an integer. Solvers allow themselves about a tenth of it.
+
+
+def policy_of(model: Model) -> Policy:
+    """Return the policy in a solved model.
+
+    ``t`` is left to the scorer, which is more exact, unless constraints of your own involve it.
+
+    Raises
+    ------
+    UnsupportedError
+        The model was changed in a way that its pruning does not allow for, or its ceiling is too low.
+    PolicyError
+        No solution is loaded.
+    """
+    if (record := record_of(checked_model(model))) is None:
+        return common.policy_of(model)
+    changes = checked_changes(model, record)
+    for variable, _, integer in record.variables:
+        if (value := variable.value) is None or (integer and abs(value - round(value)) > _TOLERANCE):
+            raise PolicyError(f"no solution is loaded: {variable.name} is {value}")
+    if not changes.made:
+        return common.policy_of(model)
+    if model.t_scaled.value is record.start:
+        raise PolicyError(f"no solution is loaded: the model still holds its start. {_advice(record)}")
+    rows = list(model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True))
+    for part in (*(variable for variable, _, _ in record.variables), *rows):
+        if not _holds(part):
+            raise PolicyError(
+                f"no solution is loaded: the model's values break {part.name}. {_advice(record)}"
+            )
+    _check_ceiling(record, pyo.value(model.cost))
+    policy = common.policy_of(model)
+    if not changes.timed:
+        return policy
+    instance = record.instance
+    low, high = CycleConstraints(instance, policy, Quantities(instance, policy, record.cost_model)).window()
+    return policy.with_cycle(min(max(pyo.value(model.t), low), high))
+
+
+def cost_of(model: Model, objective: float) -> float:
+    """Convert a value of the model's objective, such as a solver's bound, to a cost.
+
+    It refuses what `policy_of` does: a changed objective, say, or a value above the ceiling.
+    """
+    record = record_of(checked_model(model))
+    changed = record is not None and checked_changes(model, record).made
+    if objective is None:
+        raise PolicyError(
+            f"there is no objective value, since the solver found no solution. {_advice(record)}"
+        )
+    if not isinstance(objective, Real) or math.isnan(objective):
+        raise InputError(
+            f"objective must be a number, such as results.objective_bound, not {quoted(objective)}"
+        )
+    cost = common.cost_of(model, objective)
+    if record is not None and changed:
+        _check_ceiling(record, cost)
+    return cost
+
+
+def checked_model(model: Any) -> Model:
+    """Return a model if it is one of sc3opt's."""
+    if not isinstance(model, pyo.ConcreteModel) or model.component("reference") is None:
+        raise InputError(f"expected a model from sc3opt.formulations.build, not a {type(model).__name__}")
+    return model
+
+
+def _check_ceiling(record: Record, cost: float) -> None:
+    assert record.ceiling is not None
+    if cost > record.ceiling + OPTIMALITY_GAP * abs(record.ceiling):
+        raise UnsupportedError(
+            f"{cost:,.2f} is above the ceiling of {record.ceiling:,.2f}, where the model lacks policies "
+            f"that may be cheaper. Build it with a higher ceiling, or use {EXTEND}"
+        )
+
+
+def _advice(record: Record | None) -> str:
+    if record is None or record.ceiling is None:
+        return "Give the solver more time"
+    return (
+        f"If the solver found it infeasible, no such policy costs up to {record.ceiling:,.2f}: raise the "
+        f"ceiling, or use {EXTEND}"
+    )
+
+
+def _holds(part: Any) -> bool:
+    """Say whether a variable or a constraint lies within its bounds, or an ordered set is kept."""
+    if part.ctype is pyo.SOSConstraint:
+        members = sorted(part.get_items(), key=lambda member: member[1])
+        used = [place for place, (v, _) in enumerate(members) if abs(v.value or 0) > _TOLERANCE]
+        return not used or used[-1] - used[0] < part.level
+    body = part if part.is_variable_type() else part.body
+    values = [
+        pyo.value(term, exception=False)
+        for term in (body.args if isinstance(body, SumExpression) else [body])
+    ]
+    if None in values:
+        return False
+    value, play = sum(values), _TOLERANCE * max(sum(map(abs, values)), 1.0)
+    return (part.lb is None or value >= part.lb - play) and (part.ub is None or value <= part.ub + play)

@@ -9,7 +9,7 @@ import sc3opt
 from sc3opt.extension import variant_of
 from sc3opt.extension.pacing import STRIDE
 from sc3opt.extension.scoring import scoring_until
-from sc3opt.formulations.cycles.placing import Layout
+from sc3opt.formulations.cycles.tabulation import Layout
 from sc3opt.settings import OUT_OF_TIME, Deadline
 from tests.support import example
 

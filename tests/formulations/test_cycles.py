@@ -7,12 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 import sc3opt
-from sc3opt.bounds.ranges import proven_ranges
-from sc3opt.bounds.ties import Ties, untied
+from sc3opt.bounds.ranges import Ties, proven_ranges, untied
 from sc3opt.formulations import build, policy_of
-from sc3opt.formulations.cycles import choice
-from sc3opt.formulations.cycles.pruning import pruned
-from sc3opt.formulations.cycles.tables import holding, listed, rows_of, terms_of
+from sc3opt.formulations.cycles import model as choice
+from sc3opt.formulations.cycles.tables import holding, listed, pruned, rows_of, terms_of
 from sc3opt.generate import generate
 from tests.support import EXTENSION_CASES, case_name, example
 

@@ -4,8 +4,8 @@ import pytest
 import sc3opt
 from sc3opt.bounds.ranges import proven_ranges
 from sc3opt.formulations import FORMULATIONS, build, cost_of, policy_of
-from sc3opt.formulations.chords import AXES, chord_cost, set_chords
-from sc3opt.formulations.selection import hull_model
+from sc3opt.formulations.selection.chords import AXES, chord_cost, set_chords
+from sc3opt.formulations.selection.model import hull_model
 from sc3opt.methods.mip.scip import solve_model
 from tests.brute_force import brute_force
 from tests.random_instances import LIMIT_KINDS, limited_instance

@@ -95,7 +95,7 @@ def from_a_poor_start(tally, instance, cost_model):
         results = tally.solve(instance, cost_model, "scip", "highs")
         results += tally.solve(instance, cost_model, "cycles")
         if instance.tree.materials == 1:  # Otherwise only very wide ranges lead to the bilinear form.
-            with mock.patch("sc3opt.formulations.cycles.choice._MOST_ROWS", -(10**9)):
+            with mock.patch("sc3opt.formulations.cycles.model._MOST_ROWS", -(10**9)):
                 results += tally.solve(instance, cost_model, "cycles")
     tally.compare(results, true_optimum(instance, cost_model))
 
@@ -134,7 +134,7 @@ def with_an_extension(tally, instance, cost_model, kind, seed):
         kind, seed, instance, sc3opt.Policy(*free.integers, t=free.t), free.cost
     )
     with ExitStack() as patches:
-        for heuristic in ("descend", "narrowing.Narrower._offer") if seed % 2 else ():
+        for heuristic in ("descend", "cells.Narrower._offer") if seed % 2 else ():
             patches.enter_context(mock.patch(f"sc3opt.methods.mip.variants.{heuristic}"))
         results = tally.solve(instance.extend(function), cost_model, "scip")
     tally.compare(results, *_best_known(tally, instance, cost_model, variant))

@@ -12,7 +12,7 @@ from sc3opt.formulations import build
 from sc3opt.methods.mip.scip import solve_model
 from sc3opt.settings import Deadline
 from sc3opt.solvers import scip
-from sc3opt.solvers.intervals import Graph
+from sc3opt.solvers.trust import Graph
 from tests.support import example
 
 

@@ -8,16 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import MARGIN, Span
-from sc3opt.bounds.ranges import Ranges
-from sc3opt.bounds.ties import Ties, ties_of
+from sc3opt.bounds.ranges import Ranges, Ties, ties_of
 from sc3opt.extension.expression import Node, ordered
 from sc3opt.extension.pacing import in_time
 from sc3opt.extension.stating import add_own, add_row, row_sizes, stated
 from sc3opt.extension.variant import Series, Variant, factors
 from sc3opt.formulations.common import SCALE, Model
-from sc3opt.formulations.cycles.bilinear import PRODUCTS, bilinear_model, multiples
-from sc3opt.formulations.cycles.indicators import Indicators
-from sc3opt.formulations.cycles.placing import Layout, separable, terms_in, values_of
+from sc3opt.formulations.cycles.model import PRODUCTS, Indicators, bilinear_model, multiples
+from sc3opt.formulations.cycles.tabulation import Layout, separable, terms_in, values_of
 from sc3opt.problem.policy import INTEGERS
 
 SLACK = 1e-8

@@ -1,7 +1,6 @@
 """A multi-start integer heuristic, in the style of RAND for the joint replenishment problem."""
 
-from sc3opt.bounds.incumbent import Incumbent
-from sc3opt.bounds.multistart import multistart
+from sc3opt.bounds.primal import Incumbent, multistart
 from sc3opt.bounds.relaxation import relax
 from sc3opt.methods import progress
 from sc3opt.problem.instance import Instance

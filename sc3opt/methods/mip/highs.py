@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sc3opt.formulations.chords import AXES, chord_cost, set_chords
 from sc3opt.formulations.common import SCALE, policy_of
-from sc3opt.formulations.selection import hull_model
+from sc3opt.formulations.selection.chords import AXES, chord_cost, set_chords
+from sc3opt.formulations.selection.model import hull_model
 from sc3opt.methods.mip.proof import Proof, Unfinished, prove
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import Outcome

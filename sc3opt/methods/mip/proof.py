@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.bounds.candidates import TooMany
 from sc3opt.bounds.conflicts import priced_conflict
-from sc3opt.bounds.multistart import good_integers
-from sc3opt.bounds.options import Exhausted
+from sc3opt.bounds.primal import good_integers
 from sc3opt.bounds.ranges import Ranges, first_estimates, no_start, ranges_below
 from sc3opt.bounds.relaxation import Relaxation
 from sc3opt.errors import InputError, UnsupportedError
+from sc3opt.formulations.selection.presolve import Exhausted, TooMany
 from sc3opt.problem.feasibility import narrow_lots
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy

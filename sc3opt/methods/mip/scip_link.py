@@ -6,9 +6,8 @@ from typing import Any
 
 from pyomo.contrib.solver.common.results import TerminationCondition
 
-from sc3opt.formulations.changes import check_ordered_sets, checked_changes, record_of
+from sc3opt.formulations.changes import check_ordered_sets, checked_changes, checked_model, record_of
 from sc3opt.formulations.common import SCALE, Model, objective_of
-from sc3opt.formulations.guarded import checked_model
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.settings import Deadline, flag, positive_number
 from sc3opt.solvers.scip import ScipError, minimise

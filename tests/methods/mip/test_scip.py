@@ -4,8 +4,9 @@ import pyomo.environ as pyo
 import pytest
 
 import sc3opt
-from sc3opt.bounds import convex_bound, options, ranges
+from sc3opt.bounds import convex_bound, ranges
 from sc3opt.formulations import build, policy_of
+from sc3opt.formulations.selection import presolve as options
 from sc3opt.generate import generate
 from sc3opt.methods.mip import scip
 from sc3opt.methods.mip.proof import Proof, Unfinished

@@ -8,7 +8,8 @@ import pytest
 import sc3opt
 from sc3opt.bounds.ranges import proven_ranges
 from sc3opt.generate import generate
-from sc3opt.methods.mip import scip_link, scip_search
+from sc3opt.methods.mip import scip as scip_search
+from sc3opt.methods.mip import scip_link
 from sc3opt.methods.mip.proof import Proof, Unfinished
 from sc3opt.settings import Deadline
 from tests.support import CASES, COST_MODELS, case_name, example

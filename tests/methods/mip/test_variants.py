@@ -11,7 +11,9 @@ import sc3opt
 from sc3opt.extension import own
 from sc3opt.generate import generate
 from sc3opt.methods.mip import variants as extended
-from sc3opt.methods.mip.variants import descent, level, narrowing, probes
+from sc3opt.methods.mip.variants import cells as level
+from sc3opt.methods.mip.variants import cells as narrowing
+from sc3opt.methods.mip.variants import descent, probes
 from sc3opt.settings import Deadline
 from tests.support import example
 

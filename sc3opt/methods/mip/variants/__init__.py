@@ -15,10 +15,10 @@ from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.extension import variant_of
 from sc3opt.extension.scoring import prepare_scoring, scoring_until
 from sc3opt.extension.stating import check_statable
-from sc3opt.formulations.cycles.placing import Layout
+from sc3opt.formulations.cycles.tabulation import Layout
 from sc3opt.methods.mip.proof import Infeasible, Unfinished
+from sc3opt.methods.mip.variants.cells import search_below
 from sc3opt.methods.mip.variants.descent import descend
-from sc3opt.methods.mip.variants.level import search_below
 from sc3opt.methods.mip.variants.probes import impossible, least_cost, plain_cost
 from sc3opt.methods.mip.variants.standing import Standing
 from sc3opt.problem.instance import Instance

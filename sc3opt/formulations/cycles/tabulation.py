@@ -1,4 +1,4 @@
-"""Placing a variant on the tables: whatever depends on one row's integers alone becomes a value per row."""
+"""Tabulating a variant: whatever depends on one row's integers alone becomes a value per row."""
 
 import dataclasses
 from collections import defaultdict
@@ -8,15 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sc3opt.bounds.ties import Ties, untied
+from sc3opt.bounds.ranges import Ties, untied
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension.expression import Node, number, ordered, rewritten, total
 from sc3opt.extension.judge import pair_window, size_of
 from sc3opt.extension.pacing import in_time
 from sc3opt.extension.tape import Tape
 from sc3opt.extension.variant import Series, Variant, added, sides
-from sc3opt.formulations.cycles.pruning import Values
-from sc3opt.formulations.cycles.tables import ABOVE, Tables, Terms, parents
+from sc3opt.formulations.cycles.tables import ABOVE, Tables, Terms, Values, parents
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.limits import PROOF_TOLERANCE
 from sc3opt.problem.policy import INTEGERS

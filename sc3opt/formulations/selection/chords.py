@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import pyomo.environ as pyo
 
 from sc3opt.formulations.common import SCALE, Model
-from sc3opt.formulations.selection import PERCENT
+from sc3opt.formulations.selection.model import PERCENT
 
 AXES = ("dF", "dG")
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import sc3opt
-from sc3opt.bounds.choices import Choices, merged
-from sc3opt.bounds.hull import lower_hull
-from sc3opt.bounds.options import Exhausted, proven_options
 from sc3opt.bounds.ranges import proven_ranges
+from sc3opt.formulations.selection.choices import Choices, merged
+from sc3opt.formulations.selection.presolve import Exhausted, proven_options
 from sc3opt.generate import Design, generate
+from sc3opt.methods.enumeration import lower_hull
 from sc3opt.problem.forms import cost_form
 from tests.brute_force import best_policy
 from tests.random_instances import LIMIT_KINDS, limited_instance, random_instance

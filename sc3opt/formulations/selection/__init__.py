@@ -1,0 +1,1 @@
+"""The formulation ``selection``, with a binary per option, and its presolve (models/selection.md)."""

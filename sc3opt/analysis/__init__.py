@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING
 from sc3opt.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from sc3opt.analysis.comparison.independent import Independent, independent_ordering
-    from sc3opt.analysis.comparison.methods import Comparison, compare
-    from sc3opt.analysis.limits.savings import LimitCost, limit_costs
-    from sc3opt.analysis.sensitivities.result import Sensitivity
-    from sc3opt.analysis.sensitivities.sweep import sensitivity
+    from sc3opt.analysis.comparison import Comparison, Independent, compare, independent_ordering
+    from sc3opt.analysis.limits import LimitCost, limit_costs
+    from sc3opt.analysis.sensitivities import Sensitivity, sensitivity
     from sc3opt.analysis.simulation.cross_check import Simulation, simulate
     from sc3opt.analysis.simulation.schedule import schedule
 
@@ -32,11 +30,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "comparison.independent": ("Independent", "independent_ordering"),
-    "comparison.methods": ("Comparison", "compare"),
-    "limits.savings": ("LimitCost", "limit_costs"),
-    "sensitivities.result": ("Sensitivity",),
-    "sensitivities.sweep": ("sensitivity",),
+    "comparison": ("Comparison", "Independent", "compare", "independent_ordering"),
+    "limits": ("LimitCost", "limit_costs"),
+    "sensitivities": ("Sensitivity", "sensitivity"),
     "simulation.cross_check": ("Simulation", "simulate"),
     "simulation.schedule": ("schedule",),
 }

@@ -9,9 +9,8 @@ from typing import Any
 
 from sc3opt.errors import InputError
 from sc3opt.files.atomic import atomic_write
-from sc3opt.files.decoding import decode
 from sc3opt.files.documents import parse_json
-from sc3opt.files.source import read_bytes, reading
+from sc3opt.files.source import decode, read_bytes, reading
 from sc3opt.problem.cost_models import check_cost_model
 from sc3opt.problem.fields import to_number
 from sc3opt.problem.policy import INTEGERS, Policy

@@ -37,7 +37,7 @@ def compare(
 
     The paper's other policies, equal cycles and independent ordering, are rows too.
     """
-    from sc3opt.analysis.comparison.methods import compare as run_all
+    from sc3opt.analysis.comparison import compare as run_all
     from sc3opt.analysis.views.comparison import comparison_view
     from sc3opt.display.terminal import print_view
     from sc3opt.errors import Sc3optError

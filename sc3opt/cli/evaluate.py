@@ -36,7 +36,7 @@ def evaluate(
     POLICY is a JSON file with the lists k1, m1, k2, m2 and optionally t, the saved output of solve --json,
     or a plan saved by --plan. The exit code is 1 if the policy breaks a limit.
     """
-    from sc3opt.analysis.sensitivities.best_cycle import retuned
+    from sc3opt.analysis.best_cycle import retuned
     from sc3opt.analysis.views.plan import plan_record, usage_records
 
     planning.check_outputs([("--plan", plan, planning.TABLE_SUFFIXES)], force)

@@ -16,7 +16,7 @@ from sc3opt.cli import common
 @common.json_option
 def paper(numbers: tuple[int, ...], as_json: bool) -> None:
     """Recompute the paper's tables, and explain each difference."""
-    from sc3opt.analysis.paper import TABLES
+    from sc3opt.analysis.paper.recomputed import TABLES
     from sc3opt.analysis.views.paper import paper_view
     from sc3opt.display.terminal import print_view
 

@@ -85,7 +85,7 @@ def sensitivity(
     Shows the cost, where the policy changes, and the regret of keeping today's policy. Varying a limit
     gives the frontier of cost against that limit.
     """
-    from sc3opt.analysis.sensitivities.sweep import sensitivity as vary
+    from sc3opt.analysis.sensitivities import sensitivity as vary
     from sc3opt.analysis.views.sensitivity import sensitivity_view
     from sc3opt.display.terminal import print_view
     from sc3opt.errors import Sc3optError

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sc3opt.files.policies import read_policy
     from sc3opt.files.records import instance_from_dict
     from sc3opt.files.source import FileWarning
-    from sc3opt.files.spreadsheet.writer import check_table_path, write_table
+    from sc3opt.files.tables.writer import check_table_path, write_table
     from sc3opt.files.templates import write_template
 
 __all__ = [
@@ -46,7 +46,7 @@ _HOMES = {
     "policies": ("read_policy",),
     "records": ("instance_from_dict",),
     "source": ("FileWarning",),
-    "spreadsheet.writer": ("check_table_path", "write_table"),
+    "tables.writer": ("check_table_path", "write_table"),
     "templates": ("write_template",),
 }
 

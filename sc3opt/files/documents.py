@@ -8,8 +8,7 @@ from typing import Any
 
 from sc3opt.errors import InputError, listing
 from sc3opt.files import caps
-from sc3opt.files.decoding import decode
-from sc3opt.files.source import read_bytes, reading
+from sc3opt.files.source import decode, read_bytes, reading
 from sc3opt.text import quoted
 
 # tomllib takes quadratic time over a dotted key, so a long one is refused before parsing.

@@ -29,6 +29,7 @@ from sc3opt.problem.tree import LEVELS, Labels, Level, Tree
 from sc3opt.text import quoted
 
 LIMITS = tuple(limit.name for limit in fields(Limits))
+CHILDREN: dict[Level, str] = {"item": "components", "component": "materials"}
 PER_RETAILER = ("demand", "demand_sd")
 RESOURCE_KEYS = ("limit", "joint_order")
 

@@ -12,7 +12,7 @@ import numpy as np
 from sc3opt.errors import InputError
 from sc3opt.files import caps
 from sc3opt.files.source import reading
-from sc3opt.files.spreadsheet.grid import Cell, Grid, Unusable
+from sc3opt.files.tables.grid import Cell, Grid, Unusable
 from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
 
@@ -61,7 +61,7 @@ def from_frame(
     """
     import pandas as pd
 
-    from sc3opt.files.given import given_fields
+    from sc3opt.files.spreadsheet.given import given_fields
     from sc3opt.files.spreadsheet.headers import Vocabulary
     from sc3opt.files.spreadsheet.reader import instances_from_grid
 
@@ -128,7 +128,7 @@ def to_frame(instance: Instance, *, bill: Literal["levels", "parents"] = "levels
     """
     import pandas as pd
 
-    from sc3opt.files.spreadsheet.instance_writer import table_columns
+    from sc3opt.files.tables.instance_writer import table_columns
 
     data = {}
     for header, values in table_columns(instance, bill, repeated=True).items():

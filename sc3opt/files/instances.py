@@ -9,12 +9,11 @@ from typing import Any, Literal
 from sc3opt.errors import InputError
 from sc3opt.files import caps
 from sc3opt.files.atomic import atomic_write, check_writable
-from sc3opt.files.decoding import decode
-from sc3opt.files.document_writer import json_pieces, toml_pieces
 from sc3opt.files.documents import parse_json, parse_toml
+from sc3opt.files.plain import json_pieces, toml_pieces
 from sc3opt.files.records import instance_from_dict
-from sc3opt.files.source import naming_file, read_bytes, reading, remark
-from sc3opt.files.spreadsheet.writer import TABLE_SUFFIXES, dump_sheets
+from sc3opt.files.source import decode, naming_file, read_bytes, reading, remark
+from sc3opt.files.tables.writer import TABLE_SUFFIXES, dump_sheets
 from sc3opt.problem.instance import Instance
 
 INSTANCE_SUFFIXES = (".json", ".toml", *TABLE_SUFFIXES)
@@ -119,10 +118,9 @@ def _read(
         return {"": instance_from_dict(data, resource_limits=resource_limits, fields=fields)}
 
     # Imported late, so that a command given JSON does not pay for compiling their patterns.
-    from sc3opt.files.given import given_fields
-    from sc3opt.files.spreadsheet.header_search import FEWEST_FIELDS, count_headers
+    from sc3opt.files.spreadsheet.given import given_fields
+    from sc3opt.files.spreadsheet.header_search import FEWEST_FIELDS, count_headers, open_table
     from sc3opt.files.spreadsheet.headers import Vocabulary
-    from sc3opt.files.spreadsheet.opening import open_table
     from sc3opt.files.spreadsheet.reader import instances_from_grid
 
     vocabulary = Vocabulary(columns, ignore_columns, given_fields(fields), group_by)
@@ -203,7 +201,7 @@ def write(
         caps.check_items(instance.tree.materials)
         caps.check_retailers(len(instance.retailer_demand))
         if suffix in TABLE_SUFFIXES:
-            from sc3opt.files.spreadsheet.instance_writer import count_rows, table_columns, table_rows
+            from sc3opt.files.tables.instance_writer import count_rows, table_columns, table_rows
 
             columns = table_columns(instance, bill)
             caps.check_items(count_rows(instance))

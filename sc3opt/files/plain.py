@@ -1,6 +1,11 @@
-"""An instance as plain data, which the writers of every format start from."""
+"""An instance as plain data, which the writers of every format start from, and as JSON or TOML text.
 
+Both come an item at a time, so that a large instance needs little memory.
+"""
+
+import json
 import math
+import re
 from collections.abc import Iterator
 from itertools import islice, repeat
 from typing import Any
@@ -9,8 +14,7 @@ import numpy as np
 
 from sc3opt.errors import InputError
 from sc3opt.files import caps
-from sc3opt.files.draft import LIMITS, PER_RETAILER
-from sc3opt.files.nesting import CHILDREN
+from sc3opt.files.draft import CHILDREN, LIMITS, PER_RETAILER
 from sc3opt.problem.arrays import Ints
 from sc3opt.problem.bought_in import of_level
 from sc3opt.problem.fields import MODELS, NO_SUPPLIER, THREE_LAYER
@@ -148,3 +152,63 @@ def plain(value: float) -> float | str:
     if type(value) is float and value.is_integer() and abs(value) < 1e15:
         return int(value)
     return "inf" if value == math.inf else value
+
+
+_json = json.JSONEncoder(ensure_ascii=False).encode
+_LISTS = frozenset(CHILDREN.values())
+
+
+def json_pieces(instance: Instance) -> Iterator[str]:
+    """Yield the JSON text, with a field on each line."""
+    yield "{\n" + "".join(f'  "{key}": {_json(value)},\n' for key, value in head_record(instance).items())
+    # Separators stand in for indent=, which would turn off the encoder's fast path.
+    fields = json.JSONEncoder(ensure_ascii=False, separators=(",\n      ", ": ")).encode
+    nested = instance.retailer_demand or instance.resources or is_nested(instance)
+    opening = '  "items": [\n'
+    for record in item_records(instance):
+        yield opening + (
+            _json_part(record, "    ") if nested else f"    {{\n      {fields(record)[1:-1]}\n    }}"
+        )
+        opening = ",\n"
+    yield "\n  ]\n}\n"
+
+
+def _json_part(record: dict[str, Any], indent: str) -> str:
+    lines = []
+    for key, value in record.items():
+        if key in _LISTS:
+            parts = ",\n".join(_json_part(part, indent + "    ") for part in value)
+            lines.append(f'{indent}  "{key}": [\n{parts}\n{indent}  ]')
+        else:
+            lines.append(f'{indent}  "{key}": {_json(value)}')
+    return indent + "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def toml_pieces(instance: Instance) -> Iterator[str]:
+    """Yield the TOML text."""
+    head = head_record(instance)
+    tables = {key: head.pop(key) for key in ("limits", "resources", "tags") if key in head}
+    yield _toml_lines(head) + "".join(f"\n[{key}]\n{_toml_lines(table)}" for key, table in tables.items())
+    for record in item_records(instance):
+        yield _toml_part(record, "items")
+
+
+def _toml_part(record: dict[str, Any], path: str) -> str:
+    below = "".join(_toml_part(part, f"{path}.{key}") for key in _LISTS for part in record.pop(key, ()))
+    return f"\n[[{path}]]\n{_toml_lines(record)}{below}"
+
+
+def _toml_lines(record: dict[str, Any]) -> str:
+    return "".join(f"{_toml_key(key)} = {_toml(value)}\n" for key, value in record.items())
+
+
+def _toml_key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else _toml(key)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml_key(key)} = {_toml(share)}" for key, share in value.items()) + " }"
+    if isinstance(value, str):  # JSON's escapes are TOML's too, but TOML has no raw DEL or lone surrogate.
+        return re.sub("[\ud800-\udfff]", "\ufffd", _json(value).replace("\x7f", "\\u007f"))
+    return repr(value).lower()

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sc3opt.files.plain import outline_places, plain_values
-from sc3opt.files.spreadsheet.writer import unambiguous, write_sheets
+from sc3opt.files.tables.writer import unambiguous, write_sheets
 from sc3opt.problem.cost_models import flows
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance

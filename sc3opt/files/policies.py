@@ -9,7 +9,7 @@ from sc3opt.files import caps
 from sc3opt.files.documents import parse_json, parse_toml
 from sc3opt.files.instances import load
 from sc3opt.files.source import reading
-from sc3opt.files.spreadsheet.writer import TABLE_SUFFIXES
+from sc3opt.files.tables.writer import TABLE_SUFFIXES
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.text import quoted

@@ -1,24 +1,164 @@
-"""An instance from the plain data that JSON and TOML hold."""
+"""An instance from the plain data that JSON and TOML hold. Every key must be known, and in its place."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from sc3opt.errors import InputError, suggestion
+from sc3opt.errors import InputError, listing, suggestion
 from sc3opt.files import caps
-from sc3opt.files.draft import LIMITS, PER_RETAILER, RESOURCE_KEYS, Draft, rates_of
-from sc3opt.files.keys import key_faults, top_faults
-from sc3opt.files.nesting import Parts, Record, held_levels, take_apart
+from sc3opt.files.draft import CHILDREN, LIMITS, PER_RETAILER, RESOURCE_KEYS, Draft, rates_of
 from sc3opt.files.source import remark
-from sc3opt.problem.fields import MODELS, THREE_LAYER, Fault, InstanceError
+from sc3opt.problem.fields import MODELS, SYMBOLS, THREE_LAYER, Fault, InstanceError
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.tree import LEVELS, Level
+from sc3opt.problem.tree import LEVELS, Level, Tree, part_label
 from sc3opt.problem.validation import checked_model
 from sc3opt.text import quoted
+
+Record = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Parts:
+    """An object per part. A part that is written flat has the very object of its parent."""
+
+    tree: Tree
+    records: dict[Level, Sequence[Record]]
+
+    def written_out(self, level: Level) -> list[int]:
+        """Return the positions of the parts that have an object of their own."""
+        if level == "item":
+            return list(range(self.tree.items))
+        above = self.records[LEVELS[LEVELS.index(level) - 1]]
+        if self.records[level] is above:
+            return []
+        parents = self.tree.component_item if level == "component" else self.tree.material_component
+        pairs = zip(self.records[level], parents.tolist(), strict=True)
+        return [index for index, (record, parent) in enumerate(pairs) if record is not above[parent]]
+
+
+def held_levels(record: Record, level: Level) -> tuple[Level, ...]:
+    """Return the levels whose fields an object holds: its own, and those below that it writes flat."""
+    if level == "material" or CHILDREN[level] in record:
+        return (level,)
+    return (level, *held_levels(record, LEVELS[LEVELS.index(level) + 1]))
+
+
+def take_apart(items: Sequence[Record], nested: bool) -> Parts:
+    """Follow ``components`` and ``materials``, if the items have any, and refuse what is malformed."""
+    if not nested:
+        return Parts(Tree(len(items)), dict.fromkeys(LEVELS, items))
+    problems: list[str] = []
+    components: list[Record] = []
+    materials: list[Record] = []
+    component_item, material_component = [], []
+    for index, item in enumerate(items):
+        path = (("item", index, item),)
+        for number, component in enumerate(_children(item, "component", path, problems)):
+            below = path if component is item else (*path, ("component", number, component))
+            found = _children(component, "material", below, problems)
+            material_component += [len(components)] * len(found)
+            materials += found
+            component_item.append(index)
+            components.append(component)
+    if problems:
+        raise InputError(listing(problems))
+    caps.check_items(len(materials))
+    tree = Tree(len(items), np.array(component_item), np.array(material_component))
+    return Parts(tree, {"item": items, "component": components, "material": materials})
+
+
+def _children(parent: Record, level: Level, path: Sequence[Any], problems: list[str]) -> Sequence[Record]:
+    key = f"{level}s"
+    if key not in parent:
+        return [parent]
+    children = parent[key]
+    if not isinstance(children, list | tuple):
+        cause = f"{key} must be a list with an object per {level}, not {quoted(children)}"
+    elif not children:
+        cause = f"{key} is empty: give at least one {level}"
+        cause += ", or leave it out if the component is bought in" * (level == "material")
+    elif wrong := [
+        n for n, child in enumerate(children) if type(child) is not dict and not isinstance(child, Mapping)
+    ]:
+        cause = f"{level} {wrong[0] + 1} must be an object with its fields, not {quoted(children[wrong[0]])}"
+    else:
+        return children
+    labels = (part_label(kind, number, 0, _name(record)) for kind, number, record in path)
+    problems.append(f"{', '.join(labels)}: {cause}")
+    return []
+
+
+def _name(record: Record) -> list[str] | None:
+    return [name] if isinstance(name := record.get("name"), str) else None
+
+
+_TOP = ("format_version", "name", "model", "joint_order_cost", "limits", "resources", "tags", "items")
+
+
+def top_faults(data: Record, model: str, known: Collection[str] | None = None) -> list[Fault]:
+    """Check the keys of the top level or, given the ``known`` ones, of an object there."""
+    return [
+        Fault(None, *why)
+        for why in _strays(data, (*_TOP, *rates_of(model)) if known is None else known, model)
+    ]
+
+
+def key_faults(parts: Parts, model: str, keys: Collection[str]) -> list[Fault]:
+    """Check the keys of every part. ``keys`` are all that any of them has."""
+    if parts.records["material"] is parts.records["item"] and _known(model, LEVELS).issuperset(keys):
+        return []
+    faults: list[Fault] = []
+    for level in LEVELS:
+        for index in parts.written_out(level):
+            record = parts.records[level][index]
+            known = _known(model, held_levels(record, level) if model == THREE_LAYER else LEVELS)
+            if not known.issuperset(record) and len(faults) < 1000:
+                faults += [Fault(index, *why, level) for why in _strays(record, known, model)]
+    return faults
+
+
+@cache
+def _known(model: str, held: tuple[Level, ...]) -> frozenset[str]:
+    keys = {name for name, field in MODELS[model].fields.items() if field.level in held}
+    keys |= {"name", "uses", *(rates_of(model) if "item" in held else ["usage"])}
+    return frozenset(keys | ({CHILDREN[held[-1]]} if held[-1] in CHILDREN else set()))
+
+
+def _strays(data: Record, known: Collection[str], model: str) -> Iterator[tuple[str, str]]:
+    homes = _homes(model)
+    for key in [key for key in data if key not in known][:100]:
+        if key in homes:
+            yield key, f"belongs {homes[key]}"
+        else:
+            symbol = SYMBOLS.get(key) in homes
+            hint = f" (did you mean {SYMBOLS[key]!r}?)" if symbol else suggestion(key, sorted(known))
+            yield quoted(key), f"is an unknown field{hint}"
+
+
+@cache
+def _homes(model: str) -> dict[str, str]:
+    homes: dict[str, str] = {}
+    for other in reversed(MODELS):
+        extra = ("components", "materials", "usage") if other == THREE_LAYER else ()
+        homes |= dict.fromkeys(
+            (*MODELS[other].fields, *rates_of(other), *extra), f"to the model {other}, not to {model}"
+        )
+    if model == THREE_LAYER:
+        homes |= {
+            "components": "in an item; a bill has items, their components and those components' materials"
+        }
+        homes |= {
+            "materials": "in a component; a material has no parts",
+            "usage": "in a component or a material",
+        }
+    homes |= {name: f"in each {field.level}" for name, field in MODELS[model].fields.items()}
+    homes |= dict.fromkeys((*rates_of(model), "uses"), "in each item")
+    return homes | dict.fromkeys(_TOP, "at the top level") | dict.fromkeys(LIMITS, "under 'limits'")
 
 
 def instance_from_dict(
@@ -59,7 +199,7 @@ def instance_from_dict(
 
 
 def _given(fields: Mapping[str, float | str]) -> dict[str, tuple[float, str]]:
-    from sc3opt.files.given import given_fields
+    from sc3opt.files.spreadsheet.given import given_fields
     from sc3opt.files.spreadsheet.units import parse_unit
 
     given = given_fields(fields)

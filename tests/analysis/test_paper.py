@@ -6,8 +6,8 @@ from functools import cache
 import pytest
 
 import sc3opt
-from sc3opt.analysis.paper import TABLES, printed
-from sc3opt.analysis.paper.iterations import recomputed_rows
+from sc3opt.analysis.paper import printed
+from sc3opt.analysis.paper.recomputed import TABLES, recomputed_rows
 from tests.support import choices, example
 
 

@@ -5,8 +5,7 @@ import pytest
 
 import sc3opt
 from sc3opt import InputError, Limits, Resource
-from sc3opt.analysis import limit_costs
-from sc3opt.analysis.limits import savings
+from sc3opt.analysis import limit_costs, limits
 from sc3opt.generate import generate
 from tests.analysis.samples import UNBOUNDED, infeasible, with_carbon, with_lot_limits
 from tests.brute_force import brute_force
@@ -66,7 +65,7 @@ def test_resources_cost_what_a_brute_force_says():
 
 def test_limits_that_cost_nothing_are_settled_by_one_solve(monkeypatch):
     result, solved = sc3opt.solve(with_carbon(27_000).replace(min_lot=10, max_lot=1e6)), []
-    monkeypatch.setattr(savings, "solve", lambda *a, **k: solved.append(a) or sc3opt.solve(*a, **k))
+    monkeypatch.setattr(limits, "solve", lambda *a, **k: solved.append(a) or sc3opt.solve(*a, **k))
     rows = limit_costs(result)
     assert [(row.status, row.binding) for row in rows] == [("proven", b) for b in (True, *[False] * 4, True)]
     assert len(solved) == 2
@@ -88,7 +87,7 @@ def test_the_last_row_is_never_taken_for_a_single_limit():
 
 
 def test_many_lot_limits_are_lifted_together():
-    free = generate("typical", savings.MOST_SINGLE + 1)
+    free = generate("typical", limits.MOST_SINGLE + 1)
     best = sc3opt.solve(free)
     (row,) = priced(free.replace(max_lot=0.9 * free.demand * best.policy.k1 * best.policy.t)).values()
     assert (row.name, row.cost_without) == ("max_lot of 7 items", pytest.approx(best.cost))
@@ -107,7 +106,7 @@ def test_a_heuristics_shortcoming_is_not_charged_to_the_limits():
 def test_a_price_is_proven_only_if_the_second_solve_is(monkeypatch):
     result = sc3opt.solve(with_lot_limits())
     monkeypatch.setattr(
-        savings, "solve", lambda *a, **k: dataclasses.replace(sc3opt.solve(*a, **k), status="feasible")
+        limits, "solve", lambda *a, **k: dataclasses.replace(sc3opt.solve(*a, **k), status="feasible")
     )
     assert {row.status for row in limit_costs(result)} == {"not proven"}
 

@@ -6,7 +6,7 @@ import pytest
 import sc3opt
 from sc3opt import InputError, Policy, Resource
 from sc3opt.analysis import sensitivity
-from sc3opt.analysis.sensitivities.parameters import find_parameter
+from sc3opt.analysis.sensitivities import find_parameter
 from sc3opt.generate import generate
 from sc3opt.problem.fields import REQUIRED
 from tests.analysis.samples import PUBLISHED, PUMP, infeasible, with_random_demand

@@ -5,8 +5,7 @@ import dataclasses
 import pytest
 from click.testing import CliRunner
 
-from sc3opt.analysis.comparison import guarded_solve
-from sc3opt.analysis.limits import savings
+from sc3opt.analysis import guarded_solve, limits
 from sc3opt.cli import cli
 from tests.cli.running import prose, rows, run, run_json
 
@@ -72,7 +71,7 @@ def test_pricing_gets_time_in_proportion_and_within_the_limit(monkeypatch, solve
     monkeypatch.setattr(
         guarded_solve, "attempt", lambda *a, **k: dataclasses.replace(real(*a, **k), seconds=solved_in)
     )
-    monkeypatch.setattr(savings, "limit_costs", lambda _, time_limit, threads: given.append(time_limit) or ())
+    monkeypatch.setattr(limits, "limit_costs", lambda _, time_limit, threads: given.append(time_limit) or ())
     run(f"solve budget.json --method equal-cycle {option}")
     assert given == [allowed]
 

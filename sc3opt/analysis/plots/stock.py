@@ -13,8 +13,7 @@ from matplotlib.lines import Line2D
 from sc3opt.analysis.parts import parts_of
 from sc3opt.analysis.plots import drawing as d
 from sc3opt.analysis.simulation.chains import CHAINS
-from sc3opt.analysis.simulation.events import build_events, check_size
-from sc3opt.analysis.simulation.stocks import Curve, stock_curve
+from sc3opt.analysis.simulation.events import Curve, build_events, check_size, stock_curve
 from sc3opt.display.numbers import number
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sc3opt.analysis.parts import changed_items
 from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREEN, GREY, ORANGE, RED, drawing, plain
-from sc3opt.analysis.sensitivities.result import Sensitivity
+from sc3opt.analysis.sensitivities import Sensitivity
 from sc3opt.problem.arrays import Floats
 
 

@@ -1,9 +1,18 @@
-"""Each model's events and stocks, and who pays for them. A ``key`` is a cost field without ``_cost``."""
+"""Each model's events, stocks and reviews, and who pays for them.
+
+A ``key`` is a cost field without ``_cost``. Safety stocks are worked out here a second time, apart from
+the scorer, so that the simulation checks it.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
+from sc3opt.problem.arrays import Floats
 from sc3opt.problem.fields import THREE_LAYER
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
 from sc3opt.problem.tree import Level
 
 
@@ -102,3 +111,52 @@ CHAINS = {
         {},
     ),
 }
+
+
+class Reviewed(NamedTuple):
+    """One layer's stocks, with an entry per item, or per component at the supplier.
+
+    Attributes
+    ----------
+    target
+        The service level. Holding no safety stock comes to one of 0.5.
+    cover
+        The safety stock for each unit of ``deviation``, which is that of the demand in the part's units.
+    """
+
+    target: Floats
+    cycle: Floats
+    lead_time: Floats
+    cover: Floats
+    deviation: Floats
+
+    @property
+    def safety_stock(self) -> Floats:
+        """The units held."""
+        return self.cover * self.deviation
+
+
+def reviewed(instance: Instance, policy: Policy) -> dict[str, Reviewed]:
+    """Return each layer's stocks, from downstream up; nothing if demand is steady."""
+    reviews = CHAINS[instance.model].reviews
+    if not reviews or not instance.demand_sd.any():
+        return {}
+    from scipy.special import ndtri
+
+    assert policy.t is not None
+    owner, lot_cycle = instance.tree.component_item, policy.k1.astype(np.float64) * policy.t
+    # Retailers are independent: each covers its own swings, and upstream their variances add.
+    pooled = np.linalg.norm([*instance.retailer_demand_sd.values()] or [instance.demand_sd], axis=0)
+    found = {}
+    for layer, review in reviews.items():
+        cycle, deviation = lot_cycle, pooled
+        if layer == "retailers":
+            cycle, deviation = np.full(len(instance), policy.t), instance.demand_sd
+        elif layer == "supplier":
+            cycle, deviation = lot_cycle[owner] * policy.k2, pooled[owner] * instance.component_usage
+        target = np.nan_to_num(getattr(instance, f"{review.prefix}service_level"), nan=0.5)
+        lead_time = getattr(instance, f"{review.prefix}lead_time")
+        found[layer] = Reviewed(
+            target, cycle, lead_time, ndtri(target) * np.sqrt(cycle + lead_time), deviation
+        )
+    return found

@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sc3opt.analysis.parts import parts_of
-from sc3opt.analysis.simulation.chains import CHAINS
-from sc3opt.analysis.simulation.events import batches, build_events, check_size
-from sc3opt.analysis.simulation.reviews import reviewed
-from sc3opt.analysis.simulation.stocks import stock_curve
+from sc3opt.analysis.simulation.chains import CHAINS, reviewed
+from sc3opt.analysis.simulation.events import batches, build_events, check_size, stock_curve
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy

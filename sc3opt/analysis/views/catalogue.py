@@ -2,11 +2,10 @@
 
 from functools import singledispatch
 
-from sc3opt.analysis.comparison.guarded_solve import is_proving
-from sc3opt.analysis.comparison.independent import Independent
-from sc3opt.analysis.comparison.methods import Comparison
-from sc3opt.analysis.limits.savings import LimitCosts
-from sc3opt.analysis.sensitivities.result import Sensitivity
+from sc3opt.analysis.comparison import Comparison, Independent
+from sc3opt.analysis.guarded_solve import is_proving
+from sc3opt.analysis.limits import LimitCosts
+from sc3opt.analysis.sensitivities import Sensitivity
 from sc3opt.analysis.simulation.cross_check import Simulation
 from sc3opt.analysis.views.comparison import comparison_view, independent_view
 from sc3opt.analysis.views.plan import (

@@ -1,7 +1,6 @@
 """Methods side by side."""
 
-from sc3opt.analysis.comparison.independent import Independent
-from sc3opt.analysis.comparison.methods import Comparison
+from sc3opt.analysis.comparison import Comparison, Independent
 from sc3opt.analysis.views.plan import title
 from sc3opt.display.numbers import UNKNOWN, column, number, percent
 from sc3opt.display.table import Facts, Note, Table, Title, View, cut, shown

@@ -23,7 +23,7 @@ from sc3opt.problem.usage import Usage
 from sc3opt.text import counted, quoted
 
 if TYPE_CHECKING:
-    from sc3opt.analysis.limits.savings import LimitCost
+    from sc3opt.analysis.limits import LimitCost
 
 _MEANINGS = {
     "optimal": "proven within a relative 1e-6",

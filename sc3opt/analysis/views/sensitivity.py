@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from sc3opt.analysis.sensitivities.result import Edge, Point, Sensitivity
+from sc3opt.analysis.sensitivities import Edge, Point, Sensitivity
 from sc3opt.analysis.views.plan import title
 from sc3opt.display.numbers import UNKNOWN, column, given, number, percent
 from sc3opt.display.table import Facts, Note, Table, View

@@ -11,8 +11,7 @@ from sc3opt.bench.checks import Faults
 from sc3opt.bench.isolation.messages import Reply, carrying
 from sc3opt.bench.programs.lines import parsed, statement
 from sc3opt.errors import InputError, PolicyError
-from sc3opt.files.decoding import decode
-from sc3opt.files.source import read_bytes, reading
+from sc3opt.files.source import decode, read_bytes, reading
 from sc3opt.problem.result import Result
 from sc3opt.text import quoted
 

@@ -1,14 +1,15 @@
-"""Finding the line of headers on a sheet, together with the line of groups that may stand above it."""
+"""Finding the sheet and the line of headers, together with the line of groups that may stand above it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
 from sc3opt.errors import InputError
-from sc3opt.files.spreadsheet.grid import Cell, Grid, filled, text_of
-from sc3opt.files.spreadsheet.header_words import LABELS, NUMBERS, STRUCTURE, squash
 from sc3opt.files.spreadsheet.headers import (
+    LABELS,
+    NUMBERS,
+    STRUCTURE,
     Meaning,
     Reading,
     Vocabulary,
@@ -16,13 +17,14 @@ from sc3opt.files.spreadsheet.headers import (
     is_number,
     is_setting,
     miscased,
+    squash,
 )
 from sc3opt.files.spreadsheet.numbers import looks_numeric
 from sc3opt.files.spreadsheet.units import BRACKETS
+from sc3opt.files.tables.delimited import read_delimited
+from sc3opt.files.tables.grid import TOP_ROWS, Cell, Grid, filled, text_of
 from sc3opt.text import quoted
 
-TOP_ROWS = 200
-"""The headers must begin within this many rows, and this many columns."""
 FEWEST_FIELDS = 3
 LONGEST_SYMBOL = 4
 """Among the items, a text as short as this is a name, even if it could be a field's symbol."""
@@ -179,3 +181,14 @@ def no_header(grid: Grid, vocabulary: Vocabulary) -> InputError:
         "A table needs at least demand, setup_cost and holding_cost, or the paper's eleven fields. "
         f"{advice}"
     )
+
+
+def open_table(
+    content: str | bytes, sheet: str | None, count_headers: Callable[[Grid], int], fewest: int
+) -> tuple[Grid, list[Grid]]:
+    """Return the grid that has at least ``fewest`` of the headers sought, and a workbook's other sheets."""
+    if isinstance(content, str):
+        return read_delimited(content, count_headers), []
+    from sc3opt.files.tables.workbook import read_workbook
+
+    return read_workbook(content, sheet, lambda grid: count_headers(grid) >= fewest, looks_numeric)

@@ -1,25 +1,131 @@
-"""What a header may mean. Which of its meanings holds depends on the model, and `recognise` settles it."""
+"""What a header may mean, which model a table is for, and which field each header then gives.
+
+The keys of the tables of words are squashed: they have no letter case, spacing or punctuation.
+"""
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from sc3opt.errors import InputError
-from sc3opt.files.draft import RESOURCE_KEYS
-from sc3opt.files.spreadsheet import unit_words
-from sc3opt.files.spreadsheet.grid import Cell, Covered, text_of
-from sc3opt.files.spreadsheet.header_words import NAMES, NUMBERS, SETTINGS, SPELLINGS, SYNONYMS, squash
-from sc3opt.files.spreadsheet.labels import TOTAL, folded, label_of, resource_of
-from sc3opt.files.spreadsheet.units import BRACKETS, parse_unit, unit_in_name
-from sc3opt.problem.fields import FIELDS, MODELS, SYMBOLS
+from sc3opt.files.draft import LIMITS, RESOURCE_KEYS, rates_of
+from sc3opt.files.spreadsheet.units import BRACKETS, LINKS, PERIODS, parse_unit, unit_in_name
+from sc3opt.files.tables.grid import TOTAL, Cell, Covered, folded, label_of, resource_of, text_of
+from sc3opt.problem.fields import FIELDS, MODELS, SYMBOLS, THREE_LAYER
+from sc3opt.problem.tree import Level
 from sc3opt.text import quoted
 
+
+def squash(text: str) -> str:
+    """Drop the letter case, spacing and punctuation of a name."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text[:200])).casefold()
+
+
+def _table(meanings: dict[str, str]) -> dict[str, str]:
+    return {squash(word): field for field, words in meanings.items() for word in words.split(",")}
+
+
+SETTINGS = ("joint_order_cost", *LIMITS, "instance_name", "format_version")
+"""Fields of the whole instance, besides those of resources and tags."""
+STRUCTURE = ("level", "parent", "component", "material")
+"""Columns that place a row in a bill of materials."""
+NUMBERS = tuple(
+    {name: None for model in MODELS for name in (*MODELS[model].fields, *rates_of(model), "usage")}
+)
+"""Fields of a part, in any model."""
+
+NAMES = {squash(name): name for name in ("name", *NUMBERS, *SETTINGS, *STRUCTURE)} | _table(
+    {
+        "instance_name": "instance",
+        "level": "lvl, bom level, explosion level",
+        "parent": "parent name, parent item, parent part, parent id, parent sku, used in, part of",
+        "component": "component name",
+        "material": "material name, raw material",
+    }
+)
+SPELLINGS = {
+    "ordering": "order",
+    "costs": "cost",
+    "retailers": "retailer",
+    "manufacturers": "manufacturer",
+    "suppliers": "supplier",
+    "components": "component",
+    "materials": "material",
+    "rawmaterial": "material",
+    "productionrate": "rate",
+    "demandrate": "demand",
+}
+"""Other spellings within a name, which leave no doubt about the field."""
+SYNONYMS = _table(
+    {
+        "demand": "usage, sales, consumption, forecast, demand forecast, demand quantity, demand qty",
+        "setup_cost": "setup, order cost, minor order cost, minor setup cost, minor cost, item order cost, "
+        "line cost, order line cost, cost per order, fixed order cost, "
+        "warehouse setup cost, warehouse order cost",
+        "holding_cost": "holding, carrying cost, storage cost, inventory cost, inventory holding cost, "
+        "inventory carrying cost, unit holding cost, warehouse holding cost",
+        "holding_rate": "holding cost rate, carrying rate, carrying cost rate, carrying charge",
+        "delivery_cost": "outbound cost, outbound delivery cost, retailer delivery cost",
+        "material_holding_cost": "supplier holding cost",
+        "manufacturer_order_cost": "component order cost",
+        "supplier_order_cost": "material order cost",
+        "unit_value": "unit cost, unit price, cost per unit, price per unit, purchase price, standard cost, "
+        "std cost",
+        "min_lot": "moq, min order qty, min order quantity, minimum order qty, minimum order quantity, "
+        "minimum lot, min lot size, minimum lot size",
+        "max_lot": "max order qty, max order quantity, maximum order qty, maximum order quantity, "
+        "maximum lot, max lot size, maximum lot size",
+        "demand_sd": "sd, std dev, stdev, sigma, standard deviation, demand std, demand std dev, "
+        "demand stdev, demand standard deviation, standard deviation of demand",
+        "service_level": "cycle service level",
+        "usage": "qty, quantity, qty per, quantity per, qty per parent, quantity per parent, "
+        "units per parent",
+        "joint_order_cost": "major order cost, major setup cost, major cost, joint setup cost, joint cost",
+    }
+)
+"""What planners call the fields. Reading one is a judgement, which the user is told of."""
+
+# Headers that name the items if no column is called "name", the likeliest first.
+LABELS = (
+    *("itemname", "productname", "partname", "item", "items", "product", "child"),
+    *("품목명", "제품명", "품명", "이름", "품목", "제품"),
+    *("sku", "part", "partnumber", "partno", "itemid", "itemno", "itemcode", "code", "id", "i"),
+    *("itemnumber", "productcode", "article", "materialnumber", "materialno", "material"),
+    *("data", "field", "parameter", "no", "nr", "index", "unnamed0", "번호"),
+)
+CODES = (
+    "sku",
+    "partnumber",
+    "partno",
+    "itemid",
+    "itemno",
+    "itemcode",
+    "code",
+    "itemnumber",
+    "productcode",
+    "article",
+    "materialnumber",
+    "materialno",
+)
+"""Headers of what tells apart the items that share a name."""
+SUPPLIERS = re.compile(
+    r"(?:main|primary|preferred)?(?:supplier|vendor|lieferant|fournisseur|proveedor)s?(?:name|id|code|no|number)?"
+)
+# In a flat table, text under one of these yields to any other column of names, as it did in release 0.1.0.
+YIELDING_LABELS = frozenset(
+    {"partname", "child", "itemnumber", "productcode", "article", "materialnumber", "materialno"}
+)
+NOTES = re.compile(
+    r"(?:notes?|comments?|remarks?|memo|descriptions?|meaning|units?|symbol|source|비고|메모|설명|단위)\d*"
+)
+
+
 if TYPE_CHECKING:
-    from sc3opt.files.given import Given
+    from sc3opt.files.spreadsheet.given import Given
 
 _SYMBOLS = {symbol.replace("_", ""): name for symbol, name in SYMBOLS.items()}
 _FOLDED = {symbol.lower() for symbol in _SYMBOLS}
@@ -119,7 +225,7 @@ def _named(bare: str) -> tuple[list[Reading], list[str]]:
     if readings := _look_up(bare, "name"):
         return readings, re.findall("[%€£¥₩]", bare) + ["$"] * (bare.count("$") == 1)
     words = list(_WORDS.finditer(bare))[:12]
-    first = int(len(words) > 1 and words[0][0].lower() in unit_words.PERIODS)
+    first = int(len(words) > 1 and words[0][0].lower() in PERIODS)
     for last in range(len(words), first, -1):
         name, rest = bare[words[first].start() : words[last - 1].end()], bare[words[last - 1].end() :]
         symbol = _SYMBOLS.get(_symbol(name))
@@ -138,7 +244,7 @@ def _only_a_unit(rest: str) -> bool:
     """Tell "demand per year" and "setup cost per order" from "demand value", which is something else."""
     unit = parse_unit(rest)
     per_event = {"per", "/"}.intersection(unit.neutral) and {"per", "/", "order", "setup", "run", "delivery"}
-    plain = unit_words.LINKS.union(per_event).issuperset(unit.neutral)
+    plain = LINKS.union(per_event).issuperset(unit.neutral)
     return not rest.strip() or bool(
         (unit.telling or per_event) and not unit.unknown and (unit.percent or plain)
     )
@@ -271,3 +377,59 @@ def _target(header: str, field: object) -> Meaning:
         hint = f" (did you mean {near!r}?)" if near else ""
         raise InputError(f"--column {quoted(header)}: {quoted(field)} is not a field{hint}")
     return Meaning((Reading(meaning.field),), meaning.unit)
+
+
+def level_of(field: str, model: str) -> Level | None:
+    """Return the level of the parts that have this number, or None if the model has no such number."""
+    if field.startswith("uses."):
+        return MODELS[model].uses.get(field.rpartition(".")[2])
+    return _levels(model).get(field.partition("[")[0])
+
+
+@cache
+def _levels(model: str) -> dict[str, Level]:
+    levels = {name: field.level for name, field in MODELS[model].fields.items()}
+    levels |= dict.fromkeys(rates_of(model), "item")
+    return levels | ({"usage": "component"} if model == THREE_LAYER else {})
+
+
+def required(model: str) -> list[str]:
+    """Return the fields that a table of this model must give."""
+    return [name for name, field in MODELS[model].fields.items() if field.absent is None]
+
+
+def choose_model(meanings: Sequence[Meaning]) -> str:
+    """Return the model that accounts for the most headers and, of equals, lacks the fewest."""
+    only_ours = set(required(THREE_LAYER)).difference(required("jrd"))
+    if (
+        sum(len(m.readings) == 1 and m.field in only_ours and m.readings[0].by == "name" for m in meanings)
+        > 1
+    ):
+        return THREE_LAYER
+
+    def fit(model: str) -> tuple[int, int]:
+        rates = rates_of(model)
+        found = {rates.get(r.field, r.field) for r in settle(meanings, model) if r and is_number(r.field)}
+        return len(found), -len(set(required(model)) - found)
+
+    return max(MODELS, key=fit)
+
+
+def settle(
+    meanings: Sequence[Meaning], model: str, holds_numbers: Callable[[int], bool] = lambda position: True
+) -> list[Reading | None]:
+    """Return each header's reading. Other words count only for numbers that no header gives by name."""
+
+    def fits(field: str) -> bool:
+        if is_number(field):
+            return level_of(field, model) is not None
+        return field not in STRUCTURE or field == "level" or model == THREE_LAYER
+
+    readings = [next((r for r in meaning.readings if fits(r.field)), None) for meaning in meanings]
+    named = {r.field for r in readings if r and r.by == "name"}
+    worded = named | {r.field for at, r in enumerate(readings) if r and r.by == "words" and holds_numbers(at)}
+    taken = {"name": set(), "words": named, "synonym": worded}
+    return [
+        r if r and r.field not in taken[r.by] and (r.by == "name" or holds_numbers(at)) else None
+        for at, r in enumerate(readings)
+    ]

@@ -1,31 +1,247 @@
-"""Where the table lies on a sheet: its headers, its items, and what stands around them."""
+"""Where the table lies on a sheet: its headers, its items, and the units, settings and prose around them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 from typing import Any
 
 from sc3opt.errors import InputError, listing
 from sc3opt.files import caps
+from sc3opt.files.draft import rates_of
 from sc3opt.files.source import remark
-from sc3opt.files.spreadsheet.grid import Cell, Grid, Series, filled, text_of
+from sc3opt.files.spreadsheet import headers
 from sc3opt.files.spreadsheet.header_search import (
     FEWEST_FIELDS,
+    LONGEST_SYMBOL,
     Header,
     find_header,
     given_once,
     no_header,
     read_headers,
 )
-from sc3opt.files.spreadsheet.header_words import NOTES, squash
-from sc3opt.files.spreadsheet.headers import Meaning, Vocabulary, is_number
-from sc3opt.files.spreadsheet.labels import TOTAL
-from sc3opt.files.spreadsheet.margins import Margins
+from sc3opt.files.spreadsheet.headers import (
+    NOTES,
+    NUMBERS,
+    SETTINGS,
+    Meaning,
+    Vocabulary,
+    choose_model,
+    header_text,
+    is_number,
+    is_setting,
+    level_of,
+    required,
+    settle,
+    squash,
+)
 from sc3opt.files.spreadsheet.numbers import looks_numeric
-from sc3opt.files.spreadsheet.recognise import choose_model, required, settle
-from sc3opt.files.spreadsheet.unit_lines import Spot, UnitLines
+from sc3opt.files.spreadsheet.units import BRACKETS, UNIT_HEADERS, Stated, parse_unit
+from sc3opt.files.tables.grid import TOTAL, Cell, Grid, Series, filled, text_of
 from sc3opt.text import quoted
+
+Spot = tuple[int, int, str]
+"""A line, a position in it, and a text."""
+
+
+@dataclass
+class UnitLines:
+    """Collects the texts around a table.
+
+    Attributes
+    ----------
+    numeric
+        The positions that hold numbers.
+    units, general, prose
+        What is a unit for its position, a unit for the whole table, and text that may mention one.
+    """
+
+    vocabulary: Vocabulary
+    numeric: Collection[int]
+    units: list[Spot] = field(default_factory=list)
+    general: list[Spot] = field(default_factory=list)
+    prose: list[Spot] = field(default_factory=list)
+
+    def take(self, index: int, cells: Sequence[Cell], beside_headers: bool) -> bool:
+        """Collect a line that is about the columns, and say whether it was one."""
+        texts = {at: text for at, cell in enumerate(cells[:10_000]) if (text := header_text(cell))}
+        own = {at: text for at, text in texts.items() if at in self.numeric}
+        label = squash(
+            next((text for at, text in texts.items() if at not in own and text not in own.values()), "")
+        )
+        words = [text for text in own.values() if not looks_numeric(text)]
+        # A title begins in the first column. One short text over a later one is that column's unit.
+        lone = beside_headers and len(texts) == 1 and min(texts) > 0 and len(min(texts.values()).split()) <= 3
+        if not own or (len({*texts.values()}) == 1 and min(texts) <= min(self.numeric) and not lone):
+            return False  # A title
+        if any(is_setting(self.vocabulary(text).field) for text in texts.values()) and len(words) < len(own):
+            return False
+        amounts = (any(map(str.isdigit, parse_unit(text).unknown)) for text in own.values())
+        if label not in UNIT_HEADERS and not NOTES.fullmatch(label) and sum(amounts) > (not label):
+            return False  # An item with units in its cells
+        telling = [unit for text in words if (unit := parse_unit(text)).telling]
+        mostly = 2 * len(telling) >= len(own) and (len(telling) > 1 or not (label or telling[0].unknown))
+        if label in UNIT_HEADERS and len(own) == 1 and not parse_unit(min(own.values())).percent:
+            self.general += [(index, at, text) for at, text in own.items()]
+        elif label in UNIT_HEADERS or (mostly and not NOTES.fullmatch(label)):
+            self.units += [(index, at, self._unit(text)) for at, text in own.items()]
+        elif len(words) == len(own) and (NOTES.fullmatch(label) or (beside_headers and not label)):
+            # Units repeat, or leave gaps. A different text over every column is a second line of names.
+            self._take_unsure(index, own, names=bool(label) or len({*words}) >= max(len(self.numeric) - 1, 3))
+        elif beside_headers and not label and all(parse_unit(text).telling for text in own.values()):
+            self.units += [(index, at, text) for at, text in own.items()]
+        else:
+            return False
+        return True
+
+    def take_factors(self, index: int, cells: Sequence[Cell]) -> bool:
+        """Collect a line such as ``scale, 1000, 1, 1``, which would otherwise pass for an item."""
+        own = [text_of(cells[at]) for at in self.numeric if at < len(cells)]
+        if not any(own) or not all(re.fullmatch("(?:10*)?", text) for text in own):
+            return False
+        return any(squash(text_of(cell)) in UNIT_HEADERS for cell in cells[:200]) and self.take(
+            index, cells, True
+        )
+
+    def take_names(self, index: int, cells: Sequence[Cell]) -> None:
+        """Collect from a second line of headers."""
+        self._take_unsure(
+            index, {at: text for at, c in enumerate(cells) if (text := header_text(c))}, names=True
+        )
+
+    def take_prose(self, index: int, cells: Sequence[Cell]) -> None:
+        """Collect a title, a note or a comment. A setting with its value is left alone."""
+        texts = {at: text for at, cell in enumerate(cells[:1000]) if (text := text_of(cell))}
+        if texts and texts[min(texts)].startswith("#"):
+            self.prose.append((index, min(texts), " ".join(texts.values())))
+        else:
+            words = {at: text for at, text in texts.items() if not looks_numeric(text)}
+            self.prose += [(index, at, text) for at, text in words.items() if not self.vocabulary(text).field]
+
+    def _take_unsure(self, index: int, texts: dict[int, str], names: bool) -> None:
+        for at, text in texts.items():
+            meaning, unit = self.vocabulary(text), parse_unit(text)
+            if meaning.field or BRACKETS.search(text):
+                self.units.append((index, at, meaning.unit))
+            elif (unit.telling and not unit.unknown) or (
+                len(text.split()) <= 3 and ("/" in text or not names)
+            ):
+                self.units.append((index, at, text))
+            else:
+                self.prose.append((index, at, text))
+
+    def _unit(self, text: str) -> str:
+        meaning = self.vocabulary(text)
+        return meaning.unit if meaning.field and len(text) > 1 else text
+
+
+_ASSIGNMENT = re.compile(r"([^=]{1,100})=(.+)|(.{1,100}):([^:]+)")
+
+
+@dataclass
+class Margins:
+    """Collects the settings around a table, and their units. A field of the parts may be one too.
+
+    Attributes
+    ----------
+    columns
+        The fields that the table has a column for.
+    """
+
+    vocabulary: headers.Vocabulary
+    problems: list[str]
+    model: str
+    columns: Collection[str]
+    settings: list[Series] = field(default_factory=list)
+    units: list[Stated] = field(default_factory=list)
+
+    def has_label(self, cells: Sequence[Cell]) -> bool:
+        """Whether a line has the label of a setting."""
+        return any(map(self._is_label, cells[:1000]))
+
+    def _is_label(self, cell: Cell) -> bool:
+        name = self.vocabulary(cell).field
+        return name is not None and (headers.is_setting(name) or name.endswith("holding_rate"))
+
+    def take(
+        self,
+        lines: Sequence[Sequence[Cell]],
+        index: int,
+        place: Callable[[int, int], str],
+        end: int = 0,
+        *,
+        aside: bool = False,
+    ) -> bool:
+        """Collect the settings whose labels are in one line, and say whether there were any.
+
+        A value may lie in the next line, if that is before ``end``. ``aside`` is for the headers and
+        other sheets, where much else stands: only a clear setting counts.
+        """
+        cells = [(at, c) for at, c in enumerate(lines[index][:1000]) if text_of(c) not in ("", "=", ":")]
+        below = lines[index + 1] if index + 1 < end else ()
+        known = len(self.settings)
+        for number, (at, cell) in enumerate(cells):
+            label, value, where = text_of(cell), None, (index, at)
+            after = [cell for _, cell in cells[number + 1 : number + 3]]
+            if looks_numeric(cell) or label.startswith("#"):
+                continue
+            if (both := _ASSIGNMENT.fullmatch(label)) and ("=" in label or not self._is_label(label)):
+                label, value = (part.strip() for part in both.groups() if part is not None)
+            elif after and not self._is_label(after[0]):
+                value, where = after.pop(0), (index, cells[number + 1][0])
+            elif at < len(below) and text_of(below[at]) and not self._is_label(below[at]):
+                value, where = below[at], (index + 1, at)
+            if value is None:
+                continue
+            is_value = looks_numeric(value) or text_of(value).lower() in ("yes", "true")
+            unit = text_of(after[0]) if after else ""
+            if self._is_label(label) and (is_value or not aside):
+                self._add(label, self.vocabulary(label).readings[0], value, place(*where), unit)
+            elif is_value and not looks_numeric(unit) and (once := self._for_all(label, bool(end), aside)):
+                self._add(label, once, value, place(*where), unit)
+            elif is_value:
+                self._reject(label, place(index, at), outside=bool(end), aside=aside)
+        return len(self.settings) > known
+
+    def _for_all(self, label: str, outside: bool, aside: bool) -> headers.Reading | None:
+        """Return the parts' field that a label gives once. Above the headers, it may be a column too."""
+        for reading in self.vocabulary(label).readings:
+            name = reading.field
+            if name not in NUMBERS or name in ("demand", "usage") or not level_of(name, self.model):
+                continue
+            known = {*self.columns, *(series.field for series in self.settings)}
+            known |= {cost for rate, cost in rates_of(self.model).items() if rate in known}
+            if aside:
+                return reading if name in required(self.model) and name not in known else None
+            return reading if outside or (name not in known and len(label) > LONGEST_SYMBOL) else None
+        return None
+
+    def _add(self, label: str, reading: headers.Reading, value: Cell, place: str, after: str) -> None:
+        meaning, (name, by) = self.vocabulary(label), reading
+        self.settings.append(Series(name, [value], lambda _: place))
+        # A word after the value is its unit, unless it is the next label or a longer note.
+        trailing = parse_unit(after).telling or (len(after.split()) == 1 and not looks_numeric(after))
+        units = (
+            meaning.unit,
+            after if trailing and looks_numeric(value) and not self.vocabulary(after).field else "",
+        )
+        self.units += [Stated(place, name, unit) for unit in units if unit and name != "instance_name"]
+        if by == "synonym":
+            remark(f"{place}: {quoted(label)} was read as {name}")
+
+    def _reject(self, label: str, place: str, outside: bool, aside: bool) -> None:
+        readings = self.vocabulary(label).readings
+        name = readings[0].field if readings and readings[0].by != "synonym" else None
+        near = name or headers.nearest(label, 0.75)
+        if near in SETTINGS:
+            self.problems.append(f"{place}: {quoted(label)} is unknown (did you mean {near!r}?)")
+        elif outside and not aside and headers.is_number(near):
+            self.problems.append(f"{place}: {near} belongs in the table, with a value per item")
+        elif outside and headers.is_number(name):
+            remark(f"{place}: {name} stands on another sheet than the items, and was left out")
+        elif outside and not aside:
+            remark(f"{place}: {quoted(label)} is not a setting, so its value was left out")
+
 
 _TAILS: frozenset[Cell] = frozenset(f"{number:03}" for number in range(100))
 _AMOUNTS = ("joint_order_cost", "delivery_capacity", "lot_budget")

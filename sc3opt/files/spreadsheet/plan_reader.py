@@ -14,14 +14,12 @@ from sc3opt.errors import InputError, PolicyError, listing
 from sc3opt.files import caps
 from sc3opt.files.plans import part_paths, planned_quantities
 from sc3opt.files.source import remark
-from sc3opt.files.spreadsheet.bill_columns import read_levels
-from sc3opt.files.spreadsheet.grid import Cell, Grid, Series, filled, text_of
-from sc3opt.files.spreadsheet.header_search import TOP_ROWS
-from sc3opt.files.spreadsheet.header_words import squash
-from sc3opt.files.spreadsheet.labels import TOTAL, composed
+from sc3opt.files.spreadsheet.columns import read_levels
+from sc3opt.files.spreadsheet.header_search import open_table
+from sc3opt.files.spreadsheet.headers import squash
 from sc3opt.files.spreadsheet.numbers import Numbers, looks_numeric, read_numbers
-from sc3opt.files.spreadsheet.opening import open_table
 from sc3opt.files.spreadsheet.units import BRACKETS, parse_unit
+from sc3opt.files.tables.grid import TOP_ROWS, TOTAL, Cell, Grid, Series, composed, filled, text_of
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, LARGEST_INTEGER, Policy
 from sc3opt.problem.tree import LEVELS, Level

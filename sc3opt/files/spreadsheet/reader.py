@@ -1,4 +1,4 @@
-"""A grid as an instance, with every mistake named by its cell."""
+"""A table as an instance, or with ``--group-by`` one for each group. Every mistake is named by its cell."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -6,26 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.errors import InputError, listing
+from sc3opt.errors import MOST_LISTED, InputError, listing, suggestion
 from sc3opt.files import caps
-from sc3opt.files.draft import LIMITS, Draft
+from sc3opt.files.draft import LIMITS, Draft, rates_of
 from sc3opt.files.source import remark
 from sc3opt.files.spreadsheet.bills import Bill, read_bill
-from sc3opt.files.spreadsheet.grid import Grid, Series, Unusable, text_of
-from sc3opt.files.spreadsheet.groups import check_separable, group_position, split
-from sc3opt.files.spreadsheet.header_words import NUMBERS
-from sc3opt.files.spreadsheet.headers import Vocabulary
-from sc3opt.files.spreadsheet.labels import folded
+from sc3opt.files.spreadsheet.headers import NUMBERS, Vocabulary, header_text, level_of, squash
 from sc3opt.files.spreadsheet.layout import Layout, lay_out
-from sc3opt.files.spreadsheet.locating import located
 from sc3opt.files.spreadsheet.numbers import Numbers
-from sc3opt.files.spreadsheet.recognise import level_of
 from sc3opt.files.spreadsheet.rows import with_distinct_names, without_dormant, without_totals
-from sc3opt.files.spreadsheet.settings import Setting, read_settings
-from sc3opt.files.spreadsheet.table import Table, read_table
+from sc3opt.files.spreadsheet.table import ItemTable, Setting, read_settings, read_table
+from sc3opt.files.tables.grid import Grid, Series, Unusable, folded, header_of, text_of
 from sc3opt.problem.arrays import Ints
-from sc3opt.problem.fields import MODELS, Fault, InstanceError
+from sc3opt.problem.fields import FIELDS, MODELS, THREE_LAYER, Fault, InstanceError
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.resources import WEIGHTS
 from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import quoted
 
@@ -66,7 +61,7 @@ def instances_from_grid(
 
 
 def _cost_of_group(
-    table: Table,
+    table: ItemTable,
     sources: Sequence[tuple[Series, Numbers | None]],
     bill: Bill,
     totals: set[int],
@@ -91,7 +86,7 @@ def _cost_of_group(
 
 
 def _instance(
-    table: Table,
+    table: ItemTable,
     bill: Bill,
     settings: dict[str, Setting],
     name: str | None,
@@ -127,7 +122,7 @@ def _settings_elsewhere(layout: Layout, others: Sequence[Grid]) -> None:
         remark(f"{series.field} was taken from {series.place(0)}")
 
 
-def _add_names(draft: Draft, table: Table, bill: Bill) -> None:
+def _add_names(draft: Draft, table: ItemTable, bill: Bill) -> None:
     cells = table.cells("name")
     if Unusable in set(map(type, cells)):
         for row, cell in enumerate(cells):
@@ -137,7 +132,7 @@ def _add_names(draft: Draft, table: Table, bill: Bill) -> None:
         draft.name_parts(level, names)
 
 
-def _add_columns(draft: Draft, table: Table, bill: Bill, settings: dict[str, Setting]) -> None:
+def _add_columns(draft: Draft, table: ItemTable, bill: Bill, settings: dict[str, Setting]) -> None:
     fields = MODELS[draft.model].fields
     for field, numbers in table.columns.items():
         level = level_of(field, draft.model)
@@ -175,7 +170,7 @@ def _values(
     )
 
 
-def _add_usage(draft: Draft, table: Table, bill: Bill, settings: dict[str, Setting]) -> None:
+def _add_usage(draft: Draft, table: ItemTable, bill: Bill, settings: dict[str, Setting]) -> None:
     numbers = table.columns["usage"]
     given = numbers.given
     for row in bill.rows["item"][
@@ -200,7 +195,7 @@ def _add_usage(draft: Draft, table: Table, bill: Bill, settings: dict[str, Setti
             ]
 
 
-def _check_shares(draft: Draft, table: Table, rows: Ints) -> None:
+def _check_shares(draft: Draft, table: ItemTable, rows: Ints) -> None:
     """A column for all retailers may stand beside theirs, if it agrees."""
     if (deviations := draft.shares.get("demand_sd")) and "demand" in draft.shares:
         draft.shares["demand_sd"] = dict.fromkeys(draft.shares["demand"], 0.0) | deviations
@@ -264,3 +259,105 @@ def _remark_on_rows(layout: Layout, bill: Bill, names: Sequence[str]) -> None:
         name = next(name for name, count in Counter(names).items() if count > 1)
         second = kept[names.index(name, names.index(name) + 1)]
         remark(f"{layout.at(second)} repeats the name {quoted(text_of(name))}; both were read as items")
+
+
+def group_position(layout: Layout) -> int | None:
+    """Find the column to group by, if one is asked for."""
+    vocabulary = layout.texts.vocabulary
+    if vocabulary.group_by is None:
+        return None
+    found = [at for at, title in enumerate(layout.titles) if vocabulary.groups(title)]
+    if len(found) != 1:
+        hint = "" if found else suggestion(vocabulary.group_by, list(map(header_text, layout.titles)))
+        count = "more than one" if found else "no"
+        raise InputError(f"--group-by: there is {count} header {quoted(vocabulary.group_by)}{hint}")
+    return found[0]
+
+
+def split(table: ItemTable, bill: Bill, position: int) -> dict[str, Bill]:
+    """Return each group's items, under the first spelling of its value."""
+    groups: dict[str, tuple[str, list[int]]] = {}
+    empty = []
+    for item, row in enumerate(bill.rows["item"].tolist()):
+        if value := header_text(table.layout.cells[position][row]):
+            groups.setdefault(folded(value), (value, []))[1].append(item)
+        else:
+            empty.append(f"{table.layout.at(row, position)}: is empty; --group-by needs each item's group")
+    if empty:
+        raise InputError(listing(table.problems + empty))
+    alike: dict[str, str] = {}
+    for value, _ in groups.values():
+        if (other := alike.setdefault(squash(value), value)) != value:
+            remark(f"{quoted(other)} and {quoted(value)} were taken for two groups; check the spelling")
+    return {value: bill.select(np.array(items)) for value, items in groups.values()}
+
+
+def check_separable(instance: Instance) -> None:
+    """Refuse a limit on all items together, which each group would otherwise use up on its own."""
+    shared = [name for name in WEIGHTS if getattr(instance.limits, name) is not None]
+    shared += [f"the limit on {quoted(name)}" for name, r in instance.resources.items() if r.limit < np.inf]
+    if shared:
+        raise InputError(
+            f"--group-by plans each group on its own, so it cannot keep {' or '.join(shared)}, which all "
+            "items share. Give each group a file of its own, with its part of the limit"
+        )
+
+
+def located(
+    faults: Sequence[Fault], table: ItemTable, bill: Bill, settings: dict[str, Setting]
+) -> tuple[list[str], int]:
+    """Describe the first faults by their cells, and count all."""
+    lines: list[str] = []
+    count = 0
+    told: set[str] = set()
+    rates = {cost: rate for rate, cost in rates_of(table.layout.model).items()}
+    for fault in faults:
+        field, cause = fault.field, fault.cause
+        if field not in table.positions:
+            stand_in = "usage" if field.endswith("_usage") else rates.get(field, field)
+            field = stand_in if stand_in in table.positions else field
+        if fault.item is not None and (field in table.positions or field == "demand"):
+            count += 1
+            if len(lines) <= MOST_LISTED:
+                position = table.positions.get(field)
+                if cause == "is missing" and position is not None:
+                    cause = "is empty; an empty cell is never read as 0"
+                elif field == "max_lot" and cause.endswith("not 0"):
+                    cause += "; for no maximum, leave the cell empty"
+                place = table.layout.at(bill.rows[fault.level][fault.item], position)
+                lines.append(f"{place}: {header_of(field)} {cause}")
+        elif field not in told:
+            told.add(field)
+            if field not in settings:
+                lines.append(_absent(table, fault))
+            elif settings[field].value is not None:  # Otherwise its cell has been reported already.
+                lines.append(f"{settings[field].place}: {header_of(field)} {cause}")
+            else:
+                continue
+            count += 1
+    return lines, count
+
+
+def _absent(table: ItemTable, fault: Fault) -> str:
+    layout, field = table.layout, fault.field
+    place, line = layout.place(layout.header.index), layout.line
+    where = f"fill it in once in its {line}" if field in table.positions else f"add a {line} for it"
+    if field == "joint_order_cost":
+        what = "(A_R)" if layout.model == THREE_LAYER else "(the cost of an order, whatever it holds)"
+        return f"{place}: joint_order_cost {what} is missing; {where}, or give --joint-order-cost"
+    if field.startswith("resources.") and field.endswith(".limit"):
+        option = quoted(field.removeprefix("resources.").removesuffix(".limit") + "=LIMIT")
+        cause = (
+            f"is missing; {where}, or give --resource-limit {option}"
+            if fault.cause == "is missing"
+            else fault.cause
+        )
+        return f"{place}: {quoted(header_of(field))} {cause}"
+    if field not in FIELDS and not field.endswith("_cost"):
+        return f"{place}: {field.removeprefix('retailer_')} {fault.cause}"
+    if layout.model != THREE_LAYER and fault.cause == "is missing":
+        instead = ", or holding_rate with unit_value" * (field == "holding_cost")
+        instead += ". --field NAME=VALUE gives one value for all items"
+        return f"{place}: the {line} {field} is missing; the model {layout.model} needs it{instead}"
+    symbol = FIELDS[field].symbol if field in FIELDS else None
+    return f"{place}: the {line} {field}{f' ({symbol})' if symbol else ''} {fault.cause}"

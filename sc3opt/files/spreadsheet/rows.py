@@ -8,17 +8,13 @@ import numpy as np
 from sc3opt.errors import InputError, listing
 from sc3opt.files.draft import rates_of
 from sc3opt.files.source import remark
-from sc3opt.files.spreadsheet.bill_columns import read_levels
 from sc3opt.files.spreadsheet.bills import Bill
-from sc3opt.files.spreadsheet.grid import text_of
-from sc3opt.files.spreadsheet.header_words import CODES, squash
-from sc3opt.files.spreadsheet.headers import header_text
-from sc3opt.files.spreadsheet.labels import label_of
-from sc3opt.files.spreadsheet.recognise import required
-from sc3opt.files.spreadsheet.table import Table
+from sc3opt.files.spreadsheet.columns import read_levels
+from sc3opt.files.spreadsheet.headers import CODES, header_text, required, squash
+from sc3opt.files.spreadsheet.table import ItemTable
 from sc3opt.files.spreadsheet.totals import find_totals, is_total_label
-from sc3opt.files.spreadsheet.unit_words import PERIODS
-from sc3opt.files.spreadsheet.units import parse_unit
+from sc3opt.files.spreadsheet.units import PERIODS, parse_unit
+from sc3opt.files.tables.grid import label_of, text_of
 from sc3opt.problem.arrays import Ints
 from sc3opt.text import counted, quoted
 
@@ -26,7 +22,7 @@ _TIME = re.compile(r"\w*(?:date|datum|period|periode|timestamp)|(?:week|month|ye
 _DATE = re.compile(r"(?:19|20)\d\d[-/.][QW]?\d\d?\b|\d\d?[-/.](?:\d\d?[-/.])?(?:19|20)\d\d\b")
 
 
-def without_totals(table: Table) -> tuple[Ints, set[int]]:
+def without_totals(table: ItemTable) -> tuple[Ints, set[int]]:
     """Return the rows that hold parts, and those that are totals."""
     layout, filled = table.layout, table.filled
     upper = np.flatnonzero(filled["item"] | ~(filled["component"] | filled["material"]))
@@ -51,7 +47,7 @@ def without_totals(table: Table) -> tuple[Ints, set[int]]:
     return np.delete(np.arange(len(table)), list(totals)), totals
 
 
-def _settle_headings(table: Table, labels: set[str]) -> None:
+def _settle_headings(table: ItemTable, labels: set[str]) -> None:
     """A lone text may be an item whose numbers were forgotten, unless it plainly heads or ends a group."""
     layout = table.layout
     totalled = "\n".join(labels)
@@ -68,7 +64,7 @@ def _settle_headings(table: Table, labels: set[str]) -> None:
             )
 
 
-def with_distinct_names(table: Table, bill: Bill) -> Bill:
+def with_distinct_names(table: ItemTable, bill: Bill) -> Bill:
     """Where items share a name, name them by their codes, and refuse rows that differ by their date."""
     layout, names, rows = table.layout, bill.names["item"], bill.rows["item"].tolist()
     if len(set(names)) == len(names) or not any(names):
@@ -98,7 +94,7 @@ def with_distinct_names(table: Table, bill: Bill) -> Bill:
     return bill
 
 
-def without_dormant(table: Table, bill: Bill) -> Bill:
+def without_dormant(table: ItemTable, bill: Bill) -> Bill:
     """Leave out the items whose demand is 0, with their parts."""
     rows = bill.rows["item"]
     idle = table.demand[rows] == 0

@@ -1,22 +1,24 @@
-"""A table's columns as numbers, with their units checked and the few that allow it converted."""
+"""A table's columns as numbers, with their units checked and the few that allow it converted.
 
-from collections.abc import Iterator, Sequence
+A setting is a field of the whole instance, which a table gives once or repeats for every item.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from sc3opt.files.given import Given
 from sc3opt.files.source import remark
 from sc3opt.files.spreadsheet import headers
 from sc3opt.files.spreadsheet.columns import assign_columns, is_unit_column
-from sc3opt.files.spreadsheet.grid import Cell, Series, filled, text_of
+from sc3opt.files.spreadsheet.given import Given
+from sc3opt.files.spreadsheet.headers import level_of
 from sc3opt.files.spreadsheet.layout import Layout
 from sc3opt.files.spreadsheet.numbers import Numbers, from_percent, read_numbers
-from sc3opt.files.spreadsheet.recognise import level_of
-from sc3opt.files.spreadsheet.settings import is_word
-from sc3opt.files.spreadsheet.unit_words import DAYS
 from sc3opt.files.spreadsheet.units import (
+    DAYS,
     Stated,
     check_units,
     is_priced_or_scaled,
@@ -24,16 +26,96 @@ from sc3opt.files.spreadsheet.units import (
     parse_unit,
     stated_in_prose,
 )
+from sc3opt.files.tables.grid import Cell, Series, filled, label_of, tag_of, text_of
 from sc3opt.problem.arrays import Flags, Floats
 from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import quoted
+
+_TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0", "wahr", "vrai", "예"), True) | dict.fromkeys(
+    ("false", "no", "n", "0", "0.0", "falsch", "faux", "아니오"), False
+)
+
+
+def is_word(field: str) -> bool:
+    """Whether a setting is not read as a number."""
+    return field in ("power_of_two", "instance_name") or field.startswith("tag.")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A setting's value, None if its cell could not be read, and where it stands."""
+
+    value: Any
+    place: str
+
+
+def read_settings(
+    sources: Sequence[tuple[Series, Numbers | None]],
+    skipped: Collection[int],
+    problems: list[str],
+    joint_order_cost: float | None,
+) -> dict[str, Setting]:
+    """Return each setting's one value outside the rows ``skipped``. The option outranks the table."""
+    found: dict[str, Setting] = {}
+    settled = set()
+    for series, numbers in sources:
+        field = series.field
+        for item, value, cause in _entries(series, numbers):
+            if field in settled or (item in skipped and len(series.cells) > 1):
+                continue
+            if field == "joint_order_cost" and joint_order_cost is not None:
+                if value != joint_order_cost:
+                    remark(f"--joint-order-cost replaces the value in {series.place(item)}")
+                    settled.add(field)
+                continue
+            if cause is None and field in found and value != found[field].value:
+                first = found[field]
+                cause = (
+                    f"is {quoted(_shown(value))}, but {quoted(_shown(first.value))} in {first.place}; "
+                    "it has one value for all items"
+                )
+                cause += ", or with --group-by COLUMN for each group" * (field == "joint_order_cost")
+            if cause is not None:
+                problems.append(f"{series.place(item)}: {field} {cause}")
+                settled.add(field)
+            if field not in found:
+                found[field] = Setting(value, series.place(item))
+    if joint_order_cost is not None:
+        found["joint_order_cost"] = Setting(joint_order_cost, "--joint-order-cost")
+    return {
+        field: one for field, one in found.items() if one.value is not None or field == "joint_order_cost"
+    }
+
+
+def _shown(value: Any) -> str:
+    return text_of(value) if isinstance(value, float | bool) else str(value)
+
+
+def _entries(series: Series, numbers: Numbers | None) -> Iterator[tuple[int, Any, str | None]]:
+    """Yield each filled cell's position, value and fault."""
+    if numbers is not None:
+        for item in np.flatnonzero(numbers.given).tolist():  # A merged cell may well span all items.
+            cause = numbers.faults.get(item)
+            yield item, None if cause else float(numbers.values[item]), cause
+        return
+    for item, cell in enumerate(series.cells):
+        if cell == "" or not (text := text_of(cell)):
+            continue
+        if series.field == "instance_name":
+            yield item, label_of(cell), None
+        elif series.field.startswith("tag."):
+            yield item, tag_of(cell), None
+        else:
+            truth = _TRUTH.get(text.lower())
+            yield item, truth, f"must be true or false, not {quoted(text)}" if truth is None else None
+
 
 # In years, and a year. Beyond these, a number was almost surely meant in another unit.
 _LONGEST_LEAD_TIME, _HIGHEST_HOLDING_RATE = 0.5, 0.6
 
 
 @dataclass
-class Table:
+class ItemTable:
     """What the cells of a layout hold. A row is a record's position among the records.
 
     Attributes
@@ -84,7 +166,7 @@ class Table:
         self.problems.append(f"{self.layout.at(row, self.positions.get(field or ''))}: {cause}")
 
 
-def read_table(layout: Layout, decimal: str | None) -> Table:
+def read_table(layout: Layout, decimal: str | None) -> ItemTable:
     """Assign the columns, read their numbers and check their units."""
     problems: list[str] = []
     positions = assign_columns(layout, problems)
@@ -98,7 +180,7 @@ def read_table(layout: Layout, decimal: str | None) -> Table:
     numeric = [*parts, *(one for one in whole if not is_word(one.field))]
     numbers = dict(zip(map(id, numeric), read_numbers(numeric, decimal, layout.grid.delimiter), strict=True))
     columns = {one.field: numbers[id(one)] for one in parts}
-    table = Table(layout, positions, columns, [(one, numbers.get(id(one))) for one in whole], problems)
+    table = ItemTable(layout, positions, columns, [(one, numbers.get(id(one))) for one in whole], problems)
 
     stated = [*_stated_units(table), *(Stated(one.place, one.field, one.unit) for one in given)]
     for one in numeric:
@@ -133,7 +215,7 @@ def _is_news(given: Given, settings: Sequence[Series]) -> bool:
     return not known
 
 
-def _stated_units(table: Table) -> Iterator[Stated]:
+def _stated_units(table: ItemTable) -> Iterator[Stated]:
     layout = table.layout
     fields = {
         at: field
@@ -165,7 +247,7 @@ def _stated_units(table: Table) -> Iterator[Stated]:
                 yield Stated(layout.at(cells.index(cell), at), lead, text_of(cell))
 
 
-def _stock(table: Table, field: str) -> str | None:
+def _stock(table: ItemTable, field: str) -> str | None:
     """Name the thing in whose units a field counts."""
     if field in ("unit_size", "delivery_capacity"):
         return "room"
@@ -198,14 +280,14 @@ def _to_fractions(series: Series, numbers: Numbers, in_percent: bool, problems: 
     values[scaled] = from_percent(values[scaled])
 
 
-def _has_service_level(table: Table, lead_time: str) -> bool:
+def _has_service_level(table: ItemTable, lead_time: str) -> bool:
     field = lead_time.replace("lead_time", "service_level")
     once = any(series.field == field for series, _ in table.settings)
     return once or (field in table.columns and bool(table.columns[field].given.any()))
 
 
 def _to_table_time(
-    table: Table, field: str, numbers: Numbers, place: str, units: set[str], period: str | None
+    table: ItemTable, field: str, numbers: Numbers, place: str, units: set[str], period: str | None
 ) -> None:
     """Planners keep lead times in days and holding rates by the year, so these two are converted."""
     unit, is_rate = " and ".join(sorted(f"{u}s" for u in units)), field.endswith("holding_rate")
@@ -228,7 +310,7 @@ def _to_table_time(
         table.problems.append(f"{place}: {field} is in {unit}, which cannot be converted here; {advice}")
 
 
-def _remark_on_size(table: Table, series: Series, numbers: Numbers, period: str) -> None:
+def _remark_on_size(table: ItemTable, series: Series, numbers: Numbers, period: str) -> None:
     """Warn of a number without a unit that is far too large for the table's unit of time."""
     field, values, years = series.field, numbers.values, DAYS.get(period, 1.0) / DAYS["year"]
     if field.endswith("lead_time") and _has_service_level(table, field):

@@ -1,4 +1,7 @@
-"""The one check that every stated unit passes, wherever on the sheet it stands."""
+"""The one check that every stated unit passes, wherever on the sheet it stands.
+
+The words of units come first, in small letters. Each table leads from a word to what it means.
+"""
 
 import re
 import unicodedata
@@ -7,12 +10,131 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from sc3opt.files.source import remark
-from sc3opt.files.spreadsheet import unit_words as words
 from sc3opt.text import quoted
+
+
+def _table(meanings: dict[str, str]) -> dict[str, str]:
+    return {word: meaning for meaning, words in meanings.items() for word in words.split()}
+
+
+def word_set(words: str) -> frozenset[str]:
+    """Return the words of a text."""
+    return frozenset(words.split())
+
+
+PERIODS = _table(
+    {
+        "year": "year years yr yrs yearly annual annually annum pa jahr jahre jährlich an année annuel "
+        "annuelle año años anual ano anno annuo jaar år rok год 년 연 연간 年 年間",
+        "quarter": "quarter quarters quarterly qtr quartal trimestre 분기",
+        "month": "month months monthly mo mth mon monat monate monatlich mois mensuel mensuelle mes meses "
+        "mensual mês mese maand månad месяц мес 월 월간 개월 月 月間",
+        "week": "week weeks weekly wk wks woche wochen wöchentlich semaine semaines semana semanas settimana "
+        "vecka неделя 주 주간 週 周",
+        "day": "day days daily tag tage täglich jour jours día días dia dias giorno giorni dag dagen день "
+        "дней 일 일간 日 天",
+        "hour": "hour hours hourly hr hrs stunde stunden heure heures hora horas час 시간 時間 小时",
+        "minute": "minute minutes minuten",
+        "shift": "shift shifts schicht",
+        "working day": "workday workdays arbeitstag arbeitstage",
+    }
+)
+SHORT_PERIODS = {"y": "year", "a": "year", "w": "week", "d": "day", "h": "hour", "min": "minute"}
+"""These count only after a stroke, or as the whole unit."""
+COMPOUNDS = _table(
+    {
+        "year": "jahres jaar års 연간 年間",
+        "quarter": "quartals 분기",
+        "month": "monats maand månads 월간 月間",
+        "week": "wochen vecko 주간 週間",
+        "day": "tages 일간",
+    }
+)
+"""How a word such as "Monatsbedarf" begins."""
+DAYS = {"year": 365.0, "quarter": 365 / 4, "month": 365 / 12, "week": 7.0, "day": 1.0, "hour": 1 / 24}
+
+_CODES = (
+    "AED ARS AUD BDT BGN BRL CAD CHF CLP CNY COP CZK DKK EGP HKD HUF IDR ILS INR ISK KES KZT MXN MYR NGN "
+    "NOK NZD PEN PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TRY TWD UAH VND ZAR"
+)
+CURRENCIES = {code.lower(): code for code in _CODES.split()} | _table(
+    {
+        "$": "$ us$ usd dollar dollars 달러 ドル 美元",
+        "€": "€ eur euro euros 유로",
+        "£": "£ gbp sterling",
+        "¥": "¥ jpy yen 円 엔",
+        "₩": "₩ krw won 원 \\",  # Korean Windows stores the won sign as a backslash.
+        "BRL": "r$ reais",
+        "CHF": "franc francs franken",
+        "CNY": "rmb yuan 元 위안",
+        "CZK": "kč",
+        "INR": "₹ rs rupee rupees",
+        "PLN": "zł zloty złoty",
+        "RUB": "₽ rouble roubles ruble rubles руб",  # noqa: RUF001
+        "TRY": "₺ lira",
+        "kr": "kr krona kronor krone kroner",
+        "pesos": "peso pesos",
+    }
+)
+SHARED_SIGNS = {"$", "¥", "kr"}
+"""Beside a code, as in ``CAD $``, these are no currency of their own."""
+
+SCALES = word_set(
+    "k mm mn bn mio mln mrd mld tsd thd ths thou thous hundred hundreds thousand thousands million millions "
+    "billion billions dozen dozens doz dz lakh lakhs lac lacs crore crores cent cents ct pence ¢ "
+    "hundert tausend millionen milliarden dutzend mil mille milliers millier miles millones milhares milhões "
+    "migliaia mila milioni duizend miljoen tusen tys tis тыс млн млрд 백 천 만 억 百 千 万 萬 億 亿"
+)
+SCALE_STEMS = tuple(
+    word_set("tausend tysi tisíc tusin tusent tuhan tuhat nghìn ngàn ribu milion milyon miljo тысяч миллион")
+)
+"""The beginnings of words for a thousand or a million, in languages that inflect them."""
+PERCENT = word_set("% percent percentage pct prozent pourcent")
+
+PIECE = "pieces"
+MEASURES = _table(
+    {
+        "units": "unit units item items einheit einheiten unité unités unidad unidades unità",
+        PIECE: "piece pieces pcs pc pce ea each stk stück pièce pièces pieza piezas pz szt шт 개 個 个 件",
+        "boxes": "box boxes case cases carton cartons ctn karton 박스 箱",
+        "packs": "pack packs",
+        "pallets": "pallet pallets palette paletten",
+        "grams": "g gram grams",
+        "kg": "kg kgs kilo kilos kilogram kilograms",
+        "tonnes": "t ton tons tonne tonnes tonnen 톤",
+        "lb": "lb lbs",
+        "litres": "l litre litres liter liters",
+        "gallons": "gal gallon gallons",
+        "metres": "metre metres meter meters",
+        "m2": "m2 sqm",
+        "m3": "m3 cbm",
+    }
+)
+
+LINKS = word_set("/ per in of a x by pro je par en por de 당")
+"""What joins the words of a unit."""
+NEUTRAL = LINKS | word_set(
+    "all and are is the for to as given stated shown expressed figures amounts amount values value numbers "
+    "data quantities quantity qty money currency cu mu time period cost costs price prices rate rates demand "
+    "order orders setup setups run runs lot lots batch delivery deliveries production holding "
+    "stock inventory lead service level safety random limit limits min max joint general "
+    "optional required uom note notes co2 co2e alle angaben werte beträge kosten montants "
+    "retailer retailers manufacturer supplier warehouse component components material materials "
+    "단위 회 금액 単位 单位 回"
+)
+"""Words that do not change what a number means."""
+
+UNIT_HEADERS = word_set(
+    "unit units uom um unitofmeasure unitsofmeasure measure einheit einheiten maßeinheit masseinheit unité "
+    "unités unidad unidades unidade unità eenheid enhet jednostka едизм 단위 単位 单位 "
+    "currency ccy währung devise moneda 통화 period timeunit scale multiplier"
+)
+"""Squashed headers of a row or column of units."""
+
 
 BRACKETS = re.compile(r"[(\[\uff08\uff3b【]([^()\[\]\uff08\uff09\uff3b\uff3d【】]*)[)\]\uff09\uff3d】]")
 
-_KNOWN = (*words.PERIODS, *words.CURRENCIES, *words.SCALES, *words.MEASURES, *words.NEUTRAL)
+_KNOWN = (*PERIODS, *CURRENCIES, *SCALES, *MEASURES, *NEUTRAL)
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"  # Scripts that run their words together.
 _TOKEN = re.compile(
     r"us\$|(?<![a-z])r\$|(?<![a-z])m[23]\b|co2e?|10\^\d+|\de\+?\d+|\d+(?:[.,' ]000)*s?|[/%‰$€£¥₩₹₽₺¢\\]"
@@ -59,37 +181,34 @@ def parse_unit(text: str) -> Unit:
     for before, token, after in zip(["", *tokens], tokens, [*tokens[1:], ""], strict=False):
         kind, meaning = _sort(token, before, after)
         found.setdefault(kind, {})[meaning] = None
-        if kind == "periods" and (before in words.LINKS - {"in"} or token == "pa"):
+        if kind == "periods" and (before in LINKS - {"in"} or token == "pa"):
             found.setdefault("per", {})[meaning] = None
-    if codes := found.get("currencies", {}).keys() - words.SHARED_SIGNS - {"€", "£", "₩"}:
-        found["currencies"] = {
-            c: None for c in found["currencies"] if c in codes or c not in words.SHARED_SIGNS
-        }
+    if codes := found.get("currencies", {}).keys() - SHARED_SIGNS - {"€", "£", "₩"}:
+        found["currencies"] = {c: None for c in found["currencies"] if c in codes or c not in SHARED_SIGNS}
     return Unit(**{kind: tuple(meanings) for kind, meanings in found.items()})
 
 
 def _sort(token: str, before: str, after: str) -> tuple[str, str]:
-    if token in words.SHORT_PERIODS and (before in ("/", "per") or not (before or after)):
-        return "periods", words.SHORT_PERIODS[token]
+    if token in SHORT_PERIODS and (before in ("/", "per") or not (before or after)):
+        return "periods", SHORT_PERIODS[token]
     for kind, table in (
-        ("periods", words.PERIODS),
-        ("currencies", words.CURRENCIES),
-        ("measures", words.MEASURES),
+        ("periods", PERIODS),
+        ("currencies", CURRENCIES),
+        ("measures", MEASURES),
     ):
         if token in table:
-            beside_money = before in words.CURRENCIES or after in words.CURRENCIES
+            beside_money = before in CURRENCIES or after in CURRENCIES
             return ("scales", token) if token == "t" and beside_money else (kind, table[token])
-    if token in words.PERCENT:
+    if token in PERCENT:
         return "percent", token
-    if token in words.NEUTRAL or token == "1":
+    if token in NEUTRAL or token == "1":
         return "neutral", token
     counted = [
-        word in words.CURRENCIES or words.MEASURES.get(word) in ("units", words.PIECE)
-        for word in (token[1:], before, after)
+        word in CURRENCIES or MEASURES.get(word) in ("units", PIECE) for word in (token[1:], before, after)
     ]
     if (
-        token in words.SCALES
-        or token.startswith(words.SCALE_STEMS)
+        token in SCALES
+        or token.startswith(SCALE_STEMS)
         or token == "‰"
         or _POWER_OF_TEN.fullmatch(token)
         or (token[0] in "kmt" and counted[0])  # kEUR, MUSD, TStk
@@ -111,7 +230,7 @@ def unit_in_name(name: str) -> str:
         if unit.telling and not unit.unknown and (unit.scales or not unit.measures):
             found.append(word)
         else:
-            found += [period for stem, period in words.COMPOUNDS.items() if word.casefold().startswith(stem)]
+            found += [period for stem, period in COMPOUNDS.items() if word.casefold().startswith(stem)]
     return " ".join(found)
 
 
@@ -146,7 +265,7 @@ def _scaled(text: str) -> bool:
     """Whether prose names a scale, and does not merely count ("1000 items") or hold a letter."""
     unit = parse_unit(text)
     marked = unit.currencies or {"in", "x", "per", "en", "단위", "単位", "单位"}.intersection(unit.neutral)
-    pieces = words.PIECE in unit.measures and not unit.unknown
+    pieces = PIECE in unit.measures and not unit.unknown
     return any(marked or pieces or (len(word) > 2 and word[0] != "1") for word in unit.scales)
 
 
@@ -188,9 +307,7 @@ def check_units(
         _note(currencies, unit.currencies, one.place)
         if field.startswith(("uses.", "resources.")):  # A resource may itself be a time.
             _note(periods, unit.per, one.place)
-            amounts = [
-                m for m in (*unit.measures, *unit.periods) if m not in ("units", words.PIECE, *unit.per)
-            ]
+            amounts = [m for m in (*unit.measures, *unit.periods) if m not in ("units", PIECE, *unit.per)]
             _note(
                 measures.setdefault(field.partition(".")[2].rpartition(".")[0] + ".", {}),
                 amounts[:1],
@@ -206,7 +323,7 @@ def check_units(
     for used in measures.values():
         named = {measure: place for measure, place in used.items() if measure != "units"}
         problems += _mixed(named, "in", "each quantity, and the costs per unit, in one measure")
-        if len(named) == 1 and "units" in used and words.PIECE not in named:
+        if len(named) == 1 and "units" in used and PIECE not in named:
             [(measure, place)] = named.items()
             remark(f"{place} is in {measure}, but {used['units']} in units; they were taken to be the same")
     return next(iter(periods), None)

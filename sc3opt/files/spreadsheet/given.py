@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from sc3opt.errors import InputError
 from sc3opt.files.spreadsheet import headers
-from sc3opt.files.spreadsheet.grid import Series, Unusable
-from sc3opt.files.spreadsheet.header_words import NUMBERS
+from sc3opt.files.spreadsheet.headers import NUMBERS
 from sc3opt.files.spreadsheet.numbers import read_numbers
 from sc3opt.files.spreadsheet.units import is_share, parse_unit
+from sc3opt.files.tables.grid import Series, Unusable
 from sc3opt.problem.fields import to_number
 from sc3opt.text import quoted
 

@@ -9,9 +9,9 @@ import numpy as np
 from sc3opt.errors import InputError
 from sc3opt.files.draft import PER_RETAILER
 from sc3opt.files.plain import head_record, is_nested, outline_places, part_columns, plain_values, use_columns
-from sc3opt.files.spreadsheet.labels import escape, resource_header, tag_cell
 from sc3opt.files.spreadsheet.totals import may_hold_totals
-from sc3opt.files.spreadsheet.writer import unambiguous
+from sc3opt.files.tables.grid import escape, resource_header, tag_cell
+from sc3opt.files.tables.writer import unambiguous
 from sc3opt.problem.arrays import Flags
 from sc3opt.problem.fields import MODELS
 from sc3opt.problem.instance import Instance

@@ -9,8 +9,7 @@ from itertools import islice
 
 from sc3opt.errors import InputError
 from sc3opt.files import caps
-from sc3opt.files.spreadsheet.grid import Cell, Grid
-from sc3opt.files.spreadsheet.header_search import TOP_ROWS
+from sc3opt.files.tables.grid import TOP_ROWS, Cell, Grid
 
 _LINE = re.compile(r"[^\r\n]*+(?:\r{0,2}\n|\r)|[^\r\n]++")
 _SAMPLE = 2_000  # Characters of each line that help to choose the delimiter.

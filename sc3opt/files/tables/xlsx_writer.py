@@ -12,7 +12,7 @@ from itertools import chain, islice
 from typing import BinaryIO
 
 from sc3opt.errors import InputError
-from sc3opt.files.spreadsheet.grid import FORMULA, MOST_COLUMNS, MOST_ROWS, Value, column_letters
+from sc3opt.files.tables.grid import FORMULA, MOST_COLUMNS, MOST_ROWS, Value, column_letters
 
 LONGEST_TEXT = 32_767
 

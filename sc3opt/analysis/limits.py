@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sc3opt.analysis.comparison.guarded_solve import is_proving
+from sc3opt.analysis.guarded_solve import is_proving
 from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.notebook import Shown

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 from sc3opt.errors import InputError
 from sc3opt.files.atomic import atomic_write, check_writable
 from sc3opt.files.source import naming_file
-from sc3opt.files.spreadsheet.grid import FORMULA, Value
+from sc3opt.files.tables.grid import FORMULA, Value
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
@@ -52,7 +52,7 @@ def dump_sheets(file: BinaryIO, suffix: str, sheets: dict[str, Iterable[Sequence
     """Do the work of `write_sheets` on an open file, and return its size in bytes, unpacked."""
     tables = {name: (list(map(_value, row)) for row in rows) for name, rows in sheets.items()}
     if suffix == ".xlsx":
-        from sc3opt.files.spreadsheet.xlsx_writer import dump_workbook
+        from sc3opt.files.tables.xlsx_writer import dump_workbook
 
         return dump_workbook(file, tables)
     buffer = io.StringIO()

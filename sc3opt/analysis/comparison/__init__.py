@@ -1,1 +1,0 @@
-"""How do the methods, and the paper's other policies, do on one instance?"""

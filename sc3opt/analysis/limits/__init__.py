@@ -1,1 +1,0 @@
-"""Which limits bind, and what do they cost?"""

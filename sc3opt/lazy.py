@@ -10,16 +10,16 @@ from importlib import import_module
 from typing import Any
 
 
-def lazy_names(package: str, homes: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
-    """Return a package's ``__getattr__``. ``homes`` lists the names that each of its modules supplies."""
-    home_of = {name: home for home, names in homes.items() for name in names}
+def lazy_names(package: str, exports: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
+    """Return a package's ``__getattr__``. ``exports`` lists the names that each of its modules defines."""
+    module_of = {name: module for module, names in exports.items() for name in names}
     known = vars(sys.modules[package])
-    known["__dir__"] = lambda: sorted({*known, *home_of})
+    known["__dir__"] = lambda: sorted({*known, *module_of})
 
     def load(name: str) -> Any:
-        if name not in home_of:
+        if name not in module_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = getattr(import_module(f"{package}.{home_of[name]}"), name)
+        value = getattr(import_module(f"{package}.{module_of[name]}"), name)
         known[name] = value
         return value
 

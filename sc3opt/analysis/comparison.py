@@ -13,10 +13,10 @@ from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.methods.registry import BUILT_IN, Method, resolve
 from sc3opt.notebook import Shown
+from sc3opt.problem.cost_models import constraints
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Result, Status
-from sc3opt.problem.unit_costs import constraints
 from sc3opt.settings import Deadline, clock, positive_number
 from sc3opt.text import printable
 

@@ -171,7 +171,8 @@ def _without_lots(uses: Sequence[Usage], instance: Instance) -> Instance:
     limit = uses[0].limit
     column = np.array(getattr(instance, limit))
     column[np.array([use.item for use in uses])] = FIELDS[limit].absent
-    return instance.replace(**{limit: column})
+    changes: dict[str, Any] = {limit: column}
+    return instance.replace(**changes)
 
 
 def _without_powers(instance: Instance) -> Instance:

@@ -7,8 +7,8 @@ from sc3opt.bench.isolation.messages import UNLOADABLE, Job, Reply, unpack
 from sc3opt.errors import PolicyError, listing
 from sc3opt.methods.recording import Point, latest, thinned
 from sc3opt.methods.registry import BUILT_IN
-from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.limits import conflict
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.problem.scorer import Score, score

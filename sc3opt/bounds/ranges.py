@@ -22,10 +22,9 @@ from sc3opt.bounds.relaxation import (
 )
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple
-from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.forms import Coefficients, SeparableForm
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import CycleLimits, cycle_limits
+from sc3opt.problem.limits import CycleLimits, conflict, cycle_limits
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import score
 from sc3opt.problem.tree import Tree

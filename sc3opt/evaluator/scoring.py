@@ -10,9 +10,8 @@ from sc3opt.evaluator.inputs import check_whole
 from sc3opt.evaluator.tables import tables
 from sc3opt.extension.scoring import extended_costs, needs_solver
 from sc3opt.problem.arrays import Flags, Floats
-from sc3opt.problem.feasibility import starvation
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import TOLERANCE
+from sc3opt.problem.limits import TOLERANCE, starvation
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.scorer import score_unwatched
 

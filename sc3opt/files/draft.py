@@ -11,7 +11,6 @@ from sc3opt.errors import InputError, suggestion
 from sc3opt.files import caps
 from sc3opt.files.source import remark
 from sc3opt.problem.arrays import repeated
-from sc3opt.problem.bought_in import of_level, without_supplier
 from sc3opt.problem.cost_models import flows
 from sc3opt.problem.fields import (
     MODELS,
@@ -26,6 +25,7 @@ from sc3opt.problem.fields import (
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.resources import Limits, Resource
 from sc3opt.problem.tree import LEVELS, Labels, Level, Tree
+from sc3opt.problem.validation import of_level, without_supplier
 from sc3opt.text import quoted
 
 LIMITS = tuple(limit.name for limit in fields(Limits))

@@ -16,10 +16,10 @@ from sc3opt.errors import InputError
 from sc3opt.files import caps
 from sc3opt.files.draft import CHILDREN, LIMITS, PER_RETAILER
 from sc3opt.problem.arrays import Ints
-from sc3opt.problem.bought_in import of_level
 from sc3opt.problem.fields import MODELS, NO_SUPPLIER, THREE_LAYER
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.tree import LEVELS, Level, Tree
+from sc3opt.problem.validation import of_level
 
 _BLOCK = 10_000
 

@@ -12,8 +12,8 @@ from sc3opt.errors import InputError, PolicyError, listing
 from sc3opt.methods.calling import call
 from sc3opt.methods.recording import Recorder, latest, thinned
 from sc3opt.methods.registry import Method, check_takes, default_method, resolve
-from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.limits import conflict
 from sc3opt.problem.outside import SOLVE, notice
 from sc3opt.problem.posedness import check_well_posed
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome, Result, Status

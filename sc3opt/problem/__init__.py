@@ -1,1 +1,4 @@
-"""Instances, policies, the cost and its bounds. NumPy only: nothing here imports a solver or reads a file."""
+"""What is asked: the data, the policy, the cost, the constraints and the scorer. No search and no solver.
+
+Importing any of it loads NumPy alone. Extensions, files and the notebook's views are imported on use.
+"""

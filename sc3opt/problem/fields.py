@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sc3opt.errors import InputError, listing
 from sc3opt.problem.arrays import Flags, Floats, all_within
@@ -128,6 +129,44 @@ FIELDS = MODELS[THREE_LAYER].fields
 SYMBOLS = {field.symbol: field.name for field in (JOINT_ORDER_COST, *REQUIRED) if field.symbol}
 """The field for each of the paper's symbols."""
 
+Column = ArrayLike | Sequence[float | None] | None
+"""A value per part, or one for all. None stands for a value that is not given."""
+
+
+class FieldArguments(TypedDict, total=False):
+    """The fields of all `MODELS` as keyword arguments, for editors and type checkers."""
+
+    demand: Column
+    retailer_holding_cost: Column
+    manufacturer_rate: Column
+    manufacturer_setup_cost: Column
+    manufacturer_holding_cost: Column
+    manufacturer_order_cost: Column
+    component_holding_cost: Column
+    supplier_rate: Column
+    supplier_setup_cost: Column
+    supplier_order_cost: Column
+    material_holding_cost: Column
+    unit_size: Column
+    unit_value: Column
+    min_lot: Column
+    max_lot: Column
+    component_usage: Column
+    material_usage: Column
+    demand_sd: Column
+    retailer_service_level: Column
+    retailer_lead_time: Column
+    manufacturer_service_level: Column
+    manufacturer_lead_time: Column
+    supplier_service_level: Column
+    supplier_lead_time: Column
+    bought_in: Column
+    setup_cost: Column
+    holding_cost: Column
+    service_level: Column
+    lead_time: Column
+    delivery_cost: Column
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -152,15 +191,10 @@ class InstanceError(InputError):
             return ""
         if isinstance(self.names, Labels):
             return f"{self.names(fault.item, fault.level)}: "
-        return f"{item_label(fault.item, self.names)}: "
+        return f"{part_label('item', fault.item, fault.item, self.names)}: "
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.faults, self.names)
-
-
-def item_label(index: int, names: Sequence[str] | None) -> str:
-    """Name an item in a message, by its position from 1 and its own name."""
-    return part_label("item", index, index, names)
 
 
 def to_number(value: object) -> float:

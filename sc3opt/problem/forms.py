@@ -1,11 +1,11 @@
-"""Forms: a price list, regrouped onto the tree of cycles. Methods, bounds and models see only these.
+"""Separable forms: unit costs, regrouped by cycle. Methods, bounds and models see only these.
 
 The cycles are ``t``; ``T = k1 t`` per item; ``q1 = T / m1`` and ``U = k2 T`` per component; and
-``q2 = U / m2`` per material. Each has a price ``f`` per cycle and a price ``g`` per length:
+``q2 = U / m2`` per material. Each has a fixed cost ``f`` and a holding coefficient ``g``:
 
     value = sum of f / cycle  +  t.g t + T.g (T - t) + q1.g q1 + U.g (U - T) + q2.g q2  +  safety stock
 
-``T.g`` and ``U.g`` price only what a cycle adds to its parent's length. Every term is then non-negative
+``T.g`` and ``U.g`` multiply only what a cycle adds to its parent's length. Every term is then non-negative
 in a well-posed instance without limits, so sums lose no digits. The exception is ``q1.g`` in ``jrd``.
 """
 
@@ -17,19 +17,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sc3opt.problem.arrays import Floats, Ints, ratio
-from sc3opt.problem.cost_models import check_cost_model, flows, shares
+from sc3opt.problem.cost_models import (
+    SHIPPED,
+    UnitCosts,
+    buffers,
+    check_cost_model,
+    flows,
+    shares,
+    unit_costs,
+)
 from sc3opt.problem.curve import Curve
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.safety import buffers
 from sc3opt.problem.tree import Tree
-from sc3opt.problem.unit_costs import SHIPPED, UnitCosts, unit_costs
 
 NODES = ("t", "T", "q1", "U", "q2")
 
 
 class Coefficients(NamedTuple):
-    """A node's price per cycle and per length: numbers for ``t``, arrays per part for the others."""
+    """The ``f`` and ``g`` of ``f / cycle + g length``: numbers for ``t``, arrays per part for the others."""
 
     f: Any
     g: Any
@@ -71,12 +77,12 @@ class SeparableForm:
 
     @cached_property
     def m1_rate(self) -> Floats:
-        """The best real ``m1`` is this times ``T``."""
+        """``sqrt(q1.g / q1.f)``: the best real ``m1`` is this times ``T``."""
         return np.sqrt(ratio(np.maximum(self.q1.g, 0), self.q1.f))
 
     @cached_property
     def m2_rate(self) -> Floats:
-        """The best real ``m2`` is this times ``U``."""
+        """``sqrt(q2.g / q2.f)``: the best real ``m2`` is this times ``U``."""
         return np.sqrt(ratio(self.q2.g, self.q2.f))
 
     @cached_property
@@ -129,13 +135,13 @@ class SeparableForm:
         F, G = map(float, self.totals(k1, m1, k2, m2))
         if self.safety is None:
             return Curve(F, G)
-        price, lead = (np.concatenate(column) for column in zip(*self.safety, strict=True))
+        weight, lead = (np.concatenate(column) for column in zip(*self.safety, strict=True))
         return Curve(
-            F, G, price, np.concatenate([np.ones(len(k1)), k1, self.tree.to_components(k1) * k2]), lead
+            F, G, weight, np.concatenate([np.ones(len(k1)), k1, self.tree.to_components(k1) * k2]), lead
         )
 
     def select(self, items: Ints) -> "SeparableForm":
-        """Return the form of these items, which may repeat. The prices ``t`` stay those of the whole."""
+        """Return the form of these items, which may repeat. The node ``t`` stays that of the whole."""
         tree, components, materials = self.tree.select(items)
         nodes = zip(
             (self.T, self.q1, self.U, self.q2), (items, components, components, materials), strict=True
@@ -156,18 +162,18 @@ class SeparableForm:
 
 
 def lagrangian(form: SeparableForm, others: Iterable[tuple[float, SeparableForm]]) -> SeparableForm:
-    """Return ``form`` plus each of the others times its price."""
-    for price, other in others:
-        if not price:
+    """Return ``form + sum(multiplier * other)``: the Lagrangian without ``-sum(multiplier * allowed)``."""
+    for multiplier, other in others:
+        if not multiplier:
             continue
         pairs = ((getattr(form, node), getattr(other, node)) for node in NODES)
-        t, T, q1, U, q2 = (Coefficients(a.f + price * b.f, a.g + price * b.g) for a, b in pairs)
+        t, T, q1, U, q2 = (Coefficients(a.f + multiplier * b.f, a.g + multiplier * b.g) for a, b in pairs)
         safety = form.safety
         if other.safety is not None:
             own: list[Any] = [0.0] * 3 if safety is None else [root.weight for root in safety]
             safety = Safety(
                 *(
-                    SquareRootTerm(a + price * b.weight, b.lead)
+                    SquareRootTerm(a + multiplier * b.weight, b.lead)
                     for a, b in zip(own, other.safety, strict=True)
                 )
             )
@@ -181,36 +187,32 @@ def cost_form(instance: Instance, cost_model: str = "paper") -> SeparableForm:
     return instance.cached(("form", cost_model), lambda: form_of(instance, unit_costs(instance), cost_model))
 
 
-def form_of(instance: Instance, prices: UnitCosts, cost_model: str) -> SeparableForm:
-    """Regroup a price list. This is the one place that knows how each model's stocks follow its cycles."""
+def form_of(instance: Instance, costs: UnitCosts, cost_model: str) -> SeparableForm:
+    """Regroup unit costs by cycle. `quantities` states the same total on its own, to check this one."""
     build = _three_layer if instance.model == THREE_LAYER else _classical
-    base, T, q1, U, q2 = build(instance, prices, cost_model)
-    if SHIPPED in prices:
-        base = base + prices[SHIPPED] * instance.demand
-    if "lot" in prices:
-        lots = prices["lot"] * instance.demand
+    base, T, q1, U, q2 = build(instance, costs, cost_model)
+    if SHIPPED in costs:
+        base = base + costs[SHIPPED] * instance.demand
+    if "lot" in costs:
+        lots = costs["lot"] * instance.demand
         base, T = base + lots, Coefficients(T.f, T.g + lots)
-    t = Coefficients(float(prices.get("joint_order", 0.0)), float(base.sum()))
-    return SeparableForm(instance.tree, t, T, q1, U, q2, _safety(instance, prices))
+    t = Coefficients(float(costs.get("joint_order", 0.0)), float(base.sum()))
+    return SeparableForm(instance.tree, t, T, q1, U, q2, _safety(instance, costs))
 
 
 _Nodes = tuple[Floats, Coefficients, Coefficients, Coefficients, Coefficients]
-"""Each item's part of ``t.g``, then the prices ``T``, ``q1``, ``U`` and ``q2``."""
+"""Each item's part of ``t.g``, then the coefficients of ``T``, ``q1``, ``U`` and ``q2``."""
 
 
-def _listed(prices: UnitCosts, count: int, *keys: str) -> list[Floats]:
-    return [prices[key] if key in prices else np.zeros(count) for key in keys]
+def _listed(costs: UnitCosts, count: int, *keys: str) -> list[Floats]:
+    return [costs[key] if key in costs else np.zeros(count) for key in keys]
 
 
-def _three_layer(instance: Instance, prices: UnitCosts, cost_model: str) -> _Nodes:
+def _three_layer(instance: Instance, costs: UnitCosts, cost_model: str) -> _Nodes:
     tree, (r, s, x), (components, materials) = instance.tree, shares(instance, cost_model), flows(instance)
-    H, A_M, H_M = _listed(
-        prices, tree.items, "retailer_holding", "manufacturer_setup", "manufacturer_holding"
-    )
-    a_M, h, A_S = _listed(
-        prices, tree.components, "manufacturer_order", "component_holding", "supplier_setup"
-    )
-    a_S, h_S = _listed(prices, tree.materials, "supplier_order", "material_holding")
+    H, A_M, H_M = _listed(costs, tree.items, "retailer_holding", "manufacturer_setup", "manufacturer_holding")
+    a_M, h, A_S = _listed(costs, tree.components, "manufacturer_order", "component_holding", "supplier_setup")
+    a_S, h_S = _listed(costs, tree.materials, "supplier_order", "material_holding")
     half = instance.demand / 2
     busy = r if tree.flat else instance.demand / instance.manufacturer_rate
     finished, component = half * H_M, (half if components is instance.demand else components / 2) * h
@@ -227,16 +229,16 @@ def _three_layer(instance: Instance, prices: UnitCosts, cost_model: str) -> _Nod
     )
 
 
-def _classical(instance: Instance, prices: UnitCosts, cost_model: str) -> _Nodes:
+def _classical(instance: Instance, costs: UnitCosts, cost_model: str) -> _Nodes:
     half, zeros = instance.demand / 2, np.zeros(len(instance))
-    setup, h, delivery, H = _listed(prices, len(instance), "setup", "holding", "delivery", "retailer_holding")
+    setup, h, delivery, H = _listed(costs, len(instance), "setup", "holding", "delivery", "retailer_holding")
     absent = Coefficients(zeros, zeros)
     q1 = Coefficients(delivery, half * (H - h)) if "m1" in instance.integers else absent
     return half * h, Coefficients(setup, half * h), q1, absent, absent
 
 
-def _safety(instance: Instance, prices: UnitCosts) -> Safety | None:
-    roots = {b.node: SquareRootTerm(prices.get(b.key, 0.0) * b.scale, b.lead) for b in buffers(instance)}
+def _safety(instance: Instance, costs: UnitCosts) -> Safety | None:
+    roots = {b.node: SquareRootTerm(costs.get(b.key, 0.0) * b.scale, b.lead) for b in buffers(instance)}
     if not any(root.weight.any() for root in roots.values()):
         return None
     zeros = np.zeros(len(instance))  # Only the classical models lack a layer, and their trees are flat.

@@ -6,17 +6,16 @@ import hashlib
 from collections import namedtuple
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cache, cached_property, partial
-from importlib import import_module
 from itertools import pairwise
 from types import MappingProxyType
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.notebook import Shown
-from sc3opt.problem import bought_in, validation
+from sc3opt.problem import validation
 from sc3opt.problem.arrays import Floats, Ints, frozen, repeated
 from sc3opt.problem.fields import (
     JOINT_ORDER_COST,
@@ -25,6 +24,7 @@ from sc3opt.problem.fields import (
     THREE_LAYER,
     Fault,
     Field,
+    FieldArguments,
     InstanceError,
     to_column,
     to_scalar,
@@ -44,6 +44,25 @@ FEATURES = {
 """What an instance may have beyond the paper's model, with the words for a message."""
 
 _Value = TypeVar("_Value")
+
+
+class InstanceArguments(FieldArguments, total=False):
+    """All arguments of `Instance`, as `Instance.replace` takes them."""
+
+    joint_order_cost: float
+    model: str
+    name: str | None
+    item_names: Sequence[str] | None
+    component_names: Sequence[str] | None
+    material_names: Sequence[str] | None
+    component_item: ArrayLike | None
+    material_component: ArrayLike | None
+    limits: Limits | None
+    resources: Mapping[str, Resource] | None
+    retailer_demand: Mapping[str, ArrayLike] | None
+    retailer_demand_sd: Mapping[str, ArrayLike] | None
+    tags: Mapping[str, str | float | bool] | None
+    extensions: Sequence[Any]
 
 
 class Instance(Shown):
@@ -69,7 +88,7 @@ class Instance(Shown):
         Values by name, such as the levels of an experiment's factors, to group results by.
     extensions
         What `extend` has added.
-    **columns
+    **fields
         The model's fields, each a value per part or one for all. Where they are not given, ``unit_size``,
         ``unit_value`` and service levels hold NaN, ``max_lot`` infinity, usages 1 and the others 0.
         A component with None in all four of the supplier's fields is bought in: ``bought_in`` then holds 1,
@@ -149,8 +168,9 @@ class Instance(Shown):
         retailer_demand_sd: Mapping[str, ArrayLike] | None = None,
         tags: Mapping[str, str | float | bool] | None = None,
         extensions: Sequence[Any] = (),
-        **columns: Any,
+        **fields: Unpack[FieldArguments],
     ) -> None:
+        columns: dict[str, Any] = dict(fields)
         kind, limits = validation.checked_model(model), Limits() if limits is None else limits
         split = {"demand": retailer_demand or {}, "demand_sd": retailer_demand_sd or {}}
         sized = [key for key, field in kind.fields.items() if field.level == "item" or component_item is None]
@@ -174,12 +194,12 @@ class Instance(Shown):
                 faults.append(Fault(None, key, f"is the sum of retailer_{key}: give only one of them"))
             columns[key] = sum(shares[key].values())
         if kind.name == THREE_LAYER:
-            columns = bought_in.completed(columns, labels)
+            columns = validation.with_bought_in(columns, labels)
         data, given = _converted(kind.fields, columns, tree, faults)
         faults += validation.relation_faults(data, tree, limits, faults)
         resources = checked_resources({} if resources is None else resources, kind, tree, limits, faults)
         if "bought_in" in given:
-            faults += bought_in.supplier_faults(data, tree, resources)
+            faults += validation.supplier_faults(data, tree, resources)
         if faults:
             raise InstanceError(sorted(faults, key=partial(_item_of, tree)), labels)
         plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in (tags or {}).items()}
@@ -318,11 +338,15 @@ class Instance(Shown):
     @staticmethod
     def from_frame(frame: Any, **options: Any) -> "Instance":
         """Read a pandas DataFrame as a table would be read; see `sc3opt.files.from_frame`."""
-        return import_module("sc3opt.files").from_frame(frame, **options)
+        from sc3opt.files import from_frame
+
+        return from_frame(frame, **options)
 
     def to_frame(self, **options: Any) -> Any:
         """Return the instance as a pandas DataFrame; see `sc3opt.files.to_frame`."""
-        return import_module("sc3opt.files").to_frame(self, **options)
+        from sc3opt.files import to_frame
+
+        return to_frame(self, **options)
 
     def columns(self) -> dict[str, Floats]:
         """Return the required fields, and the optional ones that some part gives."""
@@ -332,7 +356,7 @@ class Instance(Shown):
         """Name the part at this position of a level, counted from 0, for a message."""
         return self.labels(item, level)
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Unpack[InstanceArguments]) -> Self:
         """Return a copy with other values for some of the constructor's arguments."""
         arguments = self._arguments()
         for key in ("demand", "demand_sd"):
@@ -342,7 +366,8 @@ class Instance(Shown):
                 arguments[key] = None
             elif f"retailer_{key}" in changes and key in self._given:
                 arguments[key] = getattr(self, key)
-        return type(self)(**arguments | changes)
+        arguments.update(changes)
+        return type(self)(**arguments)
 
     def extend(self, function: Callable[[Any, Self], Any]) -> Self:
         """Return a copy with constraints, and a further cost, of your own (docs/variants.md).

@@ -44,8 +44,8 @@ _WORDS = {
 }
 
 
-class _Runaway(NamedTuple):
-    """The parts at which nothing in the cost stops an integer from growing."""
+class _Unbounded(NamedTuple):
+    """The parts at which nothing in the cost bounds an integer from above."""
 
     level: Level
     parts: Flags
@@ -67,7 +67,7 @@ def check_well_posed(instance: Instance, cost_model: str = "paper") -> None:
     if instance.model == "jrd":
         _check_precision(instance)
     lines = list(_shared_faults(form, t_capped, words))
-    found, total = _described(instance, _runaways(form, form, capped, words))
+    found, total = _described(instance, _unbounded(form, form, capped, words))
     if lines or found:
         message = listing(lines + found, len(lines) + total)
         if instance.features & {"resources", "extension"}:
@@ -88,9 +88,9 @@ def _check_precision(p: Instance) -> None:
         )
 
 
-def _described(instance: Instance, runaways: Iterator[_Runaway]) -> tuple[list[str], int]:
+def _described(instance: Instance, unbounded: Iterator[_Unbounded]) -> tuple[list[str], int]:
     lines, total = [], 0
-    for level, wrong, cause in runaways:
+    for level, wrong, cause in unbounded:
         parts = np.flatnonzero(wrong)
         total += len(parts)
         lines += [f"{instance.label(part, level)}: {cause}" for part in parts[:MOST_LISTED].tolist()]
@@ -119,44 +119,48 @@ def _shared_faults(form: SeparableForm, t_capped: bool, words: _Words) -> Iterat
 
 
 def _cancelling(form: SeparableForm, words: _Words) -> np.ndarray:
-    """Return the size of the terms that may cancel in each item's price for a longer lot."""
+    """Return the size of the terms that may cancel in each item's holding coefficient of ``T``."""
     return form.tree.per_item(form.q1.g if words is _WORDS[THREE_LAYER] else np.maximum(-form.q1.g, 0))
 
 
-def _runaways(form: SeparableForm, pull: SeparableForm, capped: Flags, words: _Words) -> Iterator[_Runaway]:
-    """Find the integers whose growth lowers ``pull`` while the cost ``form`` does not rise."""
+def _unbounded(
+    form: SeparableForm, lowered: SeparableForm, capped: Flags, words: _Words
+) -> Iterator[_Unbounded]:
+    """Find the integers whose growth lowers ``lowered`` while the cost ``form`` does not rise."""
     tree, lot, noise = form.tree, form.floor[1], _CANCELLED * _cancelling(form, words)
     if (lot > noise).all() and form.q1.f.all() and form.q2.f.all() and form.U.g.all():
         return
-    supplier_pays = pull.U.f + tree.per_component(pull.q2.f) > 0
-    pays = (pull.T.f + tree.per_item(pull.q1.f + supplier_pays) > 0) | (pull is not form) & (pull.T.g < 0)
-    yield _Runaway(
+    supplier_pays = lowered.U.f + tree.per_component(lowered.q2.f) > 0
+    pays = (lowered.T.f + tree.per_item(lowered.q1.f + supplier_pays) > 0) | (lowered is not form) & (
+        lowered.T.g < 0
+    )
+    yield _Unbounded(
         "item",
         (lot < -noise) & ~capped,
         "the cost is unbounded below: H_M (1 - r) + h (r - s) is negative, so it falls for ever as k1 "
         f"grows. {_NO_SHORTAGE}, or set a max_lot",
     )
-    yield _Runaway(
+    yield _Unbounded(
         "item",
         (np.abs(lot) <= noise) & ~capped & pays,
         f"{_NOT_ATTAINED}: a larger lot adds no holding cost, so k1 grows for ever. "
         f"Raise {words.k1}, or set a max_lot",
     )
-    yield _Runaway(
+    yield _Unbounded(
         "component",
-        (form.q1.f == 0) & (pull.q1.g > 0),
+        (form.q1.f == 0) & (lowered.q1.g > 0),
         f"{_NOT_ATTAINED}: {words.m1} is 0 while {words.stock}, so m1 grows for ever. "
         f"Give {words.m1} a positive value",
     )
-    yield _Runaway(
+    yield _Unbounded(
         "component",
         (form.U.g == 0) & supplier_pays,
         f"{_NOT_ATTAINED}: component_holding_cost is 0 while the supplier pays for setups "
         "or orders, so k2 grows for ever. Give component_holding_cost a positive value",
     )
-    yield _Runaway(
+    yield _Unbounded(
         "material",
-        (form.q2.f == 0) & (pull.q2.g > 0),
+        (form.q2.f == 0) & (lowered.q2.g > 0),
         f"{_NOT_ATTAINED}: supplier_order_cost is 0 while material costs money to hold, "
         "so m2 grows for ever. Give supplier_order_cost a positive value",
     )
@@ -166,7 +170,7 @@ def _check_resource(
     instance: Instance, form: SeparableForm, limit: Limit, capped: Flags, words: _Words
 ) -> None:
     name = f"resource {quoted(limit.name)}"
-    for level, wrong, cause in _runaways(form, limit.form, capped, words):
+    for level, wrong, cause in _unbounded(form, limit.form, capped, words):
         if wrong.any():
             raise UnsupportedError(
                 f"{instance.label(int(wrong.argmax()), level)}: a cost of 0 leaves an integer free to "

@@ -1,6 +1,7 @@
 """What a policy does: its events and its average stocks, term by term as in the paper's equations 1 to 5.
 
-The scorer prices these. It does not use forms, so that it checks the methods that do.
+The scorer multiplies these by unit costs. This statement of the cost is independent of `forms` on purpose, so
+that the scorer checks the methods.
 """
 
 from typing import Any, NamedTuple
@@ -8,17 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.cost_models import flows, shares
+from sc3opt.problem.cost_models import SHIPPED, UnitCosts, buffers, flows, shares
 from sc3opt.problem.curve import Curve
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.safety import buffers
-from sc3opt.problem.unit_costs import SHIPPED, UnitCosts
 
 
 class Quantity(NamedTuple):
-    """Events per ``t``, or stock over ``t``, for each part; ``key`` names its price."""
+    """Events per ``t``, or stock over ``t``, for each part; ``key`` names its unit cost."""
 
     layer: str
     kind: str
@@ -41,25 +40,25 @@ class Quantities:
         if self.buffers:
             self.multiples = {"t": np.ones(len(k1)), "T": k1, "U": instance.tree.to_components(k1) * k2}
 
-    def terms(self, prices: UnitCosts) -> dict[tuple[str, str], Curve]:
-        """Return each term that the list has a price for, by layer and kind."""
-        events = (q for q in self.events if q.key in prices)
-        terms = {(q.layer, q.kind): Curve(_dot(prices[q.key], q.amount), 0.0) for q in events}
-        stocks = [q for q in self.stocks if q.key in prices]
-        if SHIPPED in prices:
+    def terms(self, costs: UnitCosts) -> dict[tuple[str, str], Curve]:
+        """Return unit cost times quantity, summed over the parts, by layer and kind."""
+        events = (q for q in self.events if q.key in costs)
+        terms = {(q.layer, q.kind): Curve(_dot(costs[q.key], q.amount), 0.0) for q in events}
+        stocks = [q for q in self.stocks if q.key in costs]
+        if SHIPPED in costs:
             stocks.append(Quantity("", SHIPPED, SHIPPED, self.demand))
-        if "lot" in prices:
+        if "lot" in costs:
             stocks.append(Quantity("", "lot", "lot", self.demand * self.k1))
-        terms |= {(q.layer, q.kind): Curve(0.0, _dot(prices[q.key], q.amount)) for q in stocks}
+        terms |= {(q.layer, q.kind): Curve(0.0, _dot(costs[q.key], q.amount)) for q in stocks}
         for b in self.buffers:
-            if b.key in prices:
-                price = prices[b.key] * b.scale
-                terms[b.layer, "safety_stock"] = Curve(0.0, 0.0, price, self.multiples[b.node], b.lead)
+            if b.key in costs:
+                weight = costs[b.key] * b.scale
+                terms[b.layer, "safety_stock"] = Curve(0.0, 0.0, weight, self.multiples[b.node], b.lead)
         return terms
 
-    def curve(self, prices: UnitCosts) -> Curve:
-        """Return the list's total."""
-        return total(self.terms(prices))
+    def curve(self, costs: UnitCosts) -> Curve:
+        """Return the sum of the `terms`, as a function of ``t``."""
+        return total(self.terms(costs))
 
 
 def total(terms: dict[tuple[str, str], Curve]) -> Curve:

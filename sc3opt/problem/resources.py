@@ -51,7 +51,7 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Resource:
-    """A second price list with a limit, such as carbon, setup hours or storage space.
+    """Something that events and stocks use, with a limit: carbon, setup hours or storage space.
 
     Parameters
     ----------

@@ -11,15 +11,13 @@ import numpy as np
 from sc3opt.errors import IllPosedError, PolicyError
 from sc3opt.notebook import Shown
 from sc3opt.problem.arrays import Floats, ratio
-from sc3opt.problem.cost_models import check_cost_model, flows, shares
+from sc3opt.problem.cost_models import check_cost_model, flows, idle_fields, shares, unit_costs
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.outside import SCORE, notice
 from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, Policy
 from sc3opt.problem.quantities import Quantities, total
-from sc3opt.problem.safety import idle_fields
-from sc3opt.problem.unit_costs import unit_costs
 from sc3opt.problem.usage import CycleConstraints, Usage, usage
 from sc3opt.text import counted, quoted
 
@@ -141,12 +139,12 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     quantities = Quantities(instance, policy, cost_model)
     terms = quantities.terms(unit_costs(instance))
     cost = total(terms)
-    standing = CycleConstraints(instance, policy, quantities) if instance.has_limits else None
-    further = _verdict(instance, policy, cost_model, standing) if instance.extensions else None
+    limits = CycleConstraints(instance, policy, quantities) if instance.has_limits else None
+    further = _verdict(instance, policy, cost_model, limits) if instance.extensions else None
     if further is not None:
         t = further.t
     else:
-        t = policy.t or (cost.best() if standing is None else standing.best_cycle(cost))
+        t = policy.t or (cost.best() if limits is None else limits.best_cycle(cost))
     if not 0 < t < math.inf:
         longer = "shorter" if t == 0 else "longer"
         raise IllPosedError(
@@ -155,7 +153,7 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     breakdown: dict[str, dict[str, float]] = {}
     for (layer, kind), term in terms.items():
         breakdown.setdefault(layer, {})[kind] = term.at(t)
-    broken = () if standing is None else tuple(standing.violations(t))
+    broken = () if limits is None else tuple(limits.violations(t))
     value, variables = cost.at(t), {}
     if further is not None:
         breakdown |= {"extension": further.costs} if further.costs else {}
@@ -165,13 +163,13 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
 
 
 def _verdict(
-    instance: Instance, policy: Policy, cost_model: str, standing: CycleConstraints | None
+    instance: Instance, policy: Policy, cost_model: str, limits: CycleConstraints | None
 ) -> "Verdict":
     from sc3opt.extension.scoring import verdict
 
-    if standing is None:
+    if limits is None:
         return verdict(instance, cost_model, policy, (0.0, math.inf), (0.0, math.inf))
-    return verdict(instance, cost_model, policy, standing.window(), standing.window(TOLERANCE - 1e-12))
+    return verdict(instance, cost_model, policy, limits.window(), limits.window(TOLERANCE - 1e-12))
 
 
 def _fitted(instance: Instance, policy: Policy) -> tuple[Policy, tuple[str, ...]]:

@@ -1,27 +1,26 @@
-"""How a policy stands to the limits. This is the one meaning of "feasible"."""
+"""What a policy uses of the limits. This is the one meaning of "feasible"."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from sc3opt.problem.cost_models import constraints
 from sc3opt.problem.curve import Curve
-from sc3opt.problem.feasibility import starvation
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import TOLERANCE
+from sc3opt.problem.limits import TOLERANCE, starvation
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.quantities import Quantities
-from sc3opt.problem.unit_costs import constraints
 from sc3opt.text import printable
 
-# How far limits are stretched, in turn, until some t fits. Just short of the tolerance, rounding is safe.
-_STRETCHES = (0.0, TOLERANCE / 100, TOLERANCE - 1e-12, TOLERANCE - 2e-15, TOLERANCE)
-_WORTH_STRETCHING = 1e-7
+# How far limits are loosened, in turn, until some t fits. Just short of the tolerance, rounding is safe.
+_SLACKS = (0.0, TOLERANCE / 100, TOLERANCE - 1e-12, TOLERANCE - 2e-15, TOLERANCE)
+_LEAST_GAIN = 1e-7
 
 
 @dataclass(frozen=True)
 class Usage:
-    """How a policy stands to one numeric limit. ``item`` counts from 0, and is None for a shared limit."""
+    """A policy's use of one numeric limit. ``item`` counts from 0, and is None for a shared limit."""
 
     limit: str
     item: int | None
@@ -44,20 +43,20 @@ class Usage:
 
 
 class CycleConstraints:
-    """The limits, as they bear on the ``t`` of one policy's integers."""
+    """The limits as constraints on ``t``, for one policy's integers."""
 
     def __init__(self, instance: Instance, policy: Policy, quantities: Quantities) -> None:
         self._instance, self._policy = instance, policy
-        self._shared = [(a.name, quantities.curve(a.prices), a.allowed) for a in constraints(instance)]
+        self._shared = [(a.name, quantities.curve(a.uses), a.allowed) for a in constraints(instance)]
         self._lots = instance.demand * quantities.k1
 
-    def window(self, stretch: float = 0.0) -> tuple[float, float]:
-        """Return the least and greatest ``t`` within the limits, stretched by a fraction; crossed if none."""
-        low = float((self._instance.min_lot / self._lots).max()) * (1 - stretch)
-        high = float((self._instance.max_lot / self._lots).min()) * (1 + stretch)
+    def window(self, slack: float = 0.0) -> tuple[float, float]:
+        """Return the least and greatest ``t`` within the limits, loosened by a fraction; crossed if none."""
+        low = float((self._instance.min_lot / self._lots).max()) * (1 - slack)
+        high = float((self._instance.max_lot / self._lots).min()) * (1 + slack)
         for _, curve, allowed in self._shared:
             if allowed < math.inf:
-                least, most = curve.within(allowed * (1 + stretch))
+                least, most = curve.within(allowed * (1 + slack))
                 low, high = max(low, least), min(high, most)
         return low, high
 
@@ -67,16 +66,16 @@ class CycleConstraints:
         The gain can matter where a resource's use is at its least, so that ``t`` hardly changes it.
         """
         strict = self.window()
-        for stretch in _STRETCHES:
-            low, high = self.window(stretch) if stretch else strict
-            if low <= high * (1 + (0.0 if stretch else 1e-14)):
+        for slack in _SLACKS:
+            low, high = self.window(slack) if slack else strict
+            if low <= high * (1 + (0.0 if slack else 1e-14)):
                 break
         else:
             return cost.best(*strict)
         t = cost.best(low, high)
-        if stretch < _STRETCHES[2] and 0 < t < math.inf and not low < t < high:
-            other = cost.best(*self.window(_STRETCHES[2]))
-            if cost.at(other) < cost.at(t) - _WORTH_STRETCHING * abs(cost.at(t)):
+        if slack < _SLACKS[2] and 0 < t < math.inf and not low < t < high:
+            other = cost.best(*self.window(_SLACKS[2]))
+            if cost.at(other) < cost.at(t) - _LEAST_GAIN * abs(cost.at(t)):
                 return other
         return t
 

@@ -1,4 +1,8 @@
-"""Checks on the arguments of `Instance` that concern more than one value."""
+"""Checks on the arguments of `Instance` that concern more than one value, and bought-in components.
+
+A bought-in component has no supplier in the chain (docs/model.md). It keeps one empty material, so that trees
+and policies have the same shape with or without it.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sized
@@ -8,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from sc3opt.errors import suggestion
-from sc3opt.problem.arrays import Floats, Ints, all_within, frozen
+from sc3opt.problem.arrays import Flags, Floats, Ints, all_within, frozen
 from sc3opt.problem.fields import (
+    FIELDS,
     LARGEST,
     MODELS,
+    NO_SUPPLIER,
     SMALLEST,
     THREE_LAYER,
     Fault,
@@ -20,7 +26,7 @@ from sc3opt.problem.fields import (
     Model,
     to_column,
 )
-from sc3opt.problem.resources import WEIGHTS, Limits
+from sc3opt.problem.resources import WEIGHTS, Limits, Resource
 from sc3opt.problem.tree import LEVELS, Labels, Level, Tree
 from sc3opt.text import quoted
 
@@ -108,8 +114,8 @@ def unknown_fields(model: Model, columns: Mapping[str, Any]) -> Iterator[Fault]:
     """Name the fields that the model lacks, with the model that has them or the nearest name."""
     for key in columns:
         if key not in model.fields:
-            if homes := [other.name for other in MODELS.values() if key in other.fields]:
-                yield Fault(None, key, f"belongs to the model {' or '.join(homes)}, not to {model.name}")
+            if models := [other.name for other in MODELS.values() if key in other.fields]:
+                yield Fault(None, key, f"belongs to the model {' or '.join(models)}, not to {model.name}")
             else:
                 yield Fault(None, key, f"is unknown{suggestion(key, model.fields)}")
 
@@ -149,3 +155,71 @@ def _rate_faults(data: dict[str, Floats], tree: Tree) -> Iterator[Fault]:
         for part in np.flatnonzero(extreme).tolist():
             cause = f"makes the demand {flows[level][part]:g}, outside {SMALLEST:g} to {LARGEST:g}"
             yield Fault(part, f"{level}_usage", cause, level)
+
+
+_SUPPLIERS_USES: dict[str, Level] = {
+    "supplier_setup": "component",
+    "supplier_order": "material",
+    "material_holding": "material",
+}
+
+
+def without_supplier(columns: Mapping[str, Any], labels: Labels) -> Flags:
+    """Find the components that give none of the supplier's fields, and list no material."""
+    tree = labels.tree
+    found = np.ones(tree.components, dtype=bool)
+    for name in NO_SUPPLIER:
+        level = FIELDS[name].level
+        missing = _missing(columns.get(name), tree.size(level))
+        found &= missing if level == "component" else missing[tree.first_material[:-1]]
+        if not found.any():
+            return found
+    if labels.material is not None:
+        found &= [labels.material[at] == "material-1" for at in tree.first_material[:-1].tolist()]
+    return found & (np.diff(tree.first_material) == 1)
+
+
+def _missing(values: Any, count: int) -> Flags:
+    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+        return np.array([value is None for value in values] if len(values) == count else [False] * count)
+    return np.full(count, values is None)
+
+
+def with_bought_in(columns: Mapping[str, Any], labels: Labels) -> dict[str, Any]:
+    """Mark the components `without_supplier` as bought in, and fill in the fields that they lack."""
+    tree, found, filled = labels.tree, without_supplier(columns, labels), dict(columns)
+    if not found.any():
+        return filled
+    for name, value in (NO_SUPPLIER | {"bought_in": 1.0}).items():
+        parts, own = of_level(tree, found, FIELDS[name].level).tolist(), columns.get(name)
+        own = list(own) if own is not None and np.iterable(own) else [own] * len(parts)
+        if len(own) == len(parts):
+            filled[name] = [value if bought else given for bought, given in zip(parts, own, strict=True)]
+    return filled
+
+
+def of_level(tree: Tree, bought: Flags, level: Level) -> Flags:
+    """Return the bought-in components or, for the level of materials, their empty materials."""
+    return bought if level == "component" else tree.to_materials(bought)
+
+
+def supplier_faults(
+    data: Mapping[str, Floats], tree: Tree, resources: Mapping[str, Resource]
+) -> Iterator[Fault]:
+    """Refuse whatever describes the supplier of a bought-in component."""
+    flags = data["bought_in"]
+    for part in np.flatnonzero((flags > 0) & (flags != 1)).tolist():
+        yield Fault(part, "bought_in", f"must be 0 or 1, not {flags[part]:g}", "component")
+    empty = NO_SUPPLIER | {"supplier_service_level": np.nan, "supplier_lead_time": 0.0, "material_usage": 1.0}
+    given = {
+        (name, FIELDS[name].level): ~np.isnan(data[name]) & (data[name] != value)
+        for name, value in empty.items()
+    }
+    for name, resource in resources.items():
+        for key in filter(resource.uses.__contains__, _SUPPLIERS_USES):
+            given[f"uses.{name}.{key}", _SUPPLIERS_USES[key]] = resource.uses[key] > 0
+    given["materials", "component"] = np.diff(tree.first_material) > 1
+    for (name, level), wrong in given.items():
+        for part in np.flatnonzero(wrong & of_level(tree, flags == 1, level)).tolist():
+            cause = "cannot be given for a bought-in component, whose supplier is outside the chain"
+            yield Fault(part, name, cause, level)

@@ -5,9 +5,8 @@ from scipy.optimize import minimize
 import sc3opt
 from sc3opt.bounds.relaxation import convex_bound, relax
 from sc3opt.generate import generate
-from sc3opt.problem.feasibility import conflict
 from sc3opt.problem.forms import cost_form
-from sc3opt.problem.limits import cycle_limits
+from sc3opt.problem.limits import conflict, cycle_limits
 from tests.random_instances import LIMIT_KINDS, limited_instance, random_instance
 from tests.support import example
 

@@ -8,8 +8,8 @@ from sc3opt.evaluator import Evaluator, warm_up
 from sc3opt.evaluator import scoring as pricing
 from sc3opt.generate import generate
 from sc3opt.problem import limits, policy, usage
+from sc3opt.problem.cost_models import constraints
 from sc3opt.problem.quantities import Quantities
-from sc3opt.problem.unit_costs import constraints
 from tests.random_models import MODELS, mixed_instance
 from tests.support import COST_MODELS, EXTENSION_CASES, case_name
 
@@ -68,7 +68,7 @@ def test_at_the_edge_of_the_tolerance(family):
     held = "retailer_holding" if free.model == "three-layer" else "holding"
     measured = free.replace(resources={"carbon": Resource(np.inf, 900.0, {held: 1.0})})
     whole = score(measured, Policy(*integers)).policy
-    use = Quantities(measured, whole, "paper").curve(constraints(measured)[0].prices)
+    use = Quantities(measured, whole, "paper").curve(constraints(measured)[0].uses)
     outcomes = set()
     for step in NEAR:
         tight = [

@@ -77,7 +77,7 @@ def test_files_leave_the_supplier_out_and_come_back_equal(tmp_path, instance, su
     assert "inf" not in str(instance_to_dict(instance))
 
 
-def test_copies_and_plans_keep_it(tmp_path):
+def test_copies_and_plans_keep_a_component_bought_in(tmp_path):
     assert pickle.loads(pickle.dumps(MIXED)) == from_frame(MIXED.to_frame()) == MIXED
     assert MIXED.select([0, 0]).bought_in.tolist() == [1, 0, 1, 0]
     assert FLAT.replace(bought_in=None).digest != FLAT.digest
@@ -98,7 +98,7 @@ def test_copies_and_plans_keep_it(tmp_path):
         {"resources": {"co2": sc3opt.Resource(9, uses={"supplier_setup": 1})}},
     ],
 )
-def test_what_describes_its_supplier_is_refused(change):
+def test_a_suppliers_field_for_a_bought_in_component_is_refused(change):
     with pytest.raises(sc3opt.InputError, match="cannot be given for a bought-in component"):
         FLAT.replace(**change)
 

@@ -1,10 +1,13 @@
+import inspect
 import pickle
+from typing import get_type_hints
 
 import numpy as np
 import pytest
 
 from sc3opt import InputError, Instance, Limits
-from sc3opt.problem.fields import REQUIRED
+from sc3opt.problem.fields import MODELS, REQUIRED, FieldArguments
+from sc3opt.problem.instance import InstanceArguments
 from tests.support import example
 
 KIM = example("kim-2")
@@ -19,7 +22,7 @@ def test_items_hold_the_same_numbers_as_the_arrays():
     assert (second.name, second.demand, second.min_lot, second.max_lot) == ("item-2", 10_000, 0, np.inf)
 
 
-def test_nothing_can_be_changed():
+def test_an_instance_cannot_be_changed():
     with pytest.raises(AttributeError, match="replace"):
         KIM.joint_order_cost = 1
     with pytest.raises(AttributeError, match="replace"):
@@ -31,7 +34,7 @@ def test_nothing_can_be_changed():
             column.flags.writeable = True
 
 
-def test_it_keeps_its_own_copy_of_an_array():
+def test_an_instance_keeps_its_own_copy_of_an_array():
     demand = np.array([100.0, 200.0])
     instance = KIM.replace(demand=demand)
     demand[0] = 5
@@ -140,3 +143,15 @@ def test_pickling_keeps_everything():
     copy = pickle.loads(pickle.dumps(full))
     assert (copy, hash(copy)) == (full, hash(full))
     assert not copy.demand.flags.writeable
+
+
+def test_editors_see_every_field_as_an_argument_and_as_an_attribute():
+    fields = {name for model in MODELS.values() for name in model.fields}
+    assert FieldArguments.__optional_keys__ == fields
+    assert fields <= get_type_hints(Instance).keys()
+
+
+def test_replace_declares_the_arguments_of_the_constructor():
+    parameters = inspect.signature(Instance).parameters.values()
+    named = {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
+    assert get_type_hints(InstanceArguments) == get_type_hints(FieldArguments) | named

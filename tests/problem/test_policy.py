@@ -37,7 +37,7 @@ def test_t_must_be_a_positive_number(t):
         POLICY.with_cycle(t)
 
 
-def test_nothing_can_be_changed():
+def test_a_policy_cannot_be_changed():
     k1 = np.array([1, 2])
     policy = Policy(k1, k1, k1, k1)
     k1[0] = 9
@@ -48,12 +48,12 @@ def test_nothing_can_be_changed():
         policy.m2[0] = 3
 
 
-def test_t_is_part_of_its_identity():
+def test_policies_with_different_t_are_unequal():
     assert POLICY.with_cycle(None) != POLICY
     assert len({POLICY, POLICY.with_cycle(None), POLICY.with_cycle(0.025)}) == 2
 
 
-def test_it_survives_json_pickle_and_repr():
+def test_a_policy_survives_json_pickle_and_repr():
     assert Policy(**json.loads(json.dumps(POLICY.to_dict()))) == POLICY
     assert pickle.loads(pickle.dumps(POLICY)) == POLICY
     assert repr(POLICY) == "Policy(k1=[ 4, 10], m1=[3, 4], k2=[1, 1], m2=[2, 3], t=0.025)"

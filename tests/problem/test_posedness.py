@@ -19,7 +19,7 @@ def test_an_unbounded_item_is_refused_with_the_cause_and_the_way_out():
         solve(UNBOUNDED)
 
 
-def test_the_same_item_has_an_optimum_without_shortages():
+def test_an_item_unbounded_in_the_papers_cost_has_an_optimum_without_shortages():
     result = solve(UNBOUNDED, cost_model="no-shortage")
     assert (result.status, choices(result.policy)) == ("optimal", [(2, 1, 2, 3)])
     assert result.cost == pytest.approx(70_379.577, abs=5e-4)
@@ -55,7 +55,7 @@ def test_a_limit_that_ends_the_fall_gives_an_optimum(instance, limit):
         {"unit_value": 0, "limits": Limits(lot_budget=3_000)},
     ],
 )
-def test_other_limits_leave_it_unbounded(limit):
+def test_limits_that_cap_no_cycle_leave_the_cost_unbounded(limit):
     with pytest.raises(IllPosedError, match="k1 grows"):
         check_well_posed(UNBOUNDED.replace(**limit))
 

@@ -11,6 +11,7 @@ from sc3opt.display.numbers import UNKNOWN, column, given, number, percent
 from sc3opt.display.table import Facts, Note, Table, Title, View, cut, shown
 from sc3opt.files.plans import plan_tables
 from sc3opt.problem.arrays import ratio
+from sc3opt.problem.cost_models import constraints
 from sc3opt.problem.fields import MODELS, THREE_LAYER
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
@@ -18,7 +19,6 @@ from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, Policy
 from sc3opt.problem.result import Result
 from sc3opt.problem.scorer import Score
 from sc3opt.problem.tree import LEVELS, Level
-from sc3opt.problem.unit_costs import constraints
 from sc3opt.problem.usage import Usage
 from sc3opt.text import counted, quoted
 

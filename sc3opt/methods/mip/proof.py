@@ -13,8 +13,8 @@ from sc3opt.bounds.ranges import Ranges, first_estimates, no_start, ranges_below
 from sc3opt.bounds.relaxation import Relaxation
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.formulations.selection.presolve import Exhausted, TooMany
-from sc3opt.problem.feasibility import narrow_lots
 from sc3opt.problem.instance import Instance
+from sc3opt.problem.limits import narrow_lots
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
 from sc3opt.problem.scorer import score

@@ -12,10 +12,9 @@ from sc3opt.methods.exact.limited.effort import Effort
 from sc3opt.methods.exact.limited.pricing import Cell
 from sc3opt.methods.exact.limited.search import Search
 from sc3opt.methods.exact.oracle import OutOfTime
-from sc3opt.problem.feasibility import narrow_lots
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import cycle_limits
+from sc3opt.problem.limits import cycle_limits, narrow_lots
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
 from sc3opt.problem.scorer import Score, score

@@ -6,6 +6,7 @@ imported on first use, so that the command line starts without NumPy.
 
 from typing import TYPE_CHECKING
 
+from sc3opt import moved
 from sc3opt.lazy import lazy_names
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ _HOMES = {
 }
 
 __getattr__ = lazy_names(__name__, _HOMES)
+moved.install()
 
 
 def __dir__() -> list[str]:

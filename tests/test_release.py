@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import pickle
 from importlib import import_module
 
 import pytest
@@ -48,3 +49,16 @@ def test_solve_takes_no_keyword_from_a_method():
 def test_a_comparison_made_without_its_instance_displays():
     made = compare(example("kim-1"), ["iterative"])
     assert "80,391.90" in Comparison("paper", made.rows, made.independent, None, None, ())._repr_html_()
+
+
+def test_a_class_is_found_where_the_manual_once_put_it():
+    from sc3opt.problem.evaluator.walk import Walk
+
+    assert isinstance(sc3opt.Evaluator(example("kim-1")).walk([1], [1], [1], [1]), Walk)
+
+
+def test_an_extended_instance_pickled_by_release_0_2_0_opens():
+    instance = pickle.loads((ROOT / "tests" / "data" / "extended-0.2.0.pickle").read_bytes())
+    assert instance.digest == "5f3a242fbd4674ad16a48436ca687a6ed281811697e52bbe2a8160ddd0c2ae05"
+    policy = sc3opt.Policy([4, 10], [3, 4], [1, 1], [2, 3], t=0.025)
+    assert sc3opt.score(instance, policy).cost == pytest.approx(101_783.333333, rel=1e-10)

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from sc3opt.functions.loading import split_spec
 from sc3opt.functions.sources import closure, hash_files, imports, installed, is_own, top
-from sc3opt.methods.plugins import spelt_out
-from sc3opt.methods.registry import BUILT_IN
+from sc3opt.methods.registry import BUILT_IN, spelt_out
 
 # These decide which method is called, not what it computes; a new registry line must not rerun the rest.
-_DISPATCH = ("sc3opt", "sc3opt.methods", "sc3opt.methods.registry", "sc3opt.methods.plugins")
+_DISPATCH = ("sc3opt", "sc3opt.methods", "sc3opt.methods.registry")
 
 
 class Fingerprint(NamedTuple):

@@ -1,4 +1,4 @@
-"""The evaluator: pricing that is counted, kept within budgets, and remembers the best."""
+"""The evaluator: scoring that is counted, kept within budgets, and remembers the best."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,11 +9,9 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from sc3opt.errors import InputError
-from sc3opt.evaluator.box import Box
-from sc3opt.evaluator.inputs import columns, cycles, unpacked
-from sc3opt.evaluator.problems import ScipyProblem, pymoo_problem
-from sc3opt.evaluator.records import Best, BudgetSpent, Evaluation, best_of
-from sc3opt.evaluator.scoring import Pricer
+from sc3opt.evaluator.adapters import IntegerBox, ScipyProblem, pymoo_problem
+from sc3opt.evaluator.arguments import Best, BudgetSpent, Evaluation, best_of, columns, cycles, unpacked
+from sc3opt.evaluator.scoring import BatchScorer
 from sc3opt.evaluator.walk import Walk
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.outside import notice_evaluator
@@ -39,7 +37,7 @@ class Evaluator:
     Attributes
     ----------
     evaluations
-        How many policies have been priced.
+        How many policies have been scored.
     best
         The cheapest feasible one, as a `Policy` that also has a ``cost``; None until there is one.
 
@@ -72,9 +70,9 @@ class Evaluator:
         self.best: Best | None = None
         self._least = math.inf
         self._omitted = tuple(name for name in INTEGERS if name not in instance.integers)
-        self._pricer = pricer = Pricer(instance, cost_model)
-        self._price, (self._prices, self._shape) = pricer.kernel.price, pricer.tables
-        self._direct = pricer.compiled
+        self._scorer = scorer = BatchScorer(instance, cost_model)
+        self._score, (self._coefficients, self._shape) = scorer.kernel.score, scorer.tables
+        self._direct = scorer.compiled
         self._ones = {np.dtype(kind): np.ones(len(instance), kind) for kind in (np.int64, np.float64)}
         self._spans = [slice(*ends) for ends in pairwise(accumulate(instance.tree.sizes, initial=0))]
         self._end = None if self._seconds is None else perf_counter() - off_the_clock.seconds + self._seconds
@@ -112,18 +110,18 @@ class Evaluator:
 
         ``most`` is the largest integer, or one for each of ``k1``, ``m1``, ``k2`` and ``m2`` by name.
         """
-        return pymoo_problem(self.evaluate, Box(self.instance, self.cost_model, most))
+        return pymoo_problem(self.evaluate, IntegerBox(self.instance, self.cost_model, most))
 
     def scipy_problem(self, most: Any = None, penalty: float = 10.0) -> ScipyProblem:
         """Return a function of one vector, with its ``bounds``, ``integrality`` and a start ``x0``.
 
         Its value is the cost, raised by ``penalty`` times the violation as a fraction of that cost.
         """
-        box = Box(self.instance, self.cost_model, most)
+        box = IntegerBox(self.instance, self.cost_model, most)
         return ScipyProblem(self.evaluate, box, positive_number("penalty", penalty))
 
     def _found(self, k1: Any, m1: Any, k2: Any, m2: Any, t: Any) -> Any:
-        """Price one policy at once if its arrays are plain, else after a copy; and rows in batches."""
+        """Score one policy at once if its arrays are plain, else after a copy; and rows in batches."""
         if self._direct and t is None and type(k1) is np.ndarray and k1.ndim == 1:
             if self._omitted and k2 is None and m2 is None:
                 k2 = m2 = self._ones.get(k1.dtype)
@@ -131,7 +129,7 @@ class Evaluator:
             if self._end is not None or self.evaluations >= self._most:
                 self._admit()
             try:
-                found = self._price(k1, m1, k2, m2, self._prices, self._shape, _NO_COLUMNS)
+                found = self._score(k1, m1, k2, m2, self._coefficients, self._shape, _NO_COLUMNS)
             except Exception:
                 # Numba checks types faster than Python could, but is slow to refuse: convert, for now.
                 self._direct = False
@@ -142,9 +140,9 @@ class Evaluator:
                         self._improve((k1, m1, k2, m2), cost, found[2])
                     return found
         k1, m1, k2, m2, t = unpacked(k1, m1, k2, m2, t)
-        if t is None and self._pricer.compiled and (integers := self._converted([k1, m1, k2, m2])):
+        if t is None and self._scorer.compiled and (integers := self._converted([k1, m1, k2, m2])):
             self._admit()
-            found = self._price(*integers, self._prices, self._shape, _NO_COLUMNS)
+            found = self._score(*integers, self._coefficients, self._shape, _NO_COLUMNS)
             if found[0] == found[0]:
                 return self._count(integers, found)
         return self._in_batches(columns(self.instance, (k1, m1, k2, m2)), t)
@@ -179,9 +177,9 @@ class Evaluator:
         while done < total:
             self._admit()
             before = self.evaluations
-            span = slice(done, int(min(total, done + self._pricer.batch, done + self._most - before)))
+            span = slice(done, int(min(total, done + self._scorer.batch, done + self._most - before)))
             batch = [values[span] for values in rows]
-            found[:, span] = self._pricer.rows(
+            found[:, span] = self._scorer.rows(
                 batch, None if t is None else t[span], None if single else done
             )
             costs, violations, chosen = found[:, span]
@@ -195,7 +193,7 @@ class Evaluator:
     def _admit(self) -> None:
         if self.evaluations >= self._most:
             raise BudgetSpent(f"the budget of {counted(self.evaluations, 'evaluation')} is spent")
-        # However short the time, one policy is priced.
+        # However short the time, one policy is scored.
         if self._end is not None and perf_counter() - off_the_clock.seconds >= self._end and self.evaluations:
             raise BudgetSpent(f"the time limit of {self._seconds:g} s has passed")
 

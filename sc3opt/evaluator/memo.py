@@ -20,35 +20,35 @@ class Memo:
     def __init__(self) -> None:
         self._answers: dict[Any, Any] = {}
 
-    def price(self, k1: Any, m1: Any, k2: Any, m2: Any, prices: Any, shape: Any, out: Any) -> Any:
-        """Do as `kernel.price` does, but return nothing if ``out`` has columns."""
+    def score(self, k1: Any, m1: Any, k2: Any, m2: Any, coefficients: Any, shape: Any, out: Any) -> Any:
+        """Do as `kernel.score` does, but return nothing if ``out`` has columns."""
         if kernel.KERNELS.compiled:
-            return kernel.price(k1, m1, k2, m2, prices, shape, out)
+            return kernel.score(k1, m1, k2, m2, coefficients, shape, out)
         integers, answers, count = (k1, m1, k2, m2), self._room(), out.shape[1]
         if not count:
             key = tuple([(type(v), v.dtype, v.shape, v.tobytes()) for v in integers])
             if key not in answers:
-                answers[key] = kernel.price(*integers, prices, shape, out)
+                answers[key] = kernel.score(*integers, coefficients, shape, out)
             return answers[key]
         rows = [values.reshape(count, -1) for values in integers]
         keys = [row.tobytes() for row in np.hstack([*rows, out[2, :, None]])]
         if new := {key: row for row, key in enumerate(keys) if key not in answers}:
             places = list(new.values())
             found = out.take(places, axis=1)
-            kernel.price(*(values[places].ravel() for values in rows), prices, shape, found)
+            kernel.score(*(values[places].ravel() for values in rows), coefficients, shape, found)
             answers.update(zip(new, found.T.tolist(), strict=True))
         out.T[:] = [answers[key] for key in keys]
         return None
 
-    def reprice(
-        self, integers: Any, first: int, end: int, also: int, prices: Any, shape: Any, sums: Any
+    def rescore(
+        self, integers: Any, first: int, end: int, also: int, coefficients: Any, shape: Any, sums: Any
     ) -> Any:
-        """Do as `kernel.reprice` does, whose sums depend on the integers alone."""
+        """Do as `kernel.rescore` does, whose sums depend on the integers alone."""
         if kernel.KERNELS.compiled:
-            return kernel.reprice(integers, first, end, also, prices, shape, sums)
+            return kernel.rescore(integers, first, end, also, coefficients, shape, sums)
         answers, key = self._room(), (integers.tobytes(),)
         if key not in answers:
-            answers[key] = kernel.reprice(integers, first, end, also, prices, shape, sums), sums.copy()
+            answers[key] = kernel.rescore(integers, first, end, also, coefficients, shape, sums), sums.copy()
         found, sums[:] = answers[key]
         return found
 

@@ -1,21 +1,67 @@
-"""Pricing policies as the scorer would: by the kernel where it can tell, and by the scorer where not."""
+"""Scoring policies as the scorer would: by the kernel where it can tell, and by the scorer where not."""
 
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sc3opt.evaluator.inputs import check_whole
-from sc3opt.evaluator.tables import tables
+from sc3opt.evaluator.arguments import check_whole
 from sc3opt.extension.scoring import extended_costs, needs_solver
-from sc3opt.problem.arrays import Flags, Floats
+from sc3opt.problem.arrays import Flags, Floats, Ints
+from sc3opt.problem.forms import SeparableForm, cost_form
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import TOLERANCE, starvation
+from sc3opt.problem.limits import TOLERANCE, cycle_limits, starvation
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.scorer import score_unwatched
 
-_BATCH = 1_000_000  # Integers priced between two looks at the clock: some milliseconds at most.
+
+class KernelArrays(NamedTuple):
+    """What `kernel` needs of an instance.
+
+    Attributes
+    ----------
+    coefficients
+        A row for the cost, and one for each shared limit: ``t.f``, ``t.g``, the limit, whether there is
+        safety stock; ``f`` and then ``g`` of each node, in the order of a policy's integers; the weights of
+        safety stock. The last row holds ``shortest`` from column 0, ``longest`` after it, and the lead
+        times under the weights of safety stock.
+    shape
+        The numbers of items, components and materials; whether lots are limited; how many of ``k1`` and
+        ``k2`` must be powers of two; then ``first_component`` and ``first_material``.
+    """
+
+    coefficients: Floats
+    shape: Ints
+
+
+def tables(instance: Instance, cost_model: str) -> KernelArrays:
+    """Return the tables, built once per instance and cost model."""
+    cost = cost_form(instance, cost_model)
+    return instance.cached(("evaluator", cost_model), lambda: _packed(instance, cost, cost_model))
+
+
+def _packed(instance: Instance, cost: SeparableForm, cost_model: str) -> KernelArrays:
+    limits, tree = cycle_limits(instance, cost_model), instance.tree
+    forms = [(cost, np.inf), *((limit.form, limit.allowed) for limit in limits.shared)]
+    roots = 2 * tree.items + tree.components if any(form.safety for form, _ in forms) else 0
+    steady = 4 + 2 * sum(tree.sizes)
+    coefficients = np.zeros((len(forms) + 1, steady + roots))
+    for row, (form, allowed) in zip(coefficients, forms, strict=False):
+        fs, gs = zip(form.T, form.q1, form.U, form.q2, strict=True)
+        row[:steady] = np.concatenate([[*form.t, allowed, form.safety is not None], *fs, *gs])
+        if form.safety is not None:
+            row[steady:], coefficients[-1, steady:] = map(np.concatenate, zip(*form.safety, strict=True))
+    coefficients[-1, : 2 * tree.items] = np.concatenate([limits.shortest, limits.longest])
+    lots = limits.shortest.any() or np.isfinite(limits.longest).any()
+    powers = limits.power_of_two * (1 + ("k2" in instance.integers))
+    head = [tree.items, tree.components, tree.materials, lots, powers]
+    return KernelArrays(
+        coefficients, np.concatenate([head, tree.first_component, tree.first_material]).astype(np.int64)
+    )
+
+
+_BATCH = 1_000_000  # Integers scored between two looks at the clock: some milliseconds at most.
 # With an extension, the limits' tolerance may decide in a window of t or a violation as small as these.
 _NARROW, _SLIGHT = 1.001, 1e-4
 
@@ -28,15 +74,15 @@ def warm_up() -> ModuleType:
     return kernel
 
 
-class Pricer:
-    """Prices the policies of one instance, and counts nothing.
+class BatchScorer:
+    """Scores the policies of one instance, and counts nothing.
 
     Attributes
     ----------
     compiled
         Whether a number from the kernel is the whole answer.
     batch
-        How many policies to price between two looks at the clock.
+        How many policies to weight between two looks at the clock.
     """
 
     def __init__(self, instance: Instance, cost_model: str) -> None:
@@ -73,7 +119,7 @@ class Pricer:
     def _by_kernel(self, integers: Sequence[Any], t: Any) -> Floats:
         out = np.empty((5, len(integers[0])))
         out[2] = 0.0 if t is None else t
-        self.kernel.price(*(values.reshape(-1) for values in integers), *self.tables, out)
+        self.kernel.score(*(values.reshape(-1) for values in integers), *self.tables, out)
         return out
 
     def _extend(self, integers: Sequence[Any], t: Any, out: Floats, extended: Floats) -> Flags:

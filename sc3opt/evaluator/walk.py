@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from sc3opt.errors import InputError, PolicyError
-from sc3opt.evaluator.inputs import numbers, one_policy
-from sc3opt.evaluator.records import Evaluation
+from sc3opt.evaluator.arguments import Evaluation, numbers, one_policy
 from sc3opt.problem.arrays import Ints
 from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS
 from sc3opt.text import quoted
@@ -51,9 +50,9 @@ class Walk:
         self._pending, self._stale = False, 0
         self._sums: Any = None
         self._whole: Any = None
-        if evaluator._pricer.compiled and "safety" not in instance.features:
-            self._reprice, self._tables = evaluator._pricer.kernel.reprice, evaluator._pricer.tables
-            self._sums = np.zeros((2 * self._items, 1 + 2 * len(self._tables.prices)))
+        if evaluator._scorer.compiled and "safety" not in instance.features:
+            self._rescore, self._tables = evaluator._scorer.kernel.rescore, evaluator._scorer.tables
+            self._sums = np.zeros((2 * self._items, 1 + 2 * len(self._tables.coefficients)))
         self._sum_all()
 
     @property
@@ -101,7 +100,7 @@ class Walk:
                 tried[place] = value
         found = (math.nan, 0.0, 0.0)
         if self._sums is not None:
-            found = self._reprice(tried, item, item + 1, self._stale, *self._tables, self._sums)
+            found = self._rescore(tried, item, item + 1, self._stale, *self._tables, self._sums)
             self._stale = item
         if found[0] == found[0]:
             evaluator._count(self._columns, found)
@@ -132,7 +131,7 @@ class Walk:
 
     def _sum_all(self) -> None:
         if self._sums is not None:
-            self._reprice(self._tried, 0, self._items, 0, *self._tables, self._sums)
+            self._rescore(self._tried, 0, self._items, 0, *self._tables, self._sums)
 
     def _checked(self, item: Any) -> int:
         if type(item) is int and 0 <= item < self._items:

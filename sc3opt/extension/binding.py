@@ -37,6 +37,9 @@ class Extension:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "function"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_variant" if name == "_twist" else name: value for name, value in state.items()})
+
     @cached_property
     def function(self) -> Callable[..., Any]:
         """The function, with the values that it saw. Later edits in a notebook do not reach it."""

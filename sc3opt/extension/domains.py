@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from pyomo.core.base.range import NumericRange
 
-from sc3opt.extension.expression import Node, Own, number, total
-from sc3opt.extension.slips import Fault
+from sc3opt.extension.expression import AuxiliaryVariable, Node, number, total
+from sc3opt.extension.lost_statements import StatementError
 from sc3opt.text import printable
 
 _MOST_LISTED = 100  # Evenly spaced values beyond so many are counted by an integer variable.
@@ -37,13 +37,16 @@ class Domain(NamedTuple):
                     distance = Node("abs", (off,)) if off.constant is None else number(abs(off.constant))
                     yield distance, (above - below) / 2, math.inf
         elif self.values:
-            picks = [Node("own", data=Own(f"{name} is {value!r}", True, 0.0, 1.0)) for value in self.values]
+            picks = [
+                Node("own", data=AuxiliaryVariable(f"{name} is {value!r}", True, 0.0, 1.0))
+                for value in self.values
+            ]
             yield total((1.0, pick) for pick in picks), 1.0, 1.0
             yield total([(-1.0, node), *zip(self.values, picks, strict=True)]), 0.0, 0.0
         elif steps := self.steps or (self.integer and not whole and (0.0, 1.0)):
             start, step = steps
             low, high = sorted((end - start) / step for end in (self.low, self.high))
-            count = Node("own", data=Own(f"steps of {name}", True, low, high))
+            count = Node("own", data=AuxiliaryVariable(f"steps of {name}", True, low, high))
             yield total([(1.0, node), (-step, count)]), start, start
 
 
@@ -53,7 +56,7 @@ def closed(low: float | None, high: float | None) -> tuple[float, float]:
 
 
 def domain_of(variable: Any) -> Domain:
-    """Return the values that a Pyomo variable may take, or raise `Fault` if they cannot be stated."""
+    """Return the values that a Pyomo variable may take; `StatementError` if they cannot be stated."""
     domain = variable.domain
     if domain.parent_block() is None and domain.name in (
         "Reals",
@@ -64,7 +67,7 @@ def domain_of(variable: Any) -> Domain:
         return Domain(variable.is_integer(), *closed(*variable.bounds))
     name, ranges = printable(variable.name), list(domain.ranges())
     if not ranges or not all(isinstance(one, NumericRange) for one in ranges):
-        raise Fault(f"the domain of {name} must hold numbers, and nothing else")
+        raise StatementError(f"the domain of {name} must hold numbers, and nothing else")
     low, high = closed(*variable.bounds)
     start, step = ranges[0].start, ranges[0].step
     if len(ranges) == 1 and abs(step) == 1 and start % 1 == 0:
@@ -73,13 +76,13 @@ def domain_of(variable: Any) -> Domain:
         return Domain(start % 1 == step % 1 == 0, low, high, steps=(float(start), float(step)))
     if domain.isfinite():
         if not all(isinstance(value, Real) and math.isfinite(value) for value in domain):
-            raise Fault(f"the domain of {name} must hold numbers, and nothing else")
+            raise StatementError(f"the domain of {name} must hold numbers, and nothing else")
         if not (values := tuple(sorted({float(value) for value in domain if low <= value <= high}))):
-            raise Fault(f"no value in the domain of {name} is within its bounds")
+            raise StatementError(f"no value in the domain of {name} is within its bounds")
         return Domain(all(value % 1 == 0 for value in values), values[0], values[-1], values)
     if variable.is_integer() or variable.is_continuous():
         return Domain(variable.is_integer(), low, high)
-    raise Fault(
+    raise StatementError(
         f"the domain of {name} is neither an interval, nor evenly spaced, nor a finite set: "
         "choose among its parts with binary variables"
     )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
-from sc3opt.extension.pacing import STRIDE, check_deadline, in_time
+from sc3opt.extension.deadline import STRIDE, check_deadline, in_time
 
 _Value = TypeVar("_Value")
 
@@ -12,7 +12,7 @@ CANCELLED = 1e-14
 """A sum this small beside its terms is zero but for rounding."""
 
 
-class Own(NamedTuple):
+class AuxiliaryVariable(NamedTuple):
     """A variable that an extension declares."""
 
     name: str
@@ -28,7 +28,7 @@ class Node:
     ``op``                  ``data``
     ======================  ===========================================================================
     integer, cycle          the name and the part: ``("k1", 0)``, ``("T", 0)``, ``("t", 0)``
-    own                     an `Own`
+    own                     an `AuxiliaryVariable`
     sum                     the weights, and a constant. Without ``args`` it is a number
     power                   the exponent
     product, exp, log,      none

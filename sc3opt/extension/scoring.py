@@ -8,14 +8,14 @@ import numpy as np
 
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension import variant_of
-from sc3opt.extension.cycle import Curves, Window, best_cycles
-from sc3opt.extension.eliminating import eliminated
+from sc3opt.extension.best_cycle import Curves, Window, best_cycles
+from sc3opt.extension.constraints import ConstraintEvaluator, FixedIntegers, value_of
+from sc3opt.extension.deadline import collector_paused, current_deadline
+from sc3opt.extension.elimination import eliminated
 from sc3opt.extension.expression import rewritten
-from sc3opt.extension.judge import Cases, Judge, value_of
-from sc3opt.extension.pacing import collector_paused, current_deadline
-from sc3opt.extension.restating import Rescaled, rescaled
 from sc3opt.extension.tape import Tape
-from sc3opt.extension.variant import ExtensionError, Row, Variant
+from sc3opt.extension.to_pyomo import Rescaled, rescaled
+from sc3opt.extension.variant import ConstraintRow, ExtensionError, Variant
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.forms import SeparableForm, cost_form
 from sc3opt.problem.instance import Instance
@@ -28,7 +28,7 @@ _OWN_TOLERANCE = 1e-8  # What SCIP's values, once rounded, may leave of a row.
 _REMEMBERED = 256  # Policies whose own variables an instance keeps.
 
 
-class Verdict(NamedTuple):
+class VariantScore(NamedTuple):
     """What extensions make of one policy.
 
     Attributes
@@ -45,7 +45,7 @@ class Verdict(NamedTuple):
     variables: dict[str, float]
 
 
-class _Judged(NamedTuple):
+class _Evaluated(NamedTuple):
     """Policies by column: ``excess`` has a row per constraint, and ``shown`` one per root of the variant."""
 
     t: Floats
@@ -62,7 +62,7 @@ def needs_solver(instance: Instance) -> bool:
 
 def needs_search(instance: Instance) -> bool:
     """Say whether a policy's best ``t`` takes a search, and not just a formula."""
-    return not _judge(instance).classic or "safety" in instance.features
+    return not _evaluator(instance).classic or "safety" in instance.features
 
 
 @contextmanager
@@ -77,11 +77,13 @@ def scoring_until(deadline: Deadline) -> Iterator[None]:
 
 def prepare_scoring(instance: Instance) -> None:
     """Do now what the first score would have to do."""
-    _judge(instance)
+    _evaluator(instance)
 
 
-def _judge(instance: Instance) -> Judge:
-    return instance.cached("judge", collector_paused()(lambda: Judge(_scored_variant(instance))))
+def _evaluator(instance: Instance) -> ConstraintEvaluator:
+    return instance.cached(
+        "evaluator", collector_paused()(lambda: ConstraintEvaluator(_scored_variant(instance)))
+    )
 
 
 def _scored_variant(instance: Instance) -> Variant:
@@ -115,18 +117,18 @@ def extended_costs(
     integers = [np.atleast_2d(np.asarray(values, dtype=np.float64)) for values in (k1, m1, k2, m2)]
     zeros = np.zeros(len(integers[0]))
     window = zeros + (0.0 if low is None else low), zeros + (np.inf if high is None else high)
-    judged = _judged(instance, cost_model, integers, window, window, None if t is None else zeros + t)
-    return judged.t, np.nan_to_num(judged.cost, nan=np.inf, posinf=np.inf), judged.excess.sum(axis=0)
+    evaluated = _evaluated(instance, cost_model, integers, window, window, None if t is None else zeros + t)
+    return evaluated.t, np.nan_to_num(evaluated.cost, nan=np.inf, posinf=np.inf), evaluated.excess.sum(axis=0)
 
 
-def verdict(
+def variant_score(
     instance: Instance,
     cost_model: str,
     policy: Policy,
     strict: tuple[float, float],
     loose: tuple[float, float],
-) -> Verdict:
-    """Judge a policy whose other limits allow a ``t`` in ``strict``, or with their tolerance ``loose``."""
+) -> VariantScore:
+    """Score a policy whose other limits allow a ``t`` in ``strict``, or with their tolerance ``loose``."""
     variant, integers = (
         _scored_variant(instance),
         [values[None].astype(np.float64) for values in policy.integers],
@@ -134,13 +136,15 @@ def verdict(
     windows = ((np.array([low]), np.array([high])) for low, high in (strict, loose))
     strictly, loosely = windows
     t = None if policy.t is None else np.array([policy.t])
-    judged = _judged(instance, cost_model, integers, strictly, loosely, t, proven=True)
-    shown, own = judged.shown[:, 0].tolist(), judged.own[0].tolist()
+    evaluated = _evaluated(instance, cost_model, integers, strictly, loosely, t, proven=True)
+    shown, own = evaluated.shown[:, 0].tolist(), evaluated.own[0].tolist()
     if np.isnan(own).any():
         names = ", ".join(node.data.name for node in variant.own[:5])
-        return Verdict(float(judged.t[0]), {}, [f"no values of {names} meet the extension's constraints"], {})
+        return VariantScore(
+            float(evaluated.t[0]), {}, [f"no values of {names} meet the extension's constraints"], {}
+        )
     broken = [
-        _broken(variant.rows[place], shown[place]) for place in np.flatnonzero(judged.excess[:-1]).tolist()
+        _broken(variant.rows[place], shown[place]) for place in np.flatnonzero(evaluated.excess[:-1]).tolist()
     ]
     costs: dict[str, float] = {}
     for (name, _), cost in zip(variant.costs, shown[len(variant.rows) :], strict=True):
@@ -151,10 +155,10 @@ def verdict(
     stated = variant_of(instance)
     values = own or shown[len(stated.rows) : len(variant.rows)]
     variables = {node.data.name: value + 0.0 for node, value in zip(stated.own, values, strict=True)}
-    return Verdict(float(judged.t[0]), costs, broken, variables)
+    return VariantScore(float(evaluated.t[0]), costs, broken, variables)
 
 
-def _broken(row: Row, value: float) -> str:
+def _broken(row: ConstraintRow, value: float) -> str:
     if np.isnan(value):
         return f"{row.label} is undefined for this policy"
     words, end = ("at most", row.high) if value > row.high else ("at least", row.low)
@@ -162,7 +166,7 @@ def _broken(row: Row, value: float) -> str:
     return f"{row.label} must be {asked}, but the policy has {value:,.10g}"
 
 
-def _judged(
+def _evaluated(
     instance: Instance,
     cost_model: str,
     integers: list[Floats],
@@ -170,12 +174,12 @@ def _judged(
     loose: Window,
     t: Floats | None,
     proven: bool = False,
-) -> _Judged:
+) -> _Evaluated:
     variant, curves = _scored_variant(instance), _curves(cost_form(instance, cost_model), integers)
-    judge, own = _judge(instance), np.empty((len(curves.F), 0))
+    evaluator, own = _evaluator(instance), np.empty((len(curves.F), 0))
     if variant.own:
         t, own = _with_own(instance, cost_model, integers, curves, strict, loose, t)
-    cases = judge.given(integers, own)
+    cases = evaluator.given(integers, own)
     if t is None:
         t = best_cycles(cases, curves, strict, loose, proven)
     if np.isnan(t).any():
@@ -183,7 +187,7 @@ def _judged(
 
     shown, base = cases.at("shown", slice(None), t), curves.at(slice(None), t)
     further, excess = shown[len(variant.rows) :], np.zeros((len(variant.rows) + 1, len(t)))
-    np.maximum.at(excess, judge.rows, cases.excess(t))
+    np.maximum.at(excess, evaluator.rows, cases.excess(t))
     excess[-1] = ~np.isfinite(further).all(axis=0)
     if variant.own:
         _forgive_own(_rescaled(instance).variant, shown, own, excess)
@@ -201,7 +205,7 @@ def _judged(
             f"extension {name}: its cost is negative, {cost:,.6g}, at {at}. "
             "A further cost must be at least 0 where the constraints hold: add a constant or a constraint"
         )
-    return _Judged(t, base + further.sum(axis=0), excess, shown, own)
+    return _Evaluated(t, base + further.sum(axis=0), excess, shown, own)
 
 
 def _surely_negative(variant: Variant, place: int, integers: list[Floats], t: float, own: Floats) -> bool:
@@ -219,12 +223,12 @@ def _curves(form: SeparableForm, integers: Sequence[Floats]) -> Curves:
     k1, _, k2, _ = integers
     if form.safety is None:
         return Curves(F, G, np.empty(0), np.empty((len(F), 0)), np.empty(0))
-    price, lead = (np.concatenate(column) for column in zip(*form.safety, strict=True))
-    multiple, held = np.hstack([np.ones_like(k1), k1, form.tree.to_components(k1) * k2]), price > 0
-    return Curves(F, G, price[held], multiple[:, held], lead[held])
+    weight, lead = (np.concatenate(column) for column in zip(*form.safety, strict=True))
+    multiple, held = np.hstack([np.ones_like(k1), k1, form.tree.to_components(k1) * k2]), weight > 0
+    return Curves(F, G, weight[held], multiple[:, held], lead[held])
 
 
-def _nearest(cases: Cases, curves: Curves, limits: Window) -> Floats:
+def _nearest(cases: FixedIntegers, curves: Curves, limits: Window) -> Floats:
     """Return a sensible ``t`` for policies that no ``t`` makes feasible, keeping what limits it can."""
     t = curves.usual
     for low, high in (cases.window(), limits):
@@ -242,9 +246,9 @@ def _with_own(
     t: Floats | None,
 ) -> tuple[Floats, Floats]:
     """Return ``t`` and the own variables of each policy, both NaN where nothing is feasible."""
-    from sc3opt.extension.own import best_own
+    from sc3opt.extension.best_variables import best_own
 
-    variant, judge = _scored_variant(instance), _judge(instance)
+    variant, evaluator = _scored_variant(instance), _evaluator(instance)
     restated = _rescaled(instance)
     # A result is scored once more after its method's time is up, and a search meets policies again.
     known: dict[Any, Any] = instance.cached("own variables", dict)
@@ -269,7 +273,7 @@ def _with_own(
             if not low <= high or (found := solved(values, curve, low, high)) is None:
                 continue
             # SCIP's t is only as good as its tolerances. For its other values, the exact one is found here.
-            cases = judge.given([column[one] for column in integers], found[1][None])
+            cases = evaluator.given([column[one] for column in integers], found[1][None])
             strictly, loosely = ((a[one], b[one]) for a, b in (strict, loose))
             exact = best_cycles(cases, curve, strictly, loosely)[0]
             cycles[policy] = found[0] if np.isnan(exact) else exact

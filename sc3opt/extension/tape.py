@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import CANCELLED, Node, ordered
-from sc3opt.extension.pacing import in_time
 from sc3opt.problem.arrays import Floats, Ints
 
 _ROUNDING = 1e-15  # What a few operations may change a value by, as a part of it.

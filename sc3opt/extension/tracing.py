@@ -12,12 +12,12 @@ import pyomo.environ as pyo
 from pyomo.core import expr
 from pyomo.core.base.var import IndexedVar, VarData
 
+from sc3opt.extension.deadline import collector_paused
 from sc3opt.extension.domains import Domain, closed, domain_of
-from sc3opt.extension.expression import Node, Own, number, power, product, total
-from sc3opt.extension.pacing import collector_paused
-from sc3opt.extension.slips import PLAIN, Fault, Watch, place
+from sc3opt.extension.expression import AuxiliaryVariable, Node, number, power, product, total
+from sc3opt.extension.lost_statements import PLAIN, StatementError, Watch, place
 from sc3opt.extension.tape import Tape, least
-from sc3opt.extension.variant import ExtensionError, Row, Variant
+from sc3opt.extension.variant import ConstraintRow, ExtensionError, Variant
 from sc3opt.problem.tree import Tree
 from sc3opt.text import printable, quoted
 
@@ -60,7 +60,7 @@ def trace(function: Callable[..., Any], name: str, instance: Any) -> Variant:
             cost = _cost(cost, reader)
             watch.check()
         return Variant((*rows, *reader.rows), () if cost.constant == 0 else ((name, cost),), instance.tree)
-    except Fault as fault:
+    except StatementError as fault:
         raise ExtensionError(f"extension {name}: {fault}{_place(fault, function)}") from None
     except (Exception, SystemExit) as error:
         said = printable(" ".join(str(error).split())[:300])
@@ -99,10 +99,10 @@ def _place(error: BaseException, function: Any) -> str:
 def _check_components(model: Any) -> None:
     for component in model.component_objects(active=True):
         if component.ctype is pyo.Objective:
-            raise Fault(f"{component.name} is an objective: return the further cost instead")
+            raise StatementError(f"{component.name} is an objective: return the further cost instead")
         if component.ctype.__name__ not in PLAIN:
             kind = component.ctype.__name__
-            raise Fault(f"{component.name} is a {kind}: write it with pyo.Var and pyo.Constraint")
+            raise StatementError(f"{component.name} is a {kind}: write it with pyo.Var and pyo.Constraint")
 
 
 def _changed(model: Any) -> Iterator[Any]:
@@ -115,38 +115,40 @@ def _changed(model: Any) -> Iterator[Any]:
                 yield v
 
 
-def _settings(variable: Any, name: str, reader: "_Reader") -> Iterator[Row]:
+def _settings(variable: Any, name: str, reader: "_Reader") -> Iterator[ConstraintRow]:
     """Turn a fixed value, bounds or a domain on one of the model's variables into constraints."""
     domain, node = domain_of(variable), reader.node(variable)
     whole = _domain(variable.parent_component().local_name) is pyo.PositiveIntegers
     if whole and not domain.integer:
-        raise Fault(f"the domain of {variable.name} cannot be changed to hold more than integers")
+        raise StatementError(f"the domain of {variable.name} cannot be changed to hold more than integers")
     if variable.fixed == (variable.value is None):
-        raise Fault(f"to set {variable.name}, use a constraint or fix(value)")
+        raise StatementError(f"to set {variable.name}, use a constraint or fix(value)")
     if (low := domain.low if domain.low > whole else -math.inf) > -math.inf or domain.high < math.inf:
-        yield Row(name, f"the bound on {variable.name}", node, low, domain.high)
+        yield ConstraintRow(name, f"the bound on {variable.name}", node, low, domain.high)
     yield from _domain_rows(name, variable.name, domain, node, whole)
     if variable.fixed:
         if not math.isfinite(variable.value):
-            raise Fault(f"{variable.name} is fixed at {variable.value}")
-        yield Row(name, f"the fixed {variable.name}", node, variable.value, variable.value)
+            raise StatementError(f"{variable.name} is fixed at {variable.value}")
+        yield ConstraintRow(name, f"the fixed {variable.name}", node, variable.value, variable.value)
 
 
-def _domain_rows(extension: str, name: str, domain: Domain, node: Node, whole: bool) -> Iterator[Row]:
+def _domain_rows(
+    extension: str, name: str, domain: Domain, node: Node, whole: bool
+) -> Iterator[ConstraintRow]:
     for body, low, high in domain.rows(node, name, whole):
-        yield Row(extension, f"the domain of {name}", body, low, high)
+        yield ConstraintRow(extension, f"the domain of {name}", body, low, high)
 
 
-def _row(constraint: Any, name: str, reader: "_Reader") -> Iterator[Row]:
+def _row(constraint: Any, name: str, reader: "_Reader") -> Iterator[ConstraintRow]:
     label = f"constraint {printable(constraint.name)}"
     try:
         low, high = closed(constraint.lb, constraint.ub)
         if math.isnan(low) or math.isnan(high):
-            raise Fault("has a bound that is not a number")
+            raise StatementError("has a bound that is not a number")
         if (low, high) != (-math.inf, math.inf):
-            yield Row(name, label, reader.node(constraint.body), low, high)
-    except Fault as fault:
-        raise Fault(f"{label} {fault}") from None
+            yield ConstraintRow(name, label, reader.node(constraint.body), low, high)
+    except StatementError as fault:
+        raise StatementError(f"{label} {fault}") from None
 
 
 def _cost(cost: Any, reader: "_Reader") -> Node:
@@ -155,13 +157,13 @@ def _cost(cost: Any, reader: "_Reader") -> Node:
     numeric = isinstance(cost, Real) or (hasattr(cost, "is_numeric_type") and cost.is_numeric_type())
     if isinstance(cost, bool) or not numeric or (hasattr(cost, "is_indexed") and cost.is_indexed()):
         kind = quoted(cost) if isinstance(cost, str | bool) else f"a {type(cost).__name__}"
-        raise Fault(f"it must return a further cost (one expression or number) or None, not {kind}")
+        raise StatementError(f"it must return a further cost (one expression or number) or None, not {kind}")
     try:
         node = reader.node(cost)
-    except Fault as fault:
-        raise Fault(f"its cost {fault}") from None
+    except StatementError as fault:
+        raise StatementError(f"its cost {fault}") from None
     if (node.constant or 0) < 0:
-        raise Fault(f"its cost is negative: {node.constant:,.6g}. A further cost must be at least 0")
+        raise StatementError(f"its cost is negative: {node.constant:,.6g}. A further cost must be at least 0")
     return node
 
 
@@ -170,7 +172,7 @@ def _folded(node: Node) -> Node:
     if not node.args or node.args[0].constant is None or any(arg.constant is None for arg in node.args):
         return node
     if not math.isfinite(value := Tape([node]).at(np.empty((0, 1)))[0, 0]):
-        raise Fault(f"takes a {node.op} of {node.args[0].constant:g}, which has no value")
+        raise StatementError(f"takes a {node.op} of {node.args[0].constant:g}, which has no value")
     return number(value)
 
 
@@ -193,13 +195,13 @@ class _Reader:
         self._leaves: dict[tuple[str, int], Node] = {}
         self._known: dict[int, Node | None] = {}
         self._kept: list[Any] = []
-        self.rows: list[Row] = []
+        self.rows: list[ConstraintRow] = []
 
     def node(self, value: Any) -> Node:
         plain = isinstance(value, (float, int)) or not hasattr(value, "is_potentially_variable")
         if plain or not value.is_potentially_variable():
             if not math.isfinite(constant := value if plain else pyo.value(value)):
-                raise Fault(f"holds the number {constant}")
+                raise StatementError(f"holds the number {constant}")
             return number(constant)
         if (key := id(value)) not in self._known:
             self._kept.append(value)  # So that nothing else gets its id.
@@ -208,7 +210,7 @@ class _Reader:
                 self._variable(value) if value.is_variable_type() else _folded(self._operation(value))
             )
         if (node := self._known[key]) is None:
-            raise Fault("uses an Expression that holds itself: add to it with +=")
+            raise StatementError("uses an Expression that holds itself: add to it with +=")
         return node
 
     def _variable(self, variable: Any) -> Node:
@@ -216,18 +218,20 @@ class _Reader:
             return self._leaf(family, 0 if family == "t" else variable._index)
         name = printable(variable.name)
         if variable.model() is not self._model:
-            raise Fault(f"uses {name}, a variable that is not part of the model it was given")
+            raise StatementError(f"uses {name}, a variable that is not part of the model it was given")
         if variable.fixed:
             (low, high), value = closed(*variable.bounds), variable.value
             play = 0.0 if value is None else 1e-12 * abs(value)
             if value is None or value not in variable.domain or not low - play <= value <= high + play:
-                raise Fault(f"uses {name}, which is fixed at {value}, outside its bounds or its domain")
+                raise StatementError(
+                    f"uses {name}, which is fixed at {value}, outside its bounds or its domain"
+                )
             return self.node(value)
         try:
             domain = domain_of(variable)
-        except Fault as fault:
-            raise Fault(f"uses {name}, but {fault}") from None
-        node = Node("own", data=Own(name, domain.integer, domain.low, domain.high))
+        except StatementError as fault:
+            raise StatementError(f"uses {name}, but {fault}") from None
+        node = Node("own", data=AuxiliaryVariable(name, domain.integer, domain.low, domain.high))
         self.rows += _domain_rows(self._name, name, domain, node, domain.integer)
         return node
 
@@ -243,7 +247,7 @@ class _Reader:
     def _operation(self, value: Any) -> Node:
         if value.is_named_expression_type():
             if value.expr is None:
-                raise Fault(f"uses {printable(value.name)}, an Expression that was given no value")
+                raise StatementError(f"uses {printable(value.name)}, an Expression that was given no value")
             return self.node(value.expr)
         if isinstance(value, expr.Expr_ifExpression):
             return self._choice(value.args[0], *map(self.node, value.args[1:]))
@@ -261,7 +265,7 @@ class _Reader:
                 return power(args[0], args[1].constant)
             case expr.PowExpression():
                 if not _positive(args[0]):
-                    raise Fault(_VARIABLE_POWER)
+                    raise StatementError(_VARIABLE_POWER)
                 base = args[0].constant or 0
                 log = number(math.log(base)) if base > 0 else Node("log", (args[0],))
                 return Node("exp", (product(args[1], log),))
@@ -271,11 +275,11 @@ class _Reader:
                 return total([(1 / math.log(10), Node("log", (args[0],)))])
             case expr.UnaryFunctionExpression() if value.getname() in _FUNCTIONS:
                 return Node(value.getname(), (args[0],))
-        raise Fault(f"uses {value.getname()}, which SCIP cannot take: it knows {_KNOWN}")
+        raise StatementError(f"uses {value.getname()}, which SCIP cannot take: it knows {_KNOWN}")
 
     def _choice(self, test: Any, then: Node, otherwise: Node) -> Node:
         if not isinstance(test, expr.InequalityExpression | expr.EqualityExpression):
-            raise Fault("has an Expr_if whose test is not one comparison")
+            raise StatementError("has an Expr_if whose test is not one comparison")
         room = total(zip((-1.0, 1.0), map(self.node, test.args), strict=True))
         if isinstance(test, expr.EqualityExpression):
             return Node("if", (total([(-1.0, Node("abs", (room,)))]), then, otherwise))

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from sc3opt.errors import InputError
+from sc3opt.extension.deadline import collector_paused, in_time
 from sc3opt.extension.expression import Node, number, ordered, power, product, total
-from sc3opt.extension.pacing import collector_paused, in_time
 from sc3opt.problem.tree import Tree
 
 Series = dict[float, Node]
@@ -20,7 +20,7 @@ class ExtensionError(InputError):
     """An extension is faulty: its function fails or states what cannot be taken, or its cost is negative."""
 
 
-class Row(NamedTuple):
+class ConstraintRow(NamedTuple):
     """The constraint ``low <= body <= high``, with the names of its extension and of itself."""
 
     extension: str
@@ -39,7 +39,7 @@ class Row(NamedTuple):
 class Variant:
     """Constraints, and further costs by the name of their extension, on the parts of ``tree``."""
 
-    rows: tuple[Row, ...]
+    rows: tuple[ConstraintRow, ...]
     costs: tuple[tuple[str, Node], ...]
     tree: Tree
 
@@ -125,7 +125,7 @@ def added(terms: list[tuple[float, Series]], constant: float = 0.0) -> Series:
     return {exponent: factor for exponent, factor in sums.items() if factor.constant != 0}
 
 
-def sides(row: Row, body: Series) -> list[Series]:
+def sides(row: ConstraintRow, body: Series) -> list[Series]:
     """Return the one or two series that a row keeps at or below zero."""
     ends = ((-1.0, row.low), (1.0, row.high))
     return [added([(sign, body)], -sign * end) for sign, end in ends if math.isfinite(end)]

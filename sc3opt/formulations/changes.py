@@ -16,7 +16,7 @@ from pyomo.repn import generate_standard_repn
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.errors import InputError, PolicyError, UnsupportedError
 from sc3opt.extension.domains import closed
-from sc3opt.extension.slips import PLAIN, misplaced
+from sc3opt.extension.lost_statements import PLAIN, misplaced
 from sc3opt.extension.variant import factors
 from sc3opt.formulations import common
 from sc3opt.formulations.common import Model

@@ -17,9 +17,32 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from sc3opt.errors import InputError, UnsupportedError, suggestion
-from sc3opt.methods.plugins import entry_point_names, load_plugin
+from sc3opt.functions.loading import load_function
 from sc3opt.problem.instance import FEATURES, Instance
 from sc3opt.text import quoted
+
+ENTRY_POINT_GROUP = "sc3opt.methods"
+
+
+def entry_point_names() -> dict[str, str]:
+    """Return the methods that installed packages offer, each with its ``module:function``."""
+    from importlib.metadata import entry_points
+
+    return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def spelt_out(spec: str) -> str:
+    """Return an entry point as its ``module:function``, and any other method as it is."""
+    return spec if ":" in spec else entry_point_names()[spec]
+
+
+def load_plugin(spec: str) -> Callable[..., Any]:
+    """Import the function named by ``file.py:function``, ``module:function`` or an entry point."""
+    try:
+        return load_function(spelt_out(spec), "method")
+    except InputError as error:
+        raise InputError(str(error).replace(spelt_out(spec), spec, 1)) from error.__cause__
+
 
 SETTINGS = ("cost_model", "time_limit", "seed", "threads")
 # Libraries with import circles fail if two threads first import them at once. A fork gets a lock of its own.

@@ -14,6 +14,10 @@ OPTIMALITY_GAP = 1e-6
 Status = Literal["optimal", "feasible", "infeasible", "no-solution"]
 
 
+class NoProof(str):
+    """The kind of note that says why a proof is missing. It is dropped if the bound suffices after all."""
+
+
 @dataclass(frozen=True)
 class Outcome:
     """A method's answer, when it has more to say than a policy. It holds no cost: the scorer sets that.

@@ -22,7 +22,7 @@ from sc3opt.problem.usage import CycleConstraints, Usage, usage
 from sc3opt.text import counted, quoted
 
 if TYPE_CHECKING:
-    from sc3opt.extension.scoring import Verdict
+    from sc3opt.extension.scoring import VariantScore
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     terms = quantities.terms(unit_costs(instance))
     cost = total(terms)
     limits = CycleConstraints(instance, policy, quantities) if instance.has_limits else None
-    further = _verdict(instance, policy, cost_model, limits) if instance.extensions else None
+    further = _variant_score(instance, policy, cost_model, limits) if instance.extensions else None
     if further is not None:
         t = further.t
     else:
@@ -162,14 +162,14 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     return Score(instance, cost_model, policy.with_cycle(t), t, value, breakdown, broken, notes, variables)
 
 
-def _verdict(
+def _variant_score(
     instance: Instance, policy: Policy, cost_model: str, limits: CycleConstraints | None
-) -> "Verdict":
-    from sc3opt.extension.scoring import verdict
+) -> "VariantScore":
+    from sc3opt.extension.scoring import variant_score
 
     if limits is None:
-        return verdict(instance, cost_model, policy, (0.0, math.inf), (0.0, math.inf))
-    return verdict(instance, cost_model, policy, limits.window(), limits.window(TOLERANCE - 1e-12))
+        return variant_score(instance, cost_model, policy, (0.0, math.inf), (0.0, math.inf))
+    return variant_score(instance, cost_model, policy, limits.window(), limits.window(TOLERANCE - 1e-12))
 
 
 def _fitted(instance: Instance, policy: Policy) -> tuple[Policy, tuple[str, ...]]:

@@ -43,7 +43,7 @@ def test_every_model_and_limit(model, limit, resource):
         for row, integers in enumerate(zip(*rows, strict=True)):
             found = agree(instance, integers, cost_model)
             assert found == tuple(column[row] for column in together)
-            assert found == pytest.approx(evaluator._pricer.scored([*integers, 1, 1, 1][:4], None), rel=1e-7)
+            assert found == pytest.approx(evaluator._scorer.scored([*integers, 1, 1, 1][:4], None), rel=1e-7)
         agree(instance, integers, cost_model, t=found.t * 1.3)
 
 

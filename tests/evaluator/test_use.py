@@ -9,7 +9,7 @@ import pytest
 
 from sc3opt import InputError, Policy, PolicyError, score, solve
 from sc3opt.evaluator import BudgetSpent, Evaluator, core
-from sc3opt.evaluator.box import Box
+from sc3opt.evaluator.adapters import IntegerBox
 from sc3opt.generate import FAMILIES, generate
 from tests.support import example
 
@@ -184,7 +184,7 @@ def test_pymoo_keeps_the_limits_and_one_count():
 def test_the_box_holds_the_optimum_and_tells_nothing_of_single_items(family):
     for items in (1, 30):
         instance = generate(family, items)
-        box, optimum = Box(instance, "paper"), solve(instance).policy
+        box, optimum = IntegerBox(instance, "paper"), solve(instance).policy
         assert (np.concatenate(optimum.integers[: len(instance.integers)]) <= box.upper).all()
         assert all(len(set(upper)) == 1 for upper in box.integers(box.upper))
 

@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 import sc3opt
-from sc3opt.extension import cycle, own
+from sc3opt.extension import best_cycle as cycle
+from sc3opt.extension import best_variables as own
 from sc3opt.methods.mip.variants import standing
 from tests.support import example
 

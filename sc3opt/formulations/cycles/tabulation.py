@@ -10,9 +10,9 @@ import numpy as np
 
 from sc3opt.bounds.ranges import Ties, untied
 from sc3opt.errors import UnsupportedError
+from sc3opt.extension.constraints import pair_window, size_of
+from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, number, ordered, rewritten, total
-from sc3opt.extension.judge import pair_window, size_of
-from sc3opt.extension.pacing import in_time
 from sc3opt.extension.tape import Tape
 from sc3opt.extension.variant import Series, Variant, added, sides
 from sc3opt.formulations.cycles.tables import ABOVE, Tables, Terms, Values, parents

@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import MARGIN, Span
 from sc3opt.bounds.ranges import Ranges, Ties, ties_of
+from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, ordered
-from sc3opt.extension.pacing import in_time
-from sc3opt.extension.stating import add_own, add_row, row_sizes, stated
+from sc3opt.extension.to_pyomo import add_own, add_row, row_sizes, stated
 from sc3opt.extension.variant import Series, Variant, factors
 from sc3opt.formulations.common import SCALE, Model
 from sc3opt.formulations.cycles.model import PRODUCTS, Indicators, bilinear_model, multiples

@@ -6,7 +6,7 @@ from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.methods.exact.search import Point, Search, chord_bound
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
+from sc3opt.problem.result import OPTIMALITY_GAP, NoProof, Outcome
 from sc3opt.problem.scorer import score
 from sc3opt.settings import OUT_OF_TIME, Deadline, flag, positive_number
 
@@ -51,7 +51,7 @@ def exact(
         details["certificate"] = Certificate(
             instance.digest, cost_model, scored.cost, scored.policy, intervals
         )
-    return Outcome(policy, search.bound, details, () if search.finished else (OUT_OF_TIME,))
+    return Outcome(policy, search.bound, details, () if search.finished else (NoProof(OUT_OF_TIME),))
 
 
 def _fewest_intervals(points: list[Point], target: float) -> tuple[tuple[float, float], ...]:

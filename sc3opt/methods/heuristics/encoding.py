@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.evaluator.box import longest_delivery, natural_cycles
+from sc3opt.evaluator.adapters import longest_delivery, natural_cycles
 from sc3opt.problem.arrays import Floats, best_multiple, best_power_of_two, ratio
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance

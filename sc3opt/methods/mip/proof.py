@@ -16,7 +16,7 @@ from sc3opt.formulations.selection.presolve import Exhausted, TooMany
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import narrow_lots
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
+from sc3opt.problem.result import OPTIMALITY_GAP, NoProof, Outcome
 from sc3opt.problem.scorer import score
 from sc3opt.settings import OUT_OF_TIME, Deadline, positive_number
 
@@ -189,7 +189,7 @@ def prove(
         late = why == OUT_OF_TIME or deadline.passed
         note = f"{OUT_OF_TIME} before a feasible policy was found" if late else no_start(instance)
         return Outcome(None, bound, proof.details, (note,))
-    notes = (f"no proof: {why}",) if why and not proof.proven else ()
+    notes = (NoProof(f"no proof: {why}"),) if why and not proof.proven else ()
     advice = narrow_lots(instance, proof.best.t, proof.cost) if instance.has_limits else ()
     return Outcome(proof.best.policy, bound, proof.details, notes + advice)
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import sc3opt
-from sc3opt.extension import own
+from sc3opt.extension import best_variables as own
 from sc3opt.generate import generate
 from sc3opt.methods.mip import variants as extended
 from sc3opt.methods.mip.variants import cells as level

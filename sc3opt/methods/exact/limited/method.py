@@ -16,7 +16,7 @@ from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import cycle_limits, narrow_lots
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
-from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
+from sc3opt.problem.result import OPTIMALITY_GAP, NoProof, Outcome
 from sc3opt.problem.scorer import Score, score
 from sc3opt.settings import OUT_OF_TIME, Deadline
 
@@ -114,7 +114,7 @@ def exact_limited(
     closed = bound is not None and bound >= best.cost - max(gap, OPTIMALITY_GAP) * abs(best.cost)
     if certificate:
         details["certificate"] = _certificate(best, search.cells, [limit.name for limit in run.limits.shared])
-    notes = () if closed else (reason,)
+    notes = () if closed else (NoProof(reason),)
     return Outcome(best.policy, bound, details, notes + narrow_lots(instance, best.t, best.cost))
 
 

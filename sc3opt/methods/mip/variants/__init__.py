@@ -14,7 +14,7 @@ from sc3opt.bounds.relaxation import relax
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.extension import variant_of
 from sc3opt.extension.scoring import prepare_scoring, scoring_until
-from sc3opt.extension.stating import check_statable
+from sc3opt.extension.to_pyomo import check_statable
 from sc3opt.formulations.cycles.tabulation import Layout
 from sc3opt.methods.mip.proof import Infeasible, Unfinished
 from sc3opt.methods.mip.variants.cells import search_below
@@ -23,7 +23,7 @@ from sc3opt.methods.mip.variants.probes import impossible, least_cost, plain_cos
 from sc3opt.methods.mip.variants.standing import Standing
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
+from sc3opt.problem.result import OPTIMALITY_GAP, NoProof, Outcome
 from sc3opt.problem.scorer import score
 from sc3opt.settings import Deadline, positive_number
 
@@ -65,7 +65,7 @@ def extended(
         why = str(reason)
     best, bound = standing.best, standing.bound if standing.bounding else -math.inf
     proven = best is not None and bound >= best.cost - OPTIMALITY_GAP * abs(best.cost)
-    notes = () if proven else (f"no proof: {why if standing.bounding else _MAY_BE_NEGATIVE}",)
+    notes = () if proven else (NoProof(f"no proof: {why if standing.bounding else _MAY_BE_NEGATIVE}"),)
     return Outcome(
         best.policy if best else None, bound if math.isfinite(bound) else None, standing.details, notes
     )

@@ -8,9 +8,9 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension import variant_of
+from sc3opt.extension.constraints import size_of
+from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, rewritten, total
-from sc3opt.extension.judge import size_of
-from sc3opt.extension.pacing import in_time
 from sc3opt.extension.scoring import extended_costs, needs_solver
 from sc3opt.extension.tape import least
 from sc3opt.extension.variant import sides

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from sc3opt.extension import variant_of
-from sc3opt.extension.restating import relaxed
+from sc3opt.extension.to_pyomo import relaxed
 from sc3opt.extension.variant import Variant
 from sc3opt.formulations.common import Model, cost_of, policy_of
 from sc3opt.methods.mip.proof import Unfinished

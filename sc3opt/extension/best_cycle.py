@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sc3opt.errors import UnsupportedError
-from sc3opt.extension.judge import Cases
+from sc3opt.extension.constraints import FixedIntegers
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.limits import TOLERANCE
 
@@ -51,7 +51,9 @@ class Curves(NamedTuple):
         return np.sqrt(self.multiple[which] * t[:, None] + self.lead)
 
 
-def best_cycles(cases: Cases, curves: Curves, strict: Window, loose: Window, proven: bool = False) -> Floats:
+def best_cycles(
+    cases: FixedIntegers, curves: Curves, strict: Window, loose: Window, proven: bool = False
+) -> Floats:
     """Return each policy's cheapest ``t`` that keeps the variant and the other limits, or NaN if none does.
 
     Those limits allow ``strict``, and with their tolerance ``loose``. As with them, the tolerance is used
@@ -63,17 +65,19 @@ def best_cycles(cases: Cases, curves: Curves, strict: Window, loose: Window, pro
     t, cost = _best(cases, curves, *window, _STRETCH, proven)
     low, high = np.maximum(strict[0], low), np.minimum(strict[1], high)
     low = np.where(low <= high * (1 + _ROUNDING), np.minimum(low, high), low)
-    if not cases.judge.classic or len(curves.weight):
+    if not cases.evaluator.classic or len(curves.weight):
         low, high = np.maximum(low, t * (1 - 1e-6)), np.minimum(high, t * (1 + 1e-6))
     exact, exact_cost = _best(cases, curves, low, high, _ROUNDING, False)
     return np.where(exact_cost <= cost + _WORTH_STRETCHING * np.abs(cost), exact, t)
 
 
-def _best(cases: Cases, curves: Curves, low: Floats, high: Floats, stretch: float, proven: bool) -> Window:
+def _best(
+    cases: FixedIntegers, curves: Curves, low: Floats, high: Floats, stretch: float, proven: bool
+) -> Window:
     """Return the best ``t`` in a window and its cost, or NaN for both."""
     t, cost = np.full((2, len(low)), np.nan)
     todo = (low <= high) & (low < np.inf) & (high > 0)
-    if cases.judge.classic and not len(curves.weight):
+    if cases.evaluator.classic and not len(curves.weight):
         per_cycle, constant, per_length = cases.factors["classic"]
         F, G = curves.F + per_cycle, curves.G + per_length
         with np.errstate(all="ignore"):
@@ -94,7 +98,7 @@ def _best(cases: Cases, curves: Curves, low: Floats, high: Floats, stretch: floa
 
 
 def _search(
-    cases: Cases,
+    cases: FixedIntegers,
     curves: Curves,
     which: Ints,
     low: Floats,

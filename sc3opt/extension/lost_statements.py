@@ -1,4 +1,4 @@
-"""Slips after which Pyomo goes on, in silence, without something that a user has stated."""
+"""Statements that Pyomo would lose in silence, such as a constraint that is replaced or never attached."""
 
 import logging
 import sys
@@ -33,7 +33,7 @@ _lock = threading.RLock()  # Pyomo's classes are global.
 _Line = tuple[str, int]
 
 
-class Fault(Exception):
+class StatementError(Exception):
     """Something that a user's function did, in words that follow its name."""
 
 
@@ -181,20 +181,22 @@ class Watch:
             yield
 
     def check(self) -> None:
-        """Raise `Fault` if the model lacks something that was stated."""
+        """Raise `StatementError` if the model lacks something that was stated."""
         for slip in misplaced(self._model, lambda comparison: id(comparison) in self._used):
-            raise Fault(slip)
+            raise StatementError(slip)
         for component, line in self._made.values():
             if hasattr(component, "_parent") and _states(component) and self._is_lost(component):
                 kind = component.ctype.__name__
-                raise Fault(f"a {kind} was made, but is not part of the model{place(*line)}. {_ATTACH}")
+                raise StatementError(
+                    f"a {kind} was made, but is not part of the model{place(*line)}. {_ATTACH}"
+                )
         # Pyomo makes (a <= b) <= c from a <= b.
         ranges = (one for one in self._used.values() if isinstance(one, expr.RangedExpression))
         halves = {pair for one in ranges for pair in pairwise(map(id, one.args))}
         for comparison, line in self._comparisons:
             unused = id(comparison) not in self._used and tuple(map(id, comparison.args)) not in halves
             if unused and self._concerns_model(comparison):
-                raise Fault(f"{printable(str(comparison)[:100])}{place(*line)} {_BARE}")
+                raise StatementError(f"{printable(str(comparison)[:100])}{place(*line)} {_BARE}")
 
     def _is_lost(self, component: Any) -> bool:
         if (root := _root(component)) is self._model or id(root) in self._deleted:
@@ -220,7 +222,9 @@ class Watch:
     def _on_parameter(self, parameter: Any, value: Any, *_: Any, **__: Any) -> None:
         if _varies(value) and self._concerns_model(value):
             name = printable(parameter.parent_component().name)
-            raise Fault(f"model.{name} is a Param, so it cannot hold a variable: use a pyo.Expression")
+            raise StatementError(
+                f"model.{name} is a Param, so it cannot hold a variable: use a pyo.Expression"
+            )
 
     def _on_choice(self, _: Any, args: tuple[Any, ...]) -> None:
         self._used[id(args[0])] = args[0]
@@ -231,11 +235,11 @@ class Watch:
 
     def _on_clone(self, block: Any, *_: Any, **__: Any) -> None:
         if block is self._model:
-            raise Fault("what is stated on a clone of the model would be lost: use the model itself")
+            raise StatementError("what is stated on a clone of the model would be lost: use the model itself")
 
     def _on_deletion(self, block: Any, name_or_object: Any) -> None:
         if id(component := block.component(name_or_object)) in self._given:
-            raise Fault(f"model.{component.name} is part of every policy, and cannot be deleted")
+            raise StatementError(f"model.{component.name} is part of every policy, and cannot be deleted")
         self._deleted[id(component)] = component
 
     def _on_assignment(self, block: Any, name: str, value: Any) -> bool:
@@ -247,11 +251,11 @@ class Watch:
         if (root := _root(block)) is not self._model and isinstance(root, pyo.Model):
             return False
         if bare:
-            raise Fault(f"{_path(block, name)} {_BARE}")
+            raise StatementError(f"{_path(block, name)} {_BARE}")
         assert old is not None
         new = isinstance(value, Component) and value.parent_block() is None
         if new or old.ctype not in (pyo.Param, pyo.Expression):
-            raise Fault(
+            raise StatementError(
                 f"{_path(block, name)} exists already: choose another name, or use a pyo.ConstraintList"
             )
         if old.ctype is pyo.Param and isinstance(value, expr.NumericValue) and not _varies(value):

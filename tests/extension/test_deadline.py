@@ -7,7 +7,7 @@ import pytest
 
 import sc3opt
 from sc3opt.extension import variant_of
-from sc3opt.extension.pacing import STRIDE
+from sc3opt.extension.deadline import STRIDE
 from sc3opt.extension.scoring import scoring_until
 from sc3opt.formulations.cycles.tabulation import Layout
 from sc3opt.settings import OUT_OF_TIME, Deadline

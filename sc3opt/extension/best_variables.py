@@ -8,12 +8,11 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from sc3opt.errors import UnsupportedError
-from sc3opt.extension.cycle import Curves
+from sc3opt.extension.best_cycle import Curves
+from sc3opt.extension.constraints import value_of
 from sc3opt.extension.expression import Node, ordered, rewritten
-from sc3opt.extension.judge import value_of
-from sc3opt.extension.restating import Rescaled
-from sc3opt.extension.stating import add_own, add_row, check_statable, row_sizes, stated
 from sc3opt.extension.tape import Tape
+from sc3opt.extension.to_pyomo import Rescaled, add_own, add_row, check_statable, row_sizes, stated
 from sc3opt.extension.variant import ExtensionError
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.policy import INTEGERS
@@ -70,8 +69,8 @@ def best_own(
         if varies[row.body] and not add_row(model.rows, row, made[row.body], size, 0.0):
             return None
     cost = curve.F[0] / unit / model.t + curve.G[0] * unit * model.t
-    for price, multiple, lead in zip(curve.weight, curve.multiple[0], curve.lead, strict=True):
-        cost += price * (multiple * unit * model.t + lead) ** 0.5
+    for weight, multiple, lead in zip(curve.weight, curve.multiple[0], curve.lead, strict=True):
+        cost += weight * (multiple * unit * model.t + lead) ** 0.5
     scale = _SCALE / (curve.F[0] / unit + abs(curve.G[0]) * unit)
     model.objective = pyo.Objective(expr=scale * (cost + sum(made[node] for _, node in variant.costs)))
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, number, slope, total
-from sc3opt.extension.pacing import in_time
 from sc3opt.extension.tape import Tape
 from sc3opt.extension.variant import Variant, added, factors, sides
 from sc3opt.problem.arrays import Flags, Floats, Ints
@@ -18,7 +18,7 @@ from sc3opt.problem.tree import Tree
 _CLASSIC = (-1.0, 0.0, 1.0)
 
 
-class Judge:
+class ConstraintEvaluator:
     """Sorts each side of each constraint by how it depends on ``t``.
 
     A *plain* side does not, and may be passed by `TOLERANCE` of the size of its terms. A *pair* has two
@@ -64,22 +64,22 @@ class Judge:
             own[n] if n.op == "own" else offsets[n.data[0]] + n.data[1] for n in self._factors.inputs
         ]
 
-    def given(self, integers: Sequence[Any], own: Any = None) -> "Cases":
+    def given(self, integers: Sequence[Any], own: Any = None) -> "FixedIntegers":
         """Fill in the four integers and the variant's own variables, each with a row per policy."""
         columns = np.hstack([*integers, *([] if own is None else [own])], dtype=np.float64)
         factors = self._factors.at(columns[:, self._columns].T)
-        return Cases(self, {name: factors[place] for name, place in self.places.items()})
+        return FixedIntegers(self, {name: factors[place] for name, place in self.places.items()})
 
 
-class Cases:
+class FixedIntegers:
     """A variant with everything but ``t`` filled in. ``which`` picks a policy for each value of ``t``."""
 
-    def __init__(self, judge: Judge, factors: Mapping[str, Floats]) -> None:
-        self.judge, self.factors = judge, factors
+    def __init__(self, evaluator: ConstraintEvaluator, factors: Mapping[str, Floats]) -> None:
+        self.evaluator, self.factors = evaluator, factors
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
-        return pair_window(self.factors["lower"], self.factors["higher"], self.judge.steps)
+        return pair_window(self.factors["lower"], self.factors["higher"], self.evaluator.steps)
 
     @cached_property
     def _plain_excess(self) -> Floats:
@@ -96,11 +96,13 @@ class Cases:
 
     def at(self, name: str, which: Ints | slice, t: Floats) -> Floats:
         """Evaluate the ``cost``, the ``rest``, or what is ``shown``: each row's body and each cost."""
-        return self.judge.tapes[name].at(self._inputs(name, which, t))
+        return self.evaluator.tapes[name].at(self._inputs(name, which, t))
 
     def over(self, name: str, which: Ints | slice, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Enclose the same, or the cost's ``slope``, for ``t`` from ``low`` to ``high``."""
-        return self.judge.tapes[name].over(self._inputs(name, which, low), self._inputs(name, which, high))
+        return self.evaluator.tapes[name].over(
+            self._inputs(name, which, low), self._inputs(name, which, high)
+        )
 
     def possible(self, which: Ints, low: Floats, high: Floats) -> Flags:
         """Say whether the rest may hold somewhere from ``low`` to ``high``."""
@@ -113,13 +115,13 @@ class Cases:
         with np.errstate(all="ignore"):
             pairs = np.where(low > late, 1 - t / low, np.where(high < early, 1 - high / t, 0.0))
             rest = np.empty((0, len(t)))
-            if not self.judge.classic:
+            if not self.evaluator.classic:
                 least = self.over("rest", slice(None), early, late)[0]
                 rest = np.where(least <= 0, 0.0, least / (1 + least))
         return np.nan_to_num(np.vstack([self._plain_excess, pairs, rest]), nan=1.0, posinf=1.0)
 
     def _inputs(self, name: str, which: Ints | slice, t: Floats) -> Floats:
-        return np.where(self.judge.timed[name][:, None], t, self.factors[name][:, which])
+        return np.where(self.evaluator.timed[name][:, None], t, self.factors[name][:, which])
 
 
 def pair_window(a: Floats, b: Floats, step: Any) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from sc3opt.extension.expression import Node, number, ordered, rewritten, total
 from sc3opt.extension.tape import least
-from sc3opt.extension.variant import Row, Variant
+from sc3opt.extension.variant import ConstraintRow, Variant
 from sc3opt.problem.limits import TOLERANCE
 
 
@@ -49,7 +49,8 @@ def eliminated(variant: Variant) -> Variant:
     ]
     homes = {node: name for name, root in _named(variant) for node in ordered([root]) if node.op == "own"}
     rows += [
-        Row(homes[v], f"variable {v.data.name}", value, -math.inf, v.data.high) for v, value in values.items()
+        ConstraintRow(homes[v], f"variable {v.data.name}", value, -math.inf, v.data.high)
+        for v, value in values.items()
     ]
     return Variant(tuple(rows), tuple((name, made[cost]) for name, cost in variant.costs), variant.tree)
 

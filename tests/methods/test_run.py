@@ -6,6 +6,7 @@ import pytest
 
 from sc3opt import InputError, Outcome, Policy, PolicyError, score, solve
 from sc3opt.methods.registry import Method, resolve
+from sc3opt.problem.result import NoProof
 from sc3opt.settings import OUT_OF_TIME
 from tests.support import example
 
@@ -60,7 +61,7 @@ def test_no_note_contradicts_the_status():
     def outcome(policy, proves=True, **more):
         return solve(KIM, Method("mine", lambda instance: Outcome(policy, **more), proves=proves))
 
-    notes = ("no proof: out of time", OUT_OF_TIME, "the fixed lots cause this cost")
+    notes = (NoProof("in any words"), NoProof(OUT_OF_TIME), "no proof is needed that the lots cause this")
     assert outcome(BEST, lower_bound=COST, notes=notes).notes == notes[2:]
     assert outcome(BEST, lower_bound=COST / 2, notes=notes).notes == notes
     assert outcome(None, infeasible=True, lower_bound=5.0).lower_bound is None

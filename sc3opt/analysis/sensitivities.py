@@ -131,11 +131,12 @@ class Parameter:
         before = getattr(instance, self.name)
         column = np.array(before)
         column[self._chosen] = values
+        changes: dict[str, Any] = {self.name: column}
         if self.name in ("demand", "demand_sd") and (split := getattr(instance, f"retailer_{self.name}")):
             # The retailers keep their shares, which decide how far their swings cancel upstream.
             shares = {name: ratio(own, before, 1 / len(split)) * column for name, own in split.items()}
-            return instance.replace(**{f"retailer_{self.name}": shares})
-        return instance.replace(**{self.name: column})
+            changes = {f"retailer_{self.name}": shares}
+        return instance.replace(**changes)
 
 
 def find_parameter(

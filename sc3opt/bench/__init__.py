@@ -19,8 +19,7 @@ if TYPE_CHECKING:
         load_traces,
     )
     from sc3opt.bench.runner import run_study
-    from sc3opt.bench.specs import MethodSpec
-    from sc3opt.bench.study import Generated, Study
+    from sc3opt.bench.study import Generated, MethodSpec, Study
     from sc3opt.bench.study_file import read_study
     from sc3opt.bench.tuning import rank_settings
 
@@ -44,8 +43,7 @@ _HOMES = {
     "merge": ("merge_results",),
     "results": ("factors", "load_details", "load_policy", "load_results", "load_sessions", "load_traces"),
     "runner": ("run_study",),
-    "specs": ("MethodSpec",),
-    "study": ("Generated", "Study"),
+    "study": ("Generated", "MethodSpec", "Study"),
     "study_file": ("read_study",),
     "tuning": ("rank_settings",),
 }

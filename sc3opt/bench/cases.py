@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from sc3opt.bench.checks import Faults
+from sc3opt.bench.outputs import OUTPUTS, STORE
 from sc3opt.bench.progress import SILENCE, Progress
-from sc3opt.bench.schema import OUTPUTS, STORE
 from sc3opt.bench.study import Generated, Study
 from sc3opt.bench.study_file import is_study
 from sc3opt.errors import InputError
@@ -54,7 +54,7 @@ class Case:
         return self.content if isinstance(self.content, Instance) else self.content()
 
 
-class Cases:
+class CaseList:
     """A study's instances, in order. They are listed in a temporary database, as there may be millions."""
 
     def __init__(self, study: Study, faults: Faults) -> None:
@@ -205,9 +205,9 @@ def _decoded(name: bytes) -> str:
     return name.decode(errors="surrogatepass")
 
 
-def collect_cases(study: Study, faults: Faults, progress: Progress = SILENCE) -> Cases:
+def collect_cases(study: Study, faults: Faults, progress: Progress = SILENCE) -> CaseList:
     """Load every instance once; what is wrong with any of them goes to ``faults``."""
-    cases = Cases(study, faults)
+    cases = CaseList(study, faults)
     checking = partial(progress.through, "instances checked")
     for number, (source, held_out) in enumerate(study.sources, start=1):
         add = partial(cases.add, held_out)

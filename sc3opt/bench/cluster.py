@@ -19,7 +19,7 @@ from sc3opt.text import quoted
 
 _CONNECT_SECONDS = 10
 _QUEUED_PER_THREAD = 4  # Enough that no worker waits, and few enough that instances do not pile up.
-_CENSUS_SECONDS = 2
+_POLL_SECONDS = 2
 
 
 class Cluster:
@@ -40,15 +40,15 @@ class Cluster:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
         self._address, self._say, self._bench = address, say, secrets.token_hex(8)
         self._machines: dict[str, str] = {}
-        self._flying: dict[Any, tuple[Run, Instance]] = {}
+        self._pending: dict[Any, tuple[Run, Instance]] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
         with suppress(Exception):  # Workers that cannot be told clean up by themselves a little later.
-            self._client.cancel(list(self._flying))
-            self._client.run(remote.leave, self._bench, on_error="ignore", callback_timeout=5)
+            self._client.cancel(list(self._pending))
+            self._client.run(remote.release, self._bench, on_error="ignore", callback_timeout=5)
         self._client.close()
 
     def hardware(self) -> dict[str, str]:
@@ -63,28 +63,28 @@ class Cluster:
             for program, paths in files.items()
         }
         waiting, finished = enumerate(runs), SimpleQueue[Any]()
-        flying = self._flying
+        pending = self._pending
         threads, counted = -1, -float("inf")
         while True:
-            if time.monotonic() > counted + _CENSUS_SECONDS:
+            if time.monotonic() > counted + _POLL_SECONDS:
                 threads, counted = self._count_threads(threads), time.monotonic()
-            room = _QUEUED_PER_THREAD * max(threads, 1) - len(flying)
+            room = _QUEUED_PER_THREAD * max(threads, 1) - len(pending)
             for position, run in islice(waiting, max(room, 0)):
                 instance = run.case.instance()
-                parcel = remote.Parcel(self._bench, run.job, instance, copies.get(run.job.program, {}))
+                task = remote.RemoteRun(self._bench, run.job, instance, copies.get(run.job.program, {}))
                 future = self._client.submit(
-                    remote.execute, parcel, key=f"sc3opt-{self._bench}{run.key}", priority=-position
+                    remote.execute, task, key=f"sc3opt-{self._bench}{run.key}", priority=-position
                 )
-                flying[future] = run, instance
+                pending[future] = run, instance
                 future.add_done_callback(finished.put)
-            if not flying:
+            if not pending:
                 return
             with suppress(Empty):
-                future = finished.get(timeout=_CENSUS_SECONDS)
+                future = finished.get(timeout=_POLL_SECONDS)
                 if (reply := self._reply(future)) is None:
                     future.add_done_callback(finished.put)
                     continue
-                run, instance = flying.pop(future)
+                run, instance = pending.pop(future)
                 future.release()
                 if reply.status != LOST:
                     record(run, instance, reply)
@@ -112,7 +112,7 @@ class Cluster:
         from distributed import KilledWorker
 
         try:
-            reply, machine = future.result(timeout=_CENSUS_SECONDS)
+            reply, machine = future.result(timeout=_POLL_SECONDS)
         except TimeoutError:
             return None
         except KilledWorker:

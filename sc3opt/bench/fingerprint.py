@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from sc3opt.functions.hashing import hash_files
 from sc3opt.functions.loading import split_spec
-from sc3opt.functions.sources import closure, hash_files, imports, installed, is_own, top
+from sc3opt.functions.origin import closure, imports, installed, is_own, top
 from sc3opt.methods.registry import BUILT_IN, spelt_out
 
 # These decide which method is called, not what it computes; a new registry line must not rerun the rest.

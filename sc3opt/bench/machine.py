@@ -1,9 +1,12 @@
-"""Telling a fault of the machine from a method's. It stops the bench, and is never stored as a run."""
+"""What stops a bench from outside: a fault of the machine, or a signal. Neither is stored as a run."""
 
 import errno
+import os
 import shutil
+import signal
 import sqlite3
 import tempfile
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -104,3 +107,32 @@ def machine_faults() -> Iterator[None]:
         raise
     except sqlite3.OperationalError as error:  # The store explains its own errors.
         raise machine_error(f"a temporary file cannot be used ({error}): {_DISK}") from error
+
+
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@contextmanager
+def signals_as_interrupts() -> Iterator[None]:
+    """Treat SIGTERM and SIGHUP as Ctrl-C within the block; once that has unwound, they take their course.
+
+    A signal that the caller handles or ignores is left alone, as all are outside the main thread.
+    """
+    received: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:  # Another must not break off the tidying.
+            raise KeyboardInterrupt
+
+    main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in _ENDINGS if main and signal.getsignal(number) is signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            os.kill(os.getpid(), received[0])

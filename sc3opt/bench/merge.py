@@ -11,11 +11,9 @@ from sqlite3 import Connection
 from typing import TYPE_CHECKING, Any
 
 from sc3opt.bench.checks import several
-from sc3opt.bench.machine import machine_faults
-from sc3opt.bench.outputs import remove_outputs
-from sc3opt.bench.schema import STORE
-from sc3opt.bench.signals import tidy_ending
-from sc3opt.bench.store import check_folder, explained, missing_log, reading, sole_use, writing
+from sc3opt.bench.machine import machine_faults, signals_as_interrupts
+from sc3opt.bench.outputs import STORE, remove_outputs
+from sc3opt.bench.store import check_folder, exclusive_lock, explained, missing_log, reading, writing
 from sc3opt.bench.verdict import FAILURES
 from sc3opt.errors import InputError
 from sc3opt.text import quoted
@@ -75,12 +73,12 @@ def merge(
             if warning:
                 say(warning)
     sources.pop(out.resolve(), None)
-    with tidy_ending(), machine_faults(), sole_use(out, say):
+    with signals_as_interrupts(), machine_faults(), exclusive_lock(out, say):
         with writing(out) as store, store.database as target:
             target.execute("BEGIN IMMEDIATE")
-            runs = _Runs(target, out)
+            runs = _MergedRuns(target, out)
             shown = {folder: runs.add(folder) for folder in sources.values()}
-            plan = _Plan(say, runs.better)
+            plan = _MergedPlan(say, runs.better)
             for folder, rows in {out: runs.still_shown(), **shown}.items():
                 plan.add(folder, rows)
             target.execute("DELETE FROM plan")
@@ -108,7 +106,7 @@ def _insert(database: Connection, how: str, row: _Row) -> int | None:
     return database.execute(query, tuple(row.values())).lastrowid
 
 
-class _Runs:
+class _MergedRuns:
     """The merged store's runs. Of two that stand for the same, it decides which counts."""
 
     def __init__(self, target: Connection, out: Path) -> None:
@@ -247,7 +245,7 @@ def _told(run: _Row) -> str:
     return str(run["status"]) + ("" if run["cost"] is None else f" at {run['cost']:.10g}")
 
 
-class _Plan:
+class _MergedPlan:
     """The rows to show. A label stands for one method, and a name for one instance."""
 
     def __init__(self, say: Callable[[str], None], better: Callable[[_Row, _Row], bool]) -> None:

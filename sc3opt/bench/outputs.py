@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from sc3opt.bench.schema import OUTPUTS
 from sc3opt.errors import InputError
 
+STORE = "store.sqlite"
+OUTPUTS = ("results.csv", "traces.csv", "report.html", "figures", "tables")
 RECORD = "tables/.written"
 """Lists the report's files, whose names depend on the factors."""
 ALL_TABLES = "tables/all.tex"

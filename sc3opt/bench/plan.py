@@ -1,4 +1,4 @@
-"""From a study to its runs, with every mistake found first."""
+"""From a study to its runs. Every mistake is found first: each method is loaded and checked in a child."""
 
 import hashlib
 import math
@@ -8,21 +8,21 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
-from sc3opt.bench.cases import Case, Cases, collect_cases
+from sc3opt.bench.cases import Case, CaseList, collect_cases
 from sc3opt.bench.checks import MEMORY_LIMIT, Faults, canonical
 from sc3opt.bench.fingerprint import fingerprint
-from sc3opt.bench.isolation.messages import Job, Program, Reply
-from sc3opt.bench.isolation.pool import Pool
-from sc3opt.bench.probing import load_programs, program_of
-from sc3opt.bench.programs.imported import NO_POLICY, read_replies
+from sc3opt.bench.isolation.messages import COMPILE_SECONDS, Job, Program, Reply
+from sc3opt.bench.isolation.pool import Pool, in_parallel, load
+from sc3opt.bench.programs.policies import NO_POLICY, read_replies
 from sc3opt.bench.progress import SILENCE, Progress
-from sc3opt.bench.specs import MethodSpec
-from sc3opt.bench.study import Study
+from sc3opt.bench.study import MethodSpec, Study
 from sc3opt.errors import InputError
+from sc3opt.functions.shipping import import_name, ship
+from sc3opt.methods.registry import BUILT_IN
 from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
 
-MOST_RUNS = 5_000_000
+_MOST_RUNS = 5_000_000
 _MOST_LISTED = 50_000  # The runs of a larger study are worked out each time that they are gone through.
 
 
@@ -52,7 +52,7 @@ Record = Callable[[Run, Instance, Reply], None]
 
 
 @dataclass
-class Series:
+class RunSeries:
     """The runs of one setting of a method, repeat by repeat. ``job`` is that of the first repeat.
 
     Attributes
@@ -63,7 +63,7 @@ class Series:
         Whether it is run only on the instances whose reference it is.
     """
 
-    cases: Cases
+    cases: CaseList
     label: str
     job: Job
     repeats: int = 1
@@ -105,11 +105,11 @@ class Plan:
         By the label of each setting of a grid, its runs on the held-out set. Only the best one's are made.
     """
 
-    cases: Cases
-    references: list[Series] = field(default_factory=list)
-    methods: list[Series | list[Run]] = field(default_factory=list)
+    cases: CaseList
+    references: list[RunSeries] = field(default_factory=list)
+    methods: list[RunSeries | list[Run]] = field(default_factory=list)
     files: dict[Program, dict[str, str]] = field(default_factory=dict)
-    candidates: dict[str, Series] = field(default_factory=dict)
+    candidates: dict[str, RunSeries] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -118,14 +118,14 @@ class Plan:
         return chain(*self.references, *self.methods)
 
     @property
-    def series(self) -> list[Series]:
+    def series(self) -> list[RunSeries]:
         """The methods whose runs are made here."""
-        return [runs for runs in self.methods if isinstance(runs, Series)]
+        return [runs for runs in self.methods if isinstance(runs, RunSeries)]
 
     @property
     def count(self) -> int:
         """The number of the methods' runs, without the candidates."""
-        return sum(runs.count if isinstance(runs, Series) else len(runs) for runs in self.methods)
+        return sum(runs.count if isinstance(runs, RunSeries) else len(runs) for runs in self.methods)
 
     @property
     def count_undecided(self) -> int:
@@ -166,7 +166,7 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None, progress
     for spec in study.methods:
         with faults.at(f"method {spec.label}"):
             if spec.policies is None:
-                programs[spec.label] = program_of(spec, study.import_time_limit, threads)
+                programs[spec.label] = _program_of(spec, study.import_time_limit, threads)
             else:
                 imported[spec.label] = list(_imported(spec, study, plan))
     used = [(programs[s.label], each) for s in study.methods if s.label in programs for each in s.settings()]
@@ -175,12 +175,12 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None, progress
     plan.files = {program: dict(reply.files) for program, reply in loaded.items()}
 
     for name in sorted(cases.reference_methods):
-        program = program_of(MethodSpec(name), study.import_time_limit, threads)
+        program = _program_of(MethodSpec(name), study.import_time_limit, threads)
         # A reference is loaded only if a run of it is missing: resuming should not wait for a solver.
         code = loaded[program].code if program in loaded else fingerprint(name).code
         limits = (study.reference_time_limit, max(study.memory_limit, MEMORY_LIMIT))
         proof = Job(program, code, {}, study.cost_model, 0, *limits)
-        plan.references.append(Series(cases, name, proof, reference=True))
+        plan.references.append(RunSeries(cases, name, proof, reference=True))
     for spec in study.methods:
         if spec.label in imported:
             plan.methods.append(imported[spec.label])
@@ -197,7 +197,7 @@ def _add_runs(plan: Plan, study: Study, spec: MethodSpec, program: Program, code
     limits = (spec.time_limit or study.time_limit, study.memory_limit, warm_up, study.max_evaluations)
     for setting in spec.settings():
         job = Job(program, code, setting.parameters, study.cost_model, study.seed, *limits)
-        runs = Series(plan.cases, setting.label, job, study.repeats, grid)
+        runs = RunSeries(plan.cases, setting.label, job, study.repeats, grid)
         if grid and plan.cases.held_out:
             plan.candidates[setting.label] = replace(runs, held_out=True)
             runs.held_out = False
@@ -229,8 +229,10 @@ def _imported(spec: MethodSpec, study: Study, plan: Plan) -> Iterator[Run]:
 
 def _check_size(instances: int, study: Study) -> None:
     settings = sum(math.prod(map(len, spec.grid.values())) for spec in study.methods)
-    if (runs := instances * max(settings, 1) * study.repeats) > MOST_RUNS:
-        raise InputError(f"the study has {runs:,} runs, but one folder takes at most {MOST_RUNS:,}: split it")
+    if (runs := instances * max(settings, 1) * study.repeats) > _MOST_RUNS:
+        raise InputError(
+            f"the study has {runs:,} runs, but one folder takes at most {_MOST_RUNS:,}: split it"
+        )
 
 
 def run_key(digest: str, job: Job) -> str:
@@ -238,3 +240,57 @@ def run_key(digest: str, job: Job) -> str:
     settings: list[object] = [job.cost_model, job.seed, job.time_limit, job.memory_limit, job.warm_up]
     settings += [] if job.max_evaluations is None else [job.max_evaluations]
     return hashlib.sha256(canonical([digest, job.code, job.parameters, *settings]).encode()).hexdigest()[:32]
+
+
+def _program_of(spec: MethodSpec, import_time_limit: float, threads: int | None) -> Program:
+    """Return what a child must load. A function is taken as it stands now, with all that it uses."""
+    common = (str(spec.folder), import_time_limit, threads)
+    if spec.command is not None:
+        return Program(spec.command[0], *common, command=tuple(spec.command))
+    if callable(spec.method):
+        # No folder is searched first: it could hold another module of the same name.
+        if name := import_name(spec.method):
+            return Program(name, "", import_time_limit, threads)
+        return Program(spec.label, "", import_time_limit, threads, function=ship(spec.method))
+    if spec.method in BUILT_IN:
+        return Program(spec.method, str(Path.cwd()), COMPILE_SECONDS, threads)
+    return Program(spec.method, *common)
+
+
+def load_programs(
+    used: list[tuple[Program, MethodSpec]], memory: float, pool: Pool, jobs: int, faults: Faults
+) -> dict[Program, Reply]:
+    """Load each program once, and check it with the parameters of each of its specs."""
+    specs: dict[Program, list[MethodSpec]] = defaultdict(list)
+    for program, spec in used:
+        specs[program].append(spec)
+    loaded: dict[Program, Reply] = {}
+    found = {program: Faults() for program in specs}
+
+    def probe(program: Program) -> None:
+        with found[program].at():
+            loaded[program] = _probe(pool, program, specs[program], memory, found[program])
+
+    in_parallel(probe, list(specs), jobs, pool)
+    faults += [line for lines in found.values() for line in lines]
+    return loaded
+
+
+def _probe(pool: Pool, program: Program, specs: list[MethodSpec], memory: float, faults: Faults) -> Reply:
+    with pool.worker(program) as worker:
+        loaded = load(worker, memory)
+        if loaded.status != "ready":
+            raise InputError(loaded.message)
+        if (held := worker.memory(fresh=True)) > memory:
+            raise InputError(
+                f"method {program.target} holds {held:,.0f} MB once it is loaded, more than the memory "
+                f"limit of {memory:,.0f} MB"
+            )
+        for spec in specs:
+            if worker.alive and (spec.parameters or not program.built_in):
+                request = ("check", spec.parameters)
+                reply = worker.ask(request, program.import_time_limit, max(memory, MEMORY_LIMIT))
+                if reply.status != "ready":
+                    named = reply.message.startswith("method ")
+                    faults.append(reply.message if named else f"method {spec.label}: {reply.message}")
+    return loaded

@@ -16,12 +16,12 @@ from sc3opt.errors import InputError
 from sc3opt.functions.loading import split_spec
 from sc3opt.problem.instance import Instance
 
-IDLE_SECONDS = 10.0
-"""A bench that was killed cannot say goodbye, so its children go after this long without work."""
+_IDLE_SECONDS = 10.0
+"""A bench that was killed cannot call `release`, so its children end after this long without work."""
 
 
 @dataclass(frozen=True)
-class Parcel:
+class RemoteRun:
     """All that a worker needs for a run, so that one which joins late needs no setting up."""
 
     bench: str
@@ -31,7 +31,7 @@ class Parcel:
 
 
 @dataclass
-class _Guest:
+class _Workspace:
     """What one bench keeps on this worker."""
 
     folder: Path
@@ -40,63 +40,63 @@ class _Guest:
     last_used: float = 0.0
 
 
-_guests: dict[str, _Guest] = {}
+_workspaces: dict[str, _Workspace] = {}
 _lock = threading.RLock()
 
 
-def execute(parcel: Parcel) -> tuple[Reply, str]:
+def execute(task: RemoteRun) -> tuple[Reply, str]:
     """Make a run, and describe the machine that made it."""
     from distributed import get_worker
 
     worker = get_worker()
     with _lock:
-        if parcel.bench not in _guests:
+        if task.bench not in _workspaces:
             folder = Path(tempfile.mkdtemp(prefix="sc3opt-", dir=worker.local_directory))
-            _guests[parcel.bench] = _Guest(folder)
-            threading.Thread(target=_leave_when_idle, args=(parcel.bench,), daemon=True).start()
-        guest = _guests[parcel.bench]
-        guest.running += 1
+            _workspaces[task.bench] = _Workspace(folder)
+            threading.Thread(target=_release_when_idle, args=(task.bench,), daemon=True).start()
+        workspace = _workspaces[task.bench]
+        workspace.running += 1
     try:
         with _lock:
-            job = _unpacked(parcel, guest.folder)
-        reply = guest.pool.run(job, parcel.instance, _abandoned(worker))
+            job = _unpacked(task, workspace.folder)
+        reply = workspace.pool.run(job, task.instance, _abandoned(worker))
         if reply.status == UNLOADABLE:
             raise InputError(f"on the Dask worker {worker.name}: {reply.message}")
         return reply, _machine()
     finally:
         with _lock:
-            guest.running -= 1
-            guest.last_used = time.monotonic()
+            workspace.running -= 1
+            workspace.last_used = time.monotonic()
 
 
-def leave(bench: str) -> None:
+def release(bench: str) -> None:
     """End a bench's children, and delete its files."""
     with _lock:
-        guest = _guests.pop(bench, None)
-    if guest is not None:
-        guest.pool.close()
-        shutil.rmtree(guest.folder, ignore_errors=True)
+        workspace = _workspaces.pop(bench, None)
+    if workspace is not None:
+        workspace.pool.close()
+        shutil.rmtree(workspace.folder, ignore_errors=True)
 
 
-def _leave_when_idle(bench: str) -> None:
+def _release_when_idle(bench: str) -> None:
     while True:
         time.sleep(1)
         with _lock:
-            if (guest := _guests.get(bench)) is None:
+            if (workspace := _workspaces.get(bench)) is None:
                 return
-            if not guest.running and time.monotonic() > guest.last_used + IDLE_SECONDS:
-                return leave(bench)
+            if not workspace.running and time.monotonic() > workspace.last_used + _IDLE_SECONDS:
+                return release(bench)
 
 
-def _unpacked(parcel: Parcel, root: Path) -> Job:
+def _unpacked(task: RemoteRun, root: Path) -> Job:
     """Point the job at this worker's copy of its files. The client's folders need not exist here."""
-    job, target = parcel.job, parcel.job.program.target
+    job, target = task.job, task.job.program.target
     # A command may reach its files through "..".
-    depth = max((Path(place).parts.count("..") for place in parcel.files), default=0)
+    depth = max((Path(place).parts.count("..") for place in task.files), default=0)
     folder = root.joinpath(job.code[:16], *["in"] * depth)
     if not folder.exists():
         folder.mkdir(parents=True)
-        for place, content in parcel.files.items():
+        for place, content in task.files.items():
             (folder / place).parent.mkdir(parents=True, exist_ok=True)
             (folder / place).write_bytes(content)
             (folder / place).chmod(0o700)

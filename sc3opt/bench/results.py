@@ -1,4 +1,4 @@
-"""Reading a folder of results."""
+"""Reading a folder of results, and what the runs on an instance say about its optimum and each other."""
 
 import json
 import zlib
@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from sqlite3 import Connection
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from sc3opt.bench.isolation.messages import unpack
-from sc3opt.bench.references import with_references
 from sc3opt.bench.store import reading
 from sc3opt.errors import InputError
 from sc3opt.files import write_table
 from sc3opt.problem.policy import Policy
+from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import quoted
 
 COLUMNS: dict[str, Any] = {
@@ -55,7 +55,7 @@ COLUMNS: dict[str, Any] = {
     "held_out": bool,
 }
 """The instances' tags follow these, a column each."""
-TRACE_COLUMNS = ("instance", "method", "repeat", "evaluations", "seconds", "cost", "gap", "run")
+_TRACE_COLUMNS = ("instance", "method", "repeat", "evaluations", "seconds", "cost", "gap", "run")
 
 _COUNTS = ("evaluations", "max_evaluations")
 _CURRENT = """
@@ -112,7 +112,7 @@ class Results:
         traces = runs[["instance", "method", "repeat", "run", "reference"]].take(rows).reset_index(drop=True)
         traces[["evaluations", "seconds", "cost"]] = points
         traces["gap"] = traces["cost"] / traces["reference"].where(traces["reference"] > 0) - 1
-        return traces[list(TRACE_COLUMNS)]
+        return traces[list(_TRACE_COLUMNS)]
 
     def write(self, folder: Path) -> None:
         """Write results.csv and traces.csv, with empty cells for what is not known."""
@@ -158,7 +158,7 @@ def load(folder: str | Path, traces: bool = True) -> Results:
         (unfinished,) = database.execute(_UNFINISHED).fetchone()
         sessions = _sessions(database)
     types = COLUMNS | {"best_known": float, "convex_bound": float}
-    runs = with_references(runs.astype({name: kind for name, kind in types.items() if name in runs}))
+    runs = _with_references(runs.astype({name: kind for name, kind in types.items() if name in runs}))
     return Results(runs, unfinished, sessions)
 
 
@@ -219,3 +219,51 @@ def _stored(folder: str | Path, run: str, columns: str) -> tuple[Any, ...]:
     if row is None:
         raise InputError(f"{folder}: there is no run {quoted(run)}: take one from the results' column run")
     return tuple(row)
+
+
+_ROUNDING = 1e-12
+
+
+def _with_references(runs: pd.DataFrame) -> pd.DataFrame:
+    """Add ``reference``, ``reference_kind``, ``gap`` and ``bound_violation``, and demote false proofs.
+
+    Parameters
+    ----------
+    runs
+        With ``cost_model``, ``digest``, ``status``, ``trusted``, ``cost``, ``lower_bound``, ``message``,
+        ``best_known`` (the lowest cost ever scored on the instance) and ``convex_bound``.
+    """
+    runs = runs.copy()
+    best, trusted = runs["best_known"], runs["trusted"].astype(bool)
+    upper_bound = best + OPTIMALITY_GAP * best.abs()
+    optimal = runs["status"] == "optimal"
+    undercut = runs["cost"] - (OPTIMALITY_GAP + _ROUNDING) * runs["cost"].abs() > best
+    wrong = (runs["lower_bound"] > upper_bound) | (optimal & undercut)
+    wrong |= (refuted := (runs["status"] == "infeasible") & best.notna())
+    # `solve` drops a built-in method's bound if its own policy refutes it, and says so.
+    runs["bound_violation"] = wrong | (trusted & runs["message"].str.contains("WRONG BOUND", regex=False))
+    if wrong.any():
+        runs.loc[refuted, ["status", "lower_bound"]] = "no-solution", np.inf
+        runs.loc[wrong & optimal, "status"] = "feasible"
+        runs.loc[wrong, "message"] = [_refutation(run) for run in runs[wrong].to_dict("records")]
+
+    problems = runs.groupby(["cost_model", "digest"], sort=False).ngroup()
+
+    def per_instance(values: pd.Series, how: Literal["any", "min", "max"]) -> pd.Series:
+        return values.groupby(problems).transform(how)
+
+    proven = per_instance(optimal & trusted & ~wrong, "any")
+    # A proof allows a slightly lower cost. That is nearer the optimum, and keeps every gap at 0 or above.
+    lowest = per_instance(runs["cost"], "min")
+    convex = runs["convex_bound"].where(~(runs["convex_bound"] > upper_bound))
+    bound = per_instance(runs["lower_bound"].where(trusted & ~wrong), "max")
+    bound = bound.mask(bound.isna() | (convex > bound), convex)
+    runs["reference"] = reference = lowest.where(proven, bound.mask(bound > lowest, lowest))
+    runs["reference_kind"] = np.select([proven, reference.notna()], ["optimum", "bound"], "")
+    runs["gap"] = runs["cost"] / reference.where(reference > 0) - 1
+    return runs
+
+
+def _refutation(run: dict[Any, Any]) -> str:
+    text = f"WRONG BOUND: it claims {run['lower_bound']:.12g}, but a policy costs {run['best_known']:.12g}"
+    return "; ".join(filter(None, [text, run["message"].partition("WRONG BOUND")[0].rstrip("; ")]))

@@ -1,26 +1,30 @@
 """Running a study: check it, make the runs that the store lacks, and write the results."""
 
+import json
 import math
+import threading
+import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, suppress
+from functools import cache
 from itertools import chain
 from pathlib import Path
+from sqlite3 import Connection
 from typing import TYPE_CHECKING
 
 from sc3opt.bench import provenance
-from sc3opt.bench.isolation.pool import Pool, side_by_side
-from sc3opt.bench.machine import machine_faults
-from sc3opt.bench.outputs import remove_outputs
-from sc3opt.bench.plan import Plan, Record, Run, make_plan
+from sc3opt.bench.isolation.messages import IMPORTED, IMPORTS_BEGIN, Reply
+from sc3opt.bench.isolation.pool import Pool, in_parallel
+from sc3opt.bench.machine import machine_faults, signals_as_interrupts
+from sc3opt.bench.outputs import STORE, remove_outputs
+from sc3opt.bench.plan import Plan, Record, Run, make_plan, run_key
 from sc3opt.bench.progress import Progress
-from sc3opt.bench.schema import STORE
-from sc3opt.bench.signals import tidy_ending
-from sc3opt.bench.stale import stale
-from sc3opt.bench.store import Store, check_folder, explained, sole_use, writing
+from sc3opt.bench.store import RunStore, check_folder, exclusive_lock, explained, writing
 from sc3opt.bench.study import Study
-from sc3opt.bench.tally import Tally
-from sc3opt.bench.verdict import FAILURES
+from sc3opt.bench.verdict import FAILURES, judge
 from sc3opt.errors import InputError, Sc3optError, suggestion
+from sc3opt.functions.hashing import content_hash
+from sc3opt.problem.instance import Instance
 from sc3opt.settings import cores, whole_number
 from sc3opt.text import quoted
 
@@ -62,7 +66,7 @@ def run_study(
         machine lacks space, files or processes, and the finished runs are kept.
     """
     publish = publisher(Path(folder), report)
-    return conduct(study, Path(folder), Progress(), jobs, scheduler, retry_failed, rerun, publish).frame
+    return execute(study, Path(folder), Progress(), jobs, scheduler, retry_failed, rerun, publish).frame
 
 
 def publisher(folder: Path, report: bool) -> Callable[["Results"], None]:
@@ -77,7 +81,7 @@ def publisher(folder: Path, report: bool) -> Callable[["Results"], None]:
     return publish
 
 
-def conduct(
+def execute(
     study: Study,
     folder: Path,
     progress: Progress,
@@ -91,7 +95,7 @@ def conduct(
     rerun = [rerun] if isinstance(rerun, str) else rerun
     _check_options(study, jobs, scheduler, rerun)
     check_folder(folder)
-    with tidy_ending(), machine_faults(), ExitStack() as stack:
+    with signals_as_interrupts(), machine_faults(), ExitStack() as stack:
         pool = stack.enter_context(Pool())
         cluster = None
         if scheduler is not None:
@@ -102,7 +106,7 @@ def conduct(
         plan = make_plan(study, pool, jobs, 1 if jobs > 1 or cluster else None, progress)
         for remark in plan.remarks():
             progress.say(f"note: {remark}")
-        stack.enter_context(sole_use(folder, progress.say))
+        stack.enter_context(exclusive_lock(folder, progress.say))
         with writing(folder) as store:
             remove_outputs(folder)
             hardware = provenance.hardware() | {"jobs": jobs}
@@ -110,15 +114,15 @@ def conduct(
             shown = progress.through("runs planned", chain(plan.runs, plan.undecided()), total)
             again = _to_make_again(plan, store, retry_failed, rerun, progress)
             store.begin(provenance.command(), provenance.versions(), hardware, shown, again)
-            tally = Tally(plan, store, folder, progress)
+            queue = _RunQueue(plan, store, folder, progress)
             try:
                 with machine_faults(), explained(folder / STORE):
-                    for runs in tally.rounds():
+                    for runs in queue.rounds():
                         if cluster is None:
-                            _run_here(runs, pool, jobs, tally.record)
+                            _run_here(runs, pool, jobs, queue.record)
                         else:
                             pool.close()
-                            cluster.run(runs, plan.files, tally.record)
+                            cluster.run(runs, plan.files, queue.record)
             except (KeyboardInterrupt, Sc3optError):
                 pool.close()
                 store.checkpoint()  # A batch system soon follows SIGTERM with SIGKILL.
@@ -130,7 +134,7 @@ def conduct(
                 if cluster is not None:
                     store.set_hardware(hardware | cluster.hardware())
             pool.close()
-            if tally.complete:
+            if queue.complete:
                 store.finish()
             results = _load(folder)
             if _add_convex_bounds(plan, study, store, results, progress):
@@ -160,13 +164,13 @@ def _run_here(runs: Iterable[Run], pool: Pool, jobs: int, record: Record) -> Non
         instance = run.case.instance()
         record(run, instance, pool.run(run.job, instance))
 
-    side_by_side(make, runs, jobs, pool)
+    in_parallel(make, runs, jobs, pool)
 
 
 def _to_make_again(
-    plan: Plan, store: Store, retry_failed: bool, rerun: Collection[str], progress: Progress
+    plan: Plan, store: RunStore, retry_failed: bool, rerun: Collection[str], progress: Progress
 ) -> Iterator[str]:
-    yield from stale(store.database, chain(plan.runs, *plan.candidates.values()))
+    yield from _stale(store.database, chain(plan.runs, *plan.candidates.values()))
     if retry_failed or rerun:
         total = len(plan.cases) + plan.count + sum(runs.count for runs in plan.candidates.values())
         for run in progress.through("runs looked up", chain(plan.runs, *plan.candidates.values()), total):
@@ -190,7 +194,7 @@ def _load(folder: Path) -> "Results":
 
 
 def _add_convex_bounds(
-    plan: Plan, study: Study, store: Store, results: "Results", progress: Progress
+    plan: Plan, study: Study, store: RunStore, results: "Results", progress: Progress
 ) -> bool:
     """Give the instances without a proven optimum a reference of last resort; say whether any was new."""
     runs = results.runs
@@ -215,3 +219,114 @@ def _add_convex_bounds(
                 store.add_convex_bound(case.digest, study.cost_model, bound)
                 added = True
     return added
+
+
+class _RunQueue:
+    """Decides what is left to run, and stores and counts what comes back."""
+
+    def __init__(self, plan: Plan, store: RunStore, folder: Path, progress: Progress) -> None:
+        self._plan, self._store, self._folder, self._progress = plan, store, folder, progress
+        self._handed_out: set[str] = set()
+        self._lock = threading.Lock()
+        self._done = self._total = self._failed = 0
+
+    @property
+    def complete(self) -> bool:
+        """Whether every run that was handed out has come back."""
+        return self._done == self._total
+
+    def rounds(self) -> Iterator[Iterable[Run]]:
+        """Yield the missing runs. A reference waits if its own method is in the study and may prove it."""
+        plan, store = self._plan, self._store
+        jobs = (runs.job for runs in plan.series)
+        twins = {job.program.target: job for job in jobs if job.program.built_in and not job.parameters}
+        at_once = [runs for runs in plan.references if runs.label not in twins]
+        rows, references = store.count_missing([runs.label for runs in at_once])
+        self._announce(references)
+        self._expect(rows + references)
+        for run in self._missing(chain(*(runs for runs in plan.methods if isinstance(runs, list)))):
+            assert run.given is not None
+            self.record(run, run.case.instance(), run.given)
+        if not self.complete:
+            yield self._missing(chain(*at_once, *plan.series))
+        waiting = chain(*(runs for runs in plan.references if runs.label in twins))
+        unproven = (r for r in waiting if store.status(run_key(r.case.digest, twins[r.label])) != "optimal")
+        if proofs := list(self._missing(unproven)):
+            self._expect(len(proofs))
+            yield proofs
+        if plan.candidates and self.complete:
+            chosen = [plan.candidates[label] for label in self._choose()]
+            store.settle(chain(*chosen))
+            self._expect(store.count_missing()[0])
+            if not self.complete:
+                yield self._missing(chain(*chosen))
+
+    def record(self, run: Run, instance: Instance, reply: Reply) -> None:
+        """Judge and store a reply. Any thread may call this."""
+        verdict = judge(run.job, instance, reply)
+        self._store.add(run, reply, verdict)
+        with self._lock:
+            self._handed_out.discard(run.key)
+            self._done += 1
+            self._failed += verdict.status in FAILURES
+            self._progress.advance(self._done, self._total, self._failed)
+
+    def _choose(self) -> list[str]:
+        """Return the label of each grid's best setting."""
+        from sc3opt.bench.results import load_results
+        from sc3opt.bench.tuning import rank_settings
+
+        ranks = rank_settings(load_results(self._folder))
+        labels = {label.encode(errors="backslashreplace").decode(): label for label in self._plan.candidates}
+        best = [labels[label] for label in ranks.loc[ranks["rank"] == 1, "method"]]
+        self._progress.say(f"best on the other instances, and so run on the held-out ones: {'; '.join(best)}")
+        return best
+
+    def _missing(self, runs: Iterable[Run]) -> Iterator[Run]:
+        """Yield each run once. One that comes back is stored before it ceases to count as handed out."""
+        for run in runs:
+            if run.key not in self._handed_out and self._store.status(run.key) is None:
+                self._handed_out.add(run.key)
+                yield run
+
+    def _expect(self, count: int) -> None:
+        if count:
+            self._total += count
+            self._progress.advance(self._done, self._total, self._failed)
+
+    def _announce(self, references: int) -> None:
+        plan, (stored, others) = self._plan, self._store.count_stored()
+        later = plan.count_undecided
+        line = f"{len(plan.cases):,} instance(s), {plan.count:,} run(s)"
+        line += f", of which {stored:,} already stored" if stored else ""
+        line += f"; {later:,} more of the best settings on the held-out set" if later else ""
+        self._progress.say(line + (f"; {references:,} more for the references" if references else ""))
+        if others:
+            others -= len(
+                {run.key for run in chain(*plan.candidates.values()) if self._store.status(run.key)}
+            )
+        if others > 0:
+            self._progress.say(
+                f"note: the store keeps {others:,} run(s) of other methods, code, instances or settings; "
+                "the results show this study alone"
+            )
+
+
+_HEAD = 1_000  # Compressed bytes that are sure to hold the start of the details.
+
+
+def _stale(database: Connection, runs: Iterable[Run]) -> Iterator[str]:
+    """Yield the keys of the stored runs that loaded a file which has changed, though no fingerprint has."""
+    start, rows = IMPORTS_BEGIN.encode(), f"SELECT key, substr(details, 1, {_HEAD}) FROM runs"
+    importing = {
+        key
+        for key, head in database.execute(f"{rows} WHERE details NOTNULL")
+        if zlib.decompressobj().decompress(head, len(start)) == start
+    }
+    now = cache(lambda folder, place: content_hash(Path(folder).resolve() / place))
+    for run in runs if importing else ():
+        if run.key in importing:
+            (details,) = database.execute("SELECT details FROM runs WHERE key = ?", (run.key,)).fetchone()
+            files = json.loads(zlib.decompress(details))[IMPORTED]
+            if any(now(run.job.program.folder, place) != content for place, content in files.items()):
+                yield run.key

@@ -1,4 +1,4 @@
-"""The SQLite file that holds every run ever made in a folder.
+"""The SQLite file that holds every run ever made in a folder, and how older versions of it are read.
 
 ``plan`` lists the runs of the latest study, and only those are shown; ``runs`` keeps the others too.
 """
@@ -19,10 +19,74 @@ import numpy as np
 from sc3opt.bench.checks import canonical
 from sc3opt.bench.isolation.messages import Reply
 from sc3opt.bench.machine import machine_error, machine_faults
+from sc3opt.bench.outputs import OUTPUTS, STORE
 from sc3opt.bench.plan import Run
-from sc3opt.bench.schema import APPLICATION_ID, OUTPUTS, STORE, VERSION, bring_up_to_date, view_as_current
-from sc3opt.bench.verdict import Verdict
+from sc3opt.bench.verdict import RunVerdict
 from sc3opt.errors import InputError
+
+_APPLICATION_ID = int.from_bytes(b"sc3o")
+_VERSION = 2
+"""A later version must still read every earlier one: tests/bench/store-*.sql hold samples."""
+
+_TABLES = {
+    "sessions": """
+        id INTEGER PRIMARY KEY, command TEXT NOT NULL, started TEXT NOT NULL, finished TEXT,
+        versions TEXT NOT NULL, hardware TEXT NOT NULL""",
+    # `sizes` are those of the policy's integers, as JSON, unless all four are equal. `trace` holds
+    # little-endian doubles, three to a point. `integers` and `details` are compressed.
+    "runs": """
+        key TEXT PRIMARY KEY, session INTEGER NOT NULL REFERENCES sessions, host TEXT NOT NULL,
+        digest TEXT NOT NULL, cost_model TEXT NOT NULL, target TEXT NOT NULL, code TEXT NOT NULL,
+        parameters TEXT NOT NULL, seed INTEGER NOT NULL, time_limit REAL, memory_limit REAL, threads INTEGER,
+        status TEXT NOT NULL, trusted INTEGER NOT NULL, cost REAL, lower_bound REAL, seconds REAL,
+        message TEXT NOT NULL, log TEXT NOT NULL, t REAL, integers BLOB,
+        late INTEGER NOT NULL, first_call INTEGER NOT NULL, stopped TEXT NOT NULL, counting TEXT NOT NULL,
+        evaluations INTEGER, max_evaluations INTEGER, sizes TEXT, trace BLOB, details BLOB""",
+    "plan": """
+        position INTEGER PRIMARY KEY, key TEXT NOT NULL, instance TEXT NOT NULL, family TEXT NOT NULL,
+        items INTEGER NOT NULL, source TEXT NOT NULL, method TEXT NOT NULL, repeat INTEGER NOT NULL,
+        is_reference INTEGER NOT NULL,
+        model TEXT NOT NULL, tags TEXT NOT NULL, held_out INTEGER NOT NULL, grid TEXT NOT NULL""",
+    "convex_bounds": """
+        digest TEXT NOT NULL, cost_model TEXT NOT NULL, bound REAL NOT NULL, PRIMARY KEY (digest, cost_model)
+    """,
+}
+
+# Version 1's rows in today's form. It blamed a method for the loss of its Dask workers; such a run is
+# still to be made.
+_FROM_VERSION_1 = {
+    "runs": """
+        SELECT *, coalesce(cost NOTNULL AND seconds > 1.1 * time_limit + 0.1, 0) AS late, 0 AS first_call,
+            '' AS stopped, '' AS counting, NULL AS evaluations, NULL AS max_evaluations, NULL AS sizes,
+            NULL AS trace, NULL AS details
+        FROM {} WHERE NOT (status = 'crash' AND message = 'every Dask worker that tried this run died')""",
+    "plan": "SELECT *, 'three-layer' AS model, '{{}}' AS tags, 0 AS held_out, '' AS grid FROM {}",
+}
+
+
+def _view_as_current(database: sqlite3.Connection) -> None:
+    """Let this connection read a store of version 1, which stays as it is."""
+    for table, rows in _FROM_VERSION_1.items():
+        database.execute(f"CREATE TEMP VIEW {table} AS {rows.format(f'main.{table}')}")
+
+
+def _bring_up_to_date(database: sqlite3.Connection, version: int) -> None:
+    """Set up an empty store (version 0), or migrate an older one: wholly, or not at all."""
+    if version == _VERSION:
+        return
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        for table, columns in _TABLES.items():
+            if version == 0:
+                database.execute(f"CREATE TABLE {table} ({columns})")
+            elif table in _FROM_VERSION_1:
+                database.execute(f"ALTER TABLE {table} RENAME TO old")
+                database.execute(f"CREATE TABLE {table} ({columns})")
+                database.execute(f"INSERT INTO {table} {_FROM_VERSION_1[table].format('old')}")
+                database.execute("DROP TABLE old")
+        database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        database.execute(f"PRAGMA user_version = {_VERSION}")
+
 
 _READER_MILLISECONDS = 10_000  # How long a bench that ends waits for a reader, to leave one whole file.
 _COPY_THE_LOG = f"If this is a copy, copy {STORE}-wal with it, which holds the latest runs"
@@ -37,8 +101,8 @@ def reading(folder: str | Path) -> Iterator[sqlite3.Connection]:
         with _connected(path) as database:
             database.executescript("PRAGMA temp_store = MEMORY; BEGIN")
             if version := _version(database, path):
-                if version < VERSION:
-                    view_as_current(database)
+                if version < _VERSION:
+                    _view_as_current(database)
                 if not database.execute("SELECT 1 FROM sessions").fetchone():
                     raise InputError(f"{path}: is incomplete, and holds no study. {_COPY_THE_LOG}")
                 yield database
@@ -73,7 +137,7 @@ def missing_log(folder: Path) -> str:
 
 
 @contextmanager
-def sole_use(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
+def exclusive_lock(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
     """Wait until no other bench uses the folder. SQLite's lock is portable, and dies with its holder."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -94,7 +158,7 @@ def sole_use(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
         yield
 
 
-class Store:
+class RunStore:
     """One bench's connection. Any thread may add runs, and each is committed before the next starts."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
@@ -161,7 +225,7 @@ class Store:
         shown, others = self.database.execute(query).fetchone()
         return int(shown), others
 
-    def add(self, run: Run, reply: Reply, verdict: Verdict) -> None:
+    def add(self, run: Run, reply: Reply, verdict: RunVerdict) -> None:
         """Store a finished run."""
         job, policy = run.job, verdict.policy
         row = (
@@ -202,14 +266,14 @@ class Store:
 
 
 @contextmanager
-def writing(folder: Path) -> Iterator[Store]:
-    """Open or create a folder's store. The caller must hold `sole_use`."""
+def writing(folder: Path) -> Iterator[RunStore]:
+    """Open or create a folder's store. The caller must hold `exclusive_lock`."""
     check_folder(folder)
     with _connected(folder / STORE) as database:
-        bring_up_to_date(database, _version(database, folder / STORE))
+        _bring_up_to_date(database, _version(database, folder / STORE))
         # A write-ahead log survives kill -9 and cannot be corrupted by a power cut, without a sync per run.
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
-        store = Store(database)
+        store = RunStore(database)
         try:
             yield store
         finally:
@@ -251,12 +315,12 @@ def _version(database: sqlite3.Connection, path: Path) -> int:
     ).fetchone()
     if (owner, tables) == (0, 0):
         return 0
-    if owner != APPLICATION_ID:
+    if owner != _APPLICATION_ID:
         raise InputError(f"{path}: is a database that sc3opt did not write; choose another folder")
-    if version > VERSION:
+    if version > _VERSION:
         raise InputError(
             f"{path}: was written by a newer release of sc3opt (store version {version}, and this release "
-            f"reads up to {VERSION}): upgrade sc3opt, or choose another folder"
+            f"reads up to {_VERSION}): upgrade sc3opt, or choose another folder"
         )
     return int(version)
 

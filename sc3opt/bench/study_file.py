@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sc3opt.bench.checks import Faults, as_tuple
-from sc3opt.bench.specs import MethodSpec
-from sc3opt.bench.study import Generated, Study
+from sc3opt.bench.study import Generated, MethodSpec, Study
 from sc3opt.errors import InputError, suggestion
 from sc3opt.files import read_toml
 from sc3opt.functions.loading import anchored

@@ -21,7 +21,7 @@ _KILLED = {"timeout": "overrun", "memory": "memory"}
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RunVerdict:
     """What is stored as the outcome of a run.
 
     Attributes
@@ -47,27 +47,27 @@ class Verdict:
     trace: tuple[Point, ...] = ()
 
 
-def judge(job: Job, instance: Instance, reply: Reply) -> Verdict:
+def judge(job: Job, instance: Instance, reply: Reply) -> RunVerdict:
     """Score the reply's policy again. Neither its cost nor its word on optimality is taken."""
     trusted = job.program.built_in and BUILT_IN[job.program.target].proves
     bound = reply.lower_bound if isinstance(reply.lower_bound, float) else None
     bound = bound if bound is not None and math.isfinite(bound) else None
     if reply.status == UNLOADABLE:
-        return Verdict("crash", _tidy(reply.message), trusted)
+        return RunVerdict("crash", _tidy(reply.message), trusted)
     if reply.status == "infeasible" and (reason := conflict(instance) or (trusted and reply.message)):
-        return Verdict("infeasible", _tidy(reason), trusted)
+        return RunVerdict("infeasible", _tidy(reason), trusted)
     try:
         scored = score(instance, unpack(reply.integers, reply.t, reply.sizes), job.cost_model)
         if not scored.feasible:
             raise PolicyError(f"the policy is infeasible: {listing(scored.violations)}")
     except ValueError as error:
         if reply.status in FAILURES:  # It had no policy yet.
-            return Verdict(reply.status, _tidy(reply.message), trusted, lower_bound=bound)
-        return Verdict("invalid", _tidy(str(error)), trusted)
+            return RunVerdict(reply.status, _tidy(reply.message), trusted, lower_bound=bound)
+        return RunVerdict("invalid", _tidy(str(error)), trusted)
     return _with_policy(job, reply, scored, trusted, bound)
 
 
-def _with_policy(job: Job, reply: Reply, scored: Score, trusted: bool, bound: float | None) -> Verdict:
+def _with_policy(job: Job, reply: Reply, scored: Score, trusted: bool, bound: float | None) -> RunVerdict:
     trace = _checked_trace(reply, scored.cost)
     found = trace[-1][1] if trace else reply.seconds
     notes, stopped = [reply.message], _KILLED.get(reply.status, reply.stopped)
@@ -88,7 +88,7 @@ def _with_policy(job: Job, reply: Reply, scored: Score, trusted: bool, bound: fl
     status = "optimal" if proven and reply.status == "optimal" else "feasible"
     status = reply.status if reply.status in FAILURES and reply.status not in _KILLED else status
     message = _tidy("; ".join(filter(None, notes)))
-    return Verdict(status, message, trusted, scored.cost, bound, scored.policy, late, stopped, trace)
+    return RunVerdict(status, message, trusted, scored.cost, bound, scored.policy, late, stopped, trace)
 
 
 def _checked_trace(reply: Reply, cost: float) -> tuple[Point, ...]:

@@ -86,7 +86,7 @@ def bench(
     sc3opt bench --family typical --methods exact,iterative
     sc3opt bench instances --methods iterative,mine.py:greedy --jobs 2 --out results
     """
-    from sc3opt.bench.runner import conduct
+    from sc3opt.bench.runner import execute
     from sc3opt.cli.bench_progress import BenchProgress
 
     if scheduler is not None:
@@ -94,7 +94,7 @@ def bench(
     with saying_file_warnings(), BenchProgress() as progress:
         study = _study(**options)
         show = partial(publish, folder=out, files=report)
-        frame = conduct(study, out, progress, jobs, scheduler, retry_failed, rerun, show).frame
+        frame = execute(study, out, progress, jobs, scheduler, retry_failed, rerun, show).frame
     say(f"wrote {out / 'results.csv'}" + (f" and {out / 'report.html'}" if report else ""))
     if frame["cost"].isna().all():
         raise click.exceptions.Exit(EXIT_NO_POLICY)
@@ -124,8 +124,7 @@ def _study(
     reading: dict[str, Any],
     **settings: Any,
 ) -> "Study":
-    from sc3opt.bench.specs import MethodSpec
-    from sc3opt.bench.study import Generated, Study
+    from sc3opt.bench.study import Generated, MethodSpec, Study
     from sc3opt.bench.study_file import is_study, parse_methods, read_study
 
     studies = [path for path in paths if is_study(path)]

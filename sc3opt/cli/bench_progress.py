@@ -17,7 +17,7 @@ _T = TypeVar("_T")
 
 
 class BenchProgress(Progress):
-    """Shows what `conduct` reports."""
+    """Shows what `execute` reports."""
 
     def __init__(self) -> None:
         self._bar: bars.Progress | None = None

@@ -85,8 +85,7 @@ def stress(
     sc3opt stress --method iterative --items 2 --out worst.json
     sc3opt stress --method silver --model jrp --items 4 --out silver.json
     """
-    from sc3opt.bench.stress import FAULTS, search
-    from sc3opt.bench.stress_space import Space
+    from sc3opt.bench.stress import FAULTS, Space, search
     from sc3opt.bench.study import Study
     from sc3opt.bench.study_file import parse_method
     from sc3opt.files import write

@@ -1,6 +1,5 @@
 """The user's files that a process loads as it runs, which reading its source may not reveal."""
 
-import hashlib
 import io
 import os
 import sys
@@ -10,17 +9,10 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 
-from sc3opt.functions.sources import installed
+from sc3opt.functions.hashing import content_hash
+from sc3opt.functions.origin import installed
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-
-
-def content_hash(path: Path) -> str:
-    """Hash a file, whatever its line ends; empty if it cannot be read."""
-    try:
-        return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:32]
-    except (OSError, ValueError):
-        return ""
 
 
 class Imports:

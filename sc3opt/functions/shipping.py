@@ -12,15 +12,15 @@ from functools import lru_cache
 from typing import Any
 
 from sc3opt.errors import InputError
-from sc3opt.functions.describing import Description, is_memoised
-from sc3opt.functions.homes import home, named_in
+from sc3opt.functions.hashing import CodeHash, is_memoised
+from sc3opt.functions.origin import named_in, origin_of
 
 _lock = threading.Lock()  # Cloudpickle's list of the modules to copy is global.
 
 
 @dataclass(frozen=True)
 class Shipment:
-    """A pickled function. ``hash`` and ``imported`` are those of its `Description`."""
+    """A pickled function. ``hash`` and ``imported`` are those of its `CodeHash`."""
 
     hash: str
     imported: tuple[str, ...]
@@ -60,7 +60,7 @@ def _is_native(bytecode: bytes) -> bool:
 def import_name(function: Any) -> str | None:
     """Return ``module:function`` if another process gets this very function by importing that."""
     module = named_in(function)
-    return f"{module}:{function.__qualname__}" if module and home(module) != "memory" else None
+    return f"{module}:{function.__qualname__}" if module and origin_of(module) != "memory" else None
 
 
 def ship(function: Any) -> Shipment:
@@ -69,13 +69,13 @@ def ship(function: Any) -> Shipment:
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
-            if is_memoised(value) and named_in(value) not in described.imported:
+            if is_memoised(value) and named_in(value) not in hashed.imported:
                 return _memoise, (value.__wrapped__, value.cache_parameters())
             return super().reducer_override(value)
 
-    described, data = Description(function), io.BytesIO()
+    hashed, data = CodeHash(function), io.BytesIO()
     with _lock, ExitStack() as stack:
-        for name in described.copied - {"__main__"} - cloudpickle.list_registry_pickle_by_value():
+        for name in hashed.copied - {"__main__"} - cloudpickle.list_registry_pickle_by_value():
             if name in sys.modules:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
@@ -83,7 +83,7 @@ def ship(function: Any) -> Shipment:
             Pickler(data, pickle.HIGHEST_PROTOCOL).dump(function)
         except Exception as error:
             raise InputError(f"it cannot be sent to another process: {error}") from error
-    return Shipment(described.hash, tuple(sorted(described.imported)), data.getvalue())
+    return Shipment(hashed.hash, tuple(sorted(hashed.imported)), data.getvalue())
 
 
 def _memoise(function: Any, parameters: dict[str, Any]) -> Any:

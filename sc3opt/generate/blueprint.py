@@ -15,7 +15,7 @@ from sc3opt.settings import flag, whole_number
 from sc3opt.text import quoted
 
 MOST_ITEMS = 5_000_000
-MOST_CHILDREN = 1_000
+_MOST_CHILDREN = 1_000
 LEVELS = ("instance", "item", "component", "material")
 COUNTS = {"items": "instance", "components": "item", "materials": "component"}
 """The numbers of parts, which distributions may refer to, and the level that holds each."""
@@ -23,7 +23,7 @@ COUNTS = {"items": "instance", "components": "item", "materials": "component"}
 _GENERAL = ("model", *COUNTS, "safety", "power_of_two", "limits", "resources", "tightness")
 
 
-class Column(NamedTuple):
+class FieldDistribution(NamedTuple):
     """How one field, or one use of a resource, is drawn."""
 
     level: str
@@ -39,13 +39,13 @@ class Blueprint:
     items: int
     components: Distribution
     materials: Distribution
-    fields: Mapping[str, Column]
-    resources: Mapping[str, Mapping[str, Column]]
+    fields: Mapping[str, FieldDistribution]
+    resources: Mapping[str, Mapping[str, FieldDistribution]]
     tightness: Mapping[str, Distribution]
     power_of_two: bool
 
 
-def field_levels(model: str) -> dict[str, str]:
+def _field_levels(model: str) -> dict[str, str]:
     """Return the level of each number that describes an instance of a model."""
     return {"joint_order_cost": "instance"} | {f.name: f.level for f in MODELS[model].fields.values()}
 
@@ -53,7 +53,7 @@ def field_levels(model: str) -> dict[str, str]:
 @cache
 def setting_names(model: str | None = None) -> tuple[str, ...]:
     """Name the settings of one model or of all, but for the tightness of each limit."""
-    fields = dict.fromkeys(name for each in ([model] if model else MODELS) for name in field_levels(each))
+    fields = dict.fromkeys(name for each in ([model] if model else MODELS) for name in _field_levels(each))
     return (*_GENERAL, *fields, *(f"{name}_scale" for name in fields))
 
 
@@ -105,16 +105,18 @@ def _plain(key: str, data: object) -> Distribution:
 
 def _count(model: str, key: str, settings: Mapping[str, Any]) -> Distribution:
     found = _plain(key, settings.get(key, 1))
-    whole = all(n.is_integer() and 1 <= n <= MOST_CHILDREN for n in found.numbers)
+    whole = all(n.is_integer() and 1 <= n <= _MOST_CHILDREN for n in found.numbers)
     if not whole or found.kind not in ("constant", "integers", "choice"):
-        raise InputError(f"{key} must be a whole number from 1 to {MOST_CHILDREN:,}, or integers or a choice")
+        raise InputError(
+            f"{key} must be a whole number from 1 to {_MOST_CHILDREN:,}, or integers or a choice"
+        )
     if model != "three-layer" and max(found.numbers) > 1:
         raise InputError(f"the model {model} has no {key}")
     return found
 
 
-def _fields(model: str, settings: Mapping[str, Any], limits: tuple[str, ...]) -> dict[str, Column]:
-    levels, given = field_levels(model), dict(defaults.FIELDS[model])
+def _fields(model: str, settings: Mapping[str, Any], limits: tuple[str, ...]) -> dict[str, FieldDistribution]:
+    levels, given = _field_levels(model), dict(defaults.FIELDS[model])
     if flag("safety", settings.get("safety", False)):
         if model not in defaults.SAFETY:
             raise InputError(f"the model {model} has no safety stock")
@@ -130,7 +132,7 @@ def _fields(model: str, settings: Mapping[str, Any], limits: tuple[str, ...]) ->
             raise InputError(f"{key} must be a finite number, not {quoted(settings[key])}")
         if name in given:
             with _at(name):
-                columns[name] = Column(levels[name], distribution(given[name]), scale.numbers[0])
+                columns[name] = FieldDistribution(levels[name], distribution(given[name]), scale.numbers[0])
         elif key in settings:
             raise InputError(f"{key} has nothing to scale: give {name} a distribution")
     needs = {name: _check_references(name, column, columns) for name, column in columns.items()}
@@ -141,7 +143,9 @@ def _fields(model: str, settings: Mapping[str, Any], limits: tuple[str, ...]) ->
         raise InputError(f"the distributions refer to one another in a circle: {circle}") from None
 
 
-def _check_references(key: str, column: Column, fields: Mapping[str, Column]) -> list[str]:
+def _check_references(
+    key: str, column: FieldDistribution, fields: Mapping[str, FieldDistribution]
+) -> list[str]:
     """Return the fields that a column refers to."""
     levels = COUNTS | {name: each.level for name, each in fields.items()}
     others = column.distribution.times + column.distribution.per
@@ -157,7 +161,9 @@ def _check_references(key: str, column: Column, fields: Mapping[str, Column]) ->
     return [other for other in others if other in fields]
 
 
-def _limits(model: str, settings: Mapping[str, Any]) -> tuple[tuple[str, ...], dict[str, dict[str, Column]]]:
+def _limits(
+    model: str, settings: Mapping[str, Any]
+) -> tuple[tuple[str, ...], dict[str, dict[str, FieldDistribution]]]:
     """Return the names of all limits, and the uses of those that are resources."""
     own, ready, built_in = settings.get("resources", {}), defaults.RESOURCES[model], defaults.weights(model)
     if not isinstance(own, Mapping) or not all(
@@ -176,13 +182,13 @@ def _limits(model: str, settings: Mapping[str, Any]) -> tuple[tuple[str, ...], d
             )
     limits = tuple(dict.fromkeys([*listed, *own]))
     levels: dict[str, str] = {"joint_order": "instance", **MODELS[model].uses}
-    resources: dict[str, dict[str, Column]] = {name: {} for name in limits if name not in built_in}
+    resources: dict[str, dict[str, FieldDistribution]] = {name: {} for name in limits if name not in built_in}
     for name, columns in resources.items():
         for key, data in (own[name] if name in own else ready[name]).items():
             with _at(f"resources.{name}.{key}"):
                 if key not in levels:
                     raise InputError(f"no such use{suggestion(key, levels)}: choose from {', '.join(levels)}")
-                columns[key] = Column(levels[key], distribution(data))
+                columns[key] = FieldDistribution(levels[key], distribution(data))
     return limits, resources
 
 

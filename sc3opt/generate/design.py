@@ -20,8 +20,8 @@ from sc3opt.problem.instance import Instance
 from sc3opt.settings import whole_number
 from sc3opt.text import quoted
 
-MOST_CELLS = 10_000
-MOST_INSTANCES = 1_000_000
+_MOST_CELLS = 10_000
+_MOST_INSTANCES = 1_000_000
 
 _Label = str | int | float | bool
 _Levels = list[tuple[_Label, dict[str, Any]]]
@@ -95,13 +95,15 @@ class Design:
         self.factors = tuple(levels)
         cells = math.prod(map(len, levels.values()))
         self.total = cells * len(self.seeds) * self.count
-        if cells > MOST_CELLS or self.total > MOST_INSTANCES:
+        if cells > _MOST_CELLS or self.total > _MOST_INSTANCES:
             raise InputError(
-                f"a design has at most {MOST_CELLS:,} combinations and {MOST_INSTANCES:,} instances, "
+                f"a design has at most {_MOST_CELLS:,} combinations and {_MOST_INSTANCES:,} instances, "
                 f"not {cells:,} and {quoted(self.total)}"
             )
         _check_set_once(settings, levels)
-        self._cells = [_cell(self.name, self.factors, each, settings) for each in _crossed(levels)]
+        self._cells = [
+            _cell(self.name, self.factors, each, settings) for each in itertools.product(*levels.values())
+        ]
         if len({cell.name for cell in self._cells}) < cells:
             raise InputError("two combinations of levels would give instances the same name: relabel a level")
         self._given: dict[str, Any] = {"name": name, "count": self.count, "seeds": self.seeds}
@@ -187,10 +189,6 @@ def _check_set_once(settings: Mapping[str, Any], levels: Mapping[str, _Levels]) 
                 raise InputError(f"the factors {owners[key]} and {factor} both set {key}")
             if key in settings and all(key in changes for _, changes in each):
                 raise InputError(f"{key} is set both for the whole design and by the factor {factor}")
-
-
-def _crossed(levels: Mapping[str, _Levels]) -> Iterator[tuple[tuple[_Label, dict[str, Any]], ...]]:
-    return itertools.product(*levels.values())
 
 
 def _cell(

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from sc3opt.errors import InputError
-from sc3opt.generate.blueprint import COUNTS, LEVELS, Blueprint, Column
-from sc3opt.generate.distributions import Distribution
-from sc3opt.generate.draws import Draws, rounded
+from sc3opt.generate.blueprint import COUNTS, LEVELS, Blueprint, FieldDistribution
+from sc3opt.generate.distributions import Distribution, Draws, rounded
 from sc3opt.generate.tightness import tightened
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.resources import Limits, Resource
 
 
-class _Sheet:
+class _Sampler:
     """The parts of one instance, and the columns drawn so far. Each column has a stream of its own."""
 
     def __init__(self, blueprint: Blueprint, name: str) -> None:
@@ -34,21 +33,21 @@ class _Sheet:
         size = 1 if level == "instance" else len(self._parents[LEVELS.index(level) - 1])
         return Draws(f"{self._name}/{key}", size).uniform(0.0, 1.0)
 
-    def _spread(self, key: str, level: str) -> Floats:
+    def _broadcast(self, key: str, level: str) -> Floats:
         own, values = self._columns[key]
         for parents in self._parents[LEVELS.index(own) : LEVELS.index(level)]:
             values = values[parents]
         return values
 
-    def draw(self, key: str, column: Column) -> Any:
+    def draw(self, key: str, column: FieldDistribution) -> Any:
         """Return a value per part, or a number for a field of the whole instance."""
         level, distribution, scale = column
         with np.errstate(all="ignore"):  # The instance names any value that is no number.
             values = scale * distribution.at(self._unit(key, level))
             for other in distribution.times:
-                values = values * self._spread(other, level)
+                values = values * self._broadcast(other, level)
             for other in distribution.per:
-                values = values / self._spread(other, level)
+                values = values / self._broadcast(other, level)
         if distribution.kind not in ("constant", "choice", "integers") or distribution[2:] != ((), ()):
             values = rounded(values)
         self._columns[key] = level, values
@@ -57,17 +56,17 @@ class _Sheet:
 
 def draw(blueprint: Blueprint, name: str, tags: Mapping[str, Any] | None = None) -> Instance:
     """Draw the instance of this name. Raise `InputError` if the distributions give an invalid one."""
-    sheet = _Sheet(blueprint, name)
-    data = {key: sheet.draw(key, column) for key, column in blueprint.fields.items()}
+    sampler = _Sampler(blueprint, name)
+    data = {key: sampler.draw(key, column) for key, column in blueprint.fields.items()}
     data = {key: values for key, values in data.items() if not key.endswith("_usage") or (values != 1).any()}
-    if len(sheet.bill["material_component"]) > blueprint.items:
-        data |= sheet.bill
+    if len(sampler.bill["material_component"]) > blueprint.items:
+        data |= sampler.bill
     resources = {}
     for resource, columns in blueprint.resources.items():
-        uses = {key: sheet.draw(f"{resource}.{key}", column) for key, column in columns.items()}
+        uses = {key: sampler.draw(f"{resource}.{key}", column) for key, column in columns.items()}
         resources[resource] = Resource(math.inf, uses.pop("joint_order", 0.0), uses)
     tightness = {
-        limit: sheet.draw(f"{limit}_tightness", Column("instance", each))
+        limit: sampler.draw(f"{limit}_tightness", FieldDistribution("instance", each))
         for limit, each in blueprint.tightness.items()
     }
     try:

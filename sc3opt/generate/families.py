@@ -10,8 +10,8 @@ import numpy as np
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.generate.blueprint import MOST_ITEMS, blueprint
+from sc3opt.generate.distributions import Draws, rounded
 from sc3opt.generate.drawing import draw as draw_blueprint
-from sc3opt.generate.draws import Draws, rounded
 from sc3opt.problem.instance import Instance, Limits
 from sc3opt.settings import whole_number
 from sc3opt.text import quoted

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sc3opt.errors import InputError
-from sc3opt.generate.draws import rounded
+from sc3opt.generate.distributions import rounded
 from sc3opt.problem.arrays import Floats, best_multiple, best_power_of_two, ratio
 from sc3opt.problem.forms import SeparableForm, cost_form, lagrangian
 from sc3opt.problem.instance import Instance

@@ -1,7 +1,7 @@
 import pytest
 
 import sc3opt
-from sc3opt.bench.isolation.messages import Reply, carrying
+from sc3opt.bench.isolation.messages import Reply, packed
 from sc3opt.bench.isolation.pool import Pool
 
 
@@ -14,7 +14,7 @@ def quick_references():
         if job.program.target not in ("exact", "scip"):
             return in_a_child(pool, job, instance, *others)
         result = sc3opt.solve(instance, job.program.target, cost_model=job.cost_model, time_limit=60)
-        return Reply(result.status, "", result.seconds, result.lower_bound, **carrying(result.policy))
+        return Reply(result.status, "", result.seconds, result.lower_bound, **packed(result.policy))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Pool, "run", run)

@@ -8,7 +8,7 @@ import pytest
 
 import sc3opt
 from sc3opt.bench import load_details, load_policy, load_traces
-from sc3opt.bench.isolation.journal import Journal, Pen
+from sc3opt.bench.isolation.checkpoint import CheckpointReader, CheckpointWriter
 from sc3opt.bench.isolation.messages import unpack
 from sc3opt.bench.report import summary_notes
 from sc3opt.generate import generate
@@ -80,18 +80,18 @@ def test_details_are_stored_and_what_json_cannot_hold_is_said(study):
 
 
 def test_the_journal_gives_the_last_whole_policy_of_this_request_alone():
-    journal = Journal()
-    pen = Pen(journal.path)
-    assert journal.salvage(1) == {}
+    checkpoint = CheckpointReader()
+    writer = CheckpointWriter(checkpoint.path)
+    assert checkpoint.recover(1) == {}
     for request, instance in enumerate((KIM, generate("bill", 40), KIM), start=1):
-        keep = pen.begin(request, instance.tree.sizes)
-        assert journal.salvage(request) == {}
+        keep = writer.begin(request, instance.tree.sizes)
+        assert checkpoint.recover(request) == {}
         recorder = Recorder(instance, "paper", None, keep=keep)
         for number in (1, 2, 3):
             policy = sc3opt.Policy(*([number] * size for size in instance.tree.sizes), t=0.5)
             recorder.count(number)
             recorder.add(policy, 9.0 - number, 0.1 * number)
-            found = journal.salvage(request)
+            found = checkpoint.recover(request)
             assert unpack(found["integers"], found["t"], found["sizes"]) == policy
             assert found["trace"] == recorder.points
-    journal.close()
+    checkpoint.close()

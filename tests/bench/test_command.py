@@ -78,7 +78,7 @@ def test_the_readers_warnings_are_plain_lines_and_their_advice_can_be_followed(t
         ("--methods exact --rerun exakt", "did you mean 'exact'"),
     ],
 )
-def test_bad_usage(tmp_path, arguments, message):
+def test_bad_usage_is_refused(tmp_path, arguments, message):
     ran = command(*arguments.split(), "--out", tmp_path / "out")
     assert (ran.exit_code, ran.stdout) == (2, "")
     assert message in ran.stderr

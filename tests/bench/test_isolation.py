@@ -9,9 +9,9 @@ import pytest
 import sc3opt
 from sc3opt.bench import Generated
 from sc3opt.bench.isolation.guard import passed_on
-from sc3opt.bench.isolation.log import HEAD, TAIL, Log
 from sc3opt.bench.isolation.messages import END_OF_LOG, Job, Program, Reply, ending, receive_reply, send_reply
 from sc3opt.bench.isolation.pool import Pool, load
+from sc3opt.bench.isolation.worker import HEAD, TAIL, Log
 from sc3opt.bench.verdict import judge
 from sc3opt.generate import generate
 from tests.bench.harness import PLUGINS, bench, plugin

@@ -16,8 +16,8 @@ import pytest
 from sc3opt import InputError
 from sc3opt.bench import MethodSpec, load_results
 from sc3opt.bench.isolation import worker
-from sc3opt.bench.isolation.host import failure
-from sc3opt.bench.isolation.journal import Journal, Pen
+from sc3opt.bench.isolation.checkpoint import CheckpointReader, CheckpointWriter
+from sc3opt.bench.isolation.child import failure
 from sc3opt.bench.isolation.messages import MACHINE
 from sc3opt.bench.store import explained
 from tests.bench.harness import bench, plugin
@@ -62,11 +62,11 @@ def test_a_full_disk_stops_the_bench_and_the_same_command_resumes(tmp_path, monk
 
 
 def test_the_journal_claims_its_space_before_a_run(monkeypatch):
-    with closing(Journal()) as journal:
-        pen = Pen(journal.path)
+    with closing(CheckpointReader()) as checkpoint:
+        writer = CheckpointWriter(checkpoint.path)
         monkeypatch.setattr(os, "write", refusing(errno.ENOSPC))
         with pytest.raises(OSError, match="No space") as raised:
-            pen.begin(1, [5] * 4)
+            writer.begin(1, [5] * 4)
         monkeypatch.undo()
     reply = failure(raised.value)
     assert reply.status == MACHINE

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import sc3opt
 from sc3opt import InputError
 from sc3opt.bench import MethodSpec, load_results, load_sessions, merge_results
-from sc3opt.bench.isolation.messages import Reply, carrying
+from sc3opt.bench.isolation.messages import Reply, packed
 from sc3opt.bench.isolation.pool import Pool
 from sc3opt.bench.report.markup import latex_document
 from sc3opt.bench.store import missing_log
@@ -39,8 +39,8 @@ def run(monkeypatch):
         def answer(pool, job, instance):
             during()
             if job.program.built_in:
-                return Reply("feasible", lower_bound=1.0, **carrying(policy(1)))
-            return Reply("feasible", **carrying(policy(k))) if k else Reply("error", "no luck")
+                return Reply("feasible", lower_bound=1.0, **packed(policy(1)))
+            return Reply("feasible", **packed(policy(k))) if k else Reply("error", "no luck")
 
         def loaded(used, *others):
             return {program: Reply("ready", code=code) for program, _ in used}

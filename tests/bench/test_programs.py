@@ -10,8 +10,8 @@ import pytest
 
 import sc3opt
 from sc3opt.bench import MethodSpec, Study, load_traces, read_study, run_study
-from sc3opt.bench.programs.output import Output
-from sc3opt.bench.programs.words import program_files
+from sc3opt.bench.programs.command import program_files
+from sc3opt.bench.programs.running import Output
 from sc3opt.generate import generate
 from sc3opt.methods.recording import Recorder
 from tests.bench.harness import bench, ended

@@ -10,7 +10,7 @@ import pytest
 
 import sc3opt
 from sc3opt.bench import Generated, MethodSpec, load_policy, load_results, load_sessions
-from sc3opt.bench.store import sole_use
+from sc3opt.bench.store import exclusive_lock
 from sc3opt.files import write
 from sc3opt.generate import generate
 from tests.bench.harness import PLUGINS, SAME_IN_ANY_RUN, bench, ended, family, plugin, started, wait_for
@@ -161,7 +161,7 @@ def test_after_sigterm_the_store_is_one_whole_file_even_with_a_reader(tmp_path):
 def test_benches_on_one_folder_take_turns(tmp_path):
     study = ["--family=typical", "--count=2", f"--methods={PLUGINS}:lucky[calls=calls]"]
     with ExitStack() as stack:
-        with sole_use(tmp_path / "results", print):
+        with exclusive_lock(tmp_path / "results", print):
             one, other = (stack.enter_context(started(tmp_path, *study)) for _ in range(2))
             for process in (one, other):
                 assert any("waiting for another bench" in line for line in process.stderr)

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 import sc3opt
 from sc3opt.bench import MethodSpec, Study, stress
-from sc3opt.bench.stress_space import RANGES, Space
+from sc3opt.bench.stress import RANGES, Space
 from sc3opt.cli import cli
 from sc3opt.problem.posedness import check_well_posed
 from tests.support import COST_MODELS
@@ -106,7 +106,7 @@ def test_the_corners_are_the_ends_of_the_ranges():
     assert low.manufacturer_rate.tolist() == [140, 140]
 
 
-def test_it_beats_as_many_random_instances():
+def test_the_search_beats_as_many_random_instances():
     found, space = search(400, lambda found: None), Space(1)
     drawn = (
         space.instance(point, "any") for point in np.random.default_rng(0).random((400, space.dimension))

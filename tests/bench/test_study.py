@@ -87,7 +87,7 @@ def test_a_mistake_is_named_with_its_place(tmp_path, old, new, message):
     assert message in str(caught.value)
 
 
-def test_parameters_on_the_command_line():
+def test_parameters_are_read_from_the_command_line():
     text = "a, C:\\it's\\m.py:f[x=1, y=.5,z=False,w=fast,s='a,]b',box={k1=[1,3],m1=[1,2]}] ,b[]"
     first, second, third = parse_methods(text)
     assert (first.method, second.method, third.method) == ("a", "C:\\it's\\m.py:f", "b")

@@ -62,7 +62,7 @@ def test_comments_places_and_unused_values_do_not():
     assert identity(cell("# note\n\n" + CELL.replace("2, 0", "2, 1"))) == identity(cell(CELL))
 
 
-def test_it_travels_to_another_session_and_has_the_same_identity_there():
+def test_a_shipped_function_runs_in_another_session_and_has_the_same_hash_there():
     method = cell(CELL)
     script = f"{CELL}\nimport pickle, sys\nfrom sc3opt.functions.shipping import ship\n"
     script += "print(ship(method).hash, pickle.load(sys.stdin.buffer).open()(5))"
@@ -72,7 +72,7 @@ def test_it_travels_to_another_session_and_has_the_same_identity_there():
     assert ran.stdout.decode().split() == [identity(method), str(method(5))], ran.stderr
 
 
-def test_what_cannot_travel_is_named():
+def test_a_variable_that_cannot_be_pickled_is_named():
     with pytest.raises(InputError, match="it uses LOCK, which cannot be sent"):
         ship(cell("import threading\nLOCK = threading.Lock()\nmethod = lambda: LOCK"))
 

@@ -61,7 +61,7 @@ def test_a_mistake_leaves_nothing_behind(arguments, message, tmp_path):
     assert message in result.stderr
 
 
-def test_it_needs_a_folder(tmp_path):
+def test_generate_needs_a_folder(tmp_path):
     assert "--out" in run().stderr
     (tmp_path / "file").touch()
     for out in (tmp_path / "file", tmp_path / "file" / "below"):

@@ -116,7 +116,7 @@ def test_the_free_optimum_breaks_a_resource_and_with_many_items_all(family, item
 
 
 @pytest.mark.parametrize(("family", "upstream"), [("typical", -1), ("inverted-holding", 1)])
-def test_the_order_of_holding_costs(family, upstream):
+def test_holding_costs_are_ordered_as_each_family_says(family, upstream):
     instance = generate(family, 200)
     layers = ("retailer", "manufacturer", "component", "material")
     assert (

@@ -15,7 +15,7 @@ from contextlib import suppress
 
 import psutil
 
-PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
+PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 SIGNALLED = 128
 """The guard exits with the child's code or, as a shell does, with this plus the signal that ended it."""
 
@@ -56,7 +56,7 @@ def kill_descendants(process: psutil.Process) -> bool:
     return found
 
 
-class Tree:
+class ProcessTree:
     """A process that is started in a session of its own with this ``environment``, and all that it starts.
 
     Windows has no process groups to kill, and no way down to the children of a process that has ended.
@@ -92,8 +92,8 @@ class Tree:
 def main() -> None:
     """Start a child on this process's own streams, and clean up after it."""
     # Processes that detach themselves are then adopted by the guard instead of by init.
-    prctl(PR_SET_CHILD_SUBREAPER, 1)
-    tree = Tree()
+    prctl(_PR_SET_CHILD_SUBREAPER, 1)
+    tree = ProcessTree()
     child = subprocess.Popen(
         python_command("sc3opt.bench.isolation.child"),
         start_new_session=True,
@@ -130,7 +130,7 @@ def _wait(child: subprocess.Popen[bytes]) -> int:
     return os.waitstatus_to_exitcode(ended[1])
 
 
-def _outlive(bench: int, child: int, tree: Tree) -> None:
+def _outlive(bench: int, child: int, tree: ProcessTree) -> None:
     if sys.platform == "win32":
         with suppress(psutil.Error):
             psutil.Process(bench).wait()
@@ -140,7 +140,7 @@ def _outlive(bench: int, child: int, tree: Tree) -> None:
     _sweep(child, tree)
 
 
-def _sweep(child: int, tree: Tree) -> None:
+def _sweep(child: int, tree: ProcessTree) -> None:
     running = kill_descendants(psutil.Process())
     tree.kill(child)
     for _ in range(100):

@@ -1,12 +1,13 @@
 """What passes between a bench and its children.
 
-Requests are pickled. Answers are JSON and raw integers: unpickling could run a plug-in's code in the bench.
+Requests are pickled. Answers, with a method's details, are JSON and raw integers: unpickling could run a
+plug-in's code in the bench.
 """
 
 import json
 import signal
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import IO, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from sc3opt.errors import InputError
 from sc3opt.functions.shipping import Shipment
 from sc3opt.methods.registry import BUILT_IN
 from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.text import quoted
 
 GRACE_SECONDS = 1.5
 """How long after its time limit a method may still hand in its best policy."""
@@ -139,7 +141,7 @@ class Failure(InputError):
         self.status = status
 
 
-def carrying(policy: Policy) -> dict[str, Any]:
+def packed(policy: Policy) -> dict[str, Any]:
     """Return a policy as fields of a `Reply`. Stores hold this form too: it must not change."""
     columns = [c[:0] if n in policy.omitted else c for n, c in zip(INTEGERS, policy.integers, strict=True)]
     integers = np.concatenate(columns).astype("<i8", copy=False).tobytes()
@@ -147,7 +149,7 @@ def carrying(policy: Policy) -> dict[str, Any]:
 
 
 def unpack(integers: bytes, t: float | None, sizes: Sequence[int] = ()) -> Policy:
-    """Undo `carrying`. Without ``sizes``, the four are equally long."""
+    """Undo `packed`. Without ``sizes``, the four are equally long."""
     values, columns = np.frombuffer(integers, "<i8"), []
     for size in sizes or [len(values) // 4] * 4:
         columns.append(values[:size])
@@ -189,3 +191,58 @@ def receive_reply(stream: IO[bytes]) -> Reply | None:
             except (ValueError, TypeError, KeyError):
                 return None
     return None
+
+
+_MOST_BYTES = 10_000_000
+IMPORTED = "sc3opt_imported"
+"""The detail with a hash of each of the user's files that the run's process loaded beyond its fingerprint."""
+IMPORTS_BEGIN = f'{{"{IMPORTED}":'
+_DEEPEST = 30
+
+
+def as_json(details: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """Return the details as text, and a note on each entry that was left out or changed beyond its type."""
+    parts, notes, room = [], [], _MOST_BYTES
+    for name, value in details.items():
+        if name == IMPORTED:  # Passed on from a stored run.
+            continue
+        strange: list[str] = []
+        try:
+            text = f"{json.dumps(str(name))}:{json.dumps(_plain(value, strange, _DEEPEST))}"
+        except Exception as error:
+            notes.append(f"the detail {quoted(name)} was not stored: {error}")
+            continue
+        if len(text) > room:
+            notes.append(f"the detail {quoted(name)} was not stored: the most is {_MOST_BYTES // 10**6} MB")
+            continue
+        if strange:
+            notes.append(f"the detail {quoted(name)} holds a {strange[0]}, which was stored as text")
+        parts.append(text)
+        room -= len(text)
+    return "{" + ",".join(parts) + "}" if parts else "", notes
+
+
+def with_imports(details: str, files: Mapping[str, str]) -> str:
+    """Put `IMPORTED` before the other details, where it is found without reading them."""
+    return IMPORTS_BEGIN + json.dumps(files) + ("," + details[1:] if details else "}") if files else details
+
+
+def _plain(value: Any, strange: list[str], depth: int) -> Any:
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if not depth:
+        raise ValueError("it is nested too deeply, or holds itself")
+    if hasattr(value, "to_dict"):
+        value = value.to_dict()
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    elif hasattr(value, "tolist"):
+        return _plain(value.tolist(), strange, depth - 1)
+    elif is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value) if field.repr}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry, strange, depth - 1) for key, entry in value.items()}
+    if isinstance(value, list | tuple | set | frozenset | range):
+        return [_plain(entry, strange, depth - 1) for entry in value]
+    strange.append(type(value).__name__)
+    return quoted(value, 1_000)

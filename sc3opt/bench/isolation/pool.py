@@ -174,11 +174,11 @@ def load(worker: Worker, memory_limit: float) -> Reply:
     """Have a new child load its program. Compiling may take more memory than a run is allowed."""
     program = worker.program
     reply = worker.ask(
-        ("load", program, worker.journal.path), program.import_time_limit, max(memory_limit, MEMORY_LIMIT)
+        ("load", program, worker.checkpoint.path), program.import_time_limit, max(memory_limit, MEMORY_LIMIT)
     )
-    worker.journal.unlink()
+    worker.checkpoint.unlink()
     _check_machine(reply)
-    if reply.status == "crash" and not (worker.journal.opened or worker.terminated):
+    if reply.status == "crash" and not (worker.checkpoint.opened or worker.terminated):
         cause = reply.log.rstrip().rpartition("\n")[2] or reply.message
         raise machine_error(f"a process for the runs cannot be started: {cause}")
     if reply.status == "ready":
@@ -190,7 +190,7 @@ def load(worker: Worker, memory_limit: float) -> Reply:
     return reply
 
 
-def side_by_side(work: Callable[[_T], None], tasks: Iterable[_T], jobs: int, pool: Pool) -> None:
+def in_parallel(work: Callable[[_T], None], tasks: Iterable[_T], jobs: int, pool: Pool) -> None:
     """Do the tasks in order on ``jobs`` threads. The first error, or Ctrl-C, closes the pool."""
     queue, lock = iter(tasks), threading.Lock()
     errors: list[BaseException] = []

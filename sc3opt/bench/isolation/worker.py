@@ -1,4 +1,4 @@
-"""The bench's handle on one child: requests under a hard limit on time and memory."""
+"""The bench's handle on one child: requests under a hard limit on time and memory, and a log of each."""
 
 import os
 import pickle
@@ -11,26 +11,73 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from queue import Empty, SimpleQueue
+from typing import IO, Any
 
 import psutil
 
-from sc3opt.bench.isolation.details import with_imports
+from sc3opt.bench.isolation.checkpoint import CheckpointReader
 from sc3opt.bench.isolation.guard import SIGNALLED, descendants, kill_descendants, python_command
-from sc3opt.bench.isolation.journal import Journal
-from sc3opt.bench.isolation.log import Log
 from sc3opt.bench.isolation.messages import (
     COMPILE_SECONDS,
+    END_OF_LOG,
     IMPORTING,
     LOST,
     Program,
     Reply,
     ending,
     receive_reply,
+    with_imports,
 )
+from sc3opt.text import printable
+
+HEAD, TAIL = 2_000, 6_000
+"""Bytes kept from the start and from the end of a run's output."""
+
+
+class Log:
+    """Drains a pipe without pause, so that a flood neither blocks the child nor fills the memory."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._finished: SimpleQueue[str] = SimpleQueue()
+        self._kept, self._dropped = bytearray(), 0
+        threading.Thread(target=self._drain, args=(pipe,), daemon=True).start()
+
+    def take(self) -> str:
+        """Return the output of the request that has just ended."""
+        try:
+            return self._finished.get(timeout=1)
+        except Empty:
+            return ""
+
+    def _drain(self, pipe: IO[bytes]) -> None:
+        held = b""
+        with pipe:
+            while chunk := pipe.read1(1 << 16):  # type: ignore[attr-defined]
+                *ended, held = (held + chunk).split(END_OF_LOG)
+                for rest in ended:
+                    self._finish(rest)
+                self._add(held[: -len(END_OF_LOG)])
+                held = held[-len(END_OF_LOG) :]  # It may be the start of a mark.
+        self._finish(held)
+
+    def _add(self, data: bytes) -> None:
+        self._kept += data
+        if (excess := len(self._kept) - HEAD - TAIL) > 0:
+            del self._kept[HEAD : HEAD + excess]
+            self._dropped += excess
+
+    def _finish(self, rest: bytes) -> None:
+        self._add(rest)
+        if self._dropped:
+            self._kept[HEAD:HEAD] = f"\n[... {self._dropped:,} bytes left out ...]\n".encode()
+        lines = self._kept.decode(errors="replace").expandtabs(4).splitlines()
+        self._kept, self._dropped = bytearray(), 0
+        self._finished.put("\n".join(map(printable, lines)))
+
 
 _POLL_SECONDS = 0.02
-_POLLS_PER_CENSUS = 10  # Listing the descendants reads the whole process table.
+_POLLS_PER_RESCAN = 10  # Listing the descendants reads the whole process table.
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -54,7 +101,7 @@ class Worker:
 
     def __init__(self, program: Program) -> None:
         self.program, self.code, self.runs = program, "", 0
-        self.journal, self.warmed = Journal(), set[Any]()
+        self.checkpoint, self.warmed = CheckpointReader(), set[Any]()
         threads = dict.fromkeys(_THREAD_VARIABLES, str(program.threads)) if program.threads else {}
         self._guard = subprocess.Popen(
             [*python_command("sc3opt.bench.isolation.guard"), str(os.getpid())],
@@ -101,12 +148,12 @@ class Worker:
                 sizes.append(process.memory_info().rss / 1e6)
         return sizes
 
-    def _holds_more(self, megabytes: float, census: bool) -> bool:
+    def _holds_more(self, megabytes: float, rescan: bool) -> bool:
         """Say whether the processes hold too much. Finding shared pages is slow, so it is the last resort."""
-        if sum(sizes := self._resident(census)) <= megabytes:
+        if sum(sizes := self._resident(rescan)) <= megabytes:
             return False
         # Twice, since the shares shift if a process starts or ends while they are added up.
-        return max(sizes) > megabytes or (census and all(self.memory() > megabytes for _ in range(2)))
+        return max(sizes) > megabytes or (rescan and all(self.memory() > megabytes for _ in range(2)))
 
     def ask(
         self,
@@ -132,7 +179,7 @@ class Worker:
             watch.broken = "memory"
         if reply is None or watch.broken:
             self._end()
-            found = self.journal.salvage(self.runs) if watch.is_run else {}
+            found = self.checkpoint.recover(self.runs) if watch.is_run else {}
             self.close()
             message = {
                 "timeout": f"it was killed after {elapsed:.1f} s",
@@ -164,7 +211,7 @@ class Worker:
         """End the child, by force after ``patience`` seconds, and free its pipes."""
         self._end(patience)
         self._replies.close()
-        self.journal.close()
+        self.checkpoint.close()
 
     def _end(self, patience: float = 0.2) -> None:
         self.dismiss()
@@ -181,7 +228,7 @@ class Worker:
             if (watch := self._watch) is None or time.monotonic() - before > 1:
                 continue
             polls += 1
-            broken = self._broken(watch, census=polls % _POLLS_PER_CENSUS == 0)
+            broken = self._broken(watch, rescan=polls % _POLLS_PER_RESCAN == 0)
             with self._lock:
                 if not broken or self._watch is not watch:
                     continue
@@ -190,12 +237,12 @@ class Worker:
                     self._log_stack()
             self.kill()
 
-    def _broken(self, watch: _Watch, census: bool) -> str:
+    def _broken(self, watch: _Watch, rescan: bool) -> str:
         with suppress(OSError):  # Without a free descriptor to look with, the time limit must still hold.
-            if self._holds_more(watch.megabytes, census):
+            if self._holds_more(watch.megabytes, rescan):
                 return "memory"
         over = time.monotonic() - watch.deadline
-        if over > 0 and not (watch.is_run and over < min(self.journal.excused(), COMPILE_SECONDS)):
+        if over > 0 and not (watch.is_run and over < min(self.checkpoint.paused(), COMPILE_SECONDS)):
             return "timeout"
         return LOST if watch.abandoned() else ""
 

@@ -1,4 +1,4 @@
-"""A file mapped into a child's memory, which keeps its run's best policy and trace if the child is killed.
+"""A run's checkpoint: a memory-mapped file that keeps its best policy and trace if the child is killed.
 
 Writing to it takes no system call. The policy alternates between two slots, and the mark that names the
 slot is written last, so a kill at any moment leaves a whole one.
@@ -25,10 +25,8 @@ _MARK = struct.Struct("q")  # Twice the number of points in the trace, plus the 
 _HEAD = struct.Struct("5q16p")  # The request's number, the integers' lengths, and who counts evaluations.
 _POINT = struct.Struct("3d")
 _SECONDS = struct.Struct("d")
-_EXCUSED = (
-    _MARK.size + _HEAD.size
-)  # The seconds that the run's clock has stood still; infinity while it does.
-_OUTSIDE = _EXCUSED + _SECONDS.size  # One of `outside.WAYS`.
+_PAUSED = _MARK.size + _HEAD.size  # Seconds that the run's clock has stood still; infinity while it does.
+_OUTSIDE = _PAUSED + _SECONDS.size  # One of `outside.WAYS`.
 _FIRST_POINT = _OUTSIDE + 8
 _FIRST_SLOT = _FIRST_POINT + MOST_HELD * _POINT.size
 
@@ -43,14 +41,14 @@ def _remove(file: IO[bytes], path: str) -> None:
         os.unlink(path)
 
 
-def counted(counting: str, way: int) -> tuple[str, str]:
+def checked_counting(counting: str, way: int) -> tuple[str, str]:
     """Return who counts a run's evaluations, and a note, given the way in which it scored by itself."""
     if counting != "evaluator" or not 0 < way < len(outside.WAYS):
         return counting, ""
     return "partial", f"it also scored through {outside.WAYS[way]}, which its evaluations leave out"
 
 
-class Journal:
+class CheckpointReader:
     """The bench's end."""
 
     def __init__(self) -> None:
@@ -79,14 +77,14 @@ class Journal:
             self._file.seek(start)
             return self._file.read(size)
 
-    def excused(self) -> float:
+    def paused(self) -> float:
         """Return the seconds that the run's clock has stood still; infinity while it does."""
         try:
-            return float(_SECONDS.unpack(self._read(_EXCUSED, _SECONDS.size))[0])
+            return float(_SECONDS.unpack(self._read(_PAUSED, _SECONDS.size))[0])
         except (OSError, ValueError, struct.error):
             return 0.0
 
-    def salvage(self, request: int) -> dict[str, Any]:
+    def recover(self, request: int) -> dict[str, Any]:
         """Return what a dead child had found during this request, as fields of a `Reply`."""
         try:
             data = self._read(0)
@@ -99,7 +97,7 @@ class Journal:
             return {}
         if number != request or not trace:
             return {}
-        counting, note = counted(counting.decode(errors="replace"), data[_OUTSIDE])
+        counting, note = checked_counting(counting.decode(errors="replace"), data[_OUTSIDE])
         return {
             "message": note,
             "integers": b"".join(integers),
@@ -111,13 +109,13 @@ class Journal:
         }
 
 
-class Pen:
+class CheckpointWriter:
     """The child's end."""
 
     def __init__(self, path: str) -> None:
         self._path, self._descriptor = path, os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))
         self._memory = self._mapped(_FIRST_SLOT)
-        self._paused_before, off_the_clock.listener = 0.0, self._excuse
+        self._paused_before, off_the_clock.listener = 0.0, self._record_pause
 
     def _mapped(self, length: int) -> mmap.mmap:
         """Write the file out to this length, as a page that the disk cannot take later kills the child."""
@@ -143,9 +141,9 @@ class Pen:
         """What `listen` has kept of this run."""
         return self._memory[_OUTSIDE]
 
-    def _excuse(self, paused: float) -> None:
+    def _record_pause(self, paused: float) -> None:
         """Keep the bench from killing a run for the time in which sc3opt loads or compiles its own code."""
-        self._memory[_EXCUSED:_OUTSIDE] = _SECONDS.pack(paused - self._paused_before)
+        self._memory[_PAUSED:_OUTSIDE] = _SECONDS.pack(paused - self._paused_before)
 
     def begin(self, request: int, sizes: Sequence[int]) -> Callable[[Recorder, int], None]:
         """Make room for a run, and return what keeps its improvements. That is on a heuristic's hot path."""

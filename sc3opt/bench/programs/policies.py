@@ -1,19 +1,81 @@
-"""Policies that were computed elsewhere, as the replies of runs that need not be made."""
+"""Policies as other programs write them: a JSON object each, perhaps with facts about its run.
 
+A running program prints them line by line. Those in files become the replies of runs that need not be made.
+"""
+
+import json
 import math
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from sc3opt.bench.checks import Faults
-from sc3opt.bench.isolation.messages import Reply, carrying
-from sc3opt.bench.programs.lines import parsed, statement
-from sc3opt.errors import InputError, PolicyError
+from sc3opt.bench.isolation.messages import Reply, packed
+from sc3opt.errors import InputError, PolicyError, suggestion
 from sc3opt.files.source import decode, read_bytes, reading
+from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.result import Result
 from sc3opt.text import quoted
+
+
+class Statement(NamedTuple):
+    """A policy, and what its author says of it. None of that is checked yet."""
+
+    policy: Policy
+    evaluations: int | None = None
+    seconds: float | None = None
+    cost: float | None = None
+    lower_bound: float | None = None
+
+
+def parsed(line: str | bytes) -> Any:
+    """Read JSON, or raise `PolicyError`."""
+    try:
+        return json.loads(line)
+    except (ValueError, RecursionError) as error:
+        text = line if isinstance(line, str) else line[:200].decode(errors="replace")
+        raise PolicyError(f"{quoted(text.strip())} is not JSON: {error}") from None
+
+
+def statement(data: Any) -> Statement:
+    """Read a policy object, or an object that holds one as ``policy``, as ``solve --json`` prints it."""
+    if isinstance(data, Policy):
+        return Statement(data)
+    inner = data.get("policy", data) if isinstance(data, Mapping) else data
+    if not isinstance(inner, Policy):
+        if not isinstance(inner, Mapping) or "k1" not in inner:
+            raise PolicyError(f'{quoted(data)} is not a policy such as {{"k1": [6], "m1": [2], ...}}')
+        for key in inner:
+            if key not in INTEGERS and len(str(key)) < 5 and (hint := suggestion(key, INTEGERS)):
+                raise PolicyError(f"{quoted(key)} is an unknown field{hint}")
+        inner = Policy(t=inner.get("t"), **{name: _quick(inner[name]) for name in INTEGERS if name in inner})
+    evaluations, *others = (_number(data, name) for name in Statement._fields[1:])
+    return Statement(inner, None if evaluations is None else int(evaluations), *others)
+
+
+def _quick(values: Any) -> Any:
+    """Spare `Policy` its look at each entry, if all are plainly integers."""
+    with suppress(OverflowError):
+        if type(values) is list and set(map(type, values)) == {int}:
+            return np.array(values, np.int64)
+    return values
+
+
+def _number(data: Mapping[str, Any], name: str) -> float | None:
+    if (value := data.get(name)) is None:
+        return None
+    least, most = (0, 1e18) if name in ("evaluations", "seconds") else (-1e300, 1e300)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
+        if name == "cost":  # It is only compared with ours.
+            return math.nan
+        raise PolicyError(f"{name} must be a number{'' if least else ' of at least 0'}, not {quoted(value)}")
+    return float(value)
+
 
 NO_POLICY = Reply("no-solution", "no policy was given for this instance", math.nan)
 _SUFFIXES = (".json", ".jsonl")
@@ -91,5 +153,5 @@ def _reply(entry: Any) -> Reply:
         evaluations=said.evaluations,
         counting="" if said.evaluations is None else "method",
         stated_cost=said.cost,
-        **carrying(said.policy),
+        **packed(said.policy),
     )

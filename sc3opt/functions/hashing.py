@@ -1,19 +1,22 @@
-"""A hash of a function in memory, with all that it uses: helpers, globals, defaults and closed-over values.
+"""Code hashing: of files, and of a function in memory with its helpers, globals, defaults and closure.
 
-It is the same in a new session, and wherever in a notebook or file the code stands. A pickle is not.
+A function's hash is the same in a new session, and wherever in a notebook or file the code stands. A pickle
+is not.
 """
 
 import dis
 import hashlib
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from sc3opt.errors import InputError
-from sc3opt.functions.homes import home, named_in, nested
+from sc3opt.functions.origin import named_in, nested, origin_of
 
 _PLAIN = (type(None), bool, float, complex, str, type(...), range)
 _CODE = ("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_exceptiontable")
@@ -26,8 +29,29 @@ _BOOKKEEPING = {
 }
 
 
-class Description:
-    """What a value is made of.
+def hash_files(heading: str, files: Mapping[str, Path]) -> str:
+    """Hash a text and the contents of files. Stores hold these hashes: they must not change."""
+    digest = hashlib.sha256(heading.encode(errors="replace"))
+    for place, path in sorted(files.items()):
+        digest.update(place.encode(errors="replace") + _file_digest(path))
+    return digest.hexdigest()
+
+
+def content_hash(path: Path) -> str:
+    """Hash one file; empty if it cannot be read."""
+    try:
+        return _file_digest(path).hex()[:32]
+    except (OSError, ValueError):
+        return ""
+
+
+def _file_digest(path: Path) -> bytes:
+    # Git may change line ends between machines.
+    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).digest()
+
+
+class CodeHash:
+    """The SHA-256 ``hash`` of a value and of all that it uses.
 
     Attributes
     ----------
@@ -40,7 +64,7 @@ class Description:
     def __init__(self, value: Any) -> None:
         self.imported: set[str] = set()
         self.copied: set[str] = set()
-        self._home = cache(home)
+        self._origin = cache(origin_of)
         self._digest = hashlib.sha256()
         self._seen: dict[int, tuple[int, Any]] = {}
         self._variable = ""
@@ -98,13 +122,13 @@ class Description:
         elif isinstance(value, type):
             self._add((value.__name__, value.__bases__))
             self._add_variables(vars(value) if value.__module__ != "builtins" else {})
-        elif is_memoised(value) or is_compiled(value):
+        elif is_memoised(value) or _is_compiled(value):
             self._add((type(value).__name__, value.__wrapped__, getattr(value, "targetoptions", None)))
         else:
             self._add_reduced(value)
 
     def _by_name(self, module: str, name: str) -> bool:
-        if self._home(module) == "memory":
+        if self._origin(module) == "memory":
             self.copied.add(module)
             return False
         self.imported.add(module)
@@ -136,7 +160,7 @@ class Description:
         self._variable = outer
 
     def _add_reduced(self, value: Any) -> None:
-        """Describe any other object by the recipe that a pickle would hold."""
+        """Hash any other object by the recipe that a pickle would hold."""
         from cloudpickle import Pickler
 
         reducer = Pickler.dispatch_table.get(type(value))
@@ -152,6 +176,6 @@ def is_memoised(value: Any) -> bool:
     return type(value).__name__ == "_lru_cache_wrapper"
 
 
-def is_compiled(value: Any) -> bool:
+def _is_compiled(value: Any) -> bool:
     """Say whether this is a function under Numba's ``jit``, whose pickle differs between sessions."""
     return type(value).__module__.startswith("numba.") and hasattr(value, "py_func")

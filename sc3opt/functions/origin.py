@@ -1,25 +1,95 @@
-"""Whether another process that imports a module gets what this one holds."""
+"""The origin of a module: whether it is the user's own, which files it imports, and whether another
+process that imports it gets what this one holds.
+"""
 
 import ast
 import inspect
 import os
 import sys
+import sysconfig
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import reduce
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, Literal
 
-from sc3opt.functions.sources import is_own
+_BLOCKS = ("body", "orelse", "finalbody", "handlers", "cases")
+_STANDARD_LIBRARY = {Path(sysconfig.get_path("stdlib")).resolve(), Path(sys.base_prefix, "DLLs").resolve()}
 
-Home = Literal["library", "file", "memory"]
+
+def top(name: str) -> str:
+    """Return the outermost package of a module."""
+    return name.partition(".")[0]
 
 
-def home(name: str) -> Home:
-    """Say where a module lives.
+def installed(path: Path) -> bool:
+    """Say whether a file belongs to Python or to an installed library."""
+    return any(
+        folder.name in ("site-packages", "dist-packages") or folder in _STANDARD_LIBRARY
+        for folder in (*path.parents, *path.resolve().parents)
+    )
+
+
+def is_own(name: str, path: Path) -> bool:
+    """Say whether a module is the user's own."""
+    return top(name) != "sc3opt" and not installed(path)
+
+
+def closure(modules: Iterable[str], wanted: Callable[[str, Path], bool] = is_own) -> dict[str, Path]:
+    """Return the files of these modules and of all that they import, by their place in a copy."""
+    names = list(modules)
+    files: dict[str, Path] = {}
+    seen = {"", "__main__"}
+    while names:
+        name = names.pop()
+        if name in seen:
+            continue
+        seen.add(name)
+        names.append(name.rpartition(".")[0])
+        spec = _find(name)
+        if spec is None or not spec.has_location or not spec.origin:
+            continue
+        if wanted(name, path := Path(spec.origin)) and path.is_file():
+            package = spec.parent or ""
+            files["/".join([*filter(None, package.split(".")), path.name])] = path
+            names += imports(path, package)
+    return files
+
+
+def _find(name: str) -> ModuleSpec | None:
+    """Locate a module without importing it or its package."""
+    package = name.rpartition(".")[0]
+    with suppress(ImportError, ValueError, KeyError, AttributeError):
+        if not package or name in sys.modules:
+            return find_spec(name)
+        if (parent := _find(package)) and parent.submodule_search_locations:
+            return PathFinder.find_spec(name, list(parent.submodule_search_locations))
+    return None
+
+
+def imports(path: Path, package: str = "") -> Iterator[str]:
+    """Name what a file may import, inside functions too."""
+    try:
+        tree = ast.parse(path.read_bytes())
+    except (SyntaxError, ValueError):  # A compiled extension, or a file that will fail when it is imported.
+        return
+    statements: list[ast.AST] = [*tree.body]
+    for node in statements:  # Walking through the expressions too would take ten times as long.
+        statements += [inner for block in _BLOCKS for inner in getattr(node, block, ())]
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
+
+
+def origin_of(name: str) -> Literal["library", "file", "memory"]:
+    """Say where a module comes from.
 
     ``file`` is a module of the user's that an import would give as it stands here. ``memory`` is a notebook,
     a script, a file off the search path, or a module that was edited or patched since it was imported.

@@ -15,7 +15,8 @@ from study import show
 
 from sc3opt.bench import load_results, load_traces
 from sc3opt.bench.report import compare_methods, rank_methods, summarise, summarise_traces
-from sc3opt.bench.report.wording import p_value, percent, share
+from sc3opt.bench.report.wording import gap_percent
+from sc3opt.display.numbers import p_value, share
 from sc3opt.display.style import Look, canvas, render
 from sc3opt.problem.result import OPTIMALITY_GAP
 
@@ -39,7 +40,7 @@ def by_method(table, values, index):
 def gaps(frame):
     summary = summarise(frame, CELL)
     cells = [
-        f"{percent(row.mean_gap)} ({round(row.share_optimal * row.runs)}"
+        f"{gap_percent(row.mean_gap)} ({round(row.share_optimal * row.runs)}"
         + (f"; {row.failed} without a policy)" if row.failed else ")")
         for row in summary.itertuples()
     ]
@@ -102,7 +103,10 @@ def main():
     frame, traces = load(paths.results), load_traces(paths.results)
     show("Mean gaps, and how many runs were optimal", gaps(frame))
     overall = summarise(frame).set_index("method")
-    columns = {"worst gap": overall["worst_gap"].map(percent), "optimal": overall["share_optimal"].map(share)}
+    columns = {
+        "worst gap": overall["worst_gap"].map(gap_percent),
+        "optimal": overall["share_optimal"].map(share),
+    }
     show("All instances", pd.DataFrame(columns | {"no policy": overall["failed"]}))
     show("Mean ranks, and Friedman's test", ranks(frame))
     show("Pairs, with the corrected p", duels(frame))

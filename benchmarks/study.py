@@ -16,8 +16,9 @@ import pandas as pd
 import sc3opt
 from sc3opt.bench import load_policy, load_results
 from sc3opt.bench.report import compare_methods, summarise
-from sc3opt.bench.report.wording import p_value, percent, share
+from sc3opt.bench.report.wording import gap_percent
 from sc3opt.bounds.relaxation import convex_bound
+from sc3opt.display.numbers import p_value, share
 from sc3opt.display.style import Look, canvas, render
 from sc3opt.generate import generate
 from sc3opt.methods.exact.curve import cost_curve
@@ -47,12 +48,12 @@ def show(title, table):
 
 def gaps(frame, by=()):
     summary = summarise(frame, by).set_index(by or "method")
-    low, high = summary["mean_gap_low"].map(percent), summary["mean_gap_high"].map(percent)
+    low, high = summary["mean_gap_low"].map(gap_percent), summary["mean_gap_high"].map(gap_percent)
     return pd.DataFrame(
         {
-            "mean gap": summary["mean_gap"].map(percent),
+            "mean gap": summary["mean_gap"].map(gap_percent),
             "95% interval": low + " to " + high,
-            "worst gap": summary["worst_gap"].map(percent),
+            "worst gap": summary["worst_gap"].map(gap_percent),
             "optimal": summary["share_optimal"].map(share),
         }
     )
@@ -62,7 +63,7 @@ def duels(frame, rival):
     """Give each other method's mean gap by size, marked where the paired test tells it from the rival's."""
     tests = compare_methods(frame, by="items")
     tests = tests[(tests["first"] == rival) | (tests["second"] == rival)]
-    table = frame.pivot_table("gap", "method", "items", sort=False).map(percent)
+    table = frame.pivot_table("gap", "method", "items", sort=False).map(gap_percent)
     for test in tests[tests["better"] != ""].itertuples():
         other = test.second if test.first == rival else test.first
         table.loc[other, test.items] += " (worse)" if test.better == rival else " (better)"
@@ -133,7 +134,7 @@ def main():
 
     show("All instances", gaps(free))
     show("The heuristic by size", gaps(own, "items"))
-    split = causes.groupby("family")[["integers", "t"]].mean().map(percent).add_prefix("lost in ")
+    split = causes.groupby("family")[["integers", "t"]].mean().map(gap_percent).add_prefix("lost in ")
     show("The heuristic by family", gaps(own, "family").drop(columns="95% interval").join(split))
     total = causes.sum(numeric_only=True)
     print(f"\nBefore rounding, its cost is within {causes['from the bound'].max():.0e} of the convex bound.")

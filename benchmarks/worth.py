@@ -16,7 +16,7 @@ from hard_set import HEURISTICS, stored
 from study import show
 
 import sc3opt
-from sc3opt.bench.report.wording import percent
+from sc3opt.bench.report.wording import gap_percent
 from sc3opt.compiling import compile_now
 from sc3opt.generate import generate
 from sc3opt.problem.result import OPTIMALITY_GAP
@@ -78,7 +78,9 @@ def summary(runs):
     groups = runs.groupby("method", sort=False)
     return pd.DataFrame(
         {
-            "median gap": groups["gap"].median().map(lambda gap: percent(gap) if gap < math.inf else "none"),
+            "median gap": groups["gap"]
+            .median()
+            .map(lambda gap: gap_percent(gap) if gap < math.inf else "none"),
             "no policy": groups["cost"].agg(lambda costs: int((costs == math.inf).sum())),
             "proven": groups["proven"].sum(),
             "cheaper than the first": groups["cheaper"].sum(),

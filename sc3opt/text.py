@@ -44,7 +44,5 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 
     >>> counted(1, "run"), counted(1200, "run"), counted(2, "family", "families")
     ('1 run', '1,200 runs', '2 families')
-    >>> counted(1, "item"), counted(1200, "item")
-    ('1 item', '1,200 items')
     """
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -76,6 +76,7 @@ def test_a_package_that_imports_its_own_modules_is_their_only_way_in():
         ("formulations", "methods certificate"),
         ("generate", "methods bounds"),
         ("analysis", "bench"),
+        ("display", "problem methods files analysis bench cli"),
     ],
 )
 def test_a_folder_keeps_away_from(folder, others):

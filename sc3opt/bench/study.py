@@ -19,7 +19,7 @@ from sc3opt.generate.families import MOST_ITEMS, check_family
 from sc3opt.problem.cost_models import check_cost_model
 from sc3opt.problem.instance import Instance
 from sc3opt.settings import flag, positive_number, whole_number
-from sc3opt.text import counted, printable, quoted
+from sc3opt.text import counted, quoted
 
 _MOST_SETTINGS = 10_000
 
@@ -245,7 +245,7 @@ class Study:
 
     def _repr_html_(self) -> str:
         """Describe the study in a notebook."""
-        from html import escape
+        from sc3opt.display.html import facts_html
 
         def described(held_out: bool) -> list[str]:
             sources = [source for source, held in self.sources if held == held_out]
@@ -262,9 +262,7 @@ class Study:
             "runs": [f"{counted(self.repeats, 'repeat')} from seed {self.seed}, {self.cost_model} cost"],
             "each within": [*budget, f"{self.time_limit:g} s", f"{self.memory_limit:,.0f} MB"],
         }
-        cells = {name: "<br>".join(escape(printable(line)) for line in lines) for name, lines in rows.items()}
-        row = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
-        return f"<table>{''.join(row.format(*each) for each in cells.items() if each[1])}</table>"
+        return facts_html({name: lines for name, lines in rows.items() if lines})
 
 
 def _sources(name: str, value: Any) -> tuple[Any, ...]:

@@ -10,6 +10,7 @@ import click
 from click.core import ParameterSource
 
 from sc3opt.cli.common import PATH, force_option, say
+from sc3opt.display.table import Table
 from sc3opt.display.terminal import print_table
 from sc3opt.errors import InputError, listing
 
@@ -51,7 +52,9 @@ def generate(
     from sc3opt.generate import FAMILIES
 
     if list_families:
-        print_table(["family", "character"], [(k, v.summary) for k, v in FAMILIES.items()], left=2)
+        print_table(
+            Table.of_rows(["family", "character"], [(k, v.summary) for k, v in FAMILIES.items()], left=2)
+        )
         return
     if out is None:
         raise click.UsageError("Missing option '--out'.")

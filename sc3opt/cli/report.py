@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sc3opt.cli.common import EXIT_NO_POLICY, PATH, say
-from sc3opt.display.terminal import print_table, print_text, width
+from sc3opt.display.terminal import print_table, print_view, width
 
 if TYPE_CHECKING:
-    from sc3opt.bench.report.terminal import Block
     from sc3opt.bench.results import Results
 
 report_option = click.option(
@@ -58,17 +57,6 @@ def publish(results: "Results", folder: Path, files: bool, **options: Any) -> No
     if files:
         say("building the report")
         made.write(folder)
-    summary, notes, more = printed(made, width())
-    _print(summary)
-    for line in ("", *notes):
-        print_text(line)
-    for block in more:
-        print_text()
-        _print(block)
-
-
-def _print(block: "Block") -> None:
-    if block.heading:
-        print_text(block.heading)
-    if block.headers:
-        print_table(block.headers, block.rows, left=block.left, keys=block.keys)
+    summary, more = printed(made, width())
+    print_table(summary)
+    print_view(more)

@@ -1,4 +1,4 @@
-"""Numbers for people, in whatever units the instance uses."""
+"""The formats of numbers, which suit any units. A missing value is shown as `UNKNOWN`."""
 
 import math
 from collections.abc import Iterable
@@ -50,3 +50,42 @@ def percent(fraction: float | None, sign: str = "") -> str:
     if fraction is None:
         return UNKNOWN
     return f"{fraction:{sign}z,.3%}" if abs(fraction) < 1e6 else f"{100 * fraction:{sign}.3g}%"
+
+
+def share(fraction: float) -> str:
+    """Show a share, without rounding some to none or most to all.
+
+    >>> [share(fraction) for fraction in (0, 0.001, 0.25, 0.999, 1)]
+    ['0%', '<1%', '25%', '>99%', '100%']
+    """
+    if math.isnan(fraction):
+        return UNKNOWN
+    return "<1%" if 0 < fraction < 0.01 else ">99%" if 0.99 < fraction < 1 else f"{fraction:.0%}"
+
+
+def duration(seconds: float) -> str:
+    """Show a time to three digits.
+
+    >>> [duration(seconds) for seconds in (0.0000512, 0.25, 0.9999, 12.34, 4000)]
+    ['0.0512 ms', '250 ms', '1 s', '12.3 s', '4,000 s']
+    """
+    if math.isnan(seconds):
+        return UNKNOWN
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.3g} ms"
+    return f"{seconds:.3g} s" if seconds < 999.5 else f"{seconds:,.0f} s"
+
+
+def p_value(p: float) -> str:
+    """Show a p-value."""
+    return UNKNOWN if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def amount(cost: float, digits: int = 9) -> str:
+    """Show a cost, by default with enough digits to see a relative 1e-6."""
+    return UNKNOWN if math.isnan(cost) else f"{float(f'{cost:.{digits}g}'):,.9g}"
+
+
+def decimal(value: float) -> str:
+    """Show a rank, a statistic or an effect size."""
+    return UNKNOWN if math.isnan(value) else f"{value:z,.2f}"

@@ -14,18 +14,20 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from sc3opt.display.labels import short_labels
 
-WIDTH = 7.0
+_WIDTH = 7.0
 """Inches: the text width of a journal page."""
 
 _LONGEST_LABEL = 28
 _FONT = "DejaVu Sans"
-# The first six are from Okabe and Ito's palette for colour-blind readers. The three lengths share no
-# factor, so the looks do not repeat.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
+# From Okabe and Ito's palette for colour-blind readers.
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+GREY = "#666666"
+# The three lengths share no factor, so the looks do not repeat.
+_COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, "#444444")
 _MARKERS = ("o", "s", "^", "D", "v")
 _DASHES = ("-", "--", "-.", ":")
 _SETTINGS: dict[Any, Any] = {
@@ -77,12 +79,8 @@ class Look:
         columns = max(1, min(len(methods), 96 // (longest + 9)))
         figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(methods) // columns))
         handles = [Line2D([], [], **self.line(method) | changes) for method in methods]
-        # The names go in afterwards, because a legend skips any that starts with an underscore.
-        legend = figure.legend(
-            handles, ["-"] * len(methods), loc="outside lower center", ncols=columns, handlelength=3
-        )
-        for text, method in zip(legend.get_texts(), methods, strict=True):
-            text.set_text(self.labels[method])
+        names = [self.labels[method] for method in methods]
+        legend(figure, handles, names, loc="outside lower center", ncols=columns, handlelength=3)
 
     @contextmanager
     def applied(self) -> Iterator[None]:
@@ -107,11 +105,39 @@ def _font_with(character: str) -> str | None:
     return None
 
 
-def canvas(height: float) -> Figure:
+def canvas(height: float, kind: type[Figure] = Figure) -> Figure:
     """Make a figure that needs no screen, and leaves pyplot's state alone."""
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = kind(figsize=(_WIDTH, height), layout="constrained")
     FigureCanvasAgg(figure)
     return figure
+
+
+def legend(owner: Any, handles: Sequence[Any], names: Sequence[str], **options: Any) -> None:
+    """Give a figure or axes a legend of users' names."""
+    made = owner.legend(handles, ["-"] * len(names), **options)
+    # Set afterwards, because a legend drops a label that begins with an underscore.
+    for text, name in zip(made.get_texts(), names, strict=True):
+        text.set_text(name)
+
+
+class _Plain(Formatter):
+    """Numbers in full and with equal decimals, unless that would make them very long."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:z,.12g}"
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        texts = [self(value) for value in values]
+        if any("e" in text for text in texts):
+            return [f"{value:z.12g}" for value in values]
+        decimals = max((len(text.partition(".")[2]) for text in texts), default=0)
+        return [f"{value:z,.{decimals}f}" for value in values]
+
+
+def plain(axis: Axis, most: int = 6) -> None:
+    """Give an axis round ticks, at most ``most`` intervals apart, with no offset to add in one's head."""
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
+    axis.set_major_formatter(_Plain())
 
 
 def gap_axis(axes: Axes, greatest: float, most_ticks: int = 8) -> None:

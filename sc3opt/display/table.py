@@ -1,12 +1,16 @@
-"""The pieces that a view is made of. Their text is plain: whoever renders it escapes it."""
+"""The one table type, and the titles, facts and notes that stand around tables in a view.
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+Their text is plain. Each renderer (`terminal`, `html`, `markup`) escapes it for its own format.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-MOST_ROWS = 40
-"""A longer table is cut to its first `FIRST_ROWS`, so that what stands above it stays on the screen."""
-FIRST_ROWS = 20
+_MOST_ROWS = 40
+"""A longer table is cut to its first `_FIRST_ROWS`, so that what stands above it stays on the screen."""
+_FIRST_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -43,42 +47,68 @@ class Note:
     listed: bool = False
 
 
-@dataclass(frozen=True)
-class Table:
-    """Columns, each a header and its cells.
+class Column(NamedTuple):
+    """A header and its cells, with numbers already formatted.
 
     Attributes
     ----------
-    left
-        How many of the first columns hold text, or the positions of those that do.
-    keys
-        How many of the first columns tell the rows apart.
+    text
+        Whether it holds text, which stands on the left and may be wrapped, rather than numbers.
+    sources
+        The names of the data that the cells were made from, where they come from a DataFrame.
     """
 
-    columns: Sequence[tuple[str, Sequence[Any]]]
-    caption: str = ""
-    left: int | Collection[int] = 1
-    keys: int = 1
+    header: str
+    cells: Sequence[Any]
+    text: bool = False
+    sources: tuple[str, ...] = ()
 
-    @classmethod
-    def of_rows(cls, headers: Sequence[str], rows: Sequence[Sequence[Any]], **options: Any) -> "Table":
-        """Make a table from at least one row."""
-        return cls(list(zip(headers, zip(*rows, strict=True), strict=True)), **options)
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of equal length.
+
+    Attributes
+    ----------
+    keys
+        How many of the first columns tell the rows apart. Each part of a split table repeats them.
+    title
+        Its name in a document that has many.
+    """
+
+    columns: Sequence[Column]
+    caption: str = ""
+    keys: int = 1
+    title: str = ""
+
+    @staticmethod
+    def of_columns(
+        columns: Iterable[tuple[str, Sequence[Any]]],
+        caption: str = "",
+        left: int | Collection[int] = 1,
+        keys: int = 1,
+    ) -> "Table":
+        """Make a table from headers and their cells.
+
+        ``left`` is how many of the first columns hold text, or the positions of those that do.
+        """
+        text = range(left) if isinstance(left, int) else left
+        return Table([Column(*column, i in text) for i, column in enumerate(columns)], caption, keys)
+
+    @staticmethod
+    def of_rows(headers: Sequence[str], rows: Sequence[Sequence[Any]], **options: Any) -> "Table":
+        """Make a table from at least one row, with the options of `of_columns`."""
+        return Table.of_columns(zip(headers, zip(*rows, strict=True), strict=True), **options)
 
     @property
     def headers(self) -> list[str]:
         """The columns' headers."""
-        return [header for header, _ in self.columns]
+        return [column.header for column in self.columns]
 
-    @property
-    def rows(self) -> Iterator[tuple[Any, ...]]:
-        """The cells, row by row."""
-        return zip(*(cells for _, cells in self.columns), strict=True)
-
-    @property
-    def text(self) -> Collection[int]:
-        """The positions of the columns that hold text."""
-        return range(self.left) if isinstance(self.left, int) else self.left
+    @cached_property
+    def rows(self) -> list[tuple[str, ...]]:
+        """The cells as text, row by row."""
+        return list(zip(*(map(str, column.cells) for column in self.columns), strict=True))
 
 
 Block = Title | Facts | Note | Table
@@ -87,7 +117,7 @@ View = Iterator[Block]
 
 def shown(total: int, everything: bool = False) -> int:
     """Return how many of a table's rows to show."""
-    return total if everything or total <= MOST_ROWS else FIRST_ROWS
+    return total if everything or total <= _MOST_ROWS else _FIRST_ROWS
 
 
 def cut(rows: int, total: int, plural: str, which: str = "first {}") -> View:

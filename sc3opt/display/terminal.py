@@ -15,6 +15,11 @@ from sc3opt.display.table import Block, Facts, Note, Table
 from sc3opt.text import printable
 
 _USUAL_WIDTH, _LEAST_WIDTH, _WIDEST_PROSE = 80, 40, 100
+_GAP = 2
+_NARROWEST_TEXT = 14
+"""Rather than wrap a column of text more tightly than this, a table is split."""
+_LONGEST_WORD = 18
+"""A longer word in a header or a name may be broken."""
 
 
 def width() -> int:
@@ -31,9 +36,7 @@ def print_view(blocks: Iterable[Block]) -> None:
             print_facts(block.values)
         elif isinstance(block, Table):
             print_text()
-            if block.caption:
-                print_text(f"{block.caption}:")
-            print_table(block.headers, block.rows, left=block.left, keys=block.keys)
+            print_table(block)
         elif isinstance(block, Note):
             if block.apart:
                 print_text()
@@ -42,32 +45,19 @@ def print_view(blocks: Iterable[Block]) -> None:
             print_text(block.text)
 
 
-def print_table(
-    headers: Sequence[str],
-    rows: Iterable[Sequence[object]],
-    *,
-    left: int | Collection[int] = 1,
-    keys: int = 1,
-) -> None:
-    """Print aligned columns within the terminal's width, wrapping or splitting the table if need be.
-
-    Parameters
-    ----------
-    left
-        How many of the first columns hold text, or the positions of those that do. Text stands on the
-        left and may be wrapped; the other columns hold numbers.
-    keys
-        How many of the first columns tell the rows apart. Each part of a split table repeats them.
-    """
-    text = range(left) if isinstance(left, int) else left
-    table = [[_shown(cell) for cell in row] for row in (headers, *rows)]
-    click.echo("\n".join(table_lines(table, text, keys, width())))
+def print_table(table: Table) -> None:
+    """Print the caption and aligned columns, wrapping or splitting the table where it is too wide."""
+    if table.caption:
+        print_text(f"{table.caption}:")
+    rows = [[_shown(cell) for cell in row] for row in (table.headers, *table.rows)]
+    text = [place for place, column in enumerate(table.columns) if column.text]
+    click.echo("\n".join(table_lines(rows, text, table.keys, width())))
 
 
 def print_text(text: str = "", *, lead: str = "") -> None:
     """Print a paragraph. Its first line begins with ``lead``, and the others are indented as far."""
-    first, *rest = wrapped(_shown(text), min(width(), _WIDEST_PROSE) - cells(lead))
-    click.echo("\n".join([lead + first, *(" " * cells(lead) + line for line in rest)]))
+    first, *rest = _wrapped(_shown(text), min(width(), _WIDEST_PROSE) - _length(lead))
+    click.echo("\n".join([lead + first, *(" " * _length(lead) + line for line in rest)]))
 
 
 def print_facts(facts: Mapping[str, str]) -> None:
@@ -86,17 +76,10 @@ def _shown(value: object) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-_GAP = 2
-_NARROWEST_TEXT = 14
-"""Rather than wrap a column of text more tightly than this, a table is split."""
-_LONGEST_WORD = 18
-"""A longer word in a header or a name may be broken."""
-
-
-def cells(text: str) -> int:
+def _length(text: str) -> int:
     """Return how many terminal columns a printable text takes.
 
-    >>> cells("pump"), cells("완제품")
+    >>> _length("pump"), _length("완제품")
     (4, 6)
     """
     if text.isascii():
@@ -106,17 +89,17 @@ def cells(text: str) -> int:
     return cell_len(text)
 
 
-def wrapped(text: str, width: int) -> list[str]:
+def _wrapped(text: str, width: int) -> list[str]:
     """Break a text at its spaces, and within a word only if that is wider than a line.
 
-    >>> wrapped("a centrifugal pump", 8)
+    >>> _wrapped("a centrifugal pump", 8)
     ['a', 'centrifu', 'gal pump']
     """
-    if cells(text) <= width:
+    if _length(text) <= width:
         return [text]
     lines: list[str] = []
     for word in text.split(" "):
-        if lines and cells(lines[-1]) + 1 + cells(word) <= width:
+        if lines and _length(lines[-1]) + 1 + _length(word) <= width:
             lines[-1] += f" {word}"
         elif word:
             lines += _chopped(word, width)
@@ -128,7 +111,7 @@ def _chopped(word: str, width: int) -> list[str]:
         return [word[start : start + width] for start in range(0, len(word), width)]
     parts = [""]
     for character in word:
-        if parts[-1] and cells(parts[-1] + character) > width:
+        if parts[-1] and _length(parts[-1] + character) > width:
             parts.append("")
         parts[-1] += character
     return parts
@@ -141,8 +124,8 @@ def table_lines(rows: Sequence[Sequence[str]], text: Collection[int], keys: int,
     enough, it continues in further tables below, each of which repeats the first ``keys`` columns.
     """
     headers, *body = rows
-    whole = [max(map(cells, column)) for column in zip(*rows, strict=True)]
-    bodies = [max(map(cells, column)) for column in zip(*body, strict=True)] or [0] * len(headers)
+    whole = [max(map(_length, column)) for column in zip(*rows, strict=True)]
+    bodies = [max(map(_length, column)) for column in zip(*body, strict=True)] or [0] * len(headers)
     snug = [max(size, _longest_word([header])) for size, header in zip(bodies, headers, strict=True)]
     least = list(snug)
     for column in (column for column, size in enumerate(snug) if column in text and size > _NARROWEST_TEXT):
@@ -160,7 +143,7 @@ def table_lines(rows: Sequence[Sequence[str]], text: Collection[int], keys: int,
 
 
 def _longest_word(texts: Iterable[str]) -> int:
-    return min(max(cells(word) for text in texts for word in text.split(" ")), _LONGEST_WORD)
+    return min(max(_length(word) for text in texts for word in text.split(" ")), _LONGEST_WORD)
 
 
 def _total(sizes: Sequence[int]) -> int:
@@ -198,7 +181,7 @@ def _sizes(least: list[int], snug: list[int], whole: list[int], *, left: list[bo
 
 
 def _row(row: list[str], sizes: list[int], left: list[bool], *, at_bottom: bool = False) -> list[str]:
-    step, wrap = (-1, wrapped) if at_bottom else (1, _hanging)
+    step, wrap = (-1, _wrapped) if at_bottom else (1, _hanging)
     parts = [wrap(cell, size)[::step] for cell, size in zip(row, sizes, strict=True)]
     return [
         (" " * _GAP).join(map(_padded, line, sizes, left)).rstrip()
@@ -208,12 +191,12 @@ def _row(row: list[str], sizes: list[int], left: list[bool], *, at_bottom: bool 
 
 def _hanging(cell: str, size: int) -> list[str]:
     """Indent all lines of a cell but the first, so that they do not look like rows."""
-    first, *rest = wrapped(cell, size)
+    first, *rest = _wrapped(cell, size)
     if not rest or size < 4:
         return [first, *rest]
-    return [first, *(f" {line}" for line in wrapped(cell.lstrip(" ")[len(first) :].lstrip(" "), size - 1))]
+    return [first, *(f" {line}" for line in _wrapped(cell.lstrip(" ")[len(first) :].lstrip(" "), size - 1))]
 
 
 def _padded(cell: str, size: int, left: bool) -> str:
-    gap = " " * (size - cells(cell))
+    gap = " " * (size - _length(cell))
     return cell + gap if left else gap + cell

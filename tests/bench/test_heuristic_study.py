@@ -6,7 +6,7 @@ import pytest
 
 import sc3opt
 from sc3opt.bench import Generated, MethodSpec, read_study
-from sc3opt.bench.report.wording import percent
+from sc3opt.bench.report.wording import gap_percent
 from sc3opt.generate import generate
 from tests.bench.harness import bench, edit_store
 from tests.support import ROOT
@@ -30,14 +30,14 @@ def gaps(study, items, method, **parameters):
     ],
 )
 def test_the_page_has_the_gaps_of_todays_methods(study, items, method, parameters, row):
-    assert row.format(percent(np.mean(gaps(study, items, method, **parameters)))) in PAGE
+    assert row.format(gap_percent(np.mean(gaps(study, items, method, **parameters)))) in PAGE
 
 
 @pytest.mark.parametrize("family", ["jrd", "bill", "three-resources"])
 def test_the_page_has_the_gaps_of_rand_on_the_other_models(family):
     instances = [generate(family, 5, index=index) for index in range(1, 11)]
     found = [sc3opt.solve(each, "rand").cost / sc3opt.solve(each).cost - 1 for each in instances]
-    assert f"| {family} | 5 | {percent(np.mean(found))} ({sum(gap <= 1e-6 for gap in found)}) |" in PAGE
+    assert f"| {family} | 5 | {gap_percent(np.mean(found))} ({sum(gap <= 1e-6 for gap in found)}) |" in PAGE
 
 
 def test_the_page_has_the_costs_of_the_worst_case():
@@ -75,5 +75,5 @@ def test_the_searches_script_gives_each_methods_gap_and_draws_its_course(tmp_pat
     gap = frame.query("method == 'annealing' and family == 'bill' and items == 4")["gap"].mean()
     (row,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("| bill | 4 |"))
     assert gap > 0
-    assert row.split("|")[4].strip().startswith(percent(gap))
+    assert row.split("|")[4].strip().startswith(gap_percent(gap))
     assert (tmp_path / "course.png").read_bytes().startswith(b"\x89PNG")

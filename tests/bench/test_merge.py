@@ -14,9 +14,9 @@ from sc3opt import InputError
 from sc3opt.bench import MethodSpec, load_results, load_sessions, merge_results
 from sc3opt.bench.isolation.messages import Reply, packed
 from sc3opt.bench.isolation.pool import Pool
-from sc3opt.bench.report.markup import latex_document
 from sc3opt.bench.store import missing_log
 from sc3opt.cli import cli
+from sc3opt.display.markup import latex_document
 from tests.bench.harness import bench, edit_store, old_store
 from tests.support import example
 

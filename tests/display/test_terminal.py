@@ -3,6 +3,7 @@ import random
 import pytest
 from rich.cells import cell_len
 
+from sc3opt.display.table import Table
 from sc3opt.display.terminal import print_facts, print_table, table_lines
 
 
@@ -56,7 +57,7 @@ def test_any_table_fits_and_keeps_its_numbers_whole(seed):
 def test_the_width_follows_columns(capsys, monkeypatch):
     for columns, rules in (("80", 2), ("200", 1)):
         monkeypatch.setenv("COLUMNS", columns)
-        print_table(["name", *"abcdef"], [["x", *["1" * 15] * 6]])
+        print_table(Table.of_rows(["name", *"abcdef"], [["x", *["1" * 15] * 6]]))
         assert capsys.readouterr().out.count("\n----") == rules
 
 

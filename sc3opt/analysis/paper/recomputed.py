@@ -11,7 +11,16 @@ import numpy as np
 
 from sc3opt.analysis.comparison import independent_ordering
 from sc3opt.analysis.paper import printed
-from sc3opt.analysis.paper.table import Column, Row, Table, as_policy, as_row, columns, described, multipliers
+from sc3opt.analysis.paper.table import (
+    PairedRow,
+    Quantity,
+    Recomputation,
+    as_policy,
+    as_row,
+    columns,
+    described,
+    multipliers,
+)
 from sc3opt.methods import solve
 from sc3opt.methods.heuristics.iterative import Iterate, update
 from sc3opt.problem.forms import cost_form
@@ -27,7 +36,7 @@ _METHOD = (
 )
 
 
-def recomputed_rows(instance: Instance, table: Sequence[Sequence[float]]) -> Iterator[Row]:
+def recomputed_rows(instance: Instance, table: Sequence[Sequence[float]]) -> Iterator[PairedRow]:
     """Recompute each row of a printed trace from the one before, the first from all ones."""
     c = cost_form(instance)
     previous = Iterate(math.nan, *np.ones((4, len(instance))))
@@ -35,16 +44,16 @@ def recomputed_rows(instance: Instance, table: Sequence[Sequence[float]]) -> Ite
         F, G = c.totals(*previous[1:])
         updated = update(c, values[0], previous.m1, previous.k2, previous.m2)
         previous = Iterate(values[0], *np.reshape(values[1:-1], (-1, 4)).T)
-        yield Row(str(number), values, [math.sqrt(F / G), *multipliers(updated), previous.cost(c)])
+        yield PairedRow(str(number), values, [math.sqrt(F / G), *multipliers(updated), previous.cost(c)])
 
 
-def _rounded_row(instance: Instance, last: Sequence[float], values: Sequence[float]) -> Row:
+def _rounded_row(instance: Instance, last: Sequence[float], values: Sequence[float]) -> PairedRow:
     """Do step 7 on the last printed iteration: round, then take ``t`` from equation 7."""
     policy = as_policy([last[0], *map(round, last[1:])]).with_cycle(None)
-    return Row("rounded", values, as_row(score(instance, policy)))
+    return PairedRow("rounded", values, as_row(score(instance, policy)))
 
 
-def table_1() -> Table:
+def table_1() -> Recomputation:
     """Recompute the iterations for the single item of example 1."""
     instance = printed.KIM_1
     rows = list(recomputed_rows(instance, printed.TABLE_1))
@@ -62,10 +71,10 @@ def table_1() -> Table:
         f"It does no harm: without it the heuristic ends at {described(solve(instance, 'iterative').score)}, "
         f"and the proven optimum is {described(solve(instance, 'exact').score)}.",
     )
-    return Table(1, "the heuristic on example 1", columns(1, 3, _SLACK), tuple(rows), notes)
+    return Recomputation(1, "the heuristic on example 1", columns(1, 3, _SLACK), tuple(rows), notes)
 
 
-def table_4() -> Table:
+def table_4() -> Recomputation:
     """Recompute the iterations for the two items of example 2."""
     instance, values = printed.KIM_2, printed.TABLE_4_ROUNDED
     rows = list(recomputed_rows(instance, printed.TABLE_4))
@@ -89,15 +98,16 @@ def table_4() -> Table:
         "a saving. The optimum without shortage is "
         f"{described(solve(instance, 'exact', cost_model='no-shortage').score)}.",
     )
-    return Table(4, "the heuristic on example 2", columns(2, 3, _SLACK), tuple(rows), notes)
+    return Recomputation(4, "the heuristic on example 2", columns(2, 3, _SLACK), tuple(rows), notes)
 
 
-def table_2() -> Table:
+def table_2() -> Recomputation:
     """Recompute the enumeration for example 1."""
     result = solve(printed.KIM_1, "enumeration", box=printed.TABLE_2_BOX, listing=True)
     listing = result.details["listing"]
     rows = tuple(
-        Row(str(number), values, as_row(listing[number - 1])) for number, values in printed.TABLE_2.items()
+        PairedRow(str(number), values, as_row(listing[number - 1]))
+        for number, values in printed.TABLE_2.items()
     )
     box = ",".join(f"{name}={low}-{high}" for name, (low, high) in printed.TABLE_2_BOX.items())
     notes = (
@@ -106,27 +116,27 @@ def table_2() -> Table:
         f"The best of them is {described(result.score)}. A box proves nothing about what lies outside it; "
         f"over all positive integers the optimum is {described(solve(printed.KIM_1, 'exact').score)}.",
     )
-    return Table(2, "enumeration for example 1", columns(1), rows, notes)
+    return Recomputation(2, "enumeration for example 1", columns(1), rows, notes)
 
 
-def table_5() -> Table:
+def table_5() -> Recomputation:
     """Recompute independent ordering for example 2, with the heuristic as in the paper."""
     found, best = (independent_ordering(printed.KIM_2, method) for method in ("iterative", "exact"))
     rows = [
-        Row(f"item {item + 1}", values, as_row(found.results[item].score))
+        PairedRow(f"item {item + 1}", values, as_row(found.results[item].score))
         for item, values in enumerate(printed.TABLE_5)
     ]
-    rows.append(Row("total", [None] * 5 + [printed.TABLE_5_TOTAL], [None] * 5 + [found.cost]))
+    rows.append(PairedRow("total", [None] * 5 + [printed.TABLE_5_TOTAL], [None] * 5 + [found.cost]))
     notes = (
         "Each item is solved alone by the heuristic, with its own t and the whole of A_R, and with a_M = 250 "
         "for item 2 (Table 3 prints 400).",
         "The heuristic misses the optimum of item 2. The proven optima are "
         f"{' and '.join(described(result.score) for result in best.results)}, together {best.cost:,.2f}.",
     )
-    return Table(5, "independent ordering for example 2", columns(1), tuple(rows), notes)
+    return Recomputation(5, "independent ordering for example 2", columns(1), tuple(rows), notes)
 
 
-def table_6() -> Table:
+def table_6() -> Recomputation:
     """Recompute the comparison of the three policies for example 2."""
     instance = printed.KIM_2
     published = score(instance, as_policy(printed.TABLE_4_ROUNDED)).cost
@@ -134,7 +144,7 @@ def table_6() -> Table:
     alone, best_alone = (independent_ordering(instance, method).cost for method in ("iterative", "exact"))
     assert equal and optimum and alone and best_alone  # noqa: PT018
     rows = tuple(
-        Row(label, values, [cost, None if values[1] is None else 100 * (cost / published - 1)])
+        PairedRow(label, values, [cost, None if values[1] is None else 100 * (cost / published - 1)])
         for (label, values), cost in zip(printed.TABLE_6.items(), (published, alone, equal), strict=True)
     )
     notes = (
@@ -143,8 +153,8 @@ def table_6() -> Table:
         f"({best_alone:,.2f}) costs {best_alone / optimum - 1:.2%} more, and equal cycles "
         f"{equal / optimum - 1:.2%} more.",
     )
-    return Table(
-        6, "the three policies for example 2", (Column("cost", 2), Column("increase %", 2)), rows, notes
+    return Recomputation(
+        6, "the three policies for example 2", (Quantity("cost", 2), Quantity("increase %", 2)), rows, notes
     )
 
 

@@ -12,7 +12,7 @@ from sc3opt.problem.scorer import Score
 Values = Sequence[float | None]
 
 
-class Column(NamedTuple):
+class Quantity(NamedTuple):
     """A heading, the decimals printed, and how many units of the last one rounding can explain."""
 
     name: str
@@ -20,7 +20,7 @@ class Column(NamedTuple):
     slack: float = 0.5
 
 
-class Row(NamedTuple):
+class PairedRow(NamedTuple):
     """A value per column, twice; None where there is none."""
 
     label: str
@@ -29,16 +29,16 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class Recomputation:
     """One of the paper's tables, with sentences on how it was recomputed and why it differs."""
 
     number: int
     title: str
-    columns: tuple[Column, ...]
-    rows: tuple[Row, ...]
+    columns: tuple[Quantity, ...]
+    rows: tuple[PairedRow, ...]
     notes: tuple[str, ...]
 
-    def differences(self, row: Row) -> list[str]:
+    def differences(self, row: PairedRow) -> list[str]:
         """Name the columns in which a row differs by more than rounding."""
         return [
             column.name
@@ -59,10 +59,10 @@ class Table:
         }
 
 
-def columns(items: int, decimals: int = 0, slack: float = 0.5) -> tuple[Column, ...]:
+def columns(items: int, decimals: int = 0, slack: float = 0.5) -> tuple[Quantity, ...]:
     """Return the usual columns: ``t``, the four multipliers of each item, and the cost."""
     names = INTEGERS if items == 1 else [f"{name}[{item + 1}]" for item in range(items) for name in INTEGERS]
-    return Column("t", 5), *(Column(name, decimals, slack) for name in names), Column("cost", 2)
+    return Quantity("t", 5), *(Quantity(name, decimals, slack) for name in names), Quantity("cost", 2)
 
 
 def multipliers(source: object) -> list[float]:

@@ -1,23 +1,15 @@
 """The cost by layer and by kind."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from sc3opt.analysis.plots.drawing import (
-    BLUE,
-    COST_LABEL,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    RED,
-    SKY,
-    drawing,
-    plain,
-)
+from sc3opt.analysis.plots.drawing import COST_LABEL, drawing
+from sc3opt.analysis.views.plan import cost_kinds
 from sc3opt.display.numbers import number
+from sc3opt.display.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, plain
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.scorer import Score
 
@@ -29,19 +21,18 @@ _KINDS = {
     "delivery": ("deliveries", SKY),
     "safety_stock": ("safety stock", GREEN),
 }
+"""The labels and colours of the usual kinds. Any other is shown by its name, in a spare colour."""
+_SPARE_COLOURS = (GREY, "#8C564B", "#F0E442", "#000000")
 
 
 def breakdown_plot(score: Score) -> Figure:
     """Draw a bar per layer, split by kind of cost. A negative part (a shortage) extends to the left."""
     layers = list(score.breakdown)
-    kinds = {kind: look for kind, look in _KINDS.items() if kind in score.by_kind}
-    if "input_holding" not in kinds:
-        kinds |= {"ordering": ("joint orders", ORANGE), "holding": ("holding", BLUE)}
     subject, height = f"a cost of {number(score.cost)}", 1.3 + 0.5 * len(layers)
     with drawing(score.instance, score.cost_model, subject, height) as (figure, _):
         axes = figure.subplots()
         right, left = np.zeros(len(layers)), np.zeros(len(layers))
-        for label, colour, parts in _bars(score, kinds):
+        for label, colour, parts in _bars(score):
             axes.barh(layers, parts, 0.6, np.where(parts < 0, left, right), color=colour, label=label)
             right, left = right + np.maximum(parts, 0), left + np.minimum(parts, 0)
         for row, total in enumerate(score.by_layer.values()):
@@ -62,10 +53,14 @@ def breakdown_plot(score: Score) -> Figure:
     return figure
 
 
-def _bars(score: Score, kinds: dict[str, tuple[str, str]]) -> Iterator[tuple[str, str, Floats]]:
+def _bars(score: Score) -> Iterator[tuple[str, str, Floats]]:
     """Yield each kind's label, colour and part of each layer."""
     further = np.array([layer == "extension" for layer in score.breakdown])
-    for kind, (label, colour) in kinds.items():
+    looks, spare = dict(_KINDS), cycle(_SPARE_COLOURS)
+    if "input_holding" not in score.by_kind:
+        looks |= {"ordering": ("joint orders", ORANGE), "holding": ("holding", BLUE)}
+    for kind in cost_kinds(score, looks):
+        label, colour = looks.get(kind) or (kind.replace("_", " "), next(spare))
         yield label, colour, np.where(further, 0.0, [own.get(kind, 0.0) for own in score.breakdown.values()])
     if further.any():
         yield "extension", PURPLE, further * score.by_layer["extension"]

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from sc3opt.analysis.parts import ancestors
 from sc3opt.analysis.plots import drawing as d
+from sc3opt.display.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, legend, plain
 from sc3opt.errors import InputError
 from sc3opt.methods import solve
 from sc3opt.methods.heuristics.iterative import iterates
@@ -19,7 +20,7 @@ from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGER_LEVELS
 
-_ITEM_COLOURS = (d.PURPLE, d.ORANGE, d.SKY, d.GREY, "#000000", "#8C564B")
+_ITEM_COLOURS = (PURPLE, ORANGE, SKY, GREY, "#000000", "#8C564B")
 _MOST_LINEAR = 100
 
 
@@ -62,9 +63,9 @@ def convergence_plot(
         optimum = "optimum" if best.status == "optimal" else "best found"
         for key, title, values in (("cost", d.COST_LABEL, costs), ("t", d.cycle_label(instance), cycles)):
             axes = grid[key]
-            axes.plot(steps, values, marker=dot, color=d.BLUE, label="real-valued iterations")
-            axes.axhline(getattr(guess.score, key), color=d.RED, ls="--", lw=1, label="after rounding")
-            axes.axhline(getattr(best.score, key), color=d.GREEN, ls=":", label=optimum)
+            axes.plot(steps, values, marker=dot, color=BLUE, label="real-valued iterations")
+            axes.axhline(getattr(guess.score, key), color=RED, ls="--", lw=1, label="after rounding")
+            axes.axhline(getattr(best.score, key), color=GREEN, ls=":", label=optimum)
             axes.set_title(title)
         for name, lines in zip(parts, multipliers, strict=True):
             for values, item in zip(lines.T, owners[name][parts[name]].tolist(), strict=True):
@@ -75,11 +76,11 @@ def convergence_plot(
         for axes in grid.values():
             axes.set_xlabel("iteration")
             _iteration_axis(axes, len(rows))
-            d.plain(axes.yaxis, 5)
+            plain(axes.yaxis, 5)
         grid["cost"].legend(loc="best", frameon=True, edgecolor="none")
         handles = [Line2D([], [], color=colour) for colour in _ITEM_COLOURS[: len(names)]]
         some = d.of_items(instance, chosen).lstrip(", ")
-        d.legend(figure, handles, [labels[n] for n in names], loc="outside lower center", ncols=3, title=some)
+        legend(figure, handles, [labels[n] for n in names], loc="outside lower center", ncols=3, title=some)
     return figure
 
 

@@ -8,19 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sc3opt.analysis.plots.drawing import (
-    BLUE,
-    COST_LABEL,
-    GREEN,
-    GREY,
-    PURPLE,
-    RED,
-    cycle_label,
-    drawing,
-    plain,
-    without_limits,
-)
+from sc3opt.analysis.plots.drawing import COST_LABEL, cycle_label, drawing, without_limits
 from sc3opt.display.numbers import number
+from sc3opt.display.style import BLUE, GREEN, GREY, PURPLE, RED, plain
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.methods import solve
 from sc3opt.methods.exact.curve import cost_curve

@@ -4,25 +4,19 @@ import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import matplotlib
-from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, MaxNLocator
 
 from sc3opt.analysis.parts import find_item
 from sc3opt.analysis.views.plan import model_text
-from sc3opt.display.style import WIDTH, Look
+from sc3opt.display.style import Look, canvas
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.files.atomic import atomic_write
 from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
 
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY, GREY = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666",
-)  # fmt: skip
 COST_LABEL = "cost per unit of time"
 DEFAULT_ITEMS, MOST_ITEMS = 3, 6
 _LONGEST_TITLE = 92
@@ -48,22 +42,13 @@ def drawing(
     name = instance.name or "Instance"
     look = Look([], dict.fromkeys([name, *names]))
     with look.applied():
-        figure = Plot(figsize=(WIDTH, height), layout="constrained")
-        FigureCanvasAgg(figure)
+        figure = canvas(height, Plot)
         title = f"{look.labels[name]}: {subject} ({model_text(instance, cost_model)})"
         if len(title) > _LONGEST_TITLE:
             end = max(title.rfind(mark, 0, _LONGEST_TITLE) for mark in (", ", ": ")) + 1
             title = f"{title[:end]}\n{title[end:].lstrip()}" if end else title
         figure.suptitle(title, x=0.01, ha="left")
         yield figure, look.labels
-
-
-def legend(owner: Any, handles: Sequence[Any], names: Sequence[str], **options: Any) -> None:
-    """Give a figure or axes a legend of users' names."""
-    made = owner.legend(handles, ["-"] * len(names), **options)
-    # Set afterwards, because a legend drops a label that begins with an underscore.
-    for text, name in zip(made.get_texts(), names, strict=True):
-        text.set_text(name)
 
 
 def cycle_label(instance: Instance) -> str:
@@ -90,26 +75,6 @@ def chosen_items(instance: Instance, items: Sequence[str | int] | None) -> list[
 def of_items(instance: Instance, items: Sequence[int]) -> str:
     """Return a clause for the title, if only some items are drawn."""
     return "" if len(items) == len(instance) else f", {len(items)} of {len(instance):,} items"
-
-
-class _Plain(Formatter):
-    """Numbers in full and with equal decimals, unless that would make them very long."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return f"{x:z,.12g}"
-
-    def format_ticks(self, values: list[float]) -> list[str]:
-        texts = [self(value) for value in values]
-        if any("e" in text for text in texts):
-            return [f"{value:z.12g}" for value in values]
-        decimals = max((len(text.partition(".")[2]) for text in texts), default=0)
-        return [f"{value:z,.{decimals}f}" for value in values]
-
-
-def plain(axis: Axis, most: int = 6) -> None:
-    """Give an axis round ticks, at most ``most`` intervals apart, with no offset to add in one's head."""
-    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
-    axis.set_major_formatter(_Plain())
 
 
 def save_plot(figure: Figure, path: str | Path, *, overwrite: bool = False) -> None:

@@ -15,6 +15,7 @@ from sc3opt.analysis.plots import drawing as d
 from sc3opt.analysis.simulation.chains import CHAINS
 from sc3opt.analysis.simulation.events import Curve, build_events, check_size, stock_curve
 from sc3opt.display.numbers import number
+from sc3opt.display.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend, plain
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGER_LEVELS
@@ -25,7 +26,7 @@ _PERIODS = 2
 _MOST_POINTS = 20_000
 _MOST_REPEATS = 200
 # Red is kept for shortages.
-_COLOURS = (d.BLUE, d.ORANGE, d.GREEN, d.PURPLE)
+_COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 
 
 class _Line(NamedTuple):
@@ -103,7 +104,7 @@ def _draw_item(column: Sequence[Axes], score: Score, item: int, labels: Mapping[
         text = f"{', '.join(integers[:2])},\n{', '.join(integers[2:])}"
     column[0].set_title(f"{labels[instance.item_names[item]]}\n{text}")
     column[-1].set_xlim(*window)
-    d.plain(column[-1].xaxis, 5)
+    plain(column[-1].xaxis, 5)
     column[-1].set_xlabel(f"time from the first {'order' if 'warehouse' in chain.stocks else 'delivery'}")
 
 
@@ -112,16 +113,14 @@ def _draw_panel(axes: Axes, curve: Curve, lines: list[_Line], window: tuple[floa
     shortfall = float(curve.shortfall[: len(lines)].max())
     if not top and not shortfall:
         axes.set_yticks([])
-        axes.text(
-            0.5, 0.5, "never any stock", color=d.GREY, ha="center", va="center", transform=axes.transAxes
-        )
+        axes.text(0.5, 0.5, "never any stock", color=GREY, ha="center", va="center", transform=axes.transAxes)
         return
-    d.plain(axes.yaxis, 4)
+    plain(axes.yaxis, 4)
     for line, colour in zip(lines, _COLOURS, strict=False):
         _draw_line(axes, curve, line, window, colour, alone=len(lines) == 1)
     if shortfall > 0:
         text = f"short by up to {number(shortfall, 3)} units"
-        axes.set_title(text, loc="right", color=d.RED, fontsize="medium", pad=2)
+        axes.set_title(text, loc="right", color=RED, fontsize="medium", pad=2)
     # A legend needs room above the curves.
     bottom = min(0.0, *(line.floor - 1.15 * float(curve.shortfall[line.part]) for line in lines))
     room = 0.05 + (0.2 * math.ceil(len(lines) / _legend_columns(lines)) if lines[0].label else 0.0)
@@ -146,7 +145,7 @@ def _draw_line(
         if alone:
             fill(where=(levels >= line.floor).tolist(), color=colour, alpha=0.2)
         if curve.shortfall[line.part]:
-            fill(where=(levels <= line.floor).tolist(), color=d.RED)
+            fill(where=(levels <= line.floor).tolist(), color=RED)
         # Many teeth need a finer line, or they merge into a block.
         jumps = corners[np.abs(after - before) >= curve.peak[line.part] / 2]
         teeth = end / _PERIODS / (float(np.median(np.diff(jumps))) if len(jumps) > 1 else period)
@@ -154,7 +153,7 @@ def _draw_line(
     average = float(curve.average[line.part]) + line.floor
     axes.axhline(average, color="black" if alone else colour, ls=":", lw=1)
     if line.floor:
-        axes.axhline(line.floor, color=d.GREY if alone else colour, ls="--", lw=0.8)
+        axes.axhline(line.floor, color=GREY if alone else colour, ls="--", lw=0.8)
 
 
 def _legend_columns(lines: list[_Line]) -> int:
@@ -165,9 +164,9 @@ def _name_lines(axes: Axes, lines: list[_Line], total: int) -> None:
     handles = [Line2D([], [], color=colour) for colour in _COLOURS[: len(lines)]]
     names = [line.label for line in lines]
     options = {"fontsize": "x-small", "borderaxespad": 0, "handlelength": 1, "labelspacing": 0.2}
-    d.legend(axes, handles, names, loc="upper left", ncols=_legend_columns(lines), columnspacing=1, **options)
+    legend(axes, handles, names, loc="upper left", ncols=_legend_columns(lines), columnspacing=1, **options)
     if total > len(lines):
-        axes.set_title(f"{len(lines)} of {total:,}", fontsize="x-small", color=d.GREY, pad=2)
+        axes.set_title(f"{len(lines)} of {total:,}", fontsize="x-small", color=GREY, pad=2)
 
 
 def _thinned(times: Floats, levels: Floats) -> tuple[Floats, Floats]:

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sc3opt.analysis.parts import changed_items
-from sc3opt.analysis.plots.drawing import BLUE, COST_LABEL, GREEN, GREY, ORANGE, RED, drawing, plain
+from sc3opt.analysis.plots.drawing import COST_LABEL, drawing
 from sc3opt.analysis.sensitivities import Sensitivity
+from sc3opt.display.style import BLUE, GREEN, GREY, ORANGE, RED, plain
 from sc3opt.problem.arrays import Floats
 
 

@@ -72,6 +72,6 @@ def independent_view(found: Independent) -> View:
     if scores := [result.score for result in found.results[: shown(len(found.results))] if result.score]:
         names = [score.instance.item_names[0] for score in scores]
         cycles, costs = column([score.t for score in scores], 6), column([score.cost for score in scores], 7)
-        yield Table([("item", names), ("t", cycles), ("cost", costs)])
+        yield Table.of_columns([("item", names), ("t", cycles), ("cost", costs)])
         yield from cut(len(scores), len(found.results), "items")
     yield from map(Note, found.notes)

@@ -1,11 +1,11 @@
 """The paper's tables beside their recomputation."""
 
-from sc3opt.analysis.paper import table as paper
+from sc3opt.analysis.paper.table import Quantity, Recomputation, Values
 from sc3opt.display.table import Note, Table, Title, View
 from sc3opt.text import counted
 
 
-def paper_view(table: paper.Table) -> View:
+def paper_view(table: Recomputation) -> View:
     """Show each row as printed and as recomputed, with a star at each difference, then the reasons."""
     rows = []
     for row in table.rows:
@@ -18,7 +18,7 @@ def paper_view(table: paper.Table) -> View:
     yield from (Note(note, apart=not index, listed=True) for index, note in enumerate(table.notes))
 
 
-def _cells(columns: tuple[paper.Column, ...], values: paper.Values, starred: list[str]) -> list[str]:
+def _cells(columns: tuple[Quantity, ...], values: Values, starred: list[str]) -> list[str]:
     return [
         "" if value is None else f"{value:,.{column.decimals}f}{'*' if column.name in starred else ' '}"
         for column, value in zip(columns, values, strict=True)

@@ -149,7 +149,7 @@ def policy_view(policy: Policy) -> View:
             total = len(getattr(policy, names[0]))
             rows = shown(total)
             columns = [(name, getattr(policy, name)[:rows].tolist()) for name in names]
-            yield Table([(level, range(1, rows + 1)), *columns], left=0)
+            yield Table.of_columns([(level, range(1, rows + 1)), *columns], left=0)
             yield from cut(rows, total, f"{level}s")
 
 
@@ -158,7 +158,7 @@ _QUANTITIES = (
     *("cycle", "order_quantity", "delivery_cycle", "delivery"),
     *("manufacturer_lot", "component_order", "supplier_lot", "material_order"),
 )
-_KINDS = ("setup", "ordering", "delivery", "holding", "input_holding", "safety_stock")
+_KIND_ORDER = ("setup", "ordering", "delivery", "holding", "input_holding", "safety_stock")
 _SAFETY = {
     f"{prefix}{key}": f"{whose}{words}"
     for prefix, whose in (
@@ -183,7 +183,7 @@ def part_table(
 ) -> Table:
     """Put the names of some parts, and of those above them, before their ``columns``."""
     names = part_columns(instance, level, parts)
-    return Table([*names, *columns.items()], caption, left=len(names), keys=len(names))
+    return Table.of_columns([*names, *columns.items()], caption, left=len(names), keys=len(names))
 
 
 def plan_view(score: Score, everything: bool = False) -> View:
@@ -244,12 +244,21 @@ def _retailers(score: Score, plan: Mapping[str, Any], rows: int, everything: boo
             columns = [("item", items), *zip(names, map(column, grid.tolist()), strict=True)]
         else:
             columns = [("retailer", names), *zip(items, map(column, grid.T.tolist()), strict=True)]
-        yield Table(columns, f"Each retailer's {subject}")
+        yield Table.of_columns(columns, f"Each retailer's {subject}")
         yield from cut(len(names), total, "retailers")
 
 
+def cost_kinds(score: Score, order: Iterable[str]) -> list[str]:
+    """Return every kind of cost in the breakdown: first those in ``order``, then any others.
+
+    An extension's cost has only a total, and is no kind.
+    """
+    kinds = [kind for kind in score.by_kind if kind != "extension"]
+    return [kind for kind in dict.fromkeys([*order, *kinds]) if kind in kinds]
+
+
 def _breakdown(score: Score) -> Table:
-    kinds = [kind for kind in _KINDS if kind in score.by_kind]  # An extension's cost has only a total.
+    kinds = cost_kinds(score, _KIND_ORDER)
     layers, totals = dict(score.breakdown), score.by_layer
     if len(layers) > 1:
         layers["total"], totals["total"] = score.by_kind, score.cost
@@ -293,7 +302,7 @@ def savings_view(rows: Sequence["LimitCost"]) -> View:
     statuses = {row.status for row in rows}
     if len(statuses) > 1:
         columns["status"] = [row.status for row in rows]
-    yield Table(list(columns.items()))
+    yield Table.of_columns(list(columns.items()))
     if statuses == {"proven"}:
         yield Note("Each saving is proven, by solving again without the limit.")
     if any(row.usages and not row.reached and row.saving for row in rows):

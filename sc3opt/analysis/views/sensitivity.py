@@ -65,9 +65,9 @@ def _tables(sweep: Sensitivity) -> View:
             f", to {','.join(instance.integers)}" if instance.tree.flat else ""
         )
         best.append((header, [_change(sweep, point) for point in points]))
-        yield Table([*settings, *best], left={len(settings) + len(best) - 1}, keys=len(settings))
+        yield Table.of_columns([*settings, *best], left={len(settings) + len(best) - 1}, keys=len(settings))
     else:
-        yield Table([*settings, *best], left=0, keys=len(settings))
+        yield Table.of_columns([*settings, *best], left=0, keys=len(settings))
     if sweep.parameter.is_limit and any(saving is not None for saving in sweep.unit_savings()):
         yield Note("The saving is for each unit by which the limit is above that of the row before.")
     if sweep.today is not None and scale is not None:
@@ -76,7 +76,7 @@ def _tables(sweep: Sensitivity) -> View:
             ("with a new t", [_regret(point, point.retuned_regret, scale) for point in points]),
         ]
         caption = "Regret, the extra cost of keeping today's policy"
-        yield Table([*settings, *regrets], caption, left=0, keys=len(settings))
+        yield Table.of_columns([*settings, *regrets], caption, left=0, keys=len(settings))
 
 
 def _filled(columns: Mapping[str, Sequence[str]]) -> list[tuple[str, Sequence[str]]]:

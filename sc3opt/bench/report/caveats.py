@@ -6,8 +6,9 @@ import pandas as pd
 
 from sc3opt.bench.report import grids
 from sc3opt.bench.report.observations import PROBLEM
-from sc3opt.bench.report.wording import amount, duration, listed
+from sc3opt.bench.report.wording import listed
 from sc3opt.display.labels import shortened
+from sc3opt.display.numbers import amount, duration
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import counted
 

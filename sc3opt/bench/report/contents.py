@@ -8,11 +8,11 @@ import pandas as pd
 from sc3opt.bench.report import caveats, factors, tables
 from sc3opt.bench.report.analysis import Analysis
 from sc3opt.bench.report.anytime import summarise_course
-from sc3opt.bench.report.columns import Table
 from sc3opt.bench.report.comparisons import rank_observations
 from sc3opt.bench.report.figures import Picture, look_of, pictures
 from sc3opt.bench.report.findings import findings
 from sc3opt.bench.report.observations import observe, repeats_of, summarise_observations
+from sc3opt.bench.report.tables import ReportTable
 from sc3opt.display.style import Look
 
 _ALWAYS = (["family"], ["items"], ["family", "items"])
@@ -33,7 +33,7 @@ class Chapter:
     cost_model: str
     findings: list[str]
     caveats: list[str]
-    tables: dict[str, Table]
+    tables: dict[str, ReportTable]
     pictures: list[Picture]
 
     def stem(self, name: str) -> str:
@@ -81,7 +81,7 @@ def _chapter(part: Analysis, look: Look) -> Chapter:
 
 def _repeats(
     part: Analysis, summaries: dict[tuple[str, ...], pd.DataFrame], notes: list[str]
-) -> Iterator[Table]:
+) -> Iterator[ReportTable]:
     if part.observations["sd_cost"].isna().all():
         return
     for by in ([], *part.groupings):
@@ -92,13 +92,13 @@ def _repeats(
         yield tables.instances(repeats_of(part.observations))
 
 
-def _progress(part: Analysis) -> Iterator[Table]:
+def _progress(part: Analysis) -> Iterator[ReportTable]:
     for course in part.courses:
         for by in ([], *part.groupings):
             yield tables.anytime(summarise_course(course, part.runs, by), by, course)
 
 
-def _tests(part: Analysis, tests: pd.DataFrame, notes: list[str]) -> Iterator[Table]:
+def _tests(part: Analysis, tests: pd.DataFrame, notes: list[str]) -> Iterator[ReportTable]:
     single = [[column] for column in part.factors]
     for by in ([], *single) if part.control is not None else ():
         yield tables.paired(part.tests(by, part.control), by, control=True)

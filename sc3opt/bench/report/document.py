@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from sc3opt.bench.report import caveats
 from sc3opt.bench.report.analysis import analyse
-from sc3opt.bench.report.display import ReportTable, plain
 from sc3opt.bench.report.observations import tidy
+from sc3opt.bench.report.tables import ReportTable
 from sc3opt.bench.results import Results, load
+from sc3opt.display.html import NO_FORMULAS
 from sc3opt.errors import InputError
 from sc3opt.text import printable
 
@@ -65,7 +66,7 @@ class Report:
     def tables(self) -> dict[str, ReportTable]:
         """Each table by the name of its files, with ``frame``, ``latex()`` and ``markdown()``."""
         return {
-            chapter.stem(name): ReportTable(table)
+            chapter.stem(name): table
             for chapter in self._chapters
             for name, table in chapter.tables.items()
             if len(table.data)
@@ -105,7 +106,7 @@ class Report:
         names = "".join(
             f"<br><b>.{kind}</b>: {', '.join(getattr(self, kind))}" for kind in ("tables", "figures")
         )
-        return plain(f"<ul>{lines}</ul>{briefs}<small>{names}</small>")
+        return f'<div class="{NO_FORMULAS}"><ul>{lines}</ul>{briefs}<small>{names}</small></div>'
 
 
 def build_report(

@@ -8,7 +8,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from sc3opt.bench.report.wording import UNKNOWN, listed
+from sc3opt.bench.report.wording import listed
+from sc3opt.display.numbers import UNKNOWN
 from sc3opt.errors import InputError, suggestion
 from sc3opt.text import printable, quoted
 

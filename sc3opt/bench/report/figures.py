@@ -26,8 +26,9 @@ from sc3opt.bench.report.grids import varied
 from sc3opt.bench.report.observations import in_order
 from sc3opt.bench.report.statistics import SIGNIFICANCE, TIME_SHIFT, profile, shifted_geometric_mean
 from sc3opt.bench.report.tables import PRIMAL_GAP, left_out
-from sc3opt.bench.report.wording import REFERENCE_WORDS, duration, goal, percent
-from sc3opt.display.style import Look, canvas, gap_axis, plain_log, render
+from sc3opt.bench.report.wording import REFERENCE_WORDS, gap_percent, goal
+from sc3opt.display.numbers import duration
+from sc3opt.display.style import RED, Look, canvas, gap_axis, plain_log, render
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
 
@@ -233,7 +234,7 @@ def grid_settings(settings: pd.DataFrame, look: Look) -> Figure | None:
         _shade(axes, gaps, missed, labels, columns, norm)
         best = cells.loc[cells["rank"].idxmin()]
         corner = columns.index(best["column"]), labels.index(best["row"])
-        axes.add_patch(Rectangle(corner, 1, 1, fill=False, color="#D55E00", linewidth=2, clip_on=False))
+        axes.add_patch(Rectangle(corner, 1, 1, fill=False, color=RED, linewidth=2, clip_on=False))
         axes.set(title=f"{look.labels[grid]}: mean gap in tuning, in percent", xlabel=look.labels[across])
         axes.set_ylabel(",\n".join(look.labels[name] for name in down), rotation=0, ha="right", va="center")
     return figure
@@ -258,7 +259,7 @@ def _shade(
     axes.pcolormesh(values, cmap="Blues", norm=norm, edgecolors="white", linewidth=1)
     size = min(8, 75 / len(columns))
     for (row, column), mean in np.ndenumerate(values):
-        digits = f"{100 * mean:.3g}" if mean >= 0.1 else percent(mean).removesuffix("%")
+        digits = f"{100 * mean:.3g}" if mean >= 0.1 else gap_percent(mean).removesuffix("%")
         colour = "white" if np.isfinite(mean) and norm(mean) > 0.6 else "black"
         text = digits + ("*" if stars[row, column] else "")
         axes.text(

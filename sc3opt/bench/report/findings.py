@@ -10,18 +10,9 @@ from sc3opt.bench.report.analysis import Analysis
 from sc3opt.bench.report.anytime import Course, summarise_course
 from sc3opt.bench.report.observations import summarise_observations
 from sc3opt.bench.report.statistics import CONFIDENCE, SIGNIFICANCE
-from sc3opt.bench.report.wording import (
-    REFERENCE_WORDS,
-    budget,
-    decimal,
-    duration,
-    goal,
-    listed,
-    p_value,
-    percent,
-    share,
-)
+from sc3opt.bench.report.wording import REFERENCE_WORDS, budget, gap_percent, goal, listed
 from sc3opt.display.labels import short_labels, shortened
+from sc3opt.display.numbers import decimal, duration, p_value, share
 from sc3opt.text import counted
 
 _MOST_METHODS = 6
@@ -109,26 +100,25 @@ def _name(text: str) -> str:
 def _describe(name: str, row: pd.Series, own: pd.DataFrame) -> str:
     proven = row["reference_kind"] == "optimum"
     text = (
-        f"{name} is on average {percent(row['mean_gap'])} above "
+        f"{name} is on average {gap_percent(row['mean_gap'])} above "
         f"{'the optimum' if proven else 'the lower bound'} on {counted(row['solved'], 'instance')}"
     )
     if not math.isnan(row["mean_gap_low"]):
-        text += (
-            f" ({CONFIDENCE:.0%} interval {percent(row['mean_gap_low'])} to {percent(row['mean_gap_high'])})"
-        )
+        low, high = gap_percent(row["mean_gap_low"]), gap_percent(row["mean_gap_high"])
+        text += f" ({CONFIDENCE:.0%} interval {low} to {high})"
     if missed := [counted(row[kind], f"{kind} run") for kind in ("failed", "late") if row[kind]]:
         text += f", not counting {listed(missed)}"
     text += f". It is optimal in {share(row['share_optimal'])} of runs." if proven else "."
-    if percent(row["worst_gap"]) == percent(0):
+    if gap_percent(row["worst_gap"]) == gap_percent(0):
         return text
     worst = own["instance"].iloc[own["worst_gap"].argmax()]
-    text += f" Its worst gap is {percent(row['worst_gap'])}, on {_name(worst)}."
+    text += f" Its worst gap is {gap_percent(row['worst_gap'])}, on {_name(worst)}."
     families = summarise_observations(own[own["family"] != ""], ["family"], intervals=False)
     families = families.dropna(subset="mean_gap").sort_values("mean_gap")
     if len(families) > 1:
         hardest = families.iloc[-1]
         text += f" Its mean gap is greatest in the family {_name(hardest['family'])}: "
-        text += f"{percent(hardest['mean_gap'])}."
+        text += f"{gap_percent(hardest['mean_gap'])}."
     return text
 
 

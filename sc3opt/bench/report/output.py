@@ -14,15 +14,18 @@ from sc3opt.bench.outputs import ALL_TABLES, RECORD, remove, reported
 from sc3opt.bench.report import caveats
 from sc3opt.bench.report.analysis import analyse
 from sc3opt.bench.report.contents import Chapter, chapters
-from sc3opt.bench.report.factors import exported
-from sc3opt.bench.report.markup import latex, latex_document, markdown
 from sc3opt.bench.report.observations import tidy
+from sc3opt.display.html import page_table
 from sc3opt.display.labels import shortened
+from sc3opt.display.markup import latex, latex_document, markdown
 from sc3opt.files import write_table
 from sc3opt.files.atomic import atomic_write
 from sc3opt.text import command_line, counted, printable
 
 _TABLE_SUFFIXES = ("tex", "md", "csv")
+_MOST_ROWS = 500
+_MOST_SESSIONS = 20
+_LONGEST_LOG = 4_000
 
 
 def write_report(
@@ -47,7 +50,12 @@ def write_chapters(
     _write(folder / RECORD, "".join(f"{name}\n" for name in sorted(names)))
     for chapter in parts:
         _write_chapter(folder, chapter)
-    listed = [(part.stem(name), table) for part in parts for name, table in part.tables.items() if table.rows]
+    listed = [
+        (part.stem(name), f"{table.title} (cost model: {part.cost_model})", table)
+        for part in parts
+        for name, table in part.tables.items()
+        if table.rows
+    ]
     _write(folder / ALL_TABLES, latex_document(listed))
     alarms = caveats.alarms(runs) + caveats.unfinished(runs)
     _write(folder / "report.html", _page(folder.resolve().name, runs, alarms, parts, sessions))
@@ -69,18 +77,13 @@ def _write_chapter(folder: Path, chapter: Chapter) -> None:
             tex, md, csv = (folder / f"tables/{chapter.stem(name)}.{suffix}" for suffix in _TABLE_SUFFIXES)
             _write(tex, latex(table))
             _write(md, markdown(table))
-            data = exported(table.data)
+            data = table.frame
             write_table(csv, list(data.columns), data.itertuples(index=False), overwrite=True)
 
 
 def _write(path: Path, content: str | bytes) -> None:
     with atomic_write(path, overwrite=True) as file:
         file.write(content.encode() if isinstance(content, str) else content)
-
-
-_MOST_ROWS = 500
-_MOST_SESSIONS = 20
-_LONGEST_LOG = 4_000
 
 
 def _page(
@@ -102,6 +105,7 @@ def _page(
             map(printable, shortened(text, _LONGEST_LOG).expandtabs().splitlines())
         ),
         "recorded": _recorded,
+        "page_table": page_table,
     }
     template = environment.from_string(files(__package__).joinpath("page.html.jinja").read_text("utf-8"))
     return template.render(

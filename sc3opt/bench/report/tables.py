@@ -1,39 +1,110 @@
-"""The tables of the runs' final costs.
+"""The report's tables: which columns each shows of its data, and its caption."""
 
-The tables of an experiment: progress, ranks and the settings of grids.
-"""
-
-from collections.abc import Sequence
-from dataclasses import replace
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from sc3opt.bench.report.anytime import Course
-from sc3opt.bench.report.columns import Column, Table, groups, interval, number, text
 from sc3opt.bench.report.comparisons import FEW
-from sc3opt.bench.report.factors import suffix, title
-from sc3opt.bench.report.statistics import SIGNIFICANCE, TIME_SHIFT
-from sc3opt.bench.report.wording import (
-    amount,
-    budget,
-    decimal,
-    duration,
-    goal,
-    listed,
-    p_value,
-    percent,
-    share,
-    spending,
-)
+from sc3opt.bench.report.factors import exported, header, level, suffix, title
+from sc3opt.bench.report.statistics import CONFIDENCE, SIGNIFICANCE, TIME_SHIFT
+from sc3opt.bench.report.wording import budget, gap_percent, goal, listed, spending
+from sc3opt.display.html import titled_table
 from sc3opt.display.labels import shortened
+from sc3opt.display.markup import latex, markdown
+from sc3opt.display.numbers import UNKNOWN, amount, decimal, duration, p_value, share
+from sc3opt.display.table import Column, Table
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import printable
 
-WORST_LISTED = 5
+_WORST_LISTED = 5
+_MOST_ROWS_IN_NOTEBOOK = 60
+_AXIS_WORDS = {"evaluations": "evaluations", "seconds": "time"}
+PRIMAL_GAP = (
+    "The primal gap is 1 - reference / cost, and 100% while a run has no policy, as a failed or late one "
+    "never has."
+)
+
+_Format = Callable[[pd.DataFrame], Column]
 
 
-def summary(data: pd.DataFrame, by: Sequence[str]) -> Table:
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ReportTable(Table):
+    """A table of the report, which shows itself in a notebook.
+
+    Attributes
+    ----------
+    name
+        The stem of its files.
+    data
+        The unrounded numbers that its columns were made from.
+    """
+
+    name: str
+    data: pd.DataFrame
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The unrounded numbers, as in its CSV file."""
+        return exported(self.data).reset_index(drop=True)
+
+    def latex(self) -> str:
+        """Return its ``.tex`` file."""
+        return latex(self)
+
+    def markdown(self) -> str:
+        """Return its ``.md`` file."""
+        return markdown(self)
+
+    def __repr__(self) -> str:
+        cells = pd.DataFrame(self.rows, columns=self.headers)
+        return f"{self.title}\n{cells.to_string(index=False, max_rows=_MOST_ROWS_IN_NOTEBOOK)}"
+
+    def _repr_html_(self) -> str:
+        return titled_table(self, _MOST_ROWS_IN_NOTEBOOK)
+
+
+def report_table(
+    name: str, heading: str, caption: str, data: pd.DataFrame, columns: Iterable[_Format]
+) -> ReportTable:
+    """Make a table of these columns of the data."""
+    return ReportTable([make(data) for make in columns], caption, title=heading, name=name, data=data)
+
+
+def column(heading: str, sources: tuple[str, ...], show: Callable[..., str], text: bool = False) -> _Format:
+    """Describe a column, in which ``show`` makes each cell of a row's values in ``sources``."""
+    return lambda data: Column(
+        heading, list(map(show, *(data[source].tolist() for source in sources))), text, sources
+    )
+
+
+def text(source: str, heading: str | None = None) -> _Format:
+    """Describe a column of users' text."""
+    return column(heading or source, (source,), lambda cell: printable(cell) or UNKNOWN, text=True)
+
+
+def number(source: str, heading: str | None = None, show: Callable[[Any], str] = "{:,}".format) -> _Format:
+    """Describe a column of numbers, by default counts."""
+    return column(heading or source, (source,), show)
+
+
+def groups(by: Sequence[str]) -> list[_Format]:
+    """Describe a column for each factor's level."""
+    return [column(header(name), (name,), level, text=name != "items") for name in by]
+
+
+def _interval(source: str) -> _Format:
+    def show(low: float, high: float) -> str:
+        return UNKNOWN if math.isnan(low) else f"[{gap_percent(low)[:-1]}, {gap_percent(high)[:-1]}]"
+
+    return column(f"{CONFIDENCE:.0%} CI", (f"{source}_low", f"{source}_high"), show)
+
+
+def summary(data: pd.DataFrame, by: Sequence[str]) -> ReportTable:
     """Lay out the result of `summarise`."""
     caption = (
         "The gap is the cost over the reference, less one; the reference is a proven optimum or only a lower "
@@ -48,25 +119,25 @@ def summary(data: pd.DataFrame, by: Sequence[str]) -> Table:
         text("reference_kind", "reference"),
         *map(number, ("instances", "runs", "failed")),
         *([number("late")] if data["late"].any() else []),
-        number("mean_gap", "mean gap", percent),
-        interval("mean_gap"),
-        number("median_gap", "median gap", percent),
-        interval("median_gap"),
-        number("worst_gap", "worst gap", percent),
+        number("mean_gap", "mean gap", gap_percent),
+        _interval("mean_gap"),
+        number("median_gap", "median gap", gap_percent),
+        _interval("median_gap"),
+        number("worst_gap", "worst gap", gap_percent),
         number("share_optimal", "optimal", share),
         number("seconds", "time", duration),
     ]
-    return Table(f"summary{suffix(by)}", f"Gaps and times{title(by)}", caption, data, columns)
+    return report_table(f"summary{suffix(by)}", f"Gaps and times{title(by)}", caption, data, columns)
 
 
-def brief(full: Table) -> Table:
+def brief(full: ReportTable) -> ReportTable:
     """Keep those columns of a summary that fit across a journal's page."""
     dropped = ("instances", "median_gap", "median_gap_low")
     columns = [column for column in full.columns if column.sources[0] not in dropped]
     return replace(full, name="brief", title=f"{full.title} in brief", columns=columns)
 
 
-def paired(data: pd.DataFrame, by: Sequence[str], control: bool = False) -> Table:
+def paired(data: pd.DataFrame, by: Sequence[str], control: bool = False) -> ReportTable:
     """Lay out the result of `compare_methods`."""
     caption = (
         "Two-sided Wilcoxon signed-rank tests on the relative difference in cost, first less second, over "
@@ -81,9 +152,9 @@ def paired(data: pd.DataFrame, by: Sequence[str], control: bool = False) -> Tabl
         text("first", "first (control)" if control else None),
         text("second"),
         number("pairs"),
-        Column("left out", ("only_first", "only_second"), lambda first, second: f"{first + second:,}"),
+        column("left out", ("only_first", "only_second"), lambda first, second: f"{first + second:,}"),
         *map(number, ("wins", "ties", "losses")),
-        number("mean_difference", "mean difference", percent),
+        number("mean_difference", "mean difference", gap_percent),
         number("rank_biserial", "r", decimal),
         number("a12", "A12", decimal),
         number("p", "p", p_value),
@@ -91,10 +162,10 @@ def paired(data: pd.DataFrame, by: Sequence[str], control: bool = False) -> Tabl
         text("better"),
     ]
     name, heading = ("control", "Tests against the control") if control else ("tests", "Paired tests")
-    return Table(name + suffix(by), heading + title(by), caption, data, columns)
+    return report_table(name + suffix(by), heading + title(by), caption, data, columns)
 
 
-def repeats(data: pd.DataFrame, by: Sequence[str]) -> Table:
+def repeats(data: pd.DataFrame, by: Sequence[str]) -> ReportTable:
     """Lay out what `summarise` says of the repeats."""
     caption = (
         "The best and the mean gap of a method's repeats on an instance, and their sample standard "
@@ -105,15 +176,15 @@ def repeats(data: pd.DataFrame, by: Sequence[str]) -> Table:
         *groups(by),
         text("reference_kind", "reference"),
         *map(number, ("instances", "runs")),
-        Column("failed or late", ("failed", "late"), lambda failed, late: f"{failed + late:,}"),
-        number("best_gap", "best gap", percent),
-        number("mean_gap", "mean gap", percent),
-        number("sd_gap", "deviation", percent),
+        column("failed or late", ("failed", "late"), lambda failed, late: f"{failed + late:,}"),
+        number("best_gap", "best gap", gap_percent),
+        number("mean_gap", "mean gap", gap_percent),
+        number("sd_gap", "deviation", gap_percent),
     ]
     return _listing(f"repeats{suffix(by)}", f"Over the repeats{title(by)}", caption, data, columns)
 
 
-def instances(data: pd.DataFrame) -> Table:
+def instances(data: pd.DataFrame) -> ReportTable:
     """Lay out the result of `summarise_repeats`."""
     caption = "Costs over the repeats that gave a policy in time, with their sample standard deviation."
     columns = [
@@ -125,29 +196,29 @@ def instances(data: pd.DataFrame) -> Table:
         number("reference", show=amount),
         text("reference_kind", "which is"),
     ]
-    return Table("repeats-instances", "Over the repeats, on each instance", caption, data, columns)
+    return report_table("repeats-instances", "Over the repeats, on each instance", caption, data, columns)
 
 
-def worst(runs: pd.DataFrame) -> Table:
+def worst(runs: pd.DataFrame) -> ReportTable:
     """List each method's worst instances, those with a proven optimum apart from the others."""
     missed = runs[runs["gap"] > OPTIMALITY_GAP].sort_values(["gap", "instance"], ascending=[False, True])
     chosen = (
-        missed.drop_duplicates(["method", "digest"]).groupby(["method", "reference_kind"]).head(WORST_LISTED)
+        missed.drop_duplicates(["method", "digest"]).groupby(["method", "reference_kind"]).head(_WORST_LISTED)
     )
     chosen = chosen.sort_values(["reference_kind", "method"], ascending=[False, True], kind="stable")
     columns = [
         *map(text, ("method", "instance", "family")),
         number("items"),
-        number("gap", show=percent),
+        number("gap", show=gap_percent),
         number("cost", show=amount),
         number("reference", show=amount),
         text("reference_kind", "which is"),
     ]
-    caption = f"Up to {WORST_LISTED} instances for each method and kind of reference, each by its worst run."
+    caption = f"Up to {_WORST_LISTED} instances for each method and kind of reference, each by its worst run."
     return _listing("worst", "Worst instances", caption, chosen, columns)
 
 
-def failures(runs: pd.DataFrame) -> Table:
+def failures(runs: pd.DataFrame) -> ReportTable:
     """Count the failed runs by method and status, each with its first example."""
     failed = runs[runs["failed"]]
     keys = ["method", "status"]
@@ -157,15 +228,15 @@ def failures(runs: pd.DataFrame) -> Table:
         *map(text, keys),
         number("runs"),
         text("instance", "for example on"),
-        Column(
-            "message", ("message",), lambda cell: printable(shortened(" ".join(cell.split()), 300)), False
+        column(
+            "message", ("message",), lambda cell: printable(shortened(" ".join(cell.split()), 300)), text=True
         ),
     ]
     caption = "Runs that gave no policy. results.csv has every one."
     return _listing("failures", "Failures", caption, examples, columns, "log")
 
 
-def wrong_bounds(runs: pd.DataFrame) -> Table:
+def wrong_bounds(runs: pd.DataFrame) -> ReportTable:
     """List the runs that `caveats.wrong_bounds` selected."""
     columns = [
         *map(text, ("method", "instance")),
@@ -177,17 +248,12 @@ def wrong_bounds(runs: pd.DataFrame) -> Table:
 
 
 def _listing(
-    name: str, heading: str, caption: str, runs: pd.DataFrame, shown: list[Column], *more: str
-) -> Table:
-    sources = [source for column in shown for source in column.sources]
-    return Table(name, heading, caption, runs[["cost_model", *sources, *more]], shown)
-
-
-AXIS_WORDS = {"evaluations": "evaluations", "seconds": "time"}
-PRIMAL_GAP = (
-    "The primal gap is 1 - reference / cost, and 100% while a run has no policy, as a failed or late one "
-    "never has."
-)
+    name: str, heading: str, caption: str, runs: pd.DataFrame, shown: list[_Format], *more: str
+) -> ReportTable:
+    """Make a table whose data are only what it shows, the cost model and ``more``."""
+    table = report_table(name, heading, caption, runs, shown)
+    sources = [source for column in table.columns for source in column.sources]
+    return replace(table, data=runs[["cost_model", *sources, *more]])
 
 
 def left_out(course: Course) -> str:
@@ -205,9 +271,9 @@ def left_out(course: Course) -> str:
     return "".join(f" {remark}: {printable(listed(names))}." for remark, names in remarks.items() if names)
 
 
-def anytime(data: pd.DataFrame, by: Sequence[str], course: Course) -> Table:
+def anytime(data: pd.DataFrame, by: Sequence[str], course: Course) -> ReportTable:
     """Lay out the result of `summarise_traces`."""
-    word, timed = AXIS_WORDS[course.axis], course.axis == "seconds"
+    word, timed = _AXIS_WORDS[course.axis], course.axis == "seconds"
     caption = (
         f"Reached: the share of all runs that ended {goal(course.target)}; half by: the {word} by which "
         f"half of all runs were there. {PRIMAL_GAP} The primal integral is the area under it up to "
@@ -222,12 +288,14 @@ def anytime(data: pd.DataFrame, by: Sequence[str], course: Course) -> Table:
         number("share_reached", "reached", share),
         number("median_to_target", "half by", partial(spending, course.axis)),
         number("primal_integral", "primal integral" + " (s)" * timed, partial(amount, digits=3)),
-        number("mean_primal_gap", "scaled", percent),
+        number("mean_primal_gap", "scaled", gap_percent),
     ]
-    return Table(f"anytime-{word}{suffix(by)}", f"Progress against {word}{title(by)}", caption, data, columns)
+    return report_table(
+        f"anytime-{word}{suffix(by)}", f"Progress against {word}{title(by)}", caption, data, columns
+    )
 
 
-def ranks(data: pd.DataFrame, by: Sequence[str]) -> Table:
+def ranks(data: pd.DataFrame, by: Sequence[str]) -> ReportTable:
     """Lay out the result of `rank_methods`."""
     caption = (
         "On each instance that all methods were run on, they are ranked by their share of failed or late "
@@ -247,10 +315,10 @@ def ranks(data: pd.DataFrame, by: Sequence[str]) -> Table:
         *([number("p_permutation", "p (shuffles)", p_value)] if data["p_permutation"].notna().any() else []),
         number("critical_difference", "CD", decimal),
     ]
-    return Table(f"ranks{suffix(by)}", f"Mean ranks{title(by)}", caption, data, columns)
+    return report_table(f"ranks{suffix(by)}", f"Mean ranks{title(by)}", caption, data, columns)
 
 
-def tuning(data: pd.DataFrame) -> Table:
+def tuning(data: pd.DataFrame) -> ReportTable:
     """Lay out the ranks of the grids' settings."""
     caption = (
         "On the instances for tuning. The fewest failed or late runs win, and then the lowest mean gap, "
@@ -261,6 +329,6 @@ def tuning(data: pd.DataFrame) -> Table:
         *map(text, ("grid", "setting")),
         number("rank"),
         number("missed", "failed or late"),
-        number("mean_gap", "mean gap", percent),
+        number("mean_gap", "mean gap", gap_percent),
     ]
-    return Table("tuning", "Settings of the grids", caption, data, columns)
+    return report_table("tuning", "Settings of the grids", caption, data, columns)

@@ -16,7 +16,6 @@ from sc3opt.bench.report import (
     summary_table,
 )
 from sc3opt.bench.report.analysis import analyse
-from sc3opt.bench.report.display import ReportTable
 from sc3opt.bench.report.observations import tidy
 from sc3opt.bench.report.output import write_report
 from sc3opt.text import printable
@@ -146,7 +145,7 @@ def test_awkward_factors_can_be_drawn_and_shown(made):
         if name in picture.title:
             assert picture.files["png"].startswith(b"\x89PNG")
     assert figures.look_of(parts).labels[BEST] == "mine (tuned)"
-    (table,) = (ReportTable(t) for t in chapter.tables.values() if t.title == f"Gaps and times by {name}")
+    (table,) = (t for t in chapter.tables.values() if t.title == f"Gaps and times by {name}")
     assert "<script" not in table._repr_html_()
     assert printable(AWKWARD_NAMES[0]) in repr(table)
     assert name in table.frame

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from sc3opt.bench.report.columns import Table
+from sc3opt.display.table import Table
 
 _LONGEST_CELL = 40
 _MOST_LINES = 40
@@ -49,10 +49,10 @@ def _latex_character(character: str) -> str:
     return f"\\scchar{{{character}}}{{{ord(character):04X}}}"
 
 
-def latex_text(text: str, *, breakable: bool = False) -> str:
+def _latex_text(text: str, *, breakable: bool = False) -> str:
     r"""Escape printable text for any LaTeX engine and font encoding.
 
-    >>> print(latex_text("a_b% --é"))
+    >>> print(_latex_text("a_b% --é"))
     a\_b\% -{}-\'{e}
     """
     words = []
@@ -67,18 +67,17 @@ def latex(table: Table) -> str:
     r"""Return a ``tabular`` to ``\input``, or a ``longtable`` where the rows would not fit on a page."""
     cells = zip(*table.rows, strict=True)
     wrapped = [
-        not c.numeric and max(map(len, own)) > _LONGEST_CELL
-        for c, own in zip(table.columns, cells, strict=True)
+        c.text and max(map(len, own)) > _LONGEST_CELL for c, own in zip(table.columns, cells, strict=True)
     ]
     layout = "".join(
-        "p{6cm}" if wrap else "lr"[c.numeric] for c, wrap in zip(table.columns, wrapped, strict=True)
+        "p{6cm}" if wrap else "rl"[c.text] for c, wrap in zip(table.columns, wrapped, strict=True)
     )
 
     def line(row: Iterable[str]) -> str:
         escaped = [
-            _latex_number(cell)
-            if column.numeric
-            else ("\\raggedright " * wrap + latex_text(cell, breakable=wrap))
+            "\\raggedright " * wrap + _latex_text(cell, breakable=wrap)
+            if column.text
+            else _latex_number(cell)
             for cell, column, wrap in zip(row, table.columns, wrapped, strict=True)
         ]
         # \raggedright takes over \\.
@@ -93,7 +92,7 @@ def latex(table: Table) -> str:
         *([_OTHER_SCRIPTS] if "\\scchar" in body else []),
         f"\\begin{{{kind}}}{{{layout}}}",
         r"\toprule",
-        " & ".join(latex_text(column.header) for column in table.columns) + r" \\",
+        " & ".join(_latex_text(column.header) for column in table.columns) + r" \\",
         r"\midrule" + r"\endhead" * long,
         body,
         r"\bottomrule",
@@ -104,11 +103,11 @@ def latex(table: Table) -> str:
 
 @lru_cache(maxsize=4096)
 def _latex_number(cell: str) -> str:
-    return re.sub(r"-(?=\d)", "$-$", latex_text(cell))
+    return re.sub(r"-(?=\d)", "$-$", _latex_text(cell))
 
 
-def latex_document(tables: Sequence[tuple[str, Table]]) -> str:
-    """Return a document that shows these tables, each given with the stem of its file."""
+def latex_document(tables: Sequence[tuple[str, str, Table]]) -> str:
+    """Return a document that shows these tables, each given with the stem of its file and a heading."""
     lines = [
         r"\documentclass{article}",
         r"\usepackage[a3paper,landscape,margin=15mm]{geometry}",
@@ -117,11 +116,10 @@ def latex_document(tables: Sequence[tuple[str, Table]]) -> str:
         r"\setlength{\LTleft}{0pt}",
         r"\begin{document}",
     ]
-    for stem, table in tables:
-        model = table.data["cost_model"].iloc[0]
+    for stem, heading, table in tables:
         lines += [
-            f"\\section*{{{latex_text(f'{table.title} (cost model: {model})')}}}",
-            latex_text(table.caption) + r"\par\nobreak\medskip",
+            f"\\section*{{{_latex_text(heading)}}}",
+            _latex_text(table.caption) + r"\par\nobreak\medskip",
             f"\\input{{{stem}.tex}}",
         ]
     if not tables:
@@ -129,10 +127,10 @@ def latex_document(tables: Sequence[tuple[str, Table]]) -> str:
     return "\n".join([*lines, r"\end{document}"]) + "\n"
 
 
-def markdown_text(text: str) -> str:
+def _markdown_text(text: str) -> str:
     r"""Escape printable text for a cell of a Markdown table.
 
-    >>> print(markdown_text("<b>a|_b_"))
+    >>> print(_markdown_text("<b>a|_b_"))
     &lt;b&gt;a\|\_b\_
     """
     text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
@@ -142,11 +140,11 @@ def markdown_text(text: str) -> str:
 def markdown(table: Table) -> str:
     """Return a pipe table, with its caption below."""
     rows = [
-        [markdown_text(column.header) for column in table.columns],
-        ["---:" if column.numeric else ":---" for column in table.columns],
+        [_markdown_text(column.header) for column in table.columns],
+        [":---" if column.text else "---:" for column in table.columns],
         *(
-            [cell if c.numeric else markdown_text(cell) for cell, c in zip(row, table.columns, strict=True)]
+            [_markdown_text(cell) if c.text else cell for cell, c in zip(row, table.columns, strict=True)]
             for row in table.rows
         ),
     ]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{markdown_text(table.caption)}\n"
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{_markdown_text(table.caption)}\n"

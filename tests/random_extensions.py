@@ -3,7 +3,20 @@
 import numpy as np
 import pyomo.environ as pyo
 
-TWIST_KINDS = ("t", "one-t", "k1", "m1", "k2", "m2", "runs", "same-run", "orders", "fee", "prices", "across")
+EXTENSION_KINDS = (
+    "t",
+    "one-t",
+    "k1",
+    "m1",
+    "k2",
+    "m2",
+    "runs",
+    "same-run",
+    "orders",
+    "fee",
+    "prices",
+    "across",
+)
 
 
 def random_extension(kind, seed, instance, policy, cost):

@@ -64,6 +64,21 @@ def _bill(rng, flat):
     )
 
 
+def with_bought_in(instance, seed):
+    """Take the supplier from about half of the components that have one material, if any has."""
+    tree, rng = instance.tree, np.random.default_rng(seed)
+    single = np.bincount(tree.material_component) == 1
+    bought = single & ((rng.random(len(single)) < 0.5) | (np.arange(len(single)) == single.argmax()))
+    fields = ("supplier_rate", "supplier_setup_cost", "supplier_order_cost", "material_holding_cost")
+    gone = (bought, bought, tree.to_materials(bought), tree.to_materials(bought))
+    changes = {f: np.where(at, None, getattr(instance, f)) for f, at in zip(fields, gone, strict=True)}
+    changes["supplier_service_level"] = np.where(bought, np.nan, instance.supplier_service_level)
+    changes["supplier_lead_time"] = np.where(bought, 0.0, instance.supplier_lead_time)
+    changes["material_usage"] = np.where(gone[2], 1.0, instance.material_usage)
+    changes["manufacturer_order_cost"] = np.maximum(instance.manufacturer_order_cost, bought * 1.0)
+    return instance.replace(name=f"bought-in-{instance.name}", **changes)
+
+
 def _classical(rng, flat, model):
     holding = flat.manufacturer_holding_cost + flat.component_holding_cost + flat.retailer_holding_cost
     columns = {"demand": flat.demand, "setup_cost": flat.manufacturer_setup_cost, "holding_cost": holding}

@@ -134,6 +134,9 @@ class Problem:
         item.safety.append((H_M * z * self._pooled(i), p.manufacturer_lead_time[i]))
         for c, flow, s, x, materials in self._components(i):
             h = price("component_holding", c)
+            if p.bought_in[c]:  # The manufacturer alone holds it, and nobody upstream has a cost.
+                item.splits.append(Cycle((1, c), price("manufacturer_order", c), flow / 2 * h * r))
+                continue
             item.g += flow / 2 * h * (r - s + 2 * x)
             self.root.g += flow / 2 * h * (r - s + 2 * x)
             item.splits.append(Cycle((1, c), price("manufacturer_order", c), flow * h * (r if x else s)))
@@ -172,7 +175,10 @@ class Problem:
                 U = k2[c] * T
                 I_S = (2 / m1[c] - k2[c]) * s + (1 - 1 / m1[c]) * (r + 2 * x) + k2[c] - 1
                 spare = _quantile(p.supplier_service_level[c]) * math.sqrt(U + p.supplier_lead_time[c])
-                stock = flow * T / 2 * (r / m1[c] + I_S) + p.component_usage[c] * sd * spare
+                stock = (
+                    flow * T / 2 * (r / m1[c] + I_S * (1 - p.bought_in[c]))
+                    + p.component_usage[c] * sd * spare
+                )
                 total += price("manufacturer_order", c) * m1[c] / T + price("supplier_setup", c) / U
                 total += price("component_holding", c) * stock
                 for j, need in materials:

@@ -20,9 +20,9 @@ from tests.proofs.extremes import extreme_instances
 from tests.proofs.knife_edges import accepted_cost, knife_edge
 from tests.proofs.restatements import restatements
 from tests.proofs.tally import AGREEMENT, excess
-from tests.random_extensions import TWIST_KINDS, random_extension
+from tests.random_extensions import EXTENSION_KINDS, random_extension
 from tests.random_instances import KINDS, LIMIT_KINDS, limited_instance, random_instance
-from tests.random_models import MODELS, mixed_instance, model_instance
+from tests.random_models import MODELS, mixed_instance, model_instance, with_bought_in
 from tests.support import COST_MODELS
 
 _INTERPRETING = 0.5  # Seconds for each instance.
@@ -174,12 +174,12 @@ def _extended(seed):
         "extreme-units",
         "zeros",
     )
-    for case, variant in enumerate(TWIST_KINDS, start=seed * (len(TWIST_KINDS) + 1)):
+    for case, stated in enumerate(EXTENSION_KINDS, start=seed * (len(EXTENSION_KINDS) + 1)):
         model, kind = MODELS[case % len(MODELS)], kinds[case // 2 % len(kinds)]
         limit = LIMIT_KINDS[case // 5 % 9] if case % 5 == 4 else None
         items = 2 if model.startswith("jr") or (model == "flat" and case // 7 % 3) else 1
         instance = model_instance(model, case, items, kind, limit, "carbon" if case % 10 == 3 else None)
-        yield instance.replace(name=f"{variant}-{instance.name}"), variant, case
+        yield instance.replace(name=f"{stated}-{instance.name}"), stated, case
 
 
 def _limited(seed):
@@ -270,6 +270,17 @@ PARTS = {
         _mixed(MODELS, [False, False, True], [True]),
         against_brute_force,
         22,
+    ),
+    "bought-in": Part(
+        "bills with bought-in components, a third with side limits",
+        lambda seed: (
+            with_bought_in(
+                model_instance(model, seed, limit=LIMIT_KINDS[seed] if seed % 3 == 2 else None), seed
+            )
+            for model in MODELS[:4]
+        ),
+        against_brute_force,
+        9,
     ),
     "many": Part(
         "exact against its certificate: awkward instances of every model, 9 to 70 items",

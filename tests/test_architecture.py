@@ -83,3 +83,16 @@ def test_a_folder_keeps_away_from(folder, others):
     forbidden = tuple(f"sc3opt.{other}." for other in others.split())
     own = (name for name in IMPORTS if f"{name}.".startswith(f"sc3opt.{folder}."))
     assert [(name, to) for name in own for to in IMPORTS[name] if f"{to}.".startswith(forbidden)] == []
+
+
+def test_the_spreadsheet_package_has_only_its_documented_entries():
+    guessing = "sc3opt.files.spreadsheet"
+    outside = (name for name in IMPORTS if not name.startswith(guessing))
+    uses = {(name, to) for name in outside for to in IMPORTS[name] if to.startswith(guessing)}
+    assert {(name.removeprefix("sc3opt.files."), to.rpartition(".")[2]) for name, to in uses} == {
+        ("instances", "reader"),
+        ("frames", "reader"),
+        ("policies", "plan_reader"),
+        ("records", "given"),
+        ("tables.instance_writer", "totals"),
+    }

@@ -108,14 +108,14 @@ def _about(instance: Instance, item: int, alone: Instance, message: str) -> str:
     return f"{instance.label(item)}, ordered alone: {message}"
 
 
-DEFAULT_SECONDS = 10.0
-INDEPENDENT = "independent"
+_DEFAULT_SECONDS = 10.0
+_INDEPENDENT = "independent"
 
-ReferenceKind = Literal["optimum", "bound"]
+_ReferenceKind = Literal["optimum", "bound"]
 
 
 @dataclass(frozen=True)
-class Row:
+class ComparisonRow:
     """One method's answer, or its reason for having none.
 
     Attributes
@@ -151,19 +151,19 @@ class Comparison(Shown):
     """
 
     cost_model: str
-    rows: tuple[Row, ...]
-    independent: Row
+    rows: tuple[ComparisonRow, ...]
+    independent: ComparisonRow
     reference: float | None
-    reference_kind: ReferenceKind | None
+    reference_kind: _ReferenceKind | None
     disagreements: tuple[str, ...]
     instance: Instance | None = field(default=None, repr=False)
 
     @property
-    def best(self) -> Row | None:
+    def best(self) -> ComparisonRow | None:
         """The row with the cheapest joint policy."""
         return _cheapest(self.rows)
 
-    def gap(self, row: Row) -> float | None:
+    def gap(self, row: ComparisonRow) -> float | None:
         """Return ``cost / reference - 1``. Against a bound, the true gap is at most this."""
         if row is self.independent or row.cost is None or self.reference is None or self.reference <= 0:
             return None
@@ -179,10 +179,10 @@ class Comparison(Shown):
     def to_dict(self) -> dict[str, Any]:
         """Return the comparison as ``sc3opt compare --json`` prints it."""
 
-        def common(row: Row) -> dict[str, Any]:
+        def common(row: ComparisonRow) -> dict[str, Any]:
             return {"status": row.status, "cost": row.cost, "seconds": row.seconds, "notes": list(row.notes)}
 
-        def joint(row: Row) -> dict[str, Any]:
+        def joint(row: ComparisonRow) -> dict[str, Any]:
             policy = None if row.result is None else row.result.policy
             extra = {"lower_bound": row.lower_bound, "gap": self.gap(row)}
             return {"method": row.method} | common(row) | extra | {"policy": policy and policy.to_dict()}
@@ -202,7 +202,7 @@ def compare(
     methods: Sequence[str | Callable[..., Any]] | None = None,
     *,
     cost_model: str = "paper",
-    time_limit: float = DEFAULT_SECONDS,
+    time_limit: float = _DEFAULT_SECONDS,
     seed: int = 0,
     threads: int | None = None,
     progress: Callable[[str], None] = lambda name: None,
@@ -221,28 +221,28 @@ def compare(
     check_well_posed(instance, cost_model)
     if isinstance(methods, str) or (methods is not None and not methods):
         raise InputError("methods must be a list with at least one method")
-    loaded = [resolve(method) for method in dict.fromkeys(methods or BUILT_IN) if method != INDEPENDENT]
+    loaded = [resolve(method) for method in dict.fromkeys(methods or BUILT_IN) if method != _INDEPENDENT]
     for method in loaded:
         method.check_parameters({})
     rows = []
     for method in loaded:
         progress(method.name)
         rows.append(_run(instance, method, cost_model, time_limit=time_limit, seed=seed, threads=threads))
-    progress(INDEPENDENT)
+    progress(_INDEPENDENT)
     independent = _run_independent(instance, cost_model, time_limit)
     refuted = dict(_refuted(rows))
     reference, kind = _reference(instance, cost_model, rows, [row for row in rows if row.method in refuted])
     return Comparison(cost_model, tuple(rows), independent, reference, kind, (*refuted.values(),), instance)
 
 
-def _run(instance: Instance, method: Method, cost_model: str, **settings: Any) -> Row:
+def _run(instance: Instance, method: Method, cost_model: str, **settings: Any) -> ComparisonRow:
     started = clock()
     try:
         result = attempt(instance, method, cost_model, **settings)
     except (UnsupportedError, MethodError) as error:
         status = "error" if isinstance(error, MethodError) else "unsupported"
-        return Row(method.name, status, clock() - started, notes=(str(error),))
-    return Row(
+        return ComparisonRow(method.name, status, clock() - started, notes=(str(error),))
+    return ComparisonRow(
         method.name,
         result.status,
         result.seconds,
@@ -254,27 +254,27 @@ def _run(instance: Instance, method: Method, cost_model: str, **settings: Any) -
     )
 
 
-def _run_independent(instance: Instance, cost_model: str, time_limit: float) -> Row:
+def _run_independent(instance: Instance, cost_model: str, time_limit: float) -> ComparisonRow:
     started = clock()
     try:
         found = independent_ordering(instance, cost_model=cost_model, time_limit=time_limit)
     except (UnsupportedError, IllPosedError) as error:
         status = "ill-posed" if isinstance(error, IllPosedError) else "unsupported"
-        return Row(INDEPENDENT, status, clock() - started, notes=(str(error),))
-    return Row(INDEPENDENT, found.status, found.seconds, found.cost, notes=found.notes)
+        return ComparisonRow(_INDEPENDENT, status, clock() - started, notes=(str(error),))
+    return ComparisonRow(_INDEPENDENT, found.status, found.seconds, found.cost, notes=found.notes)
 
 
-def _cheapest(rows: Sequence[Row]) -> Row | None:
+def _cheapest(rows: Sequence[ComparisonRow]) -> ComparisonRow | None:
     return min((row for row in rows if row.cost is not None), key=lambda row: row.cost or 0.0, default=None)
 
 
-def _refuted(rows: Sequence[Row]) -> Iterator[tuple[str, str]]:
+def _refuted(rows: Sequence[ComparisonRow]) -> Iterator[tuple[str, str]]:
     """Yield each method whose claim the cheapest policy contradicts, with a sentence that says how."""
     best = _cheapest(rows)
     if best is None or best.cost is None:
         return
     evidence = f"but {best.method} found a policy that costs {best.cost!r}"
-    ceiling = best.cost + OPTIMALITY_GAP * abs(best.cost)
+    cutoff = best.cost + OPTIMALITY_GAP * abs(best.cost)
     for row in rows:
         if row.status == "infeasible":
             yield row.method, f"{row.method} calls the instance infeasible, {evidence}"
@@ -284,13 +284,13 @@ def _refuted(rows: Sequence[Row]) -> Iterator[tuple[str, str]]:
             and row.cost - OPTIMALITY_GAP * abs(row.cost) > best.cost
         ):
             yield row.method, f"{row.method} calls {row.cost!r} optimal, {evidence}"
-        elif row.lower_bound is not None and row.lower_bound > ceiling:
+        elif row.lower_bound is not None and row.lower_bound > cutoff:
             yield row.method, f"{row.method} claims the lower bound {row.lower_bound!r}, {evidence}"
 
 
 def _reference(
-    instance: Instance, cost_model: str, rows: Sequence[Row], refuted: Sequence[Row]
-) -> tuple[float | None, ReferenceKind | None]:
+    instance: Instance, cost_model: str, rows: Sequence[ComparisonRow], refuted: Sequence[ComparisonRow]
+) -> tuple[float | None, _ReferenceKind | None]:
     best = _cheapest(rows)
     # Once one proof has failed, no other is taken on trust.
     if best is None or any(row.proves for row in refuted):

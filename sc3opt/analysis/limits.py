@@ -20,12 +20,12 @@ from sc3opt.problem.scorer import Score, score
 from sc3opt.problem.usage import Usage
 from sc3opt.settings import clock, positive_number
 
-DEFAULT_SECONDS = 30.0
+_DEFAULT_SECONDS = 30.0
 MOST_SINGLE = 6
 """Up to this many ``min_lot`` (or ``max_lot``) are lifted one by one; more are lifted together."""
 _ALL = "all limits"
 
-Standing = Literal["proven", "not proven", "ill-posed", "not computed"]
+_SavingStatus = Literal["proven", "not proven", "ill-posed", "not computed"]
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class LimitCost:
 
     name: str
     usages: tuple[Usage, ...]
-    status: Standing
+    status: _SavingStatus
     cost_without: float | None = None
     saving: float | None = None
     is_total: bool = dataclasses.field(default=False, repr=False)
@@ -103,7 +103,7 @@ class _Group(NamedTuple):
 
 
 def limit_costs(
-    result: Result, *, time_limit: float = DEFAULT_SECONDS, threads: int | None = None
+    result: Result, *, time_limit: float = _DEFAULT_SECONDS, threads: int | None = None
 ) -> LimitCosts:
     """Solve again without each limit or resource and, if there are several, without all (the last row).
 
@@ -132,7 +132,7 @@ def limit_costs(
     return LimitCosts(rows)
 
 
-def _row(result: Result, name: str, usages: tuple[Usage, ...], found: Result | Standing) -> LimitCost:
+def _row(result: Result, name: str, usages: tuple[Usage, ...], found: Result | _SavingStatus) -> LimitCost:
     if isinstance(found, str):
         return LimitCost(name, usages, found)
     plan, bound = result.score, result.lower_bound
@@ -181,14 +181,14 @@ def _without_powers(instance: Instance) -> Instance:
 
 def _solve_all(
     plan: Score, groups: list[_Group], remaining: float, threads: int | None
-) -> tuple[Result | Standing, list[Result | Standing]]:
+) -> tuple[Result | _SavingStatus, list[Result | _SavingStatus]]:
     """Return what is found without all the groups, and without each. One solve often serves for several."""
-    found: dict[int, Result | Standing] = {}
+    found: dict[int, Result | _SavingStatus] = {}
 
     def lifted(numbers: Sequence[int]) -> Instance:
         return reduce(lambda instance, number: groups[number].lift(instance), numbers, plan.instance)
 
-    def settle(numbers: Sequence[int]) -> Result | Standing:
+    def settle(numbers: Sequence[int]) -> Result | _SavingStatus:
         nonlocal remaining
         # One hard solve may not take all the time, but equal shares would be too short for any.
         seconds, started = remaining / min(len(groups) - len(found), 2), clock()
@@ -203,18 +203,18 @@ def _solve_all(
         return result
 
     free = settle(range(len(groups)))
-    pressed = [max((use.excess for use in group.usages), default=0.0) for group in groups]
+    excess = [max((use.excess for use in group.usages), default=0.0) for group in groups]
     reached = [not group.usages or any(use.binding for use in group.usages) for group in groups]
     loose = [number for number in range(len(groups)) if number not in found and not reached[number]]
     if 1 < len(loose) < len(groups):
         settle(loose)
-    for number in sorted(range(len(groups)), key=lambda number: -pressed[number]):
+    for number in sorted(range(len(groups)), key=lambda number: -excess[number]):
         if number not in found:
             settle([number])
     return free, [found[number] for number in range(len(groups))]
 
 
-def _also_best(wider: Result | Standing, narrower: Callable[[], Instance], plan: Score) -> bool:
+def _also_best(wider: Result | _SavingStatus, narrower: Callable[[], Instance], plan: Score) -> bool:
     """Whether the optimum without several limits is also that without one of them."""
     if isinstance(wider, str) or wider.status != "optimal" or wider.score is None:
         return False
@@ -222,7 +222,9 @@ def _also_best(wider: Result | Standing, narrower: Callable[[], Instance], plan:
     return not _saves(plan, best.cost) or score(narrower(), best.policy, plan.cost_model).feasible
 
 
-def _solve(instance: Instance, cost_model: str, seconds: float, threads: int | None) -> Result | Standing:
+def _solve(
+    instance: Instance, cost_model: str, seconds: float, threads: int | None
+) -> Result | _SavingStatus:
     try:
         result = solve(instance, cost_model=cost_model, time_limit=seconds, threads=threads)
     except IllPosedError:

@@ -180,7 +180,7 @@ def _no_such_part(parameter: Parameter) -> str:
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     """The instance solved again at one setting of the parameter.
 
     Attributes
@@ -254,11 +254,11 @@ class Sensitivity(Shown):
     cost_model: str
     relative: bool
     today: Score | None
-    points: tuple[Point, ...]
+    points: tuple[SweepPoint, ...]
     below: Edge | None = None
     above: Edge | None = None
 
-    def setting(self, point: Point) -> float:
+    def setting(self, point: SweepPoint) -> float:
         """Return the point's factor or value, whichever was swept."""
         setting = point.factor if self.relative else point.value
         assert setting is not None
@@ -314,10 +314,10 @@ class Sensitivity(Shown):
         }
 
 
-DEFAULT_FACTORS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 1.75, 2.0)
-DEFAULT_SERVICE_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
-DEFAULT_SECONDS = 30.0
-MOST_POINTS = 1_000
+_DEFAULT_FACTORS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 1.75, 2.0)
+_DEFAULT_SERVICE_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
+_DEFAULT_SECONDS = 30.0
+_MOST_POINTS = 1_000
 _TIE = 1e-12
 _RESOLUTION = 1e-4
 _MOST_HALVINGS = 20
@@ -333,7 +333,7 @@ def sensitivity(
     values: Iterable[float] | None = None,
     policy: Policy | None = None,
     cost_model: str = "paper",
-    time_limit: float | None = DEFAULT_SECONDS,
+    time_limit: float | None = _DEFAULT_SECONDS,
     threads: int | None = None,
     refine: bool = True,
     progress: Callable[[float], None] = lambda setting: None,
@@ -365,7 +365,7 @@ def sensitivity(
     if factors is not None and values is not None:
         raise InputError("give factors or values, not both")
     if factors is None and values is None and varied.field is not None and varied.field.chance:
-        values = DEFAULT_SERVICE_LEVELS
+        values = _DEFAULT_SERVICE_LEVELS
     relative = values is None
     if relative and not varied.scalable:
         raise InputError(
@@ -373,14 +373,14 @@ def sensitivity(
         )
     now = 1.0 if relative else varied.value
     settings = _settings(
-        values if values is not None else DEFAULT_FACTORS if factors is None else factors, now
+        values if values is not None else _DEFAULT_FACTORS if factors is None else factors, now
     )
     if policy is None:
         today = solve(instance, cost_model=cost_model, time_limit=time_limit, threads=threads).score
     else:
         today = score(instance, policy, cost_model)
     probe = _Probe(varied, relative, today, cost_model, time_limit, threads)
-    points: list[Point] = []
+    points: list[SweepPoint] = []
     previous = None
     for setting in settings:
         progress(setting)
@@ -402,8 +402,8 @@ def _settings(given: Iterable[float], now: float | None) -> list[float]:
             numbers.append(math.nan)
         if not math.isfinite(numbers[-1]):
             raise InputError(f"a factor or value must be a finite number, not {quoted(value)}")
-        if len(numbers) > MOST_POINTS:
-            raise InputError(f"a sweep has at most {MOST_POINTS:,} points")
+        if len(numbers) > _MOST_POINTS:
+            raise InputError(f"a sweep has at most {_MOST_POINTS:,} points")
     if not numbers:
         raise InputError("a sweep needs at least one factor or value")
     if now is None:
@@ -422,12 +422,12 @@ class _Probe:
     time_limit: float | None
     threads: int | None
 
-    def at(self, setting: float, previous: Policy | None = None) -> Point:
+    def at(self, setting: float, previous: Policy | None = None) -> SweepPoint:
         now = self.parameter.value
         if self.relative:
-            point = Point(setting, None if now is None else _finite(now * setting), "invalid")
+            point = SweepPoint(setting, None if now is None else _finite(now * setting), "invalid")
         else:
-            point = Point(_finite(setting / now) if now else None, setting, "invalid")
+            point = SweepPoint(_finite(setting / now) if now else None, setting, "invalid")
         try:
             instance = self.parameter.times(setting) if self.relative else self.parameter.set_to(setting)
             result = solve(
@@ -439,7 +439,7 @@ class _Probe:
         point = dataclasses.replace(point, status=result.status, note="; ".join(result.notes))
         return point if result.score is None else self._compared(point, result.score, previous)
 
-    def _compared(self, point: Point, best: Score, previous: Policy | None) -> Point:
+    def _compared(self, point: SweepPoint, best: Score, previous: Policy | None) -> SweepPoint:
         instance = best.instance
         kept = tuned = None
         if self.today is not None:
@@ -464,7 +464,7 @@ class _Probe:
         uses = best.usage if self.parameter.is_limit else ()
         return next((use.used for use in uses if use.limit == self.parameter.name), None)
 
-    def edge(self, settings: Sequence[float], points: Sequence[Point], refine: bool) -> Edge:
+    def edge(self, settings: Sequence[float], points: Sequence[SweepPoint], refine: bool) -> Edge:
         """Walk outwards from today's point to the first at which its integers fail, then close in."""
         first = next((index for index, point in enumerate(points) if not _holds(point)), None)
         if first is None:
@@ -486,11 +486,11 @@ def _finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _holds(point: Point) -> bool:
+def _holds(point: SweepPoint) -> bool:
     return point.status == "optimal" and point.retuned_regret == 0
 
 
-def _decided(point: Point) -> bool:
+def _decided(point: SweepPoint) -> bool:
     """Whether it is known if today's integers are optimal here: a better policy settles it without proof."""
     if point.status == "feasible":
         return point.retuned_regret != 0

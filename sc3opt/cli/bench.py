@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sc3opt.cli.common import EXIT_NO_POLICY, PATH, extend_option, reading_options, say, saying_file_warnings
+from sc3opt.cli.common import (
+    COST_MODEL,
+    EXIT_NO_POLICY,
+    PATH,
+    extend_option,
+    listed,
+    reading_options,
+    say,
+    saying_file_warnings,
+)
 from sc3opt.cli.report import publish, report_option
 from sc3opt.errors import InputError
 from sc3opt.text import quoted
@@ -50,7 +59,7 @@ def _setting(name: str, default: str | None, **options: Any) -> Any:
 @click.option("--count", type=int, metavar="C", help="How many of each family and size.  [default: 5]")
 @click.option("--instance-seed", type=int, metavar="S", help="Their seed.  [default: --seed]")
 @_setting("--held-out", None, type=float, metavar="SHARE", help="Keep these for each grid's best setting.")
-@_setting("--cost-model", "paper", type=click.Choice(["paper", "no-shortage"]), help="The cost to minimise.")
+@_setting("--cost-model", "paper", type=COST_MODEL, help="The cost to minimise.")
 @_setting("--seed", "0", type=int, metavar="S", help="The seed of the methods' first repeat.")
 @_setting(
     "--repeats", "1", type=int, metavar="R", help="Runs per method and instance, with seeds S, S+1, ..."
@@ -138,9 +147,9 @@ def _study(
     study = replace(study, **{name: value for name, value in settings.items() if value is not None})
     instances = [*study.instances, *(path for path in paths if path not in studies)]
     if family:
-        sizes = [_size(text) for text in _listed(items)] if items else [1, 2, 3]
+        sizes = [_size(text) for text in listed(*items)] if items else [1, 2, 3]
         seed = study.seed if instance_seed is None else instance_seed
-        instances.append(Generated(_listed(family), sizes, 5 if count is None else count, [seed]))
+        instances.append(Generated(listed(*family), sizes, 5 if count is None else count, [seed]))
     elif items or count is not None or instance_seed is not None:
         raise InputError(
             "--items, --count and --instance-seed say what --family generates: give --family too"
@@ -156,10 +165,6 @@ def _words(text: str) -> list[str]:
         return shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text)
     except ValueError as error:
         raise InputError(f"--command {quoted(text)}: {str(error).lower()}") from None
-
-
-def _listed(options: tuple[str, ...]) -> list[str]:
-    return [part.strip() for option in options for part in option.split(",") if part.strip()]
 
 
 def _size(text: str) -> int:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 EXIT_NO_POLICY, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 
 PATH = click.Path(path_type=Path)
+COST_MODEL = click.Choice(["paper", "no-shortage"])
 
 
 def positive_seconds(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
@@ -31,7 +32,7 @@ def positive_seconds(context: click.Context, option: click.Parameter, value: flo
 
 cost_model_option = click.option(
     "--cost-model",
-    type=click.Choice(["paper", "no-shortage"]),
+    type=COST_MODEL,
     default="paper",
     help="The paper's cost, or the one in which a slow supplier starts early enough.",
 )
@@ -206,12 +207,19 @@ def saying_file_warnings() -> Iterator[None]:
 
 
 @contextmanager
-def naming(file: Path) -> Iterator[None]:
-    """Put the file's name before errors that are about the instance as a whole."""
+def naming(subject: Path | str | None) -> Iterator[None]:
+    """Put the name of a file or a group, if there is one, before errors about the instance as a whole."""
     try:
         yield
     except (IllPosedError, UnsupportedError) as error:
-        raise type(error)(f"{file}: {error}") from error
+        if subject is None:
+            raise
+        raise type(error)(f"{subject}: {error}") from error
+
+
+def listed(*texts: str) -> list[str]:
+    """Return the entries of lists such as ``a,b, c``, without empty ones."""
+    return [entry.strip() for text in texts for entry in text.split(",") if entry.strip()]
 
 
 def say(message: str) -> None:

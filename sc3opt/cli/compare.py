@@ -43,7 +43,7 @@ def compare(
     from sc3opt.errors import Sc3optError
     from sc3opt.methods.registry import BUILT_IN
 
-    words = ["all"] if methods is None else [word.strip() for word in methods.split(",") if word.strip()]
+    words = ["all"] if methods is None else common.listed(methods)
     names = [name for word in words for name in (BUILT_IN if word == "all" else [word])]
     with guarded_stdout(users_code=bool(instance.extensions or set(names) - BUILT_IN.keys())):
         comparison = run_all(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sc3opt.cli.common import PATH, positive_seconds, say
+from sc3opt.cli.common import COST_MODEL, PATH, positive_seconds, say
 from sc3opt.errors import InputError, PolicyError, Sc3optError
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ all_option = click.option("--all", "everything", is_flag=True, help="Print every
 plan_option = click.option("--plan", type=PATH, metavar="FILE", help="Save the plan as .csv, .tsv or .xlsx.")
 saved_cost_model_option = click.option(
     "--cost-model",
-    type=click.Choice(["paper", "no-shortage"]),
+    type=COST_MODEL,
     help="The paper's cost, or the one in which a slow supplier starts early enough.  "
     "[default: that of a saved plan or result, or else paper]",
 )

@@ -3,8 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,6 @@ import click
 from sc3opt.cli import common, planning
 from sc3opt.cli.common import PATH, say, warn
 from sc3opt.cli.stdout import guarded_stdout
-from sc3opt.errors import IllPosedError, UnsupportedError
 from sc3opt.settings import clock
 from sc3opt.text import quoted
 
@@ -28,7 +26,7 @@ _OWNERS = {
 }
 
 
-def parse_settings(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, Any]:
+def _parse_settings(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, Any]:
     """Read each ``NAME=VALUE``. A value is JSON where it can be, and text otherwise."""
     parameters: dict[str, Any] = {}
     for text in texts:
@@ -52,7 +50,7 @@ def _value(text: str) -> Any:
     return text
 
 
-def parse_box(
+def _parse_box(
     context: click.Context, option: click.Parameter, text: str | None
 ) -> dict[str, tuple[int, int]] | None:
     """Read ranges such as ``k1=5-7,m1=1-3,k2=1,m2=1-3``."""
@@ -71,7 +69,7 @@ def parse_box(
     return box
 
 
-def choose_method(
+def _choose_method(
     method: str | None, parameters: dict[str, Any], options: dict[str, Any]
 ) -> tuple[str | None, dict[str, Any]]:
     """Merge the options that belong to one method into its parameters; they also select that method."""
@@ -96,10 +94,10 @@ if TYPE_CHECKING:
     from sc3opt.problem.instance import Instance
     from sc3opt.problem.result import Result
 
-# Pricing the limits may take twice as long as the solve did, and always this many seconds.
-_PRICING_MULTIPLE, _PRICING_SECONDS = 2.0, 3.0
-# Of a time limit it keeps this share, up to those seconds, so that an unfinished proof is priced too.
-_PRICING_SHARE = 0.1
+# Finding what the limits cost may take twice as long as the solve did, and always this many seconds.
+_LIMIT_COST_MULTIPLE, _LIMIT_COST_SECONDS = 2.0, 3.0
+# Of a time limit it keeps this share, up to those seconds, so that it follows an unfinished proof too.
+_LIMIT_COST_SHARE = 0.1
 
 
 @click.command()
@@ -118,7 +116,7 @@ _PRICING_SHARE = 0.1
     "--set",
     "parameters",
     multiple=True,
-    callback=parse_settings,
+    callback=_parse_settings,
     metavar="NAME=VALUE",
     help="A parameter of the method; may be repeated.",
 )
@@ -130,7 +128,7 @@ _PRICING_SHARE = 0.1
 @click.option("--trace", is_flag=True, help="Run the paper's heuristic and show its iterations.")
 @click.option(
     "--box",
-    callback=parse_box,
+    callback=_parse_box,
     metavar="RANGES",
     help="Enumerate only these ranges, such as k1=5-7,m1=1-3,k2=1-2,m2=1-3.",
 )
@@ -178,6 +176,7 @@ def solve(
         option = "--certificate" if certificate else "--export-model"
         raise click.UsageError(f"{option} describes one instance, but --group-by makes one for each group")
     groups = instance if isinstance(instance, dict) else {"": instance}
+    subjects = {group: None if group_by is None else f"{group_by} {quoted(group)}" for group in groups}
     first = max(groups.values(), key=len)
     for_export_only = export_model is not None and method != "scip"
     options = {
@@ -187,7 +186,7 @@ def solve(
         "--list": listing,
         "--certificate": certificate is not None,
     }
-    method, parameters = choose_method(method, parameters, options)
+    method, parameters = _choose_method(method, parameters, options)
     method = default_method(first) if method is None else method
     outputs = [
         ("--plan", plan, planning.TABLE_SUFFIXES),
@@ -196,7 +195,7 @@ def solve(
     ]
     planning.check_outputs(outputs, force)
     for group, one in groups.items():
-        with _naming_group(group_by, group):
+        with common.naming(subjects[group]):
             check_well_posed(one, cost_model)
     usual = 20 if first.extensions else 100 if first.has_limits else math.inf
     if method == "scip" and time_limit is None and len(first) > usual:
@@ -215,7 +214,7 @@ def solve(
         # The small groups come first, and leave the time that they do not need to the large ones.
         for group in sorted(groups, key=lambda group: len(groups[group])):
             share = None if left is None else max(left / (len(groups) - len(answers)), 1e-9)
-            with _naming_group(group_by, group):
+            with common.naming(subjects[group]):
                 result = _attempt(
                     groups[group], loaded, cost_model, parameters, share, seed, threads, no_limit_costs
                 )
@@ -266,7 +265,7 @@ def _attempt(
     from sc3opt.problem.result import Result
 
     if seconds is not None and instance.has_limits and method.proves and not no_limit_costs:
-        seconds -= min(_PRICING_SHARE * seconds, _PRICING_SECONDS)
+        seconds -= min(_LIMIT_COST_SHARE * seconds, _LIMIT_COST_SECONDS)
     started = clock()
     try:
         return attempt(
@@ -275,16 +274,6 @@ def _attempt(
     except MethodError as error:
         seconds = clock() - started
         return Result(method.name, cost_model, "no-solution", None, None, seconds, notes=(str(error),))
-
-
-@contextmanager
-def _naming_group(column: str | None, group: str) -> Iterator[None]:
-    try:
-        yield
-    except (IllPosedError, UnsupportedError) as error:
-        if column is None:
-            raise
-        raise type(error)(f"{column} {quoted(group)}: {error}") from error
 
 
 def _report_groups(
@@ -333,7 +322,7 @@ def _limit_costs(result: "Result", time_limit: float | None, threads: int | None
         return ()
     from sc3opt.analysis.limits import limit_costs
 
-    seconds = max(_PRICING_SECONDS, _PRICING_MULTIPLE * result.seconds)
+    seconds = max(_LIMIT_COST_SECONDS, _LIMIT_COST_MULTIPLE * result.seconds)
     if time_limit is not None:
         seconds = min(seconds, max(time_limit - result.seconds, 0.0))
     if seconds > 10 and result.lower_bound is not None:

@@ -10,7 +10,6 @@ import numpy as np
 from sc3opt.errors import InputError, suggestion
 from sc3opt.files import caps
 from sc3opt.files.source import remark
-from sc3opt.problem.arrays import repeated
 from sc3opt.problem.cost_models import flows
 from sc3opt.problem.fields import (
     MODELS,
@@ -19,6 +18,7 @@ from sc3opt.problem.fields import (
     Fault,
     Field,
     InstanceError,
+    in_item_order,
     to_column,
     to_scalar,
 )
@@ -38,12 +38,6 @@ def rates_of(model: str) -> dict[str, str]:
     """Return the holding cost that each rate stands for, once multiplied by ``unit_value``."""
     costs = (f.name for f in MODELS[model].fields.values() if f.level == "item")
     return {cost.removesuffix("cost") + "rate": cost for cost in costs if cost.endswith("holding_cost")}
-
-
-def sibling_numbers(tree: Tree, level: Level) -> list[int]:
-    """Number each part of a level within its parent, from 1."""
-    first = {"component": tree.first_component, "material": tree.first_material}.get(level, [0, tree.items])
-    return (repeated(np.diff(first))[1] + 1).tolist()
 
 
 @dataclass
@@ -84,10 +78,8 @@ class Draft:
         if not missing:
             self.names[level] = names  # type: ignore[assignment]
         elif missing < len(names):
-            numbers = sibling_numbers(self.tree, level)
-            self.names[level] = [
-                f"{level}-{n}" if name is None else name for n, name in zip(numbers, names, strict=True)
-            ]
+            pairs = zip(self.tree.default_names(level), names, strict=True)
+            self.names[level] = [default if name is None else name for default, name in pairs]
 
     def set_resource_limits(self, limits: Mapping[str, float]) -> None:
         """Apply ``--resource-limit``."""
@@ -195,14 +187,8 @@ class Draft:
     def _merged(self, found: Sequence[Fault]) -> list[Fault]:
         """Add the faults that are news, and put all in the order of the items."""
         known = {(fault.item, fault.field) for fault in self.faults}
-        faults = self.faults + [fault for fault in found if (fault.item, fault.field) not in known]
-
-        def item_of(fault: Fault) -> int:
-            if fault.item is None or fault.level == "item":
-                return -1 if fault.item is None else fault.item
-            return int(getattr(self.tree, f"{fault.level}_item")[fault.item])
-
-        return sorted(faults, key=item_of)
+        news = [fault for fault in found if (fault.item, fault.field) not in known]
+        return in_item_order(self.faults + news, self.tree)
 
 
 def _remark_on_repeated_parts(p: Instance) -> None:

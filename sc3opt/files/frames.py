@@ -61,20 +61,20 @@ def from_frame(
     """
     import pandas as pd
 
-    from sc3opt.files.spreadsheet.given import given_fields
-    from sc3opt.files.spreadsheet.headers import Vocabulary
-    from sc3opt.files.spreadsheet.reader import instances_from_grid
+    from sc3opt.files.spreadsheet.reader import read_instances
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame, not {quoted(frame)}")
     with reading("DataFrame"):
-        instance = instances_from_grid(
+        instance = read_instances(
             _grid(frame),
-            Vocabulary(columns, ignore_columns, given_fields(fields)),
-            name=name,
+            name,
             joint_order_cost=joint_order_cost,
             decimal=decimal,
+            ignore_columns=ignore_columns,
+            columns=columns,
             resource_limits=resource_limits,
+            fields=fields,
         )[""]
     return instance if name in (None, instance.name) else instance.replace(name=name)
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -117,23 +116,22 @@ def _read(
         del content  # The text of a large instance takes as much memory as its data.
         return {"": instance_from_dict(data, resource_limits=resource_limits, fields=fields)}
 
-    # Imported late, so that a command given JSON does not pay for compiling their patterns.
-    from sc3opt.files.spreadsheet.given import given_fields
-    from sc3opt.files.spreadsheet.header_search import FEWEST_FIELDS, count_headers, open_table
-    from sc3opt.files.spreadsheet.headers import Vocabulary
-    from sc3opt.files.spreadsheet.reader import instances_from_grid
+    # Imported late, so that a command given JSON does not pay for compiling its patterns.
+    from sc3opt.files.spreadsheet.reader import read_instances
 
-    vocabulary = Vocabulary(columns, ignore_columns, given_fields(fields), group_by)
-    grid, others = open_table(content, sheet, partial(count_headers, vocabulary=vocabulary), FEWEST_FIELDS)
+    handed_over = [content]  # With no name left here, the reader can free the content once it has the cells.
     del content
-    return instances_from_grid(
-        grid,
-        vocabulary,
-        name=stem,
+    return read_instances(
+        handed_over.pop(),
+        stem,
         joint_order_cost=joint_order_cost,
         decimal=decimal,
+        ignore_columns=ignore_columns,
+        columns=columns,
         resource_limits=resource_limits,
-        others=others,
+        fields=fields,
+        sheet=sheet,
+        group_by=group_by,
     )
 
 

@@ -32,7 +32,7 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
     InputError
         If the instance has an extension, which no file can hold.
     """
-    return head_record(instance) | {"items": list(item_records(instance))}
+    return head_record(instance) | {"items": list(_item_records(instance))}
 
 
 def head_record(instance: Instance) -> dict[str, Any]:
@@ -66,7 +66,7 @@ def is_nested(instance: Instance) -> bool:
     return instance.model == THREE_LAYER and ("bills" in instance.features or bool(named))
 
 
-def item_records(instance: Instance) -> Iterator[dict[str, Any]]:
+def _item_records(instance: Instance) -> Iterator[dict[str, Any]]:
     """Yield each item's JSON form, without the optional fields that it does not give."""
     if not is_nested(instance):
         return _records(instance, LEVELS)
@@ -165,7 +165,7 @@ def json_pieces(instance: Instance) -> Iterator[str]:
     fields = json.JSONEncoder(ensure_ascii=False, separators=(",\n      ", ": ")).encode
     nested = instance.retailer_demand or instance.resources or is_nested(instance)
     opening = '  "items": [\n'
-    for record in item_records(instance):
+    for record in _item_records(instance):
         yield opening + (
             _json_part(record, "    ") if nested else f"    {{\n      {fields(record)[1:-1]}\n    }}"
         )
@@ -189,7 +189,7 @@ def toml_pieces(instance: Instance) -> Iterator[str]:
     head = head_record(instance)
     tables = {key: head.pop(key) for key in ("limits", "resources", "tags") if key in head}
     yield _toml_lines(head) + "".join(f"\n[{key}]\n{_toml_lines(table)}" for key, table in tables.items())
-    for record in item_records(instance):
+    for record in _item_records(instance):
         yield _toml_part(record, "items")
 
 

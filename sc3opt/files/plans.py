@@ -17,7 +17,7 @@ from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import Score
 from sc3opt.problem.tree import LEVELS, Level
 
-Columns = dict[str, NDArray[Any]]
+_Columns = dict[str, NDArray[Any]]
 
 _HOLDERS: dict[str, tuple[str, Level]] = {
     "warehouse": ("", "item"),
@@ -33,7 +33,7 @@ _ORDER = (
 )
 
 
-def plan_tables(score: Score) -> dict[str, Columns]:
+def plan_tables(score: Score) -> dict[str, _Columns]:
     """Return the plan as ``items`` and, if any part has siblings, ``components`` and ``materials``.
 
     Each table holds an array per column. `plan_columns` describes them.
@@ -41,7 +41,7 @@ def plan_tables(score: Score) -> dict[str, Columns]:
     return _tables(score, by_part=not score.instance.tree.flat)
 
 
-def _tables(score: Score, by_part: bool) -> dict[str, Columns]:
+def _tables(score: Score, by_part: bool) -> dict[str, _Columns]:
     instance = score.instance
     levels = planned_quantities(instance, score.policy)
     if instance.model == THREE_LAYER:
@@ -56,7 +56,7 @@ def _tables(score: Score, by_part: bool) -> dict[str, Columns]:
     return {f"{level}s": _ordered(names[level] | levels[level]) for level in LEVELS}
 
 
-def plan_columns(score: Score) -> Columns:
+def plan_columns(score: Score) -> _Columns:
     """Return the plan as one table, a column at a time, with a row per item.
 
     A bill of materials has a row per part instead, named by ``level``, ``item``, ``component`` and
@@ -75,11 +75,11 @@ def plan_columns(score: Score) -> Columns:
     return plan_tables(score)["items"] if score.instance.tree.flat else _row_per_part(score)
 
 
-def _row_per_part(score: Score) -> Columns:
+def _row_per_part(score: Score) -> _Columns:
     tables = _tables(score, by_part=True).values()
     rows = score.instance.tree
     places = outline_places(rows)
-    columns: Columns = {}
+    columns: _Columns = {}
     for level, table, at in zip(LEVELS, tables, places, strict=True):
         for header, values in (table | {"level": np.array(level, dtype=object)}).items():
             if header not in columns:
@@ -89,12 +89,12 @@ def _row_per_part(score: Score) -> Columns:
     return _ordered(columns)
 
 
-def planned_quantities(instance: Instance, policy: Policy) -> dict[Level, Columns]:
+def planned_quantities(instance: Instance, policy: Policy) -> dict[Level, _Columns]:
     """Return, for each level, the policy and the lots and cycles that follow from it and its ``t``."""
     assert policy.t is not None
     t, tree = policy.t, instance.tree
     cycle, lot = t * policy.k1, instance.demand * t * policy.k1
-    item: Columns = {"t": np.full(len(instance), t), "k1": policy.k1}
+    item: _Columns = {"t": np.full(len(instance), t), "k1": policy.k1}
     if instance.model != THREE_LAYER:
         item |= {"cycle": cycle, "order_quantity": lot}
         if "m1" in instance.integers:
@@ -120,12 +120,12 @@ def planned_quantities(instance: Instance, policy: Policy) -> dict[Level, Column
     return {"item": item, "component": component, "material": {"m2": policy.m2, "material_order": order}}
 
 
-def _deliveries(instance: Instance, every: Any) -> Columns:
+def _deliveries(instance: Instance, every: Any) -> _Columns:
     shares = {f"delivery: {retailer}": share for retailer, share in instance.retailer_demand.items()}
     return {header: demand * every for header, demand in ({"delivery": instance.demand} | shares).items()}
 
 
-def part_paths(instance: Instance, by_part: bool = False) -> dict[Level, Columns]:
+def part_paths(instance: Instance, by_part: bool = False) -> dict[Level, _Columns]:
     """Return each level's names, after those of the parts above. ``by_part`` does so for flat items too."""
     tree, items = instance.tree, np.array(instance.item_names, dtype=object)
     if tree.flat and not by_part:
@@ -141,7 +141,7 @@ def part_paths(instance: Instance, by_part: bool = False) -> dict[Level, Columns
     }
 
 
-def _ordered(columns: Columns) -> Columns:
+def _ordered(columns: _Columns) -> _Columns:
     def rank(header: str) -> int:
         kind = header.partition(":")[0]
         return _ORDER.index(kind) if kind in _ORDER else len(_ORDER)
@@ -186,7 +186,7 @@ def write_group_plans(
 
 
 def _write(
-    plan: Columns, cost_model: str, summary: Iterable[tuple[str, object]], path: str | Path, overwrite: bool
+    plan: _Columns, cost_model: str, summary: Iterable[tuple[str, object]], path: str | Path, overwrite: bool
 ) -> None:
     columns = {header: plain_values(values) for header, values in plan.items()}
     if Path(path).suffix.lower() != ".xlsx":

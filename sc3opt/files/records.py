@@ -19,15 +19,15 @@ from sc3opt.problem.tree import LEVELS, Level, Tree, part_label
 from sc3opt.problem.validation import checked_model
 from sc3opt.text import quoted
 
-Record = Mapping[str, Any]
+_Record = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Parts:
+class _PartRecords:
     """An object per part. A part that is written flat has the very object of its parent."""
 
     tree: Tree
-    records: dict[Level, Sequence[Record]]
+    records: dict[Level, Sequence[_Record]]
 
     def written_out(self, level: Level) -> list[int]:
         """Return the positions of the parts that have an object of their own."""
@@ -41,20 +41,20 @@ class Parts:
         return [index for index, (record, parent) in enumerate(pairs) if record is not above[parent]]
 
 
-def held_levels(record: Record, level: Level) -> tuple[Level, ...]:
+def _held_levels(record: _Record, level: Level) -> tuple[Level, ...]:
     """Return the levels whose fields an object holds: its own, and those below that it writes flat."""
     if level == "material" or CHILDREN[level] in record:
         return (level,)
-    return (level, *held_levels(record, LEVELS[LEVELS.index(level) + 1]))
+    return (level, *_held_levels(record, LEVELS[LEVELS.index(level) + 1]))
 
 
-def take_apart(items: Sequence[Record], nested: bool) -> Parts:
+def _take_apart(items: Sequence[_Record], nested: bool) -> _PartRecords:
     """Follow ``components`` and ``materials``, if the items have any, and refuse what is malformed."""
     if not nested:
-        return Parts(Tree(len(items)), dict.fromkeys(LEVELS, items))
+        return _PartRecords(Tree(len(items)), dict.fromkeys(LEVELS, items))
     problems: list[str] = []
-    components: list[Record] = []
-    materials: list[Record] = []
+    components: list[_Record] = []
+    materials: list[_Record] = []
     component_item, material_component = [], []
     for index, item in enumerate(items):
         path = (("item", index, item),)
@@ -69,10 +69,10 @@ def take_apart(items: Sequence[Record], nested: bool) -> Parts:
         raise InputError(listing(problems))
     caps.check_items(len(materials))
     tree = Tree(len(items), np.array(component_item), np.array(material_component))
-    return Parts(tree, {"item": items, "component": components, "material": materials})
+    return _PartRecords(tree, {"item": items, "component": components, "material": materials})
 
 
-def _children(parent: Record, level: Level, path: Sequence[Any], problems: list[str]) -> Sequence[Record]:
+def _children(parent: _Record, level: Level, path: Sequence[Any], problems: list[str]) -> Sequence[_Record]:
     key = f"{level}s"
     if key not in parent:
         return [parent]
@@ -93,14 +93,14 @@ def _children(parent: Record, level: Level, path: Sequence[Any], problems: list[
     return []
 
 
-def _name(record: Record) -> list[str] | None:
+def _name(record: _Record) -> list[str] | None:
     return [name] if isinstance(name := record.get("name"), str) else None
 
 
 _TOP = ("format_version", "name", "model", "joint_order_cost", "limits", "resources", "tags", "items")
 
 
-def top_faults(data: Record, model: str, known: Collection[str] | None = None) -> list[Fault]:
+def _top_faults(data: _Record, model: str, known: Collection[str] | None = None) -> list[Fault]:
     """Check the keys of the top level or, given the ``known`` ones, of an object there."""
     return [
         Fault(None, *why)
@@ -108,7 +108,7 @@ def top_faults(data: Record, model: str, known: Collection[str] | None = None) -
     ]
 
 
-def key_faults(parts: Parts, model: str, keys: Collection[str]) -> list[Fault]:
+def _key_faults(parts: _PartRecords, model: str, keys: Collection[str]) -> list[Fault]:
     """Check the keys of every part. ``keys`` are all that any of them has."""
     if parts.records["material"] is parts.records["item"] and _known(model, LEVELS).issuperset(keys):
         return []
@@ -116,7 +116,7 @@ def key_faults(parts: Parts, model: str, keys: Collection[str]) -> list[Fault]:
     for level in LEVELS:
         for index in parts.written_out(level):
             record = parts.records[level][index]
-            known = _known(model, held_levels(record, level) if model == THREE_LAYER else LEVELS)
+            known = _known(model, _held_levels(record, level) if model == THREE_LAYER else LEVELS)
             if not known.issuperset(record) and len(faults) < 1000:
                 faults += [Fault(index, *why, level) for why in _strays(record, known, model)]
     return faults
@@ -129,7 +129,7 @@ def _known(model: str, held: tuple[Level, ...]) -> frozenset[str]:
     return frozenset(keys | ({CHILDREN[held[-1]]} if held[-1] in CHILDREN else set()))
 
 
-def _strays(data: Record, known: Collection[str], model: str) -> Iterator[tuple[str, str]]:
+def _strays(data: _Record, known: Collection[str], model: str) -> Iterator[tuple[str, str]]:
     homes = _homes(model)
     for key in [key for key in data if key not in known][:100]:
         if key in homes:
@@ -170,7 +170,11 @@ def instance_from_dict(
     """Build an instance from its JSON form, reporting every mistake at once. The options are `read`'s."""
     items = _items(data)
     keys = set(chain.from_iterable(items))
-    given = _given(fields) if fields else {}
+    given = {}
+    if fields:
+        from sc3opt.files.spreadsheet.given import fields_without_units
+
+        given = fields_without_units(fields)
     if "joint_order_cost" in given:
         cost, place = given.pop("joint_order_cost")
         if data.get("joint_order_cost") is None:
@@ -178,13 +182,13 @@ def instance_from_dict(
         else:
             remark(f"{place}: the file gives joint_order_cost, so this value was not used")
     model = _model(data, keys | given.keys())
-    parts = take_apart(items, model == THREE_LAYER and bool(keys & {"components", "materials"}))
+    parts = _take_apart(items, model == THREE_LAYER and bool(keys & {"components", "materials"}))
     if parts.records["material"] is not items:
         keys.update(*parts.records["component"], *parts.records["material"])
-    draft = Draft(model, parts.tree, faults=[*top_faults(data, model), *key_faults(parts, model, keys)])
+    draft = Draft(model, parts.tree, faults=[*_top_faults(data, model), *_key_faults(parts, model, keys)])
     draft.whole = {key: data.get(key) for key in ("name", "joint_order_cost", "tags")}
     limits = _object(data.get("limits"), "limits", draft.faults)
-    draft.faults += top_faults(limits, model, LIMITS)
+    draft.faults += _top_faults(limits, model, LIMITS)
     draft.limits = {name: limits[name] for name in LIMITS if limits.get(name) is not None}
     for level in LEVELS if "name" in keys else ():
         _read_names(draft, parts, level)
@@ -198,20 +202,7 @@ def instance_from_dict(
     return draft.build()
 
 
-def _given(fields: Mapping[str, float | str]) -> dict[str, tuple[float, str]]:
-    from sc3opt.files.spreadsheet.given import given_fields
-    from sc3opt.files.spreadsheet.units import parse_unit
-
-    given = given_fields(fields)
-    for one in given:
-        if (unit := parse_unit(one.unit)).periods or unit.scales or unit.unknown:
-            raise InputError(
-                f"{one.place}: JSON and TOML state no units, so {quoted(one.unit)} cannot be converted"
-            )
-    return {one.field: (one.value, one.place) for one in given}
-
-
-def _items(data: object) -> Sequence[Record]:
+def _items(data: object) -> Sequence[_Record]:
     if not isinstance(data, Mapping):
         raise InputError(f"an instance is an object with joint_order_cost and items, not {quoted(data)}")
     caps.check_version(data.get("format_version", caps.FORMAT_VERSION))
@@ -219,7 +210,7 @@ def _items(data: object) -> Sequence[Record]:
     if items is None and ("policy" in data or "k1" in data):
         raise InputError("this is a policy or a result, not an instance: it has no items")
     if items is None:
-        raise InstanceError([*top_faults(data, THREE_LAYER), Fault(None, "items", "is missing")])
+        raise InstanceError([*_top_faults(data, THREE_LAYER), Fault(None, "items", "is missing")])
     if not isinstance(items, list | tuple):
         raise InputError(f"items must be a list with an object per item, not {quoted(items)}")
     if not items:
@@ -231,7 +222,7 @@ def _items(data: object) -> Sequence[Record]:
     return items
 
 
-def _model(data: Record, keys: Collection[str]) -> str:
+def _model(data: _Record, keys: Collection[str]) -> str:
     if data.get("model") is not None:
         return checked_model(data["model"]).name
     if "setup_cost" in keys and "manufacturer_setup_cost" not in keys and "components" not in keys:
@@ -245,13 +236,13 @@ def _model(data: Record, keys: Collection[str]) -> str:
 
 def _object(
     value: object, name: str, faults: list[Fault], at: int | None = None, level: Level = "item"
-) -> Record:
+) -> _Record:
     if value is not None and not isinstance(value, Mapping):
         faults.append(Fault(at, name, f"must be an object, not {quoted(value)}", level))
     return value if isinstance(value, Mapping) else {}
 
 
-def _read_names(draft: Draft, parts: Parts, level: Level) -> None:
+def _read_names(draft: Draft, parts: _PartRecords, level: Level) -> None:
     records = parts.records[level]
     names: list[Any] = [None] * len(records)
     for index in parts.written_out(level):
@@ -262,7 +253,7 @@ def _read_names(draft: Draft, parts: Parts, level: Level) -> None:
     draft.name_parts(level, names)
 
 
-def _read_columns(draft: Draft, parts: Parts, keys: Collection[str]) -> None:
+def _read_columns(draft: Draft, parts: _PartRecords, keys: Collection[str]) -> None:
     for name, field in MODELS[draft.model].fields.items():
         is_usage = name.endswith("_usage")
         if field.absent is not None and name not in keys and not (is_usage and "usage" in keys):
@@ -303,7 +294,7 @@ def _per_retailer(name: str, values: list[Any], draft: Draft) -> dict[str, list[
     if not any(issubclass(kind, list | tuple | Mapping) for kind in set(map(type, values))):
         return {}
     buyers = draft.shares.get("demand", {})
-    rows: list[Record] = []
+    rows: list[_Record] = []
     length = len(buyers) or None
     for index, value in enumerate(values):
         cause = None
@@ -333,7 +324,7 @@ def _per_retailer(name: str, values: list[Any], draft: Draft) -> dict[str, list[
     return {retailer: [row.get(retailer, 0.0) for row in rows] for retailer in retailers}
 
 
-def _read_rates(draft: Draft, data: Record, items: Sequence[Record], keys: Collection[str]) -> None:
+def _read_rates(draft: Draft, data: _Record, items: Sequence[_Record], keys: Collection[str]) -> None:
     """A rate at the top level serves the items that give neither a rate nor the cost."""
     for rate, cost in rates_of(draft.model).items():
         if rate in keys or rate in data:
@@ -347,7 +338,7 @@ def _read_rates(draft: Draft, data: Record, items: Sequence[Record], keys: Colle
             draft.columns[rate] = rates
 
 
-def _read_resources(draft: Draft, resources: Record) -> None:
+def _read_resources(draft: Draft, resources: _Record) -> None:
     for name, value in resources.items():
         place = f"resources.{name}"[:80]
         if not isinstance(value, Mapping):
@@ -355,12 +346,12 @@ def _read_resources(draft: Draft, resources: Record) -> None:
                 Fault(None, place, f'must be an object such as {{"limit": 500}}, not {quoted(value)}')
             )
             value = {"limit": 1}
-        faults = top_faults(value, draft.model, RESOURCE_KEYS)
+        faults = _top_faults(value, draft.model, RESOURCE_KEYS)
         draft.faults += [replace(fault, field=f"{place}: {fault.field}") for fault in faults]
         draft.resources[name] = {key: value.get(key) for key in RESOURCE_KEYS}
 
 
-def _read_uses(draft: Draft, parts: Parts) -> None:
+def _read_uses(draft: Draft, parts: _PartRecords) -> None:
     levels = MODELS[draft.model].uses
     for level in LEVELS:
         records = parts.records[level]
@@ -386,7 +377,7 @@ def _read_uses(draft: Draft, parts: Parts) -> None:
                         cause = f"has the unknown key {quoted(key)}"
                         cause += suggestion(str(key).removesuffix("_cost"), levels)
                         faults.append(Fault(index, f"uses.{name}", cause, level))
-                    elif index in owners and levels[key] not in held_levels(record, level):
+                    elif index in owners and levels[key] not in _held_levels(record, level):
                         faults.append(
                             Fault(index, f"uses.{name}.{key}", f"belongs in each {levels[key]}", level)
                         )

@@ -38,7 +38,7 @@ _BILL: dict[str, Any] = {
 _JRP: dict[str, Any] = {"demand": [10_000, 600], "setup_cost": 45, "holding_cost": 1, "joint_order_cost": 200}
 
 
-def example(
+def _example(
     model: str, bill: bool, random_demand: bool, retailers: Sequence[str], resources: Sequence[str]
 ) -> Instance:
     """Return two items of this model, with what else is asked for."""
@@ -108,7 +108,7 @@ def write_template(
     from sc3opt.files.tables.instance_writer import count_rows, table_columns, table_rows
 
     suffix = check_instance_path(path, overwrite=overwrite, transposed=transposed)
-    instance = example(model, bill, random_demand, retailers, resources)
+    instance = _example(model, bill, random_demand, retailers, resources)
     if suffix not in TABLE_SUFFIXES:
         if blank:
             raise InputError(f"{path}: only a table can be left blank")

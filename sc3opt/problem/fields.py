@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sc3opt.errors import InputError, listing
 from sc3opt.problem.arrays import Flags, Floats, all_within
-from sc3opt.problem.tree import Labels, Level, part_label
+from sc3opt.problem.tree import Labels, Level, Tree, part_label
 from sc3opt.text import quoted
 
 # Products of a few values in this range, and their squares, stay within double precision.
@@ -176,6 +176,17 @@ class Fault:
     field: str
     cause: str
     level: Level = "item"
+
+
+def in_item_order(faults: Sequence[Fault], tree: Tree) -> list[Fault]:
+    """Sort faults by the item that each lies in. Those of the whole instance come first."""
+
+    def item_of(fault: Fault) -> int:
+        if fault.item is None or fault.level == "item":
+            return -1 if fault.item is None else fault.item
+        return int(getattr(tree, f"{fault.level}_item")[fault.item])
+
+    return sorted(faults, key=item_of)
 
 
 class InstanceError(InputError):

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from sc3opt.errors import InputError, suggestion
 from sc3opt.notebook import Shown
 from sc3opt.problem import validation
-from sc3opt.problem.arrays import Floats, Ints, frozen, repeated
+from sc3opt.problem.arrays import Floats, frozen
 from sc3opt.problem.fields import (
     JOINT_ORDER_COST,
     MODELS,
@@ -26,6 +26,7 @@ from sc3opt.problem.fields import (
     Field,
     FieldArguments,
     InstanceError,
+    in_item_order,
     to_column,
     to_scalar,
 )
@@ -201,7 +202,7 @@ class Instance(Shown):
         if "bought_in" in given:
             faults += validation.supplier_faults(data, tree, resources)
         if faults:
-            raise InstanceError(sorted(faults, key=partial(_item_of, tree)), labels)
+            raise InstanceError(in_item_order(faults, tree), labels)
         plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in (tags or {}).items()}
         vars(self).update(data, name=name, model=kind.name, tree=tree, labels=labels, joint_order_cost=cost)
         vars(self).update(limits=limits, resources=resources, tags=MappingProxyType(plain))
@@ -252,12 +253,12 @@ class Instance(Shown):
     @cached_property
     def component_names(self) -> tuple[str, ...]:
         """The components' names; by default they are numbered within each item."""
-        return tuple(self.labels.component or _numbered("component", self.tree.first_component))
+        return tuple(self.labels.component or self.tree.default_names("component"))
 
     @cached_property
     def material_names(self) -> tuple[str, ...]:
         """The materials' names; by default they are numbered within each component."""
-        return tuple(self.labels.material or _numbered("material", self.tree.first_material))
+        return tuple(self.labels.material or self.tree.default_names("material"))
 
     @cached_property
     def items(self) -> tuple[Any, ...]:
@@ -468,16 +469,6 @@ def _parents(tree: Tree) -> dict[str, Any]:
     return {
         key: None if tree.flat else getattr(tree, key) for key in ("component_item", "material_component")
     }
-
-
-def _item_of(tree: Tree, fault: Fault) -> int:
-    if fault.item is None or fault.level == "item":
-        return -1 if fault.item is None else fault.item
-    return int(getattr(tree, f"{fault.level}_item")[fault.item])
-
-
-def _numbered(level: Level, first: Ints) -> list[str]:
-    return [f"{level}-{number + 1}" for number in repeated(np.diff(first))[1].tolist()]
 
 
 @cache

@@ -68,6 +68,11 @@ class Tree:
         """Where each component's materials begin, and where the last one's end."""
         return frozen(np.searchsorted(self.material_component, np.arange(self.components + 1)))
 
+    def default_names(self, level: Level) -> list[str]:
+        """Return a name for each part of a level, numbered from 1 within its parent: ``component-2``."""
+        first = [0, self.items] if level == "item" else getattr(self, f"first_{level}")
+        return [f"{level}-{number + 1}" for number in repeated(np.diff(first))[1].tolist()]
+
     def per_item(self, values: Any) -> Any:
         """Sum a value per component, on the last axis, over each item."""
         if self.components == self.items:

@@ -39,7 +39,7 @@ def test_the_examples_are_those_in_the_instances_folder(instance):
         ("kim-2-as-printed", "exact", "no-shortage", [(3, 2, 1, 1), (7, 2, 1, 2)], 101_540.890),
     ],
 )
-def test_the_corrected_results(instance, method, cost_model, integers, cost):
+def test_the_corrected_policies_and_costs_are_found(instance, method, cost_model, integers, cost):
     result = sc3opt.solve(example(instance), method, cost_model=cost_model)
     assert (choices(result.policy), result.cost) == (integers, pytest.approx(cost, abs=5e-4))
 

@@ -6,14 +6,14 @@ from tests.cli.running import rows, run, run_json
 pytestmark = pytest.mark.usefixtures("folder")
 
 
-def test_every_method_by_default():
+def test_every_method_runs_by_default():
     data = run_json("compare infeasible.json", 1)
     assert [row["method"] for row in data["methods"]] == list(BUILT_IN)
     assert {row["status"] for row in data["methods"]} == {"infeasible", "unsupported"}
     assert "the limits conflict" in run("compare infeasible.json", 1).stderr
 
 
-def test_the_papers_three_policies():
+def test_the_papers_three_policies_are_rows():
     text = run("compare kim-2.json --methods exact,iterative,equal-cycle").stdout
     assert {
         "method status cost bound optimum t",
@@ -25,7 +25,7 @@ def test_the_papers_three_policies():
     assert "Independent ordering costs 9,626.46 (10.194%) more" in text
 
 
-def test_json():
+def test_json_holds_the_reference_and_a_row_per_method():
     data = run_json("compare kim-2.json --methods exact,mine.py:crash --cost-model no-shortage")
     assert (data["reference"], data["reference_kind"]) == (pytest.approx(99_929.880), "optimum")
     assert [(row["status"], row["gap"]) for row in data["methods"]] == [("optimal", 0), ("error", None)]

@@ -5,7 +5,7 @@ from tests.cli.running import rows, run, run_json
 pytestmark = pytest.mark.usefixtures("folder")
 
 
-def test_the_published_policy():
+def test_the_published_policy_is_costed_with_its_shortages():
     result = run("evaluate kim-2.json published.json")
     assert "Cost 94,802.30 per unit of time" in rows(result.stdout)
     assert "at which the same integers cost 94,752.78" in result.stdout
@@ -48,7 +48,7 @@ def test_a_policy_that_breaks_limits_is_costed_but_not_saved(folder):
         ("{", "line 1"),
     ],
 )
-def test_bad_policies(folder, text, message):
+def test_bad_policies_are_refused_by_file_name(folder, text, message):
     (folder / "p.json").write_text(text)
     error = run("evaluate kim-1.json p.json", 2).stderr
     assert error.startswith("error: p.json")

@@ -12,7 +12,7 @@ from tests.cli.running import prose, rows, run, run_json
 pytestmark = pytest.mark.usefixtures("folder")
 
 
-def test_solve_prices_a_resource_and_evaluate_measures_it():
+def test_solve_says_what_a_resource_costs_and_evaluate_measures_it():
     data = run_json("solve carbon.json")
     (row,) = data["limits"]
     assert (data["method"], data["status"], row["limit"], row["binding"]) == (
@@ -66,7 +66,7 @@ def test_no_certificate_is_written_without_a_policy(folder):
     ("solved_in", "option", "allowed"),
     [(0.1, "", 3), (20, "", 40), (20, "--time-limit 25", 5), (9, "--time-limit 8", 0)],
 )
-def test_pricing_gets_time_in_proportion_and_within_the_limit(monkeypatch, solved_in, option, allowed):
+def test_limit_costs_get_time_in_proportion_and_within_the_limit(monkeypatch, solved_in, option, allowed):
     given, real = [], guarded_solve.attempt
     monkeypatch.setattr(
         guarded_solve, "attempt", lambda *a, **k: dataclasses.replace(real(*a, **k), seconds=solved_in)
@@ -80,7 +80,7 @@ def test_pricing_gets_time_in_proportion_and_within_the_limit(monkeypatch, solve
     ("options", "allowed"),
     [("", [9]), ("--no-limit-costs", [10]), ("--method equal-cycle", [10]), ("--time-limit 100", [97])],
 )
-def test_a_proof_leaves_some_of_the_time_limit_for_pricing(monkeypatch, options, allowed):
+def test_a_proof_leaves_some_of_the_time_limit_for_limit_costs(monkeypatch, options, allowed):
     given, real = [], guarded_solve.attempt
     monkeypatch.setattr(
         guarded_solve, "attempt", lambda *a, **k: given.append(k["time_limit"]) or real(*a, **k)

@@ -5,7 +5,7 @@ from tests.cli.running import run
 pytestmark = pytest.mark.usefixtures("folder")
 
 
-def test_all_four_figures(folder):
+def test_all_four_figures_are_written_by_default(folder):
     run("plot kim-1.json")
     found = {path.name: path.read_bytes()[:4] for path in (folder / "plots").iterdir()}
     assert found == {f"{kind}.png": b"\x89PNG" for kind in ("stock", "cost", "breakdown", "convergence")}
@@ -33,5 +33,5 @@ def test_figures_that_need_a_free_optimum_are_skipped_with_the_reason(folder):
         ("--item 1 --item 2 --item 3 --item 4 --item 5 --item 6 --item 7", "room for 6 items"),
     ],
 )
-def test_bad_usage(options, message):
+def test_bad_options_exit_with_2(options, message):
     assert message in run(f"plot many.json {options}", 2).stderr

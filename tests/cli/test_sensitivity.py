@@ -7,7 +7,7 @@ from tests.cli.running import prose, rows, run, run_json
 pytestmark = pytest.mark.usefixtures("folder")
 
 
-def test_cost_changes_and_regret():
+def test_the_table_shows_cost_changes_and_regret():
     assert {
         "Its integers stay optimal from about 265.7 to about 436",
         "1 400 optimal 94,428.10 0.026475",
@@ -24,7 +24,7 @@ def test_a_range_that_is_only_sampled_says_so():
     assert "the first 10 of 16 notes" in text
 
 
-def test_json_table_and_figure(folder):
+def test_a_sweep_is_saved_as_json_table_and_figure(folder):
     data = run_json("sensitivity kim-2.json --vary a_M --item 2 --values 400 --out s.csv --plot s.pdf")
     assert (data["parameter"], data["item"], data["holds_between"]) == (
         "manufacturer_order_cost",
@@ -43,10 +43,10 @@ def test_todays_policy_may_be_given():
     assert data["points"][0]["regret"] == pytest.approx(374.20, abs=0.005)
 
 
-def test_no_policy_anywhere():
+def test_a_sweep_without_any_policy_exits_with_1():
     assert "no setting has a policy" in run("sensitivity infeasible.json --vary A_R", 1).stderr
 
 
 @pytest.mark.parametrize("numbers", ["1,x", "1:2:3:4", "nan", "1:2:1", "1:2:2.5", "1:2:1e9", ""])
-def test_bad_lists(numbers):
+def test_bad_lists_of_factors_are_refused(numbers):
     assert "--factors" in run(f"sensitivity kim-1.json --vary D --factors '{numbers}'", 2).stderr

@@ -24,7 +24,7 @@ def test_without_a_policy_the_optimum_is_simulated():
     assert data["shortfall"] == [0] * 5
 
 
-def test_the_schedule(folder):
+def test_the_schedule_is_saved_up_to_the_horizon(folder):
     run("simulate kim-2.json published.json --schedule events.csv --horizon 1")
     events = list(csv.DictReader((folder / "events.csv").read_text().splitlines()))
     assert list(events[0]) == ["start", "end", "item", "event", "quantity", "repeats_every"]
@@ -47,7 +47,7 @@ def test_a_disagreement_is_a_failure(monkeypatch):
     assert "THE TWO DISAGREE" in run("simulate kim-1.json", 1).stdout
 
 
-def test_exit_codes():
+def test_broken_limits_exit_with_1_and_bad_options_with_2():
     assert "breaks its side limits" in run("simulate lots.json published.json", 1).stderr
     assert "the limits conflict" in run("simulate infeasible.json", 1).stderr
     assert "needs --schedule" in run("simulate kim-1.json --horizon 1", 2).stderr

@@ -55,7 +55,7 @@ def test_a_time_limit_gives_a_policy_and_its_distance_from_the_bound():
     assert "time limit" in result.stderr
 
 
-def test_each_retailers_delivery():
+def test_the_plan_shows_each_retailers_delivery():
     assert {"item North South", "item-1 397.1 132.4", "item-2 105.9 158.9"} <= set(
         rows(run("solve retailers.json").stdout)
     )
@@ -67,7 +67,7 @@ def test_a_long_plan_is_cut_unless_all_is_asked_for():
     assert "the first 20 of 50 items" in short
 
 
-def test_the_trace():
+def test_the_trace_is_cut_short_unless_all_is_asked_for():
     shown, whole = (run(f"solve kim-1.json --trace {option}").stdout for option in ("", "--all"))
     assert "1 0.032991 1.592 1.450 1.000 1.450 94,828.74" in rows(shown)
     assert "rounded 0.012024 6 2 1 2 80,391.90" in rows(shown)
@@ -99,7 +99,7 @@ def test_which_limits_bind_and_what_they_cost():
     ]
 
 
-def test_powers_of_two():
+def test_powers_of_two_are_kept_and_their_cost_is_shown():
     data = run_json("solve kim-2.json --power-of-two")
     assert data["policy"]["k1"] == [4, 8]
     (row,) = data["limits"]
@@ -168,7 +168,7 @@ def test_parameters_reach_the_method():
         ("--lot-budget 5", "unit_value is missing"),
     ],
 )
-def test_bad_usage(options, message):
+def test_bad_options_exit_with_2_and_print_no_json(options, message):
     result = run(f"solve kim-1.json --json {options}", 2)
     assert message in result.stderr
     assert result.stdout == ""

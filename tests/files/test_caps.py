@@ -56,7 +56,7 @@ def test_a_workbook_that_unpacks_to_too_much(read, monkeypatch):
         (".xlsx", lambda depth: repacked(workbook(), lambda xml: b"<a>" * depth + b"</a>" * depth)),
     ],
 )
-def test_nesting(read, suffix, nest, depth):
+def test_deep_nesting_is_refused(read, suffix, nest, depth):
     assert read.error(nest(depth), suffix) == "the data is nested deeper than the limit of 32 levels"
 
 
@@ -80,7 +80,7 @@ def test_items_and_retailers_on_reading_and_writing(tmp_path, monkeypatch, suffi
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
-def test_cells(tmp_path, monkeypatch, suffix):
+def test_too_many_cells_are_refused(tmp_path, monkeypatch, suffix):
     write(KIM, tmp_path / f"a{suffix}")
     monkeypatch.setattr(caps, "MOST_CELLS", 30)
     with pytest.raises(sc3opt.InputError, match="more cells or values than the limit of 30"):

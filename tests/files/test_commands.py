@@ -148,7 +148,7 @@ def test_warnings_are_plain_lines_on_standard_error(run, read):
     assert result.stderr.splitlines()[0] == line
 
 
-def test_the_sample_tables(run):
+def test_the_sample_tables_are_read_and_solved(run):
     assert sc3opt.read(INSTANCES / "tables" / "kim-2.csv") == KIM
     shown = run("solve", INSTANCES / "tables" / "retailers.csv", "--method", "iterative").stdout
     assert all(retailer in shown for retailer in ("North", "South", "Online"))
@@ -210,7 +210,7 @@ def test_a_template_for_each_model(run, suffix, options, model, features):
 @pytest.mark.parametrize(
     ("name", "cost"), [("jrp-6", 4164.973), ("jrp-6-budget", 4168.375), ("jrd-6", 4828.8888)]
 )
-def test_the_six_item_examples(name, cost):
+def test_the_six_item_examples_have_their_known_costs(name, cost):
     policy = sc3opt.Policy([1, 1, 1, 2, 2, 4], [4, 3, 2, 3, 2, 2] if name == "jrd-6" else None)
     assert sc3opt.score(example(name), policy).cost == pytest.approx(cost, abs=1e-3)
 

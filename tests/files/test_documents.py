@@ -20,7 +20,7 @@ def test_the_dictionary_form_is_strict_json_and_keeps_everything():
     assert instance_from_dict(json.loads(json.dumps(instance_to_dict(FULL), allow_nan=False))) == FULL
 
 
-def test_demand_per_retailer(read):
+def test_demand_per_retailer_is_an_object_or_a_list(read):
     named = read(with_demands({"North": 12000, "South": 8000}, {"South": 10000}), ".json")
     listed = read(with_demands([12000, 8000], [0, 10000]), ".json")
     assert named.digest == listed.digest == KIM.digest
@@ -40,7 +40,7 @@ def test_demand_per_retailer(read):
         ((1, 10**400), "must be at most 1e+30"),
     ],
 )
-def test_wrong_demands(read, demands, message):
+def test_wrong_demands_are_named_by_item(read, demands, message):
     error = read.error(with_demands(*demands), ".json")
     assert error.startswith("item 2 ('item-2'): demand")
     assert message in error
@@ -108,6 +108,6 @@ def test_a_policy_alone_or_in_a_result(read, content, suffix):
         ([1], "a policy is an object"),
     ],
 )
-def test_wrong_policies(read, data, message):
+def test_wrong_policies_are_named_by_file(read, data, message):
     with pytest.raises(PolicyError, match=rf"(?s)in\.json: .*{message}"):
         read_policy(read.save(json.dumps(data), ".json"))

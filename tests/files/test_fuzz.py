@@ -145,7 +145,7 @@ def survives(reader, paths):
 
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.iterdir()), ids=lambda path: path.name)
-def test_damaged_bytes(read, sample):
+def test_damaged_bytes_are_read_or_refused(read, sample):
     rng, data = random.Random(sample.name), sample.read_bytes()
     reader = read_policy if sample.name.startswith("policy") else sc3opt.read
     survives(reader, (read.save(damaged(data, rng), sample.suffix) for _ in range(ROUNDS)))
@@ -171,7 +171,7 @@ def test_damaged_parts_of_a_workbook(read, sample):
 
 
 @pytest.mark.parametrize("transposed", [False, True])
-def test_disordered_cells(read, transposed):
+def test_disordered_cells_are_read_or_refused(read, transposed):
     rng = random.Random(transposed)
     rows = list(csv.reader(io.StringIO((SAMPLES / "version-1.csv").read_text("utf-8-sig"))))
     rows = turned(rows) if transposed else rows
@@ -199,7 +199,7 @@ def test_values_of_the_wrong_type(read):
 @pytest.mark.parametrize(
     ("instance", "bill"), [(RICH[1], "levels"), (RICH[0], "parents"), (RICH[-2], "levels")]
 )
-def test_disordered_bills_and_plans(read, tmp_path, instance, bill):
+def test_disordered_bills_and_plans_are_read_or_refused(read, tmp_path, instance, bill):
     rng, path = random.Random(bill), tmp_path / "whole.csv"
 
     def variants():

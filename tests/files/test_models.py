@@ -105,7 +105,7 @@ def test_a_holding_cost_may_be_a_rate(read):
     assert instance.holding_cost.tolist() == [10, 3, 2]
 
 
-def test_deviations_per_retailer():
+def test_deviations_per_retailer_are_added_and_pooled():
     data = json.loads(edited([0], demand=[12000, 8000], demand_sd=[30, 40], retailer_service_level=0.9))
     instance = instance_from_dict(json.loads(edited([1], data, demand=[0, 10000])))
     assert (instance.demand_sd.tolist(), instance.pooled_demand_sd.tolist()) == ([70, 0], [50, 0])

@@ -126,7 +126,7 @@ def test_text_never_becomes_a_formula(tmp_path):
     ]
 
 
-def test_cells_of_every_type(tmp_path):
+def test_cells_of_every_type_are_written(tmp_path):
     write_table(tmp_path / "t.tsv", "abcdef", [[None, math.nan, math.inf, np.int64(3), np.float64(0.1), "é"]])
     assert (tmp_path / "t.tsv").read_bytes() == "a\tb\tc\td\te\tf\r\n\t\tinf\t3\t0.1\té\r\n".encode(
         "utf-8-sig"

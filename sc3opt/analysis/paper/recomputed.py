@@ -53,7 +53,7 @@ def _rounded_row(instance: Instance, last: Sequence[float], values: Sequence[flo
     return PairedRow("rounded", values, as_row(score(instance, policy)))
 
 
-def table_1() -> Recomputation:
+def _table_1() -> Recomputation:
     """Recompute the iterations for the single item of example 1."""
     instance = printed.KIM_1
     rows = list(recomputed_rows(instance, printed.TABLE_1))
@@ -74,7 +74,7 @@ def table_1() -> Recomputation:
     return Recomputation(1, "the heuristic on example 1", columns(1, 3, _SLACK), tuple(rows), notes)
 
 
-def table_4() -> Recomputation:
+def _table_4() -> Recomputation:
     """Recompute the iterations for the two items of example 2."""
     instance, values = printed.KIM_2, printed.TABLE_4_ROUNDED
     rows = list(recomputed_rows(instance, printed.TABLE_4))
@@ -101,7 +101,7 @@ def table_4() -> Recomputation:
     return Recomputation(4, "the heuristic on example 2", columns(2, 3, _SLACK), tuple(rows), notes)
 
 
-def table_2() -> Recomputation:
+def _table_2() -> Recomputation:
     """Recompute the enumeration for example 1."""
     result = solve(printed.KIM_1, "enumeration", box=printed.TABLE_2_BOX, listing=True)
     listing = result.details["listing"]
@@ -119,7 +119,7 @@ def table_2() -> Recomputation:
     return Recomputation(2, "enumeration for example 1", columns(1), rows, notes)
 
 
-def table_5() -> Recomputation:
+def _table_5() -> Recomputation:
     """Recompute independent ordering for example 2, with the heuristic as in the paper."""
     found, best = (independent_ordering(printed.KIM_2, method) for method in ("iterative", "exact"))
     rows = [
@@ -136,7 +136,7 @@ def table_5() -> Recomputation:
     return Recomputation(5, "independent ordering for example 2", columns(1), tuple(rows), notes)
 
 
-def table_6() -> Recomputation:
+def _table_6() -> Recomputation:
     """Recompute the comparison of the three policies for example 2."""
     instance = printed.KIM_2
     published = score(instance, as_policy(printed.TABLE_4_ROUNDED)).cost
@@ -158,4 +158,4 @@ def table_6() -> Recomputation:
     )
 
 
-TABLES = {1: table_1, 2: table_2, 4: table_4, 5: table_5, 6: table_6}
+TABLES = {1: _table_1, 2: _table_2, 4: _table_4, 5: _table_5, 6: _table_6}

@@ -18,7 +18,7 @@ from sc3opt.problem.fields import THREE_LAYER
 from sc3opt.problem.instance import Instance
 
 COST_LABEL = "cost per unit of time"
-DEFAULT_ITEMS, MOST_ITEMS = 3, 6
+_DEFAULT_ITEMS, _MOST_ITEMS = 3, 6
 _LONGEST_TITLE = 92
 
 # No date goes into a file, so that the same figure gives the same bytes.
@@ -66,9 +66,9 @@ def without_limits(instance: Instance) -> Instance:
 def chosen_items(instance: Instance, items: Sequence[str | int] | None) -> list[int]:
     """Return the positions of the items to draw: those asked for, or the first few."""
     if not items:
-        return list(range(min(len(instance), DEFAULT_ITEMS)))
-    if len(items) > MOST_ITEMS:
-        raise InputError(f"a figure has room for {MOST_ITEMS} items, not {len(items)}")
+        return list(range(min(len(instance), _DEFAULT_ITEMS)))
+    if len(items) > _MOST_ITEMS:
+        raise InputError(f"a figure has room for {_MOST_ITEMS} items, not {len(items)}")
     return list(dict.fromkeys(find_item(instance, item) for item in items))
 
 

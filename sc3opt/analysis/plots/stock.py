@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from sc3opt.analysis.parts import parts_of
 from sc3opt.analysis.plots import drawing as d
 from sc3opt.analysis.simulation.chains import CHAINS
-from sc3opt.analysis.simulation.events import Curve, build_events, check_size, stock_curve
+from sc3opt.analysis.simulation.events import StockCurve, build_events, check_size, stock_curve
 from sc3opt.display.numbers import number
 from sc3opt.display.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend, plain
 from sc3opt.problem.arrays import Floats
@@ -108,7 +108,7 @@ def _draw_item(column: Sequence[Axes], score: Score, item: int, labels: Mapping[
     column[-1].set_xlabel(f"time from the first {'order' if 'warehouse' in chain.stocks else 'delivery'}")
 
 
-def _draw_panel(axes: Axes, curve: Curve, lines: list[_Line], window: tuple[float, float]) -> None:
+def _draw_panel(axes: Axes, curve: StockCurve, lines: list[_Line], window: tuple[float, float]) -> None:
     top = max(float(curve.peak[line.part]) + line.floor for line in lines)
     shortfall = float(curve.shortfall[: len(lines)].max())
     if not top and not shortfall:
@@ -128,7 +128,7 @@ def _draw_panel(axes: Axes, curve: Curve, lines: list[_Line], window: tuple[floa
 
 
 def _draw_line(
-    axes: Axes, curve: Curve, line: _Line, window: tuple[float, float], colour: str, *, alone: bool
+    axes: Axes, curve: StockCurve, line: _Line, window: tuple[float, float], colour: str, *, alone: bool
 ) -> None:
     own, period, (start, end) = curve.part == line.part, float(curve.period[line.part]), window
     corners, before, after = curve.time[own], curve.before[own], curve.after[own]

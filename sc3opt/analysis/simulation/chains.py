@@ -16,8 +16,8 @@ from sc3opt.problem.policy import Policy
 from sc3opt.problem.tree import Level
 
 
-class Event(NamedTuple):
-    """Something that happens to a part. Without a ``key`` it has no price of its own."""
+class _ChainEvent(NamedTuple):
+    """Something that happens to a part. Without a ``key`` it has no cost of its own."""
 
     label: str
     level: Level
@@ -38,32 +38,32 @@ class Stock(NamedTuple):
     key: str
 
 
-class Review(NamedTuple):
+class _Review(NamedTuple):
     """The stock that a layer reviews under random demand, and how the names of its fields begin."""
 
     stock: str
     prefix: str
 
 
-class Chain(NamedTuple):
+class _SupplyChain(NamedTuple):
     """One model. Events run from upstream down, as they do at one instant; all else from downstream up."""
 
-    events: Mapping[str, Event]
+    events: Mapping[str, _ChainEvent]
     stocks: Mapping[str, Stock]
-    reviews: Mapping[str, Review]
+    reviews: Mapping[str, _Review]
 
 
-_THREE_LAYER = Chain(
+_THREE_LAYER = _SupplyChain(
     {
-        "material_orders": Event(
+        "material_orders": _ChainEvent(
             "material order arrives", "material", "supplier", "ordering", "supplier_order"
         ),
-        "supplier_runs": Event("supplier run", "component", "supplier", "setup", "supplier_setup"),
-        "component_orders": Event(
+        "supplier_runs": _ChainEvent("supplier run", "component", "supplier", "setup", "supplier_setup"),
+        "component_orders": _ChainEvent(
             "component order arrives", "component", "manufacturer", "ordering", "manufacturer_order"
         ),
-        "lots": Event("manufacturer run", "item", "manufacturer", "setup", "manufacturer_setup"),
-        "deliveries": Event("delivery to retailers", "item"),
+        "lots": _ChainEvent("manufacturer run", "item", "manufacturer", "setup", "manufacturer_setup"),
+        "deliveries": _ChainEvent("delivery to retailers", "item"),
     },
     {
         "retailers": Stock(
@@ -88,21 +88,23 @@ _THREE_LAYER = Chain(
         ),
     },
     {
-        "retailers": Review("retailers", "retailer_"),
-        "manufacturer": Review("manufacturer_goods", "manufacturer_"),
-        "supplier": Review("supplier_components", "supplier_"),
+        "retailers": _Review("retailers", "retailer_"),
+        "manufacturer": _Review("manufacturer_goods", "manufacturer_"),
+        "supplier": _Review("supplier_components", "supplier_"),
     },
 )  # fmt: skip
-_ORDERS = Event("order arrives", "item", "warehouse", "setup", "setup")
+_ORDERS = _ChainEvent("order arrives", "item", "warehouse", "setup", "setup")
 _WAREHOUSE = Stock("warehouse's goods", "item", "lots", "sales", "warehouse", "holding", "holding")
 
 CHAINS = {
     THREE_LAYER: _THREE_LAYER,
-    "jrp": Chain({"lots": _ORDERS}, {"warehouse": _WAREHOUSE}, {"warehouse": Review("warehouse", "")}),
-    "jrd": Chain(
+    "jrp": _SupplyChain(
+        {"lots": _ORDERS}, {"warehouse": _WAREHOUSE}, {"warehouse": _Review("warehouse", "")}
+    ),
+    "jrd": _SupplyChain(
         {
             "lots": _ORDERS,
-            "deliveries": Event("delivery to retailers", "item", "retailers", "delivery", "delivery"),
+            "deliveries": _ChainEvent("delivery to retailers", "item", "retailers", "delivery", "delivery"),
         },
         {
             "retailers": _THREE_LAYER.stocks["retailers"],

@@ -17,7 +17,7 @@ from sc3opt.problem.policy import Policy
 from sc3opt.problem.resources import Resource
 
 
-class Ledger(NamedTuple):
+class _Measurements(NamedTuple):
     """The measured part of a `Simulation`, which describes the fields."""
 
     breakdown: Mapping[str, Mapping[str, float]]
@@ -37,7 +37,7 @@ class _Entry(NamedTuple):
     amount: Any
 
 
-def keep_ledger(instance: Instance, policy: Policy, cost_model: str) -> Ledger:
+def measure(instance: Instance, policy: Policy, cost_model: str) -> _Measurements:
     """Carry out a policy, whose ``t`` is set, over one period of each part."""
     assert policy.t is not None
     check_size(instance, policy)
@@ -78,9 +78,9 @@ def keep_ledger(instance: Instance, policy: Policy, cost_model: str) -> Ledger:
     if not any(entry.key == "delivery" for entry in entries):
         entries.append(_Entry("", "", "delivery", instance.demand * policy.t))
     uses = {name: tuple(_uses(resource, entries)) for name, resource in instance.resources.items()}
-    return Ledger(breakdown, average, peak, shortfall, total, uses)
+    return _Measurements(breakdown, average, peak, shortfall, total, uses)
 
 
 def _uses(resource: Resource, entries: list[_Entry]) -> Iterator[float]:
-    prices = {"joint_order": resource.joint_order, **resource.uses}
-    return (float(np.sum(prices[entry.key] * entry.amount)) for entry in entries if entry.key in prices)
+    unit_uses = {"joint_order": resource.joint_order, **resource.uses}
+    return (float(np.sum(unit_uses[entry.key] * entry.amount)) for entry in entries if entry.key in unit_uses)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.analysis.simulation.costs import keep_ledger
+from sc3opt.analysis.simulation.costs import measure
 from sc3opt.analysis.simulation.service import Service, service_levels
 from sc3opt.errors import UnsupportedError
 from sc3opt.notebook import Shown
@@ -135,8 +135,8 @@ def simulate(
     """
     refuse_extension(instance)
     scored = score(instance, policy, cost_model)
-    ledger = keep_ledger(instance, scored.policy, cost_model)
-    return Simulation(scored, *ledger, service_levels(instance, scored.policy, seed, cycles))
+    measured = measure(instance, scored.policy, cost_model)
+    return Simulation(scored, *measured, service_levels(instance, scored.policy, seed, cycles))
 
 
 def refuse_extension(instance: Instance) -> None:

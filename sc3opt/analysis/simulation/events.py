@@ -27,8 +27,8 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.tree import Level
 
-MOST_EVENTS = 100_000_000
-MOST_ITEM_EVENTS = 2_000_000
+_MOST_EVENTS = 100_000_000
+_MOST_ITEM_EVENTS = 2_000_000
 _BATCH = 50_000
 
 
@@ -86,16 +86,16 @@ def _per_item(instance: Instance, policy: Policy) -> Floats:
 def check_size(instance: Instance, policy: Policy, items: slice = slice(None)) -> None:
     """Raise `InputError` if the items have too many events to be simulated."""
     counts = _per_item(instance, policy)[items]
-    if counts.max() > MOST_ITEM_EVENTS:
+    if counts.max() > _MOST_ITEM_EVENTS:
         item = range(len(instance))[items][int(counts.argmax())]
         raise InputError(
             f"{instance.label(item)} has {counts.max():,.15g} events in one period, and the limit for "
-            f"an item is {MOST_ITEM_EVENTS:,}. sc3opt evaluate costs a policy of any size"
+            f"an item is {_MOST_ITEM_EVENTS:,}. sc3opt evaluate costs a policy of any size"
         )
-    if counts.sum() > MOST_EVENTS:
+    if counts.sum() > _MOST_EVENTS:
         raise InputError(
             f"the policy has {counts.sum():,.0f} events in one period of each item, and the limit is "
-            f"{MOST_EVENTS:,}. sc3opt evaluate costs a policy of any size"
+            f"{_MOST_EVENTS:,}. sc3opt evaluate costs a policy of any size"
         )
 
 
@@ -193,7 +193,7 @@ def _supplier_start(shipments: Flows, rate: Floats, cost_model: str) -> Floats:
 
 
 @dataclass(frozen=True)
-class Curve:
+class StockCurve:
     """One stock of some parts over a period of each.
 
     Attributes
@@ -234,7 +234,7 @@ class Curve:
         return np.where(depth > self.noise, depth, 0.0)
 
 
-def stock_curve(events: Events, stock: Stock) -> Curve:
+def stock_curve(events: Events, stock: Stock) -> StockCurve:
     """Follow one stock through the events."""
     inflow, outflow = events[stock.filled_by], events[stock.emptied_by]
     marks = [_keys(flows.part, time) for flows in (inflow, outflow) for time in (flows.start, flows.end)]
@@ -243,7 +243,7 @@ def stock_curve(events: Events, stock: Stock) -> Curve:
     part, time = corners.real.astype(np.int64), corners.imag
     before = _moved(inflow, corners, "left") - _moved(outflow, corners, "left")
     after = _moved(inflow, corners, "right") - _moved(outflow, corners, "right")
-    return Curve(part, time, before, after, _noise(inflow) + _noise(outflow), inflow.period)
+    return StockCurve(part, time, before, after, _noise(inflow) + _noise(outflow), inflow.period)
 
 
 def _keys(part: Ints, time: Floats) -> NDArray[Any]:

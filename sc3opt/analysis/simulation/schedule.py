@@ -16,7 +16,7 @@ from sc3opt.problem.scorer import Score, score
 from sc3opt.problem.tree import Level
 from sc3opt.settings import positive_number
 
-MOST_ROWS = 1_000_000  # A worksheet ends a little above this.
+_MOST_ROWS = 1_000_000  # A worksheet ends a little above this.
 
 
 def schedule(
@@ -87,9 +87,9 @@ def _check_rows(scored: Score, horizon: float | None) -> None:
     with np.errstate(over="ignore"):
         repeats = {level: np.maximum((horizon or 0.0) / periods[level], 1.0) for level in counts}
         rows = np.rint(sum((counts[level] * repeats[level]).sum() for level in counts))
-    if rows > MOST_ROWS:
-        fits = sum(count.sum() for count in counts.values()) <= MOST_ROWS
+    if rows > _MOST_ROWS:
+        fits = sum(count.sum() for count in counts.values()) <= _MOST_ROWS
         advice = "choose a shorter horizon" if fits else "save the plan instead"
         raise InputError(
-            f"the schedule would have about {rows:,.10g} rows, and the limit is {MOST_ROWS:,}: {advice}"
+            f"the schedule would have about {rows:,.10g} rows, and the limit is {_MOST_ROWS:,}: {advice}"
         )

@@ -22,7 +22,7 @@ from sc3opt.problem.policy import Policy
 from sc3opt.settings import whole_number
 
 
-class Store(NamedTuple):
+class _ReviewedStock(NamedTuple):
     """A stock that is reviewed once a cycle. Arrays stand for an item's retailers, or its components."""
 
     cycle: Any
@@ -30,7 +30,7 @@ class Store(NamedTuple):
     safety_stock: Any
 
 
-class Served(NamedTuple):
+class _Served(NamedTuple):
     """Whether each drawn cycle ends without a stock-out, for the same demand, and was supplied in full."""
 
     assumed: Flags
@@ -39,7 +39,7 @@ class Served(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Demand:
+class _Demand:
     """An item's demand: normal over any span of time, and independent between spans."""
 
     mean: float
@@ -53,20 +53,20 @@ class Demand:
         scale = self.deviation if deviation is None else deviation
         return scale * np.sqrt(span) * self.rng.standard_normal(size)
 
-    def left(self, store: Store, span: Any, surplus: Floats) -> Floats:
+    def left(self, store: _ReviewedStock, span: Any, surplus: Floats) -> Floats:
         """Return the stock that remains of a store's order-up-to level, ``span`` after a review."""
         return store.safety_stock + self.mean * (store.cycle + store.lead_time - span) - surplus
 
     def served(
-        self, store: Store, missing: Any = 0.0, deviation: Any = None, rows: int | None = None
-    ) -> Served:
+        self, store: _ReviewedStock, missing: Any = 0.0, deviation: Any = None, rows: int | None = None
+    ) -> _Served:
         """Look at a stock just before the next order arrives, when the last one came ``missing`` short."""
         span = store.cycle + store.lead_time
         stock = self.left(store, span, self.surplus(span, deviation, rows))
-        return Served(stock >= 0, stock >= missing, np.broadcast_to(missing == 0, stock.shape))
+        return _Served(stock >= 0, stock >= missing, np.broadcast_to(missing == 0, stock.shape))
 
 
-def components_missing(demand: Demand, suppliers: Store, cycle: float, k2: Ints) -> Floats:
+def _components_missing(demand: _Demand, suppliers: _ReviewedStock, cycle: float, k2: Ints) -> Floats:
     """Draw by how much the scarcest component cuts one of the manufacturer's lots, ordered every ``cycle``.
 
     The suppliers' arrays have a row per component. All of them serve the same demand.
@@ -80,7 +80,9 @@ def components_missing(demand: Demand, suppliers: Store, cycle: float, k2: Ints)
     return np.maximum(-demand.left(suppliers, spans, surplus).min(axis=0), 0.0)
 
 
-def goods_missing(demand: Demand, manufacturer: Store, missing: Floats, t: float, k1: int) -> Floats:
+def _goods_missing(
+    demand: _Demand, manufacturer: _ReviewedStock, missing: Floats, t: float, k1: int
+) -> Floats:
     """Draw how much the manufacturer owes the retailers after a delivery, its last lot being cut so."""
     span = t * _age(demand.rng.integers(k1, size=demand.cycles), k1, manufacturer.lead_time / t)
     return np.maximum(missing - demand.left(manufacturer, span, demand.surplus(span)), 0.0)
@@ -93,8 +95,8 @@ def _age(now: Ints, every: Any, lead_time: Any) -> Floats:
     return youngest + (now - np.mod(youngest, every).astype(np.int64)) % every
 
 
-CONFIDENCE = 0.99
-MOST_DRAWN = 2_000_000_000
+_CONFIDENCE = 0.99
+_MOST_DRAWN = 2_000_000_000
 _USUAL_CYCLES, _FEWEST_CYCLES, _USUAL_DRAWN = 100_000, 100, 5_000_000
 _BATCH = 500_000
 
@@ -134,7 +136,7 @@ class Levels:
         def plain(estimate: Estimate) -> dict[str, Any]:
             return {name: np.asarray(values).tolist() for name, values in estimate._asdict().items()}
 
-        drawn = {name: plain(getattr(self, name)) for name in Served._fields}
+        drawn = {name: plain(getattr(self, name)) for name in _Served._fields}
         return {"target": np.asarray(self.target).tolist()} | drawn
 
 
@@ -155,7 +157,7 @@ class Service:
     layers: Mapping[str, Levels]
     positions: Mapping[str, Ints] = field(repr=False)
     parts: Mapping[str, Levels] = field(repr=False)
-    confidence: float = CONFIDENCE
+    confidence: float = _CONFIDENCE
 
     def to_dict(self) -> dict[str, Any]:
         """Return the service levels as they stand in JSON."""
@@ -176,10 +178,10 @@ def service_levels(instance: Instance, policy: Policy, seed: int, cycles: int | 
     positions = {layer: np.flatnonzero(stores.deviation) for layer, stores in layers.items()}
     stocks = sum(map(len, positions.values()))
     cycles = cycles or int(np.clip(_USUAL_DRAWN // stocks // 100 * 100, _FEWEST_CYCLES, _USUAL_CYCLES))
-    if cycles * stocks > MOST_DRAWN:
-        raise InputError(f"at most {MOST_DRAWN // stocks:,} cycles of these {stocks:,} stocks can be drawn")
+    if cycles * stocks > _MOST_DRAWN:
+        raise InputError(f"at most {_MOST_DRAWN // stocks:,} cycles of these {stocks:,} stocks can be drawn")
 
-    rng, chain = np.random.default_rng(seed), _Chain(instance, policy, layers)
+    rng, chain = np.random.default_rng(seed), _CycleSampler(instance, policy, layers)
     served = {layer: np.zeros((3, len(stores.target)), dtype=np.int64) for layer, stores in layers.items()}
     for item in np.flatnonzero(instance.demand_sd).tolist():
         batch = max(_BATCH // int(np.diff(instance.tree.first_component[item : item + 2])[0]), 1)
@@ -203,13 +205,13 @@ def estimate(served: Any, cycles: int) -> Estimate:
     """
     from scipy.special import betaincinv
 
-    tail, failed = (1 - CONFIDENCE) / 2, cycles - served
+    tail, failed = (1 - _CONFIDENCE) / 2, cycles - served
     low = np.where(served > 0, betaincinv(np.maximum(served, 1), failed + 1, tail), 0.0)
     high = np.where(failed > 0, betaincinv(served + 1, np.maximum(failed, 1), 1 - tail), 1.0)
     return Estimate(served / cycles, low, high)
 
 
-class _Chain:
+class _CycleSampler:
     """Draws the cycles of one item at a time, from the supplier down."""
 
     def __init__(self, instance: Instance, policy: Policy, layers: Mapping[str, Reviewed]) -> None:
@@ -220,27 +222,27 @@ class _Chain:
         demands = [instance.retailer_demand[name] for name in names] or [instance.demand]
         self._shares = ratio(np.array(demands), instance.demand)
 
-    def draw(self, item: int, rng: np.random.Generator, cycles: int) -> Iterator[tuple[str, Any, Served]]:
+    def draw(self, item: int, rng: np.random.Generator, cycles: int) -> Iterator[tuple[str, Any, _Served]]:
         deviation = self._lots.deviation[item]
-        demand = Demand(self._instance.demand[item], deviation, rng, cycles)
-        lots = _store(self._lots, item, deviation)
+        demand = _Demand(self._instance.demand[item], deviation, rng, cycles)
+        lots = _reviewed_stock(self._lots, item, deviation)
         if "warehouse" in self._layers:
             yield "warehouse", item, demand.served(lots)
             return
         components = slice(*self._instance.tree.first_component[item : item + 2])
         k2 = self._policy.k2[components, None]
-        suppliers = _store(self._layers["supplier"], (components, None), deviation)
+        suppliers = _reviewed_stock(self._layers["supplier"], (components, None), deviation)
         yield "supplier", components, demand.served(suppliers, rows=len(k2))
-        missing = components_missing(demand, suppliers, lots.cycle, k2)
+        missing = _components_missing(demand, suppliers, lots.cycle, k2)
         yield "manufacturer", item, demand.served(lots, missing)
 
         # Each cycle is that of one retailer, who bears a share of the shortage as large as that of demand.
         retailer = rng.choice(np.flatnonzero(self._deviations[:, item]), cycles)
         own = self._deviations[retailer, item]
-        shops = _store(self._layers["retailers"], item, own)
-        missing = goods_missing(demand, lots, missing, shops.cycle, int(self._policy.k1[item]))
+        shops = _reviewed_stock(self._layers["retailers"], item, own)
+        missing = _goods_missing(demand, lots, missing, shops.cycle, int(self._policy.k1[item]))
         yield "retailers", item, demand.served(shops, missing * self._shares[retailer, item], own)
 
 
-def _store(stores: Reviewed, place: Any, deviation: float | Floats) -> Store:
-    return Store(stores.cycle[place], stores.lead_time[place], stores.cover[place] * deviation)
+def _reviewed_stock(stores: Reviewed, place: Any, deviation: float | Floats) -> _ReviewedStock:
+    return _ReviewedStock(stores.cycle[place], stores.lead_time[place], stores.cover[place] * deviation)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from sc3opt.analysis.sensitivities import Edge, Point, Sensitivity
+from sc3opt.analysis.sensitivities import Edge, Sensitivity, SweepPoint
 from sc3opt.analysis.views.plan import title
 from sc3opt.display.numbers import UNKNOWN, column, given, number, percent
 from sc3opt.display.table import Facts, Note, Table, View
@@ -83,7 +83,7 @@ def _filled(columns: Mapping[str, Sequence[str]]) -> list[tuple[str, Sequence[st
     return [(header, cells) for header, cells in columns.items() if set(cells) != {UNKNOWN}]
 
 
-def _regret(point: Point, regret: float | None, scale: float) -> str:
+def _regret(point: SweepPoint, regret: float | None, scale: float) -> str:
     if point.cost is None:
         return UNKNOWN
     if regret is None:
@@ -91,7 +91,7 @@ def _regret(point: Point, regret: float | None, scale: float) -> str:
     return number(regret, like=scale) + (f" ({percent(regret / point.cost)})" if point.cost > 0 else "")
 
 
-def _change(sweep: Sensitivity, point: Point) -> str:
+def _change(sweep: Sensitivity, point: SweepPoint) -> str:
     if len(point.changed) > _MOST_NAMED:
         return counted(len(point.changed), "item")
     instance = sweep.parameter.instance

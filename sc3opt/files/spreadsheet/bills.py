@@ -26,7 +26,7 @@ _TOO_DEEP = (
 
 
 @dataclass
-class Outline:
+class _Outline:
     """By row: its name, its depth from 0, and the row of its parent unless it is an item."""
 
     names: dict[int, str | None]
@@ -34,10 +34,10 @@ class Outline:
     parents: dict[int, int] = field(default_factory=dict)
 
 
-def read_outline(table: ItemTable, rows: Sequence[int]) -> Outline:
+def _read_outline(table: ItemTable, rows: Sequence[int]) -> _Outline:
     """Place these rows. What is wrong goes to the table's problems."""
     cells, by_cells = table.cells("name"), _depths_by_cells(table)
-    outline = Outline({row: label_of(cells[row]) for row in rows}, {row: by_cells[row] for row in rows})
+    outline = _Outline({row: label_of(cells[row]) for row in rows}, {row: by_cells[row] for row in rows})
     stated = _stated_depths(table, rows)
     for row in rows:
         if row not in stated and by_cells[row] and TOTAL.fullmatch(text_of(cells[row])):
@@ -90,7 +90,7 @@ def _stated_depths(table: ItemTable, rows: Sequence[int]) -> dict[int, int]:
     return {row: level for row in rows if (level := levels[row]) is not None}
 
 
-def _follow_parents(table: ItemTable, outline: Outline, stated: dict[int, int]) -> None:
+def _follow_parents(table: ItemTable, outline: _Outline, stated: dict[int, int]) -> None:
     cells, known = table.cells("parent"), len(table.problems)
     by_name: dict[str, list[int]] = {}
     for row, name in outline.names.items():
@@ -132,7 +132,7 @@ def _follow_parents(table: ItemTable, outline: Outline, stated: dict[int, int]) 
             )
 
 
-def _codes(table: ItemTable, outline: Outline, names: Collection[str]) -> dict[int, str]:
+def _codes(table: ItemTable, outline: _Outline, names: Collection[str]) -> dict[int, str]:
     """Return each row's id or part number, where the parents are given by those and not by name."""
     layout = table.layout
     parents = {folded(text_of(cell)) for cell in table.cells("parent")} - {"", "-", "0"}
@@ -145,7 +145,7 @@ def _codes(table: ItemTable, outline: Outline, names: Collection[str]) -> dict[i
 
 
 def _look_up_parent(
-    table: ItemTable, outline: Outline, row: int, parent: str, by_name: dict[str, list[int]]
+    table: ItemTable, outline: _Outline, row: int, parent: str, by_name: dict[str, list[int]]
 ) -> None:
     found = by_name.get(folded(parent), [])
     found = [at for at in found if outline.names[at] == parent] or found
@@ -175,7 +175,7 @@ def _look_up_parent(
         )
 
 
-def _called(outline: Outline, row: int) -> str:
+def _called(outline: _Outline, row: int) -> str:
     name = outline.names[row]
     return "(no name)" if name is None else quoted(name)
 
@@ -222,7 +222,7 @@ def read_bill(table: ItemTable, rows: Ints) -> Bill:
         )
         return Bill(Tree(len(rows)), dict.fromkeys(LEVELS, rows), {"item": flat}, owners)
     else:
-        outline = read_outline(table, rows.tolist())
+        outline = _read_outline(table, rows.tolist())
         items = [] if len(table.problems) > known else _from_outline(table, outline, owners)
     for item in items:
         _check_children(table, item, 0, dormant=table.demand[item.row] == 0)
@@ -245,7 +245,7 @@ def _has_levels(table: ItemTable) -> bool:
     return len(set(table.cells("level")) - {""}) > 1 or "parent" in table.positions
 
 
-def _from_outline(table: ItemTable, outline: Outline, owners: Ints) -> list[_Part]:
+def _from_outline(table: ItemTable, outline: _Outline, owners: Ints) -> list[_Part]:
     """A row is one part. Without rows under it, it may also give its one child's fields."""
     parts = {row: _Part(row, name) for row, name in outline.names.items()}
     for row, parent in sorted(outline.parents.items()):  # Siblings keep the order of their rows.

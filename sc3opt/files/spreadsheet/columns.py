@@ -23,7 +23,7 @@ from sc3opt.files.spreadsheet.headers import (
     settle,
     squash,
 )
-from sc3opt.files.spreadsheet.layout import Layout
+from sc3opt.files.spreadsheet.layout import SheetLayout
 from sc3opt.files.spreadsheet.numbers import looks_numeric
 from sc3opt.files.spreadsheet.units import UNIT_HEADERS, parse_unit
 from sc3opt.files.tables.grid import Cell, filled, folded, text_of
@@ -31,7 +31,7 @@ from sc3opt.problem.fields import MODELS, OPTIONAL, SYMBOLS, THREE_LAYER
 from sc3opt.text import quoted
 
 
-def assign_columns(layout: Layout, problems: list[str]) -> dict[str, int]:
+def assign_columns(layout: SheetLayout, problems: list[str]) -> dict[str, int]:
     """Return the position of each field that the table gives."""
     positions: dict[str, int] = {}
     others: dict[int, str] = {}
@@ -70,7 +70,7 @@ def is_unit_column(text: str) -> bool:
 
 
 def _report_unmatched(
-    layout: Layout, texts: list[str], positions: dict[str, int], problems: list[str]
+    layout: SheetLayout, texts: list[str], positions: dict[str, int], problems: list[str]
 ) -> None:
     given = {*positions, *(series.field for series in layout.margins.settings)}
     own = (
@@ -90,7 +90,7 @@ def _report_unmatched(
 
 
 def _settle_names(
-    layout: Layout, texts: list[str], others: dict[int, str], positions: dict[str, int]
+    layout: SheetLayout, texts: list[str], others: dict[int, str], positions: dict[str, int]
 ) -> None:
     """Choose the column of names, and those that lay out a bill. "Material" may be either, or a note."""
     structure = {field: positions.pop(field) for field in STRUCTURE if field in positions}
@@ -105,10 +105,10 @@ def _settle_names(
             positions["name"] = naming
             others.pop(naming, None)
     structure = {field: at for field, at in structure.items() if at != positions.get("name")}
-    if "parent" not in structure and (at := column_of_parents(layout, others, positions)) is not None:
+    if "parent" not in structure and (at := _column_of_parents(layout, others, positions)) is not None:
         remark(f"{layout.place(None, at)}: {quoted(others.pop(at))} names other rows, and was read as parent")
         structure["parent"] = at
-    positions |= structure_in_use(layout, structure, positions)
+    positions |= _structure_in_use(layout, structure, positions)
     others |= {
         at: texts[at]
         for field, at in structure.items()
@@ -116,7 +116,7 @@ def _settle_names(
     }
 
 
-def _take_percentages_as_rates(layout: Layout, positions: dict[str, int]) -> None:
+def _take_percentages_as_rates(layout: SheetLayout, positions: dict[str, int]) -> None:
     for rate, cost in rates_of(layout.model).items():
         if cost in positions and rate not in positions:
             at = positions[cost]
@@ -129,7 +129,7 @@ def _take_percentages_as_rates(layout: Layout, positions: dict[str, int]) -> Non
                 remark(f"{layout.place(None, at)}: {cost} is a percentage, and was read as one of unit_value")
 
 
-def _repeated(layout: Layout, field: str, first: int, second: int) -> str:
+def _repeated(layout: SheetLayout, field: str, first: int, second: int) -> str:
     text = headers.header_text(layout.titles[second])
     place, other = (layout.place(layout.header.index, position) for position in (second, first))
     advice = "keep only one"
@@ -145,7 +145,7 @@ def _meanings(symbols: list[str]) -> str:
 
 
 def _name_position(
-    layout: Layout, others: dict[int, str], positions: dict[str, int], yielding: Collection[str] = ()
+    layout: SheetLayout, others: dict[int, str], positions: dict[str, int], yielding: Collection[str] = ()
 ) -> int | None:
     """Choose what names the items: a header such as "item", or else text before every number."""
     squashed = {squash(text): position for position, text in reversed(others.items())}
@@ -168,12 +168,12 @@ def _name_position(
     return max(fitting, key=lambda at: len(set(layout.cells[at][:1000]) - {""}), default=fallback)
 
 
-def _holds_numbers(layout: Layout, position: int) -> bool:
+def _holds_numbers(layout: SheetLayout, position: int) -> bool:
     sample = list(islice(filter(text_of, layout.cells[position]), 1000))
     return 2 * sum(map(looks_numeric, sample)) >= len(sample)
 
 
-def _near_miss(layout: Layout, text: str, positions: dict[str, int]) -> bool:
+def _near_miss(layout: SheetLayout, text: str, positions: dict[str, int]) -> bool:
     usual = {"name", *required(layout.model), *(field.name for field in OPTIONAL), *SETTINGS}
     return bool(headers.miscased(text)) or headers.nearest(text, 0.75, usual) not in (
         None,
@@ -182,12 +182,12 @@ def _near_miss(layout: Layout, text: str, positions: dict[str, int]) -> bool:
     )
 
 
-def _is_numbering(layout: Layout, position: int) -> bool:
+def _is_numbering(layout: SheetLayout, position: int) -> bool:
     texts = list(map(text_of, layout.cells[position]))
     return any(texts == list(map(str, range(start, start + len(texts)))) for start in (0, 1))
 
 
-def _remark_on_overflow(layout: Layout, position: int) -> None:
+def _remark_on_overflow(layout: SheetLayout, position: int) -> None:
     """A number split by its own comma pushes the row's last number into the notes."""
     if layout.grid.delimiter == "," and not layout.header.transposed:
         for record, cell in zip(layout.records, layout.cells[position], strict=True):
@@ -197,7 +197,7 @@ def _remark_on_overflow(layout: Layout, position: int) -> None:
                 return
 
 
-def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]) -> str | None:
+def _unknown(layout: SheetLayout, position: int, text: str, positions: dict[str, int]) -> str | None:
     """Say what is wrong with a column that gives no field, unless it can safely be left out."""
     squashed, line = squash(text), layout.line
     if NOTES.fullmatch(squashed):
@@ -236,7 +236,7 @@ def _unknown(layout: Layout, position: int, text: str, positions: dict[str, int]
     return f"{quoted(text)} {why}; rename the {line}, or give {options}"
 
 
-def _why_unknown(layout: Layout, position: int, text: str, positions: dict[str, int]) -> str:
+def _why_unknown(layout: SheetLayout, position: int, text: str, positions: dict[str, int]) -> str:
     field, model = layout.meanings[position].field, layout.model
     if field in positions:
         return f"would give {field} a second time"
@@ -264,7 +264,9 @@ _OUTLINE = re.compile(r"\d+(?:[.,]\d+)*\.?")
 _INDENT = re.compile(r"[\s.·•>|\u2500-\u257f\u2013\u2014-]*")
 
 
-def structure_in_use(layout: Layout, structure: dict[str, int], positions: dict[str, int]) -> dict[str, int]:
+def _structure_in_use(
+    layout: SheetLayout, structure: dict[str, int], positions: dict[str, int]
+) -> dict[str, int]:
     """Return those of these columns that lay out a bill. A flat table may have notes under such headers."""
     if not structure:
         return {}
@@ -283,7 +285,7 @@ def structure_in_use(layout: Layout, structure: dict[str, int], positions: dict[
     return {field: structure[field] for field in used if field in structure}
 
 
-def column_of_parents(layout: Layout, unknown: Iterable[int], positions: dict[str, int]) -> int | None:
+def _column_of_parents(layout: SheetLayout, unknown: Iterable[int], positions: dict[str, int]) -> int | None:
     """Find, under any header, the column in which every part of a bill names another row."""
     if "name" not in positions or layout.model != THREE_LAYER:
         return None
@@ -301,7 +303,7 @@ def column_of_parents(layout: Layout, unknown: Iterable[int], positions: dict[st
     return None
 
 
-def _has_rows_of_parts(layout: Layout, positions: dict[str, int]) -> bool:
+def _has_rows_of_parts(layout: SheetLayout, positions: dict[str, int]) -> bool:
     levels = {at: level_of(field, layout.model) for field, at in positions.items()}
     above = [layout.cells[at] for at, level in levels.items() if level == "item"]
     below = [layout.cells[at] for at, level in levels.items() if level not in (None, "item")]
@@ -327,7 +329,7 @@ def read_levels(cells: Sequence[Cell]) -> list[int | None]:
     return list(map(depths.get, cells))
 
 
-def read_indents(layout: Layout, position: int, rows: Sequence[int]) -> list[int] | None:
+def read_indents(layout: SheetLayout, position: int, rows: Sequence[int]) -> list[int] | None:
     """Return the depth of these rows by the indents of their names, or None if all are flush."""
     unseen = {} if layout.header.transposed else layout.grid.indents()
     depths: list[int] = []

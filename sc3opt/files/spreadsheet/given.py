@@ -9,7 +9,7 @@ from sc3opt.files.spreadsheet import headers
 from sc3opt.files.spreadsheet.headers import NUMBERS
 from sc3opt.files.spreadsheet.numbers import read_numbers
 from sc3opt.files.spreadsheet.units import is_share, parse_unit
-from sc3opt.files.tables.grid import Series, Unusable
+from sc3opt.files.tables.grid import FieldCells, Unusable
 from sc3opt.problem.fields import to_number
 from sc3opt.text import quoted
 
@@ -26,10 +26,10 @@ class Given(NamedTuple):
         """What messages call it."""
         return f"--field {self.field}"
 
-    def series(self) -> Series:
+    def series(self) -> FieldCells:
         """Return it as a cell, which no decimal mark or unit of the table changes."""
         cell = Unusable("", f"{self.value:g}", self.value) if is_share(self.field) else self.value
-        return Series(self.field, [cell], lambda _: self.place)
+        return FieldCells(self.field, [cell], lambda _: self.place)
 
 
 def given_fields(fields: Mapping[str, Any] | None) -> list[Given]:
@@ -50,6 +50,17 @@ def given_fields(fields: Mapping[str, Any] | None) -> list[Given]:
     return list(found.values())
 
 
+def fields_without_units(fields: Mapping[str, float | str]) -> dict[str, tuple[float, str]]:
+    """Return each value of ``--field`` with its place, for JSON and TOML, where no unit can be converted."""
+    given = given_fields(fields)
+    for one in given:
+        if (unit := parse_unit(one.unit)).periods or unit.scales or unit.unknown:
+            raise InputError(
+                f"{one.place}: JSON and TOML state no units, so {quoted(one.unit)} cannot be converted"
+            )
+    return {one.field: (one.value, one.place) for one in given}
+
+
 def _given(field: str, value: Any, unit: str) -> Given:
     place, in_percent = f"--field {field}", bool(parse_unit(unit).percent)
     if field.endswith("lead_time") and (found := re.fullmatch(r"([\d.]+) ?([^\W\d]+)", str(value))):
@@ -60,7 +71,7 @@ def _given(field: str, value: Any, unit: str) -> Given:
         cell = value if isinstance(value, str) else to_number(value)
     except ValueError as error:
         raise InputError(f"{place}: the value {error}") from None
-    [numbers] = read_numbers([Series(field, [cell], lambda _: place)], None, ",")
+    [numbers] = read_numbers([FieldCells(field, [cell], lambda _: place)], None, ",")
     number = float(numbers.values[0])
     if number != number:
         raise InputError(f"{place}: the value {numbers.faults.get(0, 'must be a number')}")

@@ -38,7 +38,7 @@ NUMBERS = tuple(
 )
 """Fields of a part, in any model."""
 
-NAMES = {squash(name): name for name in ("name", *NUMBERS, *SETTINGS, *STRUCTURE)} | _table(
+_NAMES = {squash(name): name for name in ("name", *NUMBERS, *SETTINGS, *STRUCTURE)} | _table(
     {
         "instance_name": "instance",
         "level": "lvl, bom level, explosion level",
@@ -47,7 +47,7 @@ NAMES = {squash(name): name for name in ("name", *NUMBERS, *SETTINGS, *STRUCTURE
         "material": "material name, raw material",
     }
 )
-SPELLINGS = {
+_SPELLINGS = {
     "ordering": "order",
     "costs": "cost",
     "retailers": "retailer",
@@ -60,7 +60,7 @@ SPELLINGS = {
     "demandrate": "demand",
 }
 """Other spellings within a name, which leave no doubt about the field."""
-SYNONYMS = _table(
+_SYNONYMS = _table(
     {
         "demand": "usage, sales, consumption, forecast, demand forecast, demand quantity, demand qty",
         "setup_cost": "setup, order cost, minor order cost, minor setup cost, minor cost, item order cost, "
@@ -186,7 +186,7 @@ def meaning_of(cell: Cell) -> Meaning:
 
 def _qualified(text: str) -> Meaning | None:
     if (found := _QUALIFIED.fullmatch(text)) and (label := label_of(found[3])) is not None:
-        field = NAMES.get(squash(found[1]), "tag" if found[1].lower() == "tag" else "demand")
+        field = _NAMES.get(squash(found[1]), "tag" if found[1].lower() == "tag" else "demand")
         if field == "tag":
             return Meaning((Reading(f"tag.{label}"),))
         whole = TOTAL.fullmatch(found[3].strip())
@@ -207,7 +207,9 @@ def _plain(text: str) -> Meaning:
     readings, stated = _named(bare)
     name = readings[0].field if readings else ""
     for part in list(units):
-        symbol = _SYMBOLS.get(_symbol(part)) or (NAMES.get(squash(part)) if "_" in part or not name else None)
+        symbol = _SYMBOLS.get(_symbol(part)) or (
+            _NAMES.get(squash(part)) if "_" in part or not name else None
+        )
         if symbol is None:
             own_letter = name and name not in FIELDS and re.fullmatch(r"[abcpsALSv](?:_?[ij])?", part.strip())
             if own_letter:
@@ -252,13 +254,13 @@ def _only_a_unit(rest: str) -> bool:
 
 def _look_up(name: str, by: Literal["name", "words"]) -> list[Reading]:
     key = respelt = squash(name)
-    for spelling, usual in SPELLINGS.items():
+    for spelling, usual in _SPELLINGS.items():
         respelt = respelt.replace(spelling, usual)
     # A column of text may be headed "usage" too.
-    found = [Reading(NAMES[key], "words" if key == "usage" else by)] if key in NAMES else []
-    if not found and respelt in NAMES:
-        found = [Reading(NAMES[respelt], "words")]
-    return found + ([Reading(SYNONYMS[respelt], "synonym")] if respelt in SYNONYMS else [])
+    found = [Reading(_NAMES[key], "words" if key == "usage" else by)] if key in _NAMES else []
+    if not found and respelt in _NAMES:
+        found = [Reading(_NAMES[respelt], "words")]
+    return found + ([Reading(_SYNONYMS[respelt], "synonym")] if respelt in _SYNONYMS else [])
 
 
 def _by_symbol(field: str, by: Literal["name", "words"]) -> list[Reading]:
@@ -285,9 +287,9 @@ def miscased(text: str) -> list[str]:
 
 def nearest(text: str, cutoff: float = 0.6, among: Collection[str] | None = None) -> str | None:
     """Return the field whose name is most like a header."""
-    names = [key for key, field in NAMES.items() if among is None or field in among]
+    names = [key for key, field in _NAMES.items() if among is None or field in among]
     close = get_close_matches(squash(BRACKETS.sub("", text[:200])), names, n=1, cutoff=cutoff)
-    return NAMES[close[0]] if close else None
+    return _NAMES[close[0]] if close else None
 
 
 def as_resource(text: str) -> str | None:

@@ -37,15 +37,15 @@ from sc3opt.files.spreadsheet.headers import (
 )
 from sc3opt.files.spreadsheet.numbers import looks_numeric
 from sc3opt.files.spreadsheet.units import BRACKETS, UNIT_HEADERS, Stated, parse_unit
-from sc3opt.files.tables.grid import TOTAL, Cell, Grid, Series, filled, text_of
+from sc3opt.files.tables.grid import TOTAL, Cell, FieldCells, Grid, filled, text_of
 from sc3opt.text import quoted
 
-Spot = tuple[int, int, str]
+_Spot = tuple[int, int, str]
 """A line, a position in it, and a text."""
 
 
 @dataclass
-class UnitLines:
+class _UnitLines:
     """Collects the texts around a table.
 
     Attributes
@@ -58,9 +58,9 @@ class UnitLines:
 
     vocabulary: Vocabulary
     numeric: Collection[int]
-    units: list[Spot] = field(default_factory=list)
-    general: list[Spot] = field(default_factory=list)
-    prose: list[Spot] = field(default_factory=list)
+    units: list[_Spot] = field(default_factory=list)
+    general: list[_Spot] = field(default_factory=list)
+    prose: list[_Spot] = field(default_factory=list)
 
     def take(self, index: int, cells: Sequence[Cell], beside_headers: bool) -> bool:
         """Collect a line that is about the columns, and say whether it was one."""
@@ -139,7 +139,7 @@ _ASSIGNMENT = re.compile(r"([^=]{1,100})=(.+)|(.{1,100}):([^:]+)")
 
 
 @dataclass
-class Margins:
+class _Margins:
     """Collects the settings around a table, and their units. A field of the parts may be one too.
 
     Attributes
@@ -152,7 +152,7 @@ class Margins:
     problems: list[str]
     model: str
     columns: Collection[str]
-    settings: list[Series] = field(default_factory=list)
+    settings: list[FieldCells] = field(default_factory=list)
     units: list[Stated] = field(default_factory=list)
 
     def has_label(self, cells: Sequence[Cell]) -> bool:
@@ -218,7 +218,7 @@ class Margins:
 
     def _add(self, label: str, reading: headers.Reading, value: Cell, place: str, after: str) -> None:
         meaning, (name, by) = self.vocabulary(label), reading
-        self.settings.append(Series(name, [value], lambda _: place))
+        self.settings.append(FieldCells(name, [value], lambda _: place))
         # A word after the value is its unit, unless it is the next label or a longer note.
         trailing = parse_unit(after).telling or (len(after.split()) == 1 and not looks_numeric(after))
         units = (
@@ -249,7 +249,7 @@ _FOOTNOTE = re.compile(r"[#*※]|//|```|[-=:_ ]+$|(?:notes?|source|remarks?|주|
 
 
 @dataclass
-class Layout:
+class SheetLayout:
     """A table, turned if need be. A record holds one part, and a position one field of every part.
 
     Attributes
@@ -269,11 +269,11 @@ class Layout:
     model: str
     titles: list[Cell]
     meanings: list[Meaning]
-    texts: UnitLines
-    margins: Margins
+    texts: _UnitLines
+    margins: _Margins
     records: list[int] = field(default_factory=list)
     cells: list[Sequence[Cell]] = field(default_factory=list)
-    headings: list[Spot] = field(default_factory=list)
+    headings: list[_Spot] = field(default_factory=list)
 
     def place(self, record: int | None = None, position: int | None = None) -> str:
         """Name a cell, a record or a position."""
@@ -285,9 +285,9 @@ class Layout:
         """Name a cell or a record, counting the records from 0."""
         return self.place(self.records[row], position)
 
-    def series(self, name: str, position: int) -> Series:
+    def series(self, name: str, position: int) -> FieldCells:
         """Return the cells at a position, as the given field."""
-        return Series(name, self.cells[position], lambda row: self.at(row, position))
+        return FieldCells(name, self.cells[position], lambda row: self.at(row, position))
 
     @property
     def line(self) -> str:
@@ -295,7 +295,7 @@ class Layout:
         return "row" if self.header.transposed else "column"
 
 
-def lay_out(grid: Grid, vocabulary: Vocabulary, others: Sequence[Grid] = ()) -> Layout:
+def lay_out(grid: Grid, vocabulary: Vocabulary, others: Sequence[Grid] = ()) -> SheetLayout:
     """Find the table, and sort everything else on the sheet into settings, text and mistakes."""
     header = find_header(grid, vocabulary, others=others)
     if header is None:
@@ -310,9 +310,9 @@ def lay_out(grid: Grid, vocabulary: Vocabulary, others: Sequence[Grid] = ()) -> 
     fields = [reading.field if reading else None for reading in settle(meanings, model)]
     numeric = [position for position, name in enumerate(fields) if is_number(name)]
     problems: list[str] = []
-    texts = UnitLines(vocabulary, {*numeric, *(at for at, f in enumerate(fields) if f in _AMOUNTS)} or {0})
-    margins = Margins(vocabulary, problems, model, {name.partition("[")[0] for name in fields if name})
-    layout = Layout(grid, header, model, titles, meanings, texts, margins)
+    texts = _UnitLines(vocabulary, {*numeric, *(at for at, f in enumerate(fields) if f in _AMOUNTS)} or {0})
+    margins = _Margins(vocabulary, problems, model, {name.partition("[")[0] for name in fields if name})
+    layout = SheetLayout(grid, header, model, titles, meanings, texts, margins)
     for record in range(header.index):
         _sort_line_above(layout, lines, record, len(required(model)), problems)
     for record in range(header.index + 1, len(lines)):
@@ -340,7 +340,7 @@ def lay_out(grid: Grid, vocabulary: Vocabulary, others: Sequence[Grid] = ()) -> 
     return layout
 
 
-def _gather_cells(layout: Layout, items: list[Sequence[Cell]]) -> None:
+def _gather_cells(layout: SheetLayout, items: list[Sequence[Cell]]) -> None:
     caps.check_items(len(items))
     caps.check_cells(len(items) * max(len(layout.titles), max(map(len, items))))
     layout.cells = list(zip_longest(*items, fillvalue=""))
@@ -350,7 +350,7 @@ def _gather_cells(layout: Layout, items: list[Sequence[Cell]]) -> None:
 
 
 def _sort_line_above(
-    layout: Layout, lines: Sequence[Sequence[Cell]], record: int, fields: int, problems: list[str]
+    layout: SheetLayout, lines: Sequence[Sequence[Cell]], record: int, fields: int, problems: list[str]
 ) -> None:
     cells, header = lines[record], layout.header
     beside = record >= header.index - 3 and all(map(filled, lines[record : header.index]))
@@ -378,7 +378,7 @@ def _plainly_a_part(cells: Sequence[Any], numeric: list[int]) -> bool:
         return False
 
 
-def _is_part(layout: Layout, lines: Sequence[Sequence[Cell]], record: int, numeric: list[int]) -> bool:
+def _is_part(layout: SheetLayout, lines: Sequence[Sequence[Cell]], record: int, numeric: list[int]) -> bool:
     """Decide what a record after the headers is. Whatever might be an item counts as one."""
     cells = lines[record]
     values = [cells[position] for position in numeric if position < len(cells) and cells[position] != ""]
@@ -417,7 +417,7 @@ def _is_part(layout: Layout, lines: Sequence[Sequence[Cell]], record: int, numer
     return False
 
 
-def _repeats_headers(layout: Layout, cells: Sequence[Cell], numeric: list[int]) -> bool:
+def _repeats_headers(layout: SheetLayout, cells: Sequence[Cell], numeric: list[int]) -> bool:
     """Joined files repeat the headers, and some tables give the symbols under the names."""
     given = [at for at in numeric if at < len(cells) and text_of(cells[at])]
     return len(given) >= FEWEST_FIELDS and all(
@@ -427,7 +427,7 @@ def _repeats_headers(layout: Layout, cells: Sequence[Cell], numeric: list[int]) 
     )
 
 
-def _overlong_rows(layout: Layout, last: str | None) -> Iterator[str]:
+def _overlong_rows(layout: SheetLayout, last: str | None) -> Iterator[str]:
     """An unquoted delimiter shifts a row's numbers into other fields, and leaves no other trace."""
     width = len(layout.titles)
     # Behind a cell that is never empty, empty cells cannot be the result of a shift.
@@ -441,7 +441,7 @@ def _overlong_rows(layout: Layout, last: str | None) -> Iterator[str]:
             )
 
 
-def _split_numbers(layout: Layout, numeric: list[int]) -> Iterator[str]:
+def _split_numbers(layout: SheetLayout, numeric: list[int]) -> Iterator[str]:
     """Find the 000 of an unquoted 20,000, where a row had room for one more cell or is an item's column."""
     for position in numeric:
         cells = layout.cells[position]

@@ -14,15 +14,15 @@ import numpy as np
 from sc3opt.errors import InputError
 from sc3opt.files.source import remark
 from sc3opt.files.spreadsheet.units import is_share, parse_unit
-from sc3opt.files.tables.grid import Cell, Covered, Series, Unusable, text_of
+from sc3opt.files.tables.grid import Cell, Covered, FieldCells, Unusable, text_of
 from sc3opt.problem.arrays import Flags, Floats
 from sc3opt.text import quoted
 
-MARKS = {"point": ".", "comma": ","}
+_MARKS = {"point": ".", "comma": ","}
 _OPTION = "give --decimal point or --decimal comma"
 
 
-def number_pattern(mark: str) -> str:
+def _number_pattern(mark: str) -> str:
     """Return what a number looks like under this decimal mark."""
     groups = "," if mark == "." else r"\."
     grouped = (rf"[1-9]\d{{0,2}}+(?:{between}\d{{3}})++" for between in (groups, " ", "'"))
@@ -39,9 +39,9 @@ def _line(pattern: str) -> re.Pattern[str]:
 _ONES = bytes.maketrans(b"23456789", b"1" * 8)
 _EITHER = r"[-+]?[1-9]\d{0,2}[%s]\d{3}"
 _AMBIGUOUS = {mark: _line(_EITHER % mark) for mark in ".,"}
-_PROOF = {mark: _line(rf"(?=[^\n.,]*+[.,])(?!{_EITHER % '.,'}\n){number_pattern(mark)}") for mark in ".,"}
+_PROOF = {mark: _line(rf"(?=[^\n.,]*+[.,])(?!{_EITHER % '.,'}\n){_number_pattern(mark)}") for mark in ".,"}
 _REPEATED = {mark: re.compile(rf"\{mark}\d\d\d?\{mark}") for mark in ".,"}
-INVALID = {mark: _line(rf"(?!(?:{number_pattern(mark)}|\+?(?i:inf|infinity))\n)[^\n]++") for mark in ".,"}
+_INVALID = {mark: _line(rf"(?!(?:{_number_pattern(mark)}|\+?(?i:inf|infinity))\n)[^\n]++") for mark in ".,"}
 _ROUND = {mark: _line(rf"[1-9]\d{{0,2}}[{mark}]000") for mark in ".,"}
 _ROUNDISH_COMMA = _line(r"[1-9]\d{0,2},\d00")
 _SMALL_WHOLE = _line(r"[1-9]\d{0,2}")
@@ -53,7 +53,7 @@ _UNGROUPED = _line(r"\d{4}[^\n]*+|0[.,]\d{3}")
 class _ColumnText:
     """The cells of one field as one text."""
 
-    series: Series
+    series: FieldCells
     text: str
     """A line break, then each cell without currency signs and ended by another. Other cells are empty."""
     currencies: dict[str, int]
@@ -81,7 +81,7 @@ def _find(columns: list[_ColumnText], pattern: re.Pattern[str], needs: str = "")
     return None
 
 
-def settle_mark(columns: list[_ColumnText], delimiter: str | None) -> str:
+def _settle_mark(columns: list[_ColumnText], delimiter: str | None) -> str:
     """Return the decimal mark. docs/files.md lists the evidence; without enough, refuse."""
     marked = [column for column in columns if "." in column.text or "," in column.text]
     # A column can prove a mark only by using it, or by repeating the other one within a number.
@@ -170,16 +170,16 @@ class Numbers:
         return given
 
 
-def read_numbers(series: Sequence[Series], decimal: str | None, delimiter: str | None) -> list[Numbers]:
+def read_numbers(series: Sequence[FieldCells], decimal: str | None, delimiter: str | None) -> list[Numbers]:
     """Read all the numbers of a table, under the one decimal mark that they share."""
     if decimal not in (None, "point", "comma"):
         raise InputError(f"decimal must be 'point' or 'comma', not {quoted(decimal)}")
     columns = [_clean(one) for one in series]
-    mark = MARKS[decimal] if decimal else settle_mark(columns, delimiter)
+    mark = _MARKS[decimal] if decimal else _settle_mark(columns, delimiter)
     return [_convert(column, mark) for column in columns]
 
 
-def _clean(series: Series) -> _ColumnText:
+def _clean(series: FieldCells) -> _ColumnText:
     try:
         text = "\n".join(series.cells)  # type: ignore[arg-type]
     except TypeError:
@@ -218,16 +218,16 @@ def _convert(column: _ColumnText, mark: str) -> Numbers:
     grouping = "," if mark == "." else "."
     values = None
     if column.bare and grouping not in text:
-        with suppress(ValueError):  # Over these characters, float() accepts just what number_pattern() does.
+        with suppress(ValueError):  # Over these characters, float() accepts just what the pattern does.
             values = _floats(text)
     if values is None:
         item, offset = 0, 0
-        for found in INVALID[mark].finditer(text) if INVALID[mark].search(column.shapes) else ():
+        for found in _INVALID[mark].finditer(text) if _INVALID[mark].search(column.shapes) else ():
             item, offset = item + text.count("\n", offset, found.start()), found.start()
             shown = len(faults) < 1000  # The rest are only counted.
             faults[item] = _why_not(text_of(cells[item]), found[1], mark) if shown else "must be a number"
         if faults:
-            text = INVALID[mark].sub("\n", text)
+            text = _INVALID[mark].sub("\n", text)
         values = _floats(text.replace(grouping, "").replace(" ", "").replace("'", ""))
     percentages = list(column.percentages)
     values[percentages] = from_percent(values[percentages])
@@ -268,7 +268,7 @@ def _why_not(shown: str, cleaned: str, mark: str) -> str:
         hint = "; write 0 for zero, or leave an optional cell empty"
     elif cleaned.startswith("="):
         hint = "; a formula is not calculated here"
-    elif re.fullmatch(number_pattern("," if mark == "." else "."), cleaned):
+    elif re.fullmatch(_number_pattern("," if mark == "." else "."), cleaned):
         hint = f"; the decimal mark is {mark!r}"
     elif re.fullmatch(r"[\d.,]+ ?[^\W\d].*", cleaned):
         hint = "; put the unit in the header, in brackets"

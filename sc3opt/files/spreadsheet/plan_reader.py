@@ -19,7 +19,7 @@ from sc3opt.files.spreadsheet.header_search import open_table
 from sc3opt.files.spreadsheet.headers import squash
 from sc3opt.files.spreadsheet.numbers import Numbers, looks_numeric, read_numbers
 from sc3opt.files.spreadsheet.units import BRACKETS, parse_unit
-from sc3opt.files.tables.grid import TOP_ROWS, TOTAL, Cell, Grid, Series, composed, filled, text_of
+from sc3opt.files.tables.grid import TOP_ROWS, TOTAL, Cell, FieldCells, Grid, composed, filled, text_of
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGER_LEVELS, INTEGERS, LARGEST_INTEGER, Policy
 from sc3opt.problem.tree import LEVELS, Level
@@ -39,7 +39,7 @@ _HEADERS = {
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _PlanTable:
     grid: Grid
     records: list[int]
     positions: dict[str, int]
@@ -53,7 +53,9 @@ class _Plan:
 
     def numbers(self, headers: Sequence[str]) -> dict[str, Numbers]:
         given = [header for header in headers if header in self.positions]
-        series = [Series(header, self.column(header), partial(self.place, header=header)) for header in given]
+        series = [
+            FieldCells(header, self.column(header), partial(self.place, header=header)) for header in given
+        ]
         return dict(zip(given, read_numbers(series, None, self.grid.delimiter), strict=True))
 
 
@@ -98,7 +100,7 @@ def _find_headers(grid: Grid) -> tuple[int, list[tuple[str, int]]]:
     return 0, []
 
 
-def _gather(grid: Grid) -> _Plan:
+def _gather(grid: Grid) -> _PlanTable:
     index, found = _find_headers(grid)
     if not found:
         raise PolicyError(
@@ -121,7 +123,7 @@ def _gather(grid: Grid) -> _Plan:
             raise PolicyError(f"{grid.place(record)}: has more cells than there are headers")
     if "name" not in positions and "item" in positions and "level" not in positions:
         positions["name"] = positions.pop("item")
-    return _Plan(grid, records, positions, [cells[1:] for cells in zip_longest(*lines, fillvalue="")])
+    return _PlanTable(grid, records, positions, [cells[1:] for cells in zip_longest(*lines, fillvalue="")])
 
 
 def _records(grid: Grid, index: int, positions: dict[str, int]) -> list[int]:
@@ -145,7 +147,7 @@ def _records(grid: Grid, index: int, positions: dict[str, int]) -> list[int]:
     return records
 
 
-def _rows_by_level(plan: _Plan) -> dict[Level, list[int]]:
+def _rows_by_level(plan: _PlanTable) -> dict[Level, list[int]]:
     if "level" not in plan.positions:
         return {level: list(range(len(plan.records))) for level in LEVELS}
     depths = read_levels(plan.column("level"))
@@ -155,7 +157,7 @@ def _rows_by_level(plan: _Plan) -> dict[Level, list[int]]:
     return {level: [row for row, d in enumerate(depths) if d == depth] for depth, level in enumerate(LEVELS)}
 
 
-def _check_fit(plan: _Plan, rows: dict[Level, list[int]], instance: Instance) -> None:
+def _check_fit(plan: _PlanTable, rows: dict[Level, list[int]], instance: Instance) -> None:
     for name, level in zip(instance.integers, INTEGER_LEVELS, strict=False):
         if name not in plan.positions:
             raise PolicyError(f"the column {name} is missing, which the model {instance.model} needs")
@@ -171,7 +173,7 @@ def _key(name: Any) -> str:
     return text.lstrip("0") if text.isdecimal() else text
 
 
-def _in_order(plan: _Plan, rows: list[int], level: Level, paths: dict[str, Any]) -> list[int]:
+def _in_order(plan: _PlanTable, rows: list[int], level: Level, paths: dict[str, Any]) -> list[int]:
     """Put rows in the order of the instance's parts, so that a sorted plan keeps its meaning."""
     if not paths.keys() <= plan.positions.keys():
         return rows
@@ -196,7 +198,7 @@ def _in_order(plan: _Plan, rows: list[int], level: Level, paths: dict[str, Any])
     return rows
 
 
-def _integers(plan: _Plan, name: str, numbers: Numbers, rows: list[int], problems: list[str]) -> Any:
+def _integers(plan: _PlanTable, name: str, numbers: Numbers, rows: list[int], problems: list[str]) -> Any:
     values = numbers.values[rows]
     whole = (values >= 1) & (values <= LARGEST_INTEGER) & (values == np.floor(values))
     for row in (rows[at] for at in np.flatnonzero(~whole)[:1000].tolist()):
@@ -208,7 +210,7 @@ def _integers(plan: _Plan, name: str, numbers: Numbers, rows: list[int], problem
     return values
 
 
-def _cycle(plan: _Plan, numbers: Numbers, problems: list[str]) -> float | None:
+def _cycle(plan: _PlanTable, numbers: Numbers, problems: list[str]) -> float | None:
     rows = np.flatnonzero(numbers.given)
     problems += [
         f"{plan.place(row, 't')}: t {numbers.faults[row]}" for row in rows.tolist() if row in numbers.faults
@@ -223,7 +225,11 @@ def _cycle(plan: _Plan, numbers: Numbers, problems: list[str]) -> float | None:
 
 
 def _remark_on_lots(
-    plan: _Plan, numbers: dict[str, Numbers], rows: dict[Level, list[int]], instance: Instance, policy: Policy
+    plan: _PlanTable,
+    numbers: dict[str, Numbers],
+    rows: dict[Level, list[int]],
+    instance: Instance,
+    policy: Policy,
 ) -> None:
     """A planner may have typed over a lot, expecting it to count."""
     for level, columns in planned_quantities(instance, policy).items():
@@ -237,7 +243,7 @@ def _remark_on_lots(
                 return
 
 
-def _cost_model(plan: _Plan, others: Sequence[Grid]) -> str:
+def _cost_model(plan: _PlanTable, others: Sequence[Grid]) -> str:
     summaries = (row for grid in others for row in grid.rows if len(row) > 1 and row[0] == "cost_model")
     named = {*map(text_of, set(plan.column("cost_model")))} - {""} or {text_of(row[1]) for row in summaries}
     if len(named) > 1:

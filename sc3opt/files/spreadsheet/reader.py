@@ -1,7 +1,8 @@
 """A table as an instance, or with ``--group-by`` one for each group. Every mistake is named by its cell."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from sc3opt.files import caps
 from sc3opt.files.draft import LIMITS, Draft, rates_of
 from sc3opt.files.source import remark
 from sc3opt.files.spreadsheet.bills import Bill, read_bill
+from sc3opt.files.spreadsheet.given import given_fields
+from sc3opt.files.spreadsheet.header_search import FEWEST_FIELDS, count_headers, open_table
 from sc3opt.files.spreadsheet.headers import NUMBERS, Vocabulary, header_text, level_of, squash
-from sc3opt.files.spreadsheet.layout import Layout, lay_out
+from sc3opt.files.spreadsheet.layout import SheetLayout, lay_out
 from sc3opt.files.spreadsheet.numbers import Numbers
 from sc3opt.files.spreadsheet.rows import with_distinct_names, without_dormant, without_totals
 from sc3opt.files.spreadsheet.table import ItemTable, Setting, read_settings, read_table
-from sc3opt.files.tables.grid import Grid, Series, Unusable, folded, header_of, text_of
+from sc3opt.files.tables.grid import FieldCells, Grid, Unusable, folded, header_of, text_of
 from sc3opt.problem.arrays import Ints
 from sc3opt.problem.fields import FIELDS, MODELS, THREE_LAYER, Fault, InstanceError
 from sc3opt.problem.instance import Instance
@@ -25,22 +28,33 @@ from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import quoted
 
 
-def instances_from_grid(
-    grid: Grid,
-    vocabulary: Vocabulary,
-    *,
+def read_instances(
+    source: str | bytes | Grid,
     name: str | None,
-    joint_order_cost: float | None = None,
-    decimal: str | None = None,
-    resource_limits: Mapping[str, float] | None = None,
-    others: Sequence[Grid] = (),
+    *,
+    joint_order_cost: float | None,
+    decimal: str | None,
+    ignore_columns: Collection[str],
+    columns: Mapping[str, str] | None,
+    resource_limits: Mapping[str, float] | None,
+    fields: Mapping[str, float | str] | None,
+    sheet: str | None = None,
+    group_by: str | None = None,
 ) -> dict[str, Instance]:
-    """Read the table on a grid, as an instance per group; without ``--group-by``, the one group is "".
+    """Read delimited text, a workbook's bytes or a grid as an instance per group.
 
-    Settings may stand on ``others``; ``name`` serves if none is given.
+    Without ``group_by``, the one group is "". ``name`` serves if the table gives none. The other options
+    are those of `sc3opt.read`.
     """
+    vocabulary = Vocabulary(columns, ignore_columns, given_fields(fields), group_by)
+    grid, others = (
+        (source, [])
+        if isinstance(source, Grid)
+        else open_table(source, sheet, partial(count_headers, vocabulary=vocabulary), FEWEST_FIELDS)
+    )
+    del source  # A large file's content takes as much memory as its cells.
     layout = lay_out(grid, vocabulary, others)
-    position = group_position(layout)
+    position = _group_position(layout)
     _settings_elsewhere(layout, others)
     table = read_table(layout, decimal)
     rows, totals = without_totals(table)
@@ -52,17 +66,17 @@ def instances_from_grid(
     rest = [source for source in table.settings if source[0].field != "joint_order_cost"]
     shared = read_settings(rest, totals, table.problems, None)
     instances = {}
-    for group, own in split(table, bill, position).items():
+    for group, own in _split_into_groups(table, bill, position).items():
         cost = _cost_of_group(table, costs, own, totals, joint_order_cost)
         instance = _instance(table, own, shared | cost, name, resource_limits)
-        check_separable(instance)
+        _check_separable(instance)
         instances[group] = instance.replace(name=f"{instance.name}, {group}")
     return instances
 
 
 def _cost_of_group(
     table: ItemTable,
-    sources: Sequence[tuple[Series, Numbers | None]],
+    sources: Sequence[tuple[FieldCells, Numbers | None]],
     bill: Bill,
     totals: set[int],
     option: float | None,
@@ -102,7 +116,7 @@ def _instance(
     try:
         instance = draft.build()
     except InstanceError as error:
-        lines, count = located(error.faults, table, bill, settings)
+        lines, count = _located(error.faults, table, bill, settings)
         raise InputError(listing(table.problems + lines, len(table.problems) + count)) from None
     if table.problems:
         raise InputError(listing(table.problems))
@@ -110,7 +124,7 @@ def _instance(
     return instance
 
 
-def _settings_elsewhere(layout: Layout, others: Sequence[Grid]) -> None:
+def _settings_elsewhere(layout: SheetLayout, others: Sequence[Grid]) -> None:
     """Collect settings from other sheets, where a limit would otherwise be overlooked."""
     margins, known = layout.margins, len(layout.margins.settings)
     for grid in others:
@@ -243,7 +257,7 @@ def _merge_spellings(draft: Draft) -> None:
                 given[usual] = given.get(usual, {}) | given.pop(name)
 
 
-def _remark_on_rows(layout: Layout, bill: Bill, names: Sequence[str]) -> None:
+def _remark_on_rows(layout: SheetLayout, bill: Bill, names: Sequence[str]) -> None:
     grid, kept = layout.grid, bill.rows["item"]
     if out_of_sight := grid.hidden_columns if layout.header.transposed else grid.hidden_rows:
         rows = np.unique(np.concatenate(list(bill.rows.values()))).tolist()
@@ -261,7 +275,7 @@ def _remark_on_rows(layout: Layout, bill: Bill, names: Sequence[str]) -> None:
         remark(f"{layout.at(second)} repeats the name {quoted(text_of(name))}; both were read as items")
 
 
-def group_position(layout: Layout) -> int | None:
+def _group_position(layout: SheetLayout) -> int | None:
     """Find the column to group by, if one is asked for."""
     vocabulary = layout.texts.vocabulary
     if vocabulary.group_by is None:
@@ -274,7 +288,7 @@ def group_position(layout: Layout) -> int | None:
     return found[0]
 
 
-def split(table: ItemTable, bill: Bill, position: int) -> dict[str, Bill]:
+def _split_into_groups(table: ItemTable, bill: Bill, position: int) -> dict[str, Bill]:
     """Return each group's items, under the first spelling of its value."""
     groups: dict[str, tuple[str, list[int]]] = {}
     empty = []
@@ -292,7 +306,7 @@ def split(table: ItemTable, bill: Bill, position: int) -> dict[str, Bill]:
     return {value: bill.select(np.array(items)) for value, items in groups.values()}
 
 
-def check_separable(instance: Instance) -> None:
+def _check_separable(instance: Instance) -> None:
     """Refuse a limit on all items together, which each group would otherwise use up on its own."""
     shared = [name for name in WEIGHTS if getattr(instance.limits, name) is not None]
     shared += [f"the limit on {quoted(name)}" for name, r in instance.resources.items() if r.limit < np.inf]
@@ -303,7 +317,7 @@ def check_separable(instance: Instance) -> None:
         )
 
 
-def located(
+def _located(
     faults: Sequence[Fault], table: ItemTable, bill: Bill, settings: dict[str, Setting]
 ) -> tuple[list[str], int]:
     """Describe the first faults by their cells, and count all."""

@@ -15,7 +15,7 @@ from sc3opt.files.spreadsheet import headers
 from sc3opt.files.spreadsheet.columns import assign_columns, is_unit_column
 from sc3opt.files.spreadsheet.given import Given
 from sc3opt.files.spreadsheet.headers import level_of
-from sc3opt.files.spreadsheet.layout import Layout
+from sc3opt.files.spreadsheet.layout import SheetLayout
 from sc3opt.files.spreadsheet.numbers import Numbers, from_percent, read_numbers
 from sc3opt.files.spreadsheet.units import (
     DAYS,
@@ -26,7 +26,7 @@ from sc3opt.files.spreadsheet.units import (
     parse_unit,
     stated_in_prose,
 )
-from sc3opt.files.tables.grid import Cell, Series, filled, label_of, tag_of, text_of
+from sc3opt.files.tables.grid import Cell, FieldCells, filled, label_of, tag_of, text_of
 from sc3opt.problem.arrays import Flags, Floats
 from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import quoted
@@ -36,7 +36,7 @@ _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0", "wahr", "vrai", "예"), 
 )
 
 
-def is_word(field: str) -> bool:
+def _is_word(field: str) -> bool:
     """Whether a setting is not read as a number."""
     return field in ("power_of_two", "instance_name") or field.startswith("tag.")
 
@@ -50,7 +50,7 @@ class Setting:
 
 
 def read_settings(
-    sources: Sequence[tuple[Series, Numbers | None]],
+    sources: Sequence[tuple[FieldCells, Numbers | None]],
     skipped: Collection[int],
     problems: list[str],
     joint_order_cost: float | None,
@@ -91,7 +91,7 @@ def _shown(value: Any) -> str:
     return text_of(value) if isinstance(value, float | bool) else str(value)
 
 
-def _entries(series: Series, numbers: Numbers | None) -> Iterator[tuple[int, Any, str | None]]:
+def _entries(series: FieldCells, numbers: Numbers | None) -> Iterator[tuple[int, Any, str | None]]:
     """Yield each filled cell's position, value and fault."""
     if numbers is not None:
         for item in np.flatnonzero(numbers.given).tolist():  # A merged cell may well span all items.
@@ -126,10 +126,10 @@ class ItemTable:
         The cells of each setting, and their numbers unless they are words.
     """
 
-    layout: Layout
+    layout: SheetLayout
     positions: dict[str, int]
     columns: dict[str, Numbers]
-    settings: list[tuple[Series, Numbers | None]]
+    settings: list[tuple[FieldCells, Numbers | None]]
     problems: list[str]
 
     def __len__(self) -> int:
@@ -166,7 +166,7 @@ class ItemTable:
         self.problems.append(f"{self.layout.at(row, self.positions.get(field or ''))}: {cause}")
 
 
-def read_table(layout: Layout, decimal: str | None) -> ItemTable:
+def read_table(layout: SheetLayout, decimal: str | None) -> ItemTable:
     """Assign the columns, read their numbers and check their units."""
     problems: list[str] = []
     positions = assign_columns(layout, problems)
@@ -177,7 +177,7 @@ def read_table(layout: Layout, decimal: str | None) -> ItemTable:
     for_all = whole if vocabulary.group_by is None else layout.margins.settings
     given = [one for one in vocabulary.given if _is_news(one, for_all)]
     whole += [one.series() for one in given]
-    numeric = [*parts, *(one for one in whole if not is_word(one.field))]
+    numeric = [*parts, *(one for one in whole if not _is_word(one.field))]
     numbers = dict(zip(map(id, numeric), read_numbers(numeric, decimal, layout.grid.delimiter), strict=True))
     columns = {one.field: numbers[id(one)] for one in parts}
     table = ItemTable(layout, positions, columns, [(one, numbers.get(id(one))) for one in whole], problems)
@@ -207,7 +207,7 @@ def read_table(layout: Layout, decimal: str | None) -> ItemTable:
     return table
 
 
-def _is_news(given: Given, settings: Sequence[Series]) -> bool:
+def _is_news(given: Given, settings: Sequence[FieldCells]) -> bool:
     """Whether the table leaves a field to ``--field``, and does not give it once for all itself."""
     known = any(one.field == given.field and filled(one.cells) for one in settings)
     if known:
@@ -220,7 +220,7 @@ def _stated_units(table: ItemTable) -> Iterator[Stated]:
     fields = {
         at: field
         for field, at in table.positions.items()
-        if headers.is_number(field) or (headers.is_setting(field) and not is_word(field))
+        if headers.is_number(field) or (headers.is_setting(field) and not _is_word(field))
     }
     yield from (Stated(layout.place(None, at), f, layout.meanings[at].unit) for at, f in fields.items())
     for record, at, text in layout.texts.units:
@@ -258,7 +258,7 @@ def _stock(table: ItemTable, field: str) -> str | None:
     return level_of(field, table.layout.model) if own_units else "item"
 
 
-def _to_fractions(series: Series, numbers: Numbers, in_percent: bool, problems: list[str]) -> None:
+def _to_fractions(series: FieldCells, numbers: Numbers, in_percent: bool, problems: list[str]) -> None:
     """Turn the bare numbers of a column of shares into fractions, unless they could be meant either way."""
     bare = ~np.isnan(numbers.values)
     bare[numbers.percentages] = False
@@ -310,7 +310,7 @@ def _to_table_time(
         table.problems.append(f"{place}: {field} is in {unit}, which cannot be converted here; {advice}")
 
 
-def _remark_on_size(table: ItemTable, series: Series, numbers: Numbers, period: str) -> None:
+def _remark_on_size(table: ItemTable, series: FieldCells, numbers: Numbers, period: str) -> None:
     """Warn of a number without a unit that is far too large for the table's unit of time."""
     field, values, years = series.field, numbers.values, DAYS.get(period, 1.0) / DAYS["year"]
     if field.endswith("lead_time") and _has_service_level(table, field):

@@ -39,7 +39,7 @@ _MOST_RUNS, _MOST_GROUPS = 20, 200
 
 
 @dataclass(frozen=True)
-class Match:
+class _SumMatch:
     """A row whose demand is that of a run of items.
 
     Attributes
@@ -70,7 +70,7 @@ class Match:
 
 
 @dataclass
-class Sums:
+class _SumSearch:
     """The search for sums in a table of required fields, demand first, with NaN in empty cells.
 
     Attributes
@@ -93,8 +93,8 @@ class Sums:
     unnamed: Collection[int] = ()
     exempt: Collection[int] = ()
     edges: Collection[int] = ()
-    found: dict[int, Match] = field(default_factory=dict)
-    doubtful: dict[int, Match] = field(default_factory=dict)
+    found: dict[int, _SumMatch] = field(default_factory=dict)
+    doubtful: dict[int, _SumMatch] = field(default_factory=dict)
     block: Sequence[int] = ()
     _sides: set[int] = field(default_factory=set)
     _covered: set[int] = field(default_factory=set)  # What a sum counts is an item.
@@ -158,7 +158,7 @@ class Sums:
         items: list[int] = []
         before = [0.0]  # The demand of the items before each.
         starts = {0}
-        copies: dict[int, Match] = {}
+        copies: dict[int, _SumMatch] = {}
         for row, demand, candidate in zip(rows, demands, possible.tolist(), strict=True):
             if candidate and (matches := list(self._matches(row, demand, items, before, starts))):
                 match = max(matches, key=_strength)
@@ -192,7 +192,7 @@ class Sums:
 
     def _matches(
         self, row: int, demand: float, items: list[int], before: list[float], starts: set[int]
-    ) -> Iterator[Match]:
+    ) -> Iterator[_SumMatch]:
         start, play = before[-1] - demand, _DEMAND_PLAY * demand
         first, last = bisect_left(before, start - play), min(bisect_right(before, start + play), len(items))
         firsts = range(first, last)[:_MOST_RUNS]
@@ -211,9 +211,9 @@ class Sums:
                 least, most = np.fmin.reduce(values), np.fmax.reduce(values)
                 summary = bool((adds | ((own >= least) & (own <= most))).all())
                 averaged = int((means & (most > least * 1.1)).sum()) if (adds | means).all() else 0
-                yield Match(run, bool(adds.all()), summary, at in starts, added, averaged)
+                yield _SumMatch(run, bool(adds.all()), summary, at in starts, added, averaged)
 
-    def _convinces(self, row: int, match: Match) -> bool:
+    def _convinces(self, row: int, match: _SumMatch) -> bool:
         incomplete = bool(np.isnan(self.table[row]).any())
         if row in self.edges or (row in self.labelled and (incomplete or row in self.unnamed)):
             return match.section or len(match.run) > 1 or incomplete
@@ -230,14 +230,14 @@ class Sums:
         sure = match.section or incomplete or self.table.shape[1] >= _MANY_COLUMNS
         return sure and not self.named_alike(row, match.run)
 
-    def _accept(self, row: int, match: Match) -> None:
+    def _accept(self, row: int, match: _SumMatch) -> None:
         self.found[row] = match
         self._sides.add(_side(row, match))
         self._covered.update(match.run)
         for settled in (row, *match.run) if self.doubtful else ():
             self.doubtful.pop(settled, None)
 
-    def _settle_copies(self, copies: dict[int, Match], side: int) -> None:
+    def _settle_copies(self, copies: dict[int, _SumMatch], side: int) -> None:
         """A row that repeats its section's one item is an item too, unless it stands among subtotals."""
         labelled = [row for row in copies if row in self.labelled]
         among_subtotals = side in self._sides or len(labelled) > 1
@@ -252,18 +252,13 @@ class Sums:
                 self.doubtful.setdefault(row, match)
 
 
-def _side(row: int, match: Match) -> int:
+def _side(row: int, match: _SumMatch) -> int:
     """1 for a sum that follows its items, and -1 for one that precedes them."""
     return 1 if row > match.run[0] else -1
 
 
-def _strength(match: Match) -> tuple[bool, ...]:
+def _strength(match: _SumMatch) -> tuple[bool, ...]:
     return match.whole, match.summary, match.section
-
-
-def is_mean(value: float, values: Floats) -> bool:
-    """Whether a value is the average of some others, as a sheet would show it."""
-    return len(values) > 0 and math.isclose(value, float(np.mean(values)), rel_tol=1e-3)
 
 
 def find_totals(
@@ -331,7 +326,7 @@ def may_hold_totals(names: Sequence[str], table: Floats) -> bool:
 
 def _search(
     names: Sequence[Cell], others: Sequence[Sequence[Cell]], table: Floats, exempt: Collection[int]
-) -> tuple[Sums, dict[int, str]]:
+) -> tuple[_SumSearch, dict[int, str]]:
     texts = _texts(names)
     blank = {row for row, text in enumerate(texts) if not text} if "" in texts else set()
     labels = _labels(texts)
@@ -344,7 +339,7 @@ def _search(
 
     edges = {row for row, text in labels.items() if TOTAL.fullmatch(text) or text.casefold() in _WORDS}
     unnamed = blank if 3 * len(blank) <= 2 * len(texts) else set()  # A mark only where names are the rule.
-    sums = Sums(table, named_alike, labels, unnamed, exempt, edges)
+    sums = _SumSearch(table, named_alike, labels, unnamed, exempt, edges)
     sums.search()
     return sums, labels
 
@@ -382,9 +377,12 @@ def _pattern(name: str) -> str:
 def _is_summary(row: int, table: Floats, totals: Collection[int]) -> bool:
     """Whether a row named as a summary has no demand, or the average of the items before it."""
     demand = table[:, 0]
-    return not demand[row] > 0 or (
-        len(totals) < 100 and is_mean(demand[row], np.delete(demand[:row], [at for at in totals if at < row]))
-    )
+    if not demand[row] > 0:
+        return True
+    if len(totals) >= 100:
+        return False
+    before = np.delete(demand[:row], [at for at in totals if at < row])
+    return len(before) > 0 and math.isclose(demand[row], float(np.mean(before)), rel_tol=1e-3)
 
 
 def _describe(row: int, run: Sequence[int], items: int, place: Callable[[int], str]) -> str:

@@ -39,9 +39,9 @@ PERIODS = _table(
         "working day": "workday workdays arbeitstag arbeitstage",
     }
 )
-SHORT_PERIODS = {"y": "year", "a": "year", "w": "week", "d": "day", "h": "hour", "min": "minute"}
+_SHORT_PERIODS = {"y": "year", "a": "year", "w": "week", "d": "day", "h": "hour", "min": "minute"}
 """These count only after a stroke, or as the whole unit."""
-COMPOUNDS = _table(
+_COMPOUNDS = _table(
     {
         "year": "jahres jaar års 연간 年間",
         "quarter": "quartals 분기",
@@ -57,7 +57,7 @@ _CODES = (
     "AED ARS AUD BDT BGN BRL CAD CHF CLP CNY COP CZK DKK EGP HKD HUF IDR ILS INR ISK KES KZT MXN MYR NGN "
     "NOK NZD PEN PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TRY TWD UAH VND ZAR"
 )
-CURRENCIES = {code.lower(): code for code in _CODES.split()} | _table(
+_CURRENCIES = {code.lower(): code for code in _CODES.split()} | _table(
     {
         "$": "$ us$ usd dollar dollars 달러 ドル 美元",
         "€": "€ eur euro euros 유로",
@@ -76,26 +76,26 @@ CURRENCIES = {code.lower(): code for code in _CODES.split()} | _table(
         "pesos": "peso pesos",
     }
 )
-SHARED_SIGNS = {"$", "¥", "kr"}
+_SHARED_SIGNS = {"$", "¥", "kr"}
 """Beside a code, as in ``CAD $``, these are no currency of their own."""
 
-SCALES = word_set(
+_SCALES = word_set(
     "k mm mn bn mio mln mrd mld tsd thd ths thou thous hundred hundreds thousand thousands million millions "
     "billion billions dozen dozens doz dz lakh lakhs lac lacs crore crores cent cents ct pence ¢ "
     "hundert tausend millionen milliarden dutzend mil mille milliers millier miles millones milhares milhões "
     "migliaia mila milioni duizend miljoen tusen tys tis тыс млн млрд 백 천 만 억 百 千 万 萬 億 亿"
 )
-SCALE_STEMS = tuple(
+_SCALE_STEMS = tuple(
     word_set("tausend tysi tisíc tusin tusent tuhan tuhat nghìn ngàn ribu milion milyon miljo тысяч миллион")
 )
 """The beginnings of words for a thousand or a million, in languages that inflect them."""
-PERCENT = word_set("% percent percentage pct prozent pourcent")
+_PERCENT = word_set("% percent percentage pct prozent pourcent")
 
-PIECE = "pieces"
-MEASURES = _table(
+_PIECE = "pieces"
+_MEASURES = _table(
     {
         "units": "unit units item items einheit einheiten unité unités unidad unidades unità",
-        PIECE: "piece pieces pcs pc pce ea each stk stück pièce pièces pieza piezas pz szt шт 개 個 个 件",
+        _PIECE: "piece pieces pcs pc pce ea each stk stück pièce pièces pieza piezas pz szt шт 개 個 个 件",
         "boxes": "box boxes case cases carton cartons ctn karton 박스 箱",
         "packs": "pack packs",
         "pallets": "pallet pallets palette paletten",
@@ -113,7 +113,7 @@ MEASURES = _table(
 
 LINKS = word_set("/ per in of a x by pro je par en por de 당")
 """What joins the words of a unit."""
-NEUTRAL = LINKS | word_set(
+_NEUTRAL = LINKS | word_set(
     "all and are is the for to as given stated shown expressed figures amounts amount values value numbers "
     "data quantities quantity qty money currency cu mu time period cost costs price prices rate rates demand "
     "order orders setup setups run runs lot lots batch delivery deliveries production holding "
@@ -134,7 +134,7 @@ UNIT_HEADERS = word_set(
 
 BRACKETS = re.compile(r"[(\[\uff08\uff3b【]([^()\[\]\uff08\uff09\uff3b\uff3d【】]*)[)\]\uff09\uff3d】]")
 
-_KNOWN = (*PERIODS, *CURRENCIES, *SCALES, *MEASURES, *NEUTRAL)
+_KNOWN = (*PERIODS, *_CURRENCIES, *_SCALES, *_MEASURES, *_NEUTRAL)
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"  # Scripts that run their words together.
 _TOKEN = re.compile(
     r"us\$|(?<![a-z])r\$|(?<![a-z])m[23]\b|co2e?|10\^\d+|\de\+?\d+|\d+(?:[.,' ]000)*s?|[/%‰$€£¥₩₹₽₺¢\\]"
@@ -183,32 +183,32 @@ def parse_unit(text: str) -> Unit:
         found.setdefault(kind, {})[meaning] = None
         if kind == "periods" and (before in LINKS - {"in"} or token == "pa"):
             found.setdefault("per", {})[meaning] = None
-    if codes := found.get("currencies", {}).keys() - SHARED_SIGNS - {"€", "£", "₩"}:
-        found["currencies"] = {c: None for c in found["currencies"] if c in codes or c not in SHARED_SIGNS}
+    if codes := found.get("currencies", {}).keys() - _SHARED_SIGNS - {"€", "£", "₩"}:
+        found["currencies"] = {c: None for c in found["currencies"] if c in codes or c not in _SHARED_SIGNS}
     return Unit(**{kind: tuple(meanings) for kind, meanings in found.items()})
 
 
 def _sort(token: str, before: str, after: str) -> tuple[str, str]:
-    if token in SHORT_PERIODS and (before in ("/", "per") or not (before or after)):
-        return "periods", SHORT_PERIODS[token]
+    if token in _SHORT_PERIODS and (before in ("/", "per") or not (before or after)):
+        return "periods", _SHORT_PERIODS[token]
     for kind, table in (
         ("periods", PERIODS),
-        ("currencies", CURRENCIES),
-        ("measures", MEASURES),
+        ("currencies", _CURRENCIES),
+        ("measures", _MEASURES),
     ):
         if token in table:
-            beside_money = before in CURRENCIES or after in CURRENCIES
+            beside_money = before in _CURRENCIES or after in _CURRENCIES
             return ("scales", token) if token == "t" and beside_money else (kind, table[token])
-    if token in PERCENT:
+    if token in _PERCENT:
         return "percent", token
-    if token in NEUTRAL or token == "1":
+    if token in _NEUTRAL or token == "1":
         return "neutral", token
     counted = [
-        word in CURRENCIES or MEASURES.get(word) in ("units", PIECE) for word in (token[1:], before, after)
+        word in _CURRENCIES or _MEASURES.get(word) in ("units", _PIECE) for word in (token[1:], before, after)
     ]
     if (
-        token in SCALES
-        or token.startswith(SCALE_STEMS)
+        token in _SCALES
+        or token.startswith(_SCALE_STEMS)
         or token == "‰"
         or _POWER_OF_TEN.fullmatch(token)
         or (token[0] in "kmt" and counted[0])  # kEUR, MUSD, TStk
@@ -230,7 +230,7 @@ def unit_in_name(name: str) -> str:
         if unit.telling and not unit.unknown and (unit.scales or not unit.measures):
             found.append(word)
         else:
-            found += [period for stem, period in COMPOUNDS.items() if word.casefold().startswith(stem)]
+            found += [period for stem, period in _COMPOUNDS.items() if word.casefold().startswith(stem)]
     return " ".join(found)
 
 
@@ -265,7 +265,7 @@ def _scaled(text: str) -> bool:
     """Whether prose names a scale, and does not merely count ("1000 items") or hold a letter."""
     unit = parse_unit(text)
     marked = unit.currencies or {"in", "x", "per", "en", "단위", "単位", "单位"}.intersection(unit.neutral)
-    pieces = PIECE in unit.measures and not unit.unknown
+    pieces = _PIECE in unit.measures and not unit.unknown
     return any(marked or pieces or (len(word) > 2 and word[0] != "1") for word in unit.scales)
 
 
@@ -307,7 +307,7 @@ def check_units(
         _note(currencies, unit.currencies, one.place)
         if field.startswith(("uses.", "resources.")):  # A resource may itself be a time.
             _note(periods, unit.per, one.place)
-            amounts = [m for m in (*unit.measures, *unit.periods) if m not in ("units", PIECE, *unit.per)]
+            amounts = [m for m in (*unit.measures, *unit.periods) if m not in ("units", _PIECE, *unit.per)]
             _note(
                 measures.setdefault(field.partition(".")[2].rpartition(".")[0] + ".", {}),
                 amounts[:1],
@@ -323,7 +323,7 @@ def check_units(
     for used in measures.values():
         named = {measure: place for measure, place in used.items() if measure != "units"}
         problems += _mixed(named, "in", "each quantity, and the costs per unit, in one measure")
-        if len(named) == 1 and "units" in used and PIECE not in named:
+        if len(named) == 1 and "units" in used and _PIECE not in named:
             [(measure, place)] = named.items()
             remark(f"{place} is in {measure}, but {used['units']} in units; they were taken to be the same")
     return next(iter(periods), None)

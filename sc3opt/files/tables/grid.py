@@ -68,7 +68,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Series:
+class FieldCells:
     """The cells that give one field: one per item, or a single one beside a label."""
 
     field: str

@@ -18,11 +18,11 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.tree import LEVELS, Level
 from sc3opt.text import quoted
 
-BillLayout = Literal["levels", "parents"]
-Columns = dict[str, Iterable[Any]]
+_BillLayout = Literal["levels", "parents"]
+_Columns = dict[str, Iterable[Any]]
 
 
-def table_columns(instance: Instance, bill: BillLayout = "levels", *, repeated: bool = False) -> Columns:
+def table_columns(instance: Instance, bill: _BillLayout = "levels", *, repeated: bool = False) -> _Columns:
     """Return each header's cells. A field of the whole instance is filled in once, unless ``repeated``."""
     if bill not in ("levels", "parents"):
         raise InputError(f"bill must be 'levels' or 'parents', not {quoted(bill)}")
@@ -57,8 +57,8 @@ def _written(instance: Instance) -> Flags:
     return rows
 
 
-def _columns(instance: Instance, levels: tuple[Level, ...]) -> Columns:
-    columns: Columns = {}
+def _columns(instance: Instance, levels: tuple[Level, ...]) -> _Columns:
+    columns: _Columns = {}
     for field, values in part_columns(instance, levels).items():
         if field in PER_RETAILER and (shares := getattr(instance, f"retailer_{field}")):
             columns |= {f"{field}: {escape(retailer)}": plain_values(s) for retailer, s in shares.items()}
@@ -69,7 +69,7 @@ def _columns(instance: Instance, levels: tuple[Level, ...]) -> Columns:
     return columns
 
 
-def _bill_columns(instance: Instance, bill: BillLayout) -> Columns:
+def _bill_columns(instance: Instance, bill: _BillLayout) -> _Columns:
     tree, written = instance.tree, _written(instance)
     count = len(written)
     columns: dict[str, Any] = {key: np.full(count, None) for key in ("name", "parent", "usage")}
@@ -103,7 +103,7 @@ def _looks_totalled(instance: Instance) -> bool:
     return may_hold_totals(list(map(escape, instance.item_names)), numbers)
 
 
-def table_rows(columns: Columns, *, as_text: bool, transposed: bool) -> Iterator[Sequence[Any]]:
+def table_rows(columns: _Columns, *, as_text: bool, transposed: bool) -> Iterator[Sequence[Any]]:
     """Yield the rows, headers included. ``as_text`` is for CSV and TSV."""
     lines = [
         chain([header], map(unambiguous, cells) if as_text else cells) for header, cells in columns.items()

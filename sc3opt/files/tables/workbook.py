@@ -21,32 +21,32 @@ from sc3opt.files import caps
 from sc3opt.files.tables.grid import MOST_COLUMNS, MOST_ROWS, TOP_ROWS, Cell, Covered, Grid, Unusable
 from sc3opt.text import quoted
 
-Attributes = dict[str, str]
-_Event = tuple[str, Attributes | str]
+_Attributes = dict[str, str]
+_Event = tuple[str, _Attributes | str]
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError, RuntimeError, OverflowError)
 _SMALL_PART = 2**25
 
 
-class Enough(Exception):
+class _StopParsing(Exception):
     """Raised by a handler that needs no more of a part."""
 
 
-def damaged(detail: object) -> InputError:
+def _damaged(detail: object) -> InputError:
     """Return the error for a workbook that cannot be taken apart."""
     return InputError(f"the workbook is damaged ({str(detail)[:100]}); open it and save it again as .xlsx")
 
 
-class Archive:
+class _Archive:
     """The parts of a workbook. Their names are matched in any letter case, as Excel does."""
 
     def __init__(self, data: bytes) -> None:
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         except (*_DAMAGE, ValueError) as error:
-            raise damaged(error) from None
+            raise _damaged(error) from None
         self._parts = {part.filename.replace("\\", "/").lower(): part for part in self._zip.infolist()}
-        check_packing(self._zip)
+        _check_packing(self._zip)
 
     def __contains__(self, name: str) -> bool:
         return name.lower() in self._parts
@@ -54,7 +54,7 @@ class Archive:
     def walk(
         self,
         name: str,
-        start: Callable[[str, Attributes], None],
+        start: Callable[[str, _Attributes], None],
         end: Callable[[str, str], None] = lambda tag, text: None,
     ) -> None:
         """Call ``start(tag, attributes)`` and ``end(tag, text)`` for each element. Tags have no prefix.
@@ -66,7 +66,7 @@ class Archive:
         alternates: list[dict[str, list[_Event]]] = []  # For each that is open, its branches by kind.
         branches: list[list[_Event]] = []
 
-        def divert(tag: str, content: Attributes | str) -> None:
+        def divert(tag: str, content: _Attributes | str) -> None:
             """Hold back what lies within alternate content, until the branch that counts is known."""
             opening = not isinstance(content, str)
             if tag == "AlternateContent" and opening:
@@ -87,7 +87,7 @@ class Archive:
             else:
                 start(tag, content)
 
-        def opened(tag: str, attributes: Attributes) -> None:
+        def opened(tag: str, attributes: _Attributes) -> None:
             nonlocal depth
             depth += 1
             if depth > caps.MOST_NESTING:
@@ -103,7 +103,7 @@ class Archive:
             (divert if alternates else end)(tag.rpartition(":")[2] if ":" in tag else tag, "".join(pieces))
 
         def refuse_entities(*declaration: object) -> None:
-            raise damaged("it declares a document type, which could expand without limit")
+            raise _damaged("it declares a document type, which could expand without limit")
 
         parser = expat.ParserCreate()
         parser.buffer_text = True
@@ -114,18 +114,18 @@ class Archive:
                 while block := part.read(2**20):
                     parser.Parse(block)
                 parser.Parse(b"", True)
-        except Enough:
+        except _StopParsing:
             pass
         except InputError:
             raise
         except (*_DAMAGE, ValueError, LookupError) as error:
-            raise damaged(f"{name}: {error}") from None
+            raise _damaged(f"{name}: {error}") from None
 
-    def elements(self, name: str) -> list[tuple[str, Attributes]]:
+    def elements(self, name: str) -> list[tuple[str, _Attributes]]:
         """Return the tag and attributes of each element of a small part, in order."""
         if name in self and self._parts[name.lower()].file_size > _SMALL_PART:
-            raise damaged(f"{name} is larger than {_SMALL_PART // 2**20} MiB")
-        found: list[tuple[str, Attributes]] = []
+            raise _damaged(f"{name} is larger than {_SMALL_PART // 2**20} MiB")
+        found: list[tuple[str, _Attributes]] = []
         self.walk(name, lambda tag, attributes: found.append((tag, attributes)))
         return found
 
@@ -142,12 +142,12 @@ class Archive:
         }
 
 
-def check_packing(archive: zipfile.ZipFile) -> None:
+def _check_packing(archive: zipfile.ZipFile) -> None:
     """Refuse an archive that unpacks to too much. zipfile never reads past a part's declared size."""
     parts = archive.infolist()
     caps.check_size(sum(part.file_size for part in parts), "the workbook, once unpacked,")
     if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):
-        raise damaged("it is packed by a method that workbooks do not use")
+        raise _damaged("it is packed by a method that workbooks do not use")
     unpacked, packed = sum(part.file_size for part in parts), sum(part.compress_size for part in parts)
     if unpacked > max(_SMALL_PART, caps.MOST_PACKING * packed):
         raise InputError(
@@ -157,7 +157,7 @@ def check_packing(archive: zipfile.ZipFile) -> None:
 
 
 @dataclass(frozen=True)
-class Style:
+class _CellStyle:
     """One cell style.
 
     Attributes
@@ -175,26 +175,28 @@ class Style:
 
 # Number formats that are built in. Those from 27 to 36 and 50 to 58 are East Asian dates.
 _DATES = (*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59))
-_BUILT_IN = dict.fromkeys(map(str, _DATES), Style("date")) | dict.fromkeys(("9", "10"), Style("percent"))
+_BUILT_IN = dict.fromkeys(map(str, _DATES), _CellStyle("date")) | dict.fromkeys(
+    ("9", "10"), _CellStyle("percent")
+)
 
 
-def read_styles(archive: Archive, part: str) -> dict[str, Style]:
+def _read_styles(archive: _Archive, part: str) -> dict[str, _CellStyle]:
     """Return the styles that change a cell's sense, by their number."""
     formats = dict(_BUILT_IN)
-    styles: list[Style] = []
+    styles: list[_CellStyle] = []
     section = ""
     for tag, attributes in archive.elements(part):
         if tag in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
             section = tag
         elif (section, tag) == ("numFmts", "numFmt"):
             code = attributes.get("formatCode", "")[:255]
-            formats[attributes.get("numFmtId", "")] = Style(_kind(code), _caption(code))
+            formats[attributes.get("numFmtId", "")] = _CellStyle(_kind(code), _caption(code))
         elif (section, tag) == ("cellXfs", "xf"):
-            styles.append(formats.get(attributes.get("numFmtId", ""), Style()))
+            styles.append(formats.get(attributes.get("numFmtId", ""), _CellStyle()))
         elif (section, tag) == ("cellXfs", "alignment") and styles:
             indent = attributes.get("indent", "")[:3]
             styles[-1] = replace(styles[-1], indent=int(indent) if indent.isdecimal() else 0)
-    return {str(index): style for index, style in enumerate(styles) if style != Style()}
+    return {str(index): style for index, style in enumerate(styles) if style != _CellStyle()}
 
 
 def _kind(code: str) -> str | None:
@@ -221,11 +223,11 @@ def _caption(code: str) -> str:
 _UNCALCULATED = Unusable("is a formula with no saved value; open the workbook in a spreadsheet and save it")
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 _RANGE = re.compile(r"([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})")
-TRUE = ("1", "true")
+_TRUE = ("1", "true")
 
 
 @dataclass(frozen=True)
-class Context:
+class _WorkbookContext:
     """What the sheets of a workbook share.
 
     Attributes
@@ -239,12 +241,12 @@ class Context:
     """
 
     strings: Sequence[str]
-    styles: Mapping[str, Style]
+    styles: Mapping[str, _CellStyle]
     uncalculated: bool
     epoch: date
 
 
-def unescape(text: str) -> str:
+def _unescape(text: str) -> str:
     """Restore the characters that a workbook spells ``_xHHHH_``."""
     if "_x" not in text:
         return text
@@ -252,7 +254,7 @@ def unescape(text: str) -> str:
     return units.encode("utf-16-le", "surrogatepass").decode("utf-16-le", "surrogatepass")
 
 
-class Texts:
+class _TextRuns:
     """Collects the runs of a text, without the pronunciation that East Asian editions store beside it."""
 
     def __init__(self) -> None:
@@ -268,10 +270,12 @@ class Texts:
     def take(self) -> str:
         """Return the text so far, and begin another."""
         text, self._runs = "".join(self._runs), []
-        return unescape(text)
+        return _unescape(text)
 
 
-def read_sheet(archive: Archive, part: str, title: str, context: Context, most_rows: int = MOST_ROWS) -> Grid:
+def _read_sheet(
+    archive: _Archive, part: str, title: str, context: _WorkbookContext, most_rows: int = MOST_ROWS
+) -> Grid:
     """Read a worksheet, or only its first rows. The size that it declares is ignored: some are wrong."""
     reader = _SheetReader(Grid([], sheet=title), context, most_rows)
     archive.walk(part, reader.start, reader.end)
@@ -281,24 +285,24 @@ def read_sheet(archive: Archive, part: str, title: str, context: Context, most_r
 @cache
 def _column(letters: str) -> int:
     if not re.fullmatch("[A-Z]{1,3}", letters):
-        raise damaged(f"no column is called {letters[:10]!r}")
+        raise _damaged(f"no column is called {letters[:10]!r}")
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters))) - 1
 
 
 class _SheetReader:
-    def __init__(self, grid: Grid, context: Context, most_rows: int) -> None:
+    def __init__(self, grid: Grid, context: _WorkbookContext, most_rows: int) -> None:
         self.grid, self.context, self.most_rows = grid, context, most_rows
         self.row = self.column = -1
         self.cells: list[Cell] = []
         self.spanned = 0
-        self.attributes: Attributes = {}
+        self.attributes: _Attributes = {}
         self.value: str | None = None
         self.formula = False
-        self.texts = Texts()
+        self.texts = _TextRuns()
         self.indents: dict[tuple[int, int], int] = {}
         grid.indents = self.indents.copy
 
-    def start(self, tag: str, attributes: Attributes) -> None:
+    def start(self, tag: str, attributes: _Attributes) -> None:
         if tag == "c":
             self.attributes, self.value, self.formula = attributes, None, False
             place = attributes.get("r")
@@ -307,7 +311,7 @@ class _SheetReader:
             self._start_row(attributes)
         elif tag == "f":
             self.formula = True
-        elif tag == "col" and attributes.get("hidden") in TRUE:
+        elif tag == "col" and attributes.get("hidden") in _TRUE:
             first, last = max(int(attributes["min"]), 1), min(int(attributes["max"]), MOST_COLUMNS)
             self._span(last - first)
             self.grid.hidden_columns.update(range(first - 1, last))
@@ -333,19 +337,19 @@ class _SheetReader:
         else:
             self.texts.end(tag, text)
 
-    def _start_row(self, attributes: Attributes) -> None:
+    def _start_row(self, attributes: _Attributes) -> None:
         row = int(attributes["r"]) - 1 if "r" in attributes else self.row + 1
         if not self.row < row < MOST_ROWS:
-            raise damaged(f"row {row + 1} is out of order")
+            raise _damaged(f"row {row + 1} is out of order")
         if row >= self.most_rows:
-            raise Enough
+            raise _StopParsing
         self.row, self.column = row, -1
-        if attributes.get("hidden") in TRUE:
+        if attributes.get("hidden") in _TRUE:
             self.grid.hidden_rows.add(row)
 
     def _pad(self) -> None:
         if not len(self.cells) < self.column < MOST_COLUMNS:
-            raise damaged(f"the cells of row {self.row + 1} are out of order")
+            raise _damaged(f"the cells of row {self.row + 1} are out of order")
         self.cells += [""] * (self.column - len(self.cells))
 
     def _span(self, cells: int) -> None:
@@ -374,12 +378,12 @@ class _SheetReader:
         if kind == "s":
             return self.context.strings[int(value)]
         if kind == "b":
-            return value in TRUE
+            return value in _TRUE
         if kind == "e":
             return Unusable(f"is the error {value[:20]}")
         if kind == "d":
             return Unusable("is a date; format the cell as a number, and type it again", value[:10])
-        return unescape(value) if kind == "str" else value
+        return _unescape(value) if kind == "str" else value
 
     def _merge(self, top: int, left: int, bottom: int, right: int) -> None:
         rows = self.grid.rows
@@ -420,14 +424,16 @@ def read_workbook(
     data: bytes, sheet: str | None, holds_table: Callable[[Grid], bool], is_number: Callable[[Cell], bool]
 ) -> tuple[Grid, list[Grid]]:
     """Return the sheet with the table, and the first rows of the sheets that hold none."""
-    archive = Archive(data)
+    archive = _Archive(data)
     tabs, context = _open(archive)
     chosen = None if sheet is None else _named(tabs, sheet)
     shown = [tab for tab in tabs if tab.visible] or tabs
     tops = {}
     if len(shown) > 1 or chosen not in (None, *shown):
         tops = {
-            tab: read_sheet(archive, tab.part, tab.title, context, TOP_ROWS) for tab in shown if tab != chosen
+            tab: _read_sheet(archive, tab.part, tab.title, context, TOP_ROWS)
+            for tab in shown
+            if tab != chosen
         }
     tables = [tab for tab, top in tops.items() if holds_table(top)]
     if chosen is None:
@@ -437,10 +443,10 @@ def read_workbook(
             raise InputError(f"several sheets hold a table ({_titles(filled)}); choose one with --sheet")
         chosen = (filled or tables or shown)[0]
     others = [top for tab, top in tops.items() if tab != chosen and tab not in tables]
-    return read_sheet(archive, chosen.part, chosen.title, context), others
+    return _read_sheet(archive, chosen.part, chosen.title, context), others
 
 
-def _open(archive: Archive) -> tuple[list[_Tab], Context]:
+def _open(archive: _Archive) -> tuple[list[_Tab], _WorkbookContext]:
     roots = dict(archive.relations("").values()) if "_rels/.rels" in archive else {}
     root = roots.get("officeDocument", "")
     # The main part may have any name. Those of other documents have another first element.
@@ -455,24 +461,24 @@ def _open(archive: Archive) -> tuple[list[_Tab], Context]:
             kind, part = links.get(link, ("", ""))
             if kind == "worksheet":
                 visible = attributes.get("state", "visible") == "visible"
-                tabs.append(_Tab(unescape(attributes.get("name", "")), part, visible))
+                tabs.append(_Tab(_unescape(attributes.get("name", "")), part, visible))
         elif tag == "calcPr":
-            uncalculated = attributes.get("fullCalcOnLoad") in TRUE
-        elif tag == "workbookPr" and attributes.get("date1904") in TRUE:
+            uncalculated = attributes.get("fullCalcOnLoad") in _TRUE
+        elif tag == "workbookPr" and attributes.get("date1904") in _TRUE:
             epoch = date(1904, 1, 1)
     if not tabs:
-        raise damaged("it has no worksheet")
+        raise _damaged("it has no worksheet")
     if len({tab.part.lower() for tab in tabs}) < len(tabs):
-        raise damaged("two sheets share their cells")
+        raise _damaged("two sheets share their cells")
     parts = {kind: part for kind, part in links.values() if part in archive}
     strings = _strings(archive, parts["sharedStrings"]) if "sharedStrings" in parts else []
-    styles = read_styles(archive, parts["styles"]) if "styles" in parts else {}
-    return tabs, Context(strings, styles, uncalculated, epoch)
+    styles = _read_styles(archive, parts["styles"]) if "styles" in parts else {}
+    return tabs, _WorkbookContext(strings, styles, uncalculated, epoch)
 
 
-def _strings(archive: Archive, part: str) -> list[str]:
+def _strings(archive: _Archive, part: str) -> list[str]:
     strings: list[str] = []
-    texts = Texts()
+    texts = _TextRuns()
 
     def end(tag: str, text: str) -> None:
         if tag == "si":

@@ -14,7 +14,7 @@ from typing import BinaryIO
 from sc3opt.errors import InputError
 from sc3opt.files.tables.grid import FORMULA, MOST_COLUMNS, MOST_ROWS, Value, column_letters
 
-LONGEST_TEXT = 32_767
+_LONGEST_TEXT = 32_767
 
 _XML = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 _SCHEMAS = "http://schemas.openxmlformats.org"
@@ -108,8 +108,8 @@ def _cell(place: str, value: Value, header: bool) -> str:
         return f'<c r="{place}" t="b"><v>{value:d}</v></c>'
     if not isinstance(value, str):
         return f'<c r="{place}"><v>{value!r}</v></c>'
-    if len(value) > LONGEST_TEXT:
-        raise InputError(f"cell {place} would hold more than a sheet's {LONGEST_TEXT:,} characters")
+    if len(value) > _LONGEST_TEXT:
+        raise InputError(f"cell {place} would hold more than a sheet's {_LONGEST_TEXT:,} characters")
     style = ' s="1"' if header else ' s="2"' if FORMULA.match(value) else ""
     text = escape(_UNWRITABLE.sub(lambda match: f"_x{ord(match[0]):04X}_", value), quote=False)
     return f'<c r="{place}"{style} t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'

@@ -105,12 +105,12 @@ def test_a_plan_finds_its_items_however_accents_are_stored(read):
 
 
 @pytest.mark.parametrize("parent", ["Läufer", "Gerät/Läufer"])
-def test_so_does_a_part_its_parent(read, parent):
+def test_a_part_finds_its_parent_however_accents_are_stored(read, parent):
     sheet = bill("name,parent", "Gerät,", "Läufer,Gerät", "wax,seal", "seal,Gerät", f"tin,{apart(parent)}")
     assert read(sheet, **JOINT).material_names == ("tin", "wax")
 
 
-def test_and_a_use_its_limit_and_an_option_its_header(read):
+def test_headers_match_however_accents_are_stored(read):
     sheet = f"item,Stück,setup cost,holding cost,{apart('Kühl')}: setup,Kühl: limit\nvalve,12000,40,9,3,500\n"
     instance = read(sheet, columns={apart("Stück"): "demand"}, **JOINT)
     assert instance.resources["Kühl"].uses["setup"].tolist() == [3]

@@ -62,7 +62,7 @@ def test_a_horizon_lists_what_starts_before_it(cycles, deliveries):
     ("horizon", "message"),
     [(1e6, "limit is 1,000,000: choose a shorter horizon"), (np.inf, "shorter horizon"), (-1, "positive")],
 )
-def test_bad_horizons(horizon, message):
+def test_bad_horizons_are_refused(horizon, message):
     with pytest.raises(InputError, match=message):
         schedule(example("kim-2"), PUBLISHED, horizon=horizon)
 

@@ -244,7 +244,7 @@ def test_the_option_supplies_or_replaces_the_joint_order_cost(read):
     )
 
 
-def test_demand_per_retailer(read):
+def test_demand_may_have_a_column_per_retailer(read):
     rows = with_column("Demand: South", 8000, 10000, rows=with_column("demand: North", 12000, 0))
     for table in (rows, [row[:1] + row[2:] for row in rows], turned(rows)):
         instance = read(table)

@@ -43,7 +43,7 @@ def table(first, second=20, delimiter=";"):
         ("\uff14\uff10", 40),
     ],
 )
-def test_spellings(read, cell, value, delimiter):
+def test_each_spelling_gives_its_number(read, cell, value, delimiter):
     assert read(table(cell, delimiter=delimiter)).retailer_holding_cost.tolist() == [value, 20]
 
 
@@ -125,7 +125,7 @@ def test_mixed_marks_and_currencies_are_refused(read):
 
 
 @pytest.mark.parametrize("cell", ["inf", "Infinity", "∞"])
-def test_an_infinite_rate(read, cell):
+def test_a_rate_may_be_infinite(read, cell):
     assert read([NAMES, changed(BOLT, supplier_rate=cell)]).supplier_rate[0] == math.inf
 
 

@@ -12,11 +12,11 @@ from tests.brute_force import brute_force
 from tests.support import COST_MODELS, LIMITED_CASES, case_name, example
 
 
-def priced(instance, **settings):
+def savings(instance, **settings):
     return {row.name: row for row in limit_costs(sc3opt.solve(instance, **settings))}
 
 
-def assert_prices(rows, lifted, instance, cost_model="paper"):
+def assert_savings(rows, lifted, instance, cost_model="paper"):
     """Hold each row against a brute force of the instance with the given changes."""
     assert list(rows) == list(lifted)
     cost = brute_force(instance, cost_model)
@@ -36,7 +36,7 @@ def test_shared_limits_cost_what_a_brute_force_says(case, cost_model):
         "lot_budget": {"limits": Limits(delivery_capacity=instance.limits.delivery_capacity)},
         "all limits": {"limits": None},
     }
-    assert_prices(priced(instance, cost_model=cost_model), lifted, instance, cost_model)
+    assert_savings(savings(instance, cost_model=cost_model), lifted, instance, cost_model)
 
 
 def test_lot_limits_and_powers_of_two_are_lifted_one_by_one():
@@ -49,8 +49,8 @@ def test_lot_limits_and_powers_of_two_are_lifted_one_by_one():
         "power_of_two": {"limits": None},
         "all limits": {"limits": None, "min_lot": None, "max_lot": None},
     }
-    rows = priced(instance)
-    assert_prices(rows, lifted, instance)
+    rows = savings(instance)
+    assert_savings(rows, lifted, instance)
     assert [row.reached for row in rows.values()] == [1, 0, 1, 0, 2]
     assert [row.binding for row in rows.values()] == [True, False, True, True, True]
 
@@ -60,7 +60,7 @@ def test_resources_cost_what_a_brute_force_says():
     others = {"hours": Resource(14, uses={"manufacturer_setup": 1}), "noise": Resource(np.inf, 1)}
     instance = instance.replace(resources={**instance.resources, **others})
     lifted = {name: {"resources": instance.with_limit(name, None).resources} for name in ("carbon", "hours")}
-    assert_prices(priced(instance), lifted | {"all limits": {"resources": None}}, instance)
+    assert_savings(savings(instance), lifted | {"all limits": {"resources": None}}, instance)
 
 
 def test_limits_that_cost_nothing_are_settled_by_one_solve(monkeypatch):
@@ -74,7 +74,7 @@ def test_limits_that_cost_nothing_are_settled_by_one_solve(monkeypatch):
 def test_a_limit_with_room_left_can_bind():
     # The free optimum needs 4,766. Other integers, which need well under 4,500, beat shortening its t.
     instance = example("kim-2").replace(unit_value=1, limits=Limits(lot_budget=4_500))
-    (row,) = priced(instance).values()
+    (row,) = savings(instance).values()
     assert (row.reached, row.binding) == (0, True)
     assert row.saving == pytest.approx(brute_force(instance) - 94_428.103, abs=0.01)
     assert row.saving > 10
@@ -82,28 +82,28 @@ def test_a_limit_with_room_left_can_bind():
 
 def test_the_last_row_is_never_taken_for_a_single_limit():
     instance = example("kim-1").replace(max_lot=2_000, limits=Limits(power_of_two=True))
-    rows = [row.to_dict() for row in priced(instance).values()]
+    rows = [row.to_dict() for row in savings(instance).values()]
     assert [row["allowed"] for row in rows] == [2_000, None, None]
 
 
 def test_many_lot_limits_are_lifted_together():
     free = generate("typical", limits.MOST_SINGLE + 1)
     best = sc3opt.solve(free)
-    (row,) = priced(free.replace(max_lot=0.9 * free.demand * best.policy.k1 * best.policy.t)).values()
+    (row,) = savings(free.replace(max_lot=0.9 * free.demand * best.policy.k1 * best.policy.t)).values()
     assert (row.name, row.cost_without) == ("max_lot of 7 items", pytest.approx(best.cost))
 
 
-def test_a_limit_that_keeps_the_cost_bounded_has_no_price():
-    (row,) = priced(UNBOUNDED.replace(max_lot=3_000)).values()
+def test_a_limit_that_keeps_the_cost_bounded_has_no_saving():
+    (row,) = savings(UNBOUNDED.replace(max_lot=3_000)).values()
     assert (row.status, row.saving) == ("ill-posed", None)
 
 
 def test_a_heuristics_shortcoming_is_not_charged_to_the_limits():
-    rows = priced(example("kim-2").replace(max_lot=[np.inf, 1e6]), method="equal-cycle")
+    rows = savings(example("kim-2").replace(max_lot=[np.inf, 1e6]), method="equal-cycle")
     assert [(row.status, row.saving, row.binding) for row in rows.values()] == [("not computed", None, None)]
 
 
-def test_a_price_is_proven_only_if_the_second_solve_is(monkeypatch):
+def test_a_saving_is_proven_only_if_the_second_solve_is(monkeypatch):
     result = sc3opt.solve(with_lot_limits())
     monkeypatch.setattr(
         limits, "solve", lambda *a, **k: dataclasses.replace(sc3opt.solve(*a, **k), status="feasible")
@@ -111,7 +111,7 @@ def test_a_price_is_proven_only_if_the_second_solve_is(monkeypatch):
     assert {row.status for row in limit_costs(result)} == {"not proven"}
 
 
-def test_an_unfinished_proof_is_priced_from_its_bound():
+def test_an_unfinished_proof_saves_from_its_bound():
     result = sc3opt.solve(with_carbon(27_000))
     for bound, saving in ((96_000, 96_000 - 94_428.103), (94_000, 0)):
         (row,) = limit_costs(dataclasses.replace(result, status="feasible", lower_bound=bound))
@@ -127,7 +127,7 @@ def test_without_time_the_plan_is_only_measured():
     ]
 
 
-def test_nothing_to_price():
+def test_no_limits_give_no_rows_and_no_policy_is_refused():
     assert limit_costs(sc3opt.solve(example("kim-1"))) == ()
     with pytest.raises(InputError, match="the result is infeasible"):
         limit_costs(sc3opt.solve(infeasible()))

@@ -33,7 +33,7 @@ def test_sheets_that_hold_the_clean_table(read, name, warning):
     assert read(*sample(name), warns=warning).digest == BASE.digest
 
 
-def test_the_clean_tables_cost():
+def test_the_clean_table_has_its_known_optimum():
     assert sc3opt.solve(BASE).cost == pytest.approx(31361.14, abs=0.005)
 
 
@@ -279,7 +279,7 @@ SHORT = ["Item", "Demand", "Holding cost", "Production rate", "Setup cost", "Hol
 SHORT += ["Component holding cost", "Rate", "Setup cost", "Order cost", "Material holding cost", ""]
 
 
-def test_grouped_headers(read):
+def test_a_line_of_groups_says_whose_each_header_is(read):
     for rows in ([GROUPS, SHORT, BOLT, NUT], turned([GROUPS, SHORT, BOLT, NUT])):
         assert read(rows).digest == KIM.digest
     assert (
@@ -290,7 +290,7 @@ def test_grouped_headers(read):
     assert "'Setup cost' does not say whose it is (manufacturer_setup_cost or supplier_setup_cost)" in message
 
 
-def test_symbols_in_brackets(read):
+def test_a_symbol_in_brackets_names_the_field(read):
     rows = headed(
         demand="Bedarf [D] (Stück)",
         retailer_holding_cost="Holding cost (H)",
@@ -310,7 +310,7 @@ GERMAN = [
 COLUMNS = {"bedarf": "demand", "Rüstkosten": "setup_cost", "Lager": "holding cost"}
 
 
-def test_a_users_own_columns(read):
+def test_own_headers_are_read_as_the_fields_named_for_them(read):
     options = {"joint_order_cost": 100, "columns": COLUMNS}
     assert read(text(GERMAN, ";"), **options) == SHOP.replace(name="in")
     assert read(workbook([["Read me"]], Teile=GERMAN), ".xlsx", **options).digest == SHOP.digest

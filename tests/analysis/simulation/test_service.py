@@ -158,6 +158,6 @@ def test_the_stocks_hold_the_plans_safety_stock():
         ({"cycles": 10**10}, "at most 333,333,333"),
     ],
 )
-def test_bad_requests(options, message):
+def test_bad_seeds_and_cycle_counts_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         simulate(with_random_demand(example("kim-2")), PUBLISHED, **options)

@@ -179,6 +179,6 @@ def test_a_classical_model_has_only_its_own_fields():
         ("D", {"factors": np.linspace(1, 2, 1_001)}, "at most 1,000 points"),
     ],
 )
-def test_bad_requests(parameter, options, message):
+def test_bad_parameters_and_settings_are_refused(parameter, options, message):
     with pytest.raises(InputError, match=message):
         sensitivity(example("kim-2"), parameter, **options)

@@ -14,7 +14,7 @@ BOOK = "xl/workbook.xml"
 
 
 @pytest.mark.parametrize("suffix", [".xlsx", ".csv"])
-def test_files_saved_by_libreoffice(suffix):
+def test_files_saved_by_libreoffice_are_read(suffix):
     """The sheet has a formula, and thousands, currency, accounting and scientific number formats."""
     assert sc3opt.read(SAMPLES / f"libreoffice{suffix}") == KIM.select([0, 1, 0, 1]).replace(
         item_names=["=1+1", '볼트 "M8"', "007", "@x"],
@@ -48,7 +48,7 @@ def test_a_formula_gives_its_saved_value_unless_that_is_a_placeholder(read):
     assert "no saved value" in read.error(saved(0), ".xlsx")
 
 
-def test_number_formats(read):
+def test_a_number_format_counts_only_if_it_changes_the_sense(read):
     def formatted(cell, code):
         return workbook(
             [NAMES, changed(BOLT, name=7), NUT], lambda s: setattr(s[cell], "number_format", code)
@@ -60,7 +60,7 @@ def test_number_formats(read):
     assert "is 4000%; give an amount" in read.error(formatted("C2", "0%"), ".xlsx")
 
 
-def test_numbers_stored_as_text(read):
+def test_numbers_stored_as_text_are_read_unless_ambiguous(read):
     assert read(workbook([NAMES, changed(BOLT, demand="20,000.00"), NUT]), ".xlsx").digest == KIM.digest
     assert "ambiguous" in read.error(workbook([NAMES, changed(BOLT, demand="20.000"), NUT]), ".xlsx")
 
@@ -104,7 +104,7 @@ def test_nothing_on_another_sheet_is_overlooked(read):
         lambda data: repacked(data, lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml),
     ],
 )
-def test_a_damaged_workbook(read, damage):
+def test_a_damaged_workbook_is_refused(read, damage):
     assert read.error(damage(workbook()), ".xlsx").startswith("the workbook is damaged")
 
 

@@ -78,3 +78,14 @@ def test_the_index_lists_every_page():
 
 def test_the_citation_has_the_version():
     assert f"\nversion: {sc3opt.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_changes_for_adding_a_cost_fit_the_source():
+    blocks = BLOCK.findall((ROOT / "docs" / "adding-a-cost.md").read_text("utf-8"))
+    diff = "".join(text for _, _, kind, text in blocks if kind == "diff")
+    files = re.findall(r"^--- (\S+)\n(.*?)(?=^--- |\Z)", diff, re.MULTILINE | re.DOTALL)
+    assert files
+    for name, hunks in files:
+        for hunk in hunks.split("@@\n"):
+            before = "".join(line[1:] for line in hunk.splitlines(keepends=True) if line[0] != "+")
+            assert (ROOT / name).read_text("utf-8").count(before) == 1, f"{name}: {before}"

@@ -78,8 +78,9 @@ class Constraint(NamedTuple):
 
 
 def unit_costs(instance: Instance) -> UnitCosts:
-    """Return the unit costs of the objective."""
-    costs = {key: getattr(instance, field.name) for key, field in MODELS[instance.model].costs.items()}
+    """Return the unit costs of the objective: the cost fields that the instance gives."""
+    given, fields = instance.columns(), MODELS[instance.model].costs
+    costs = {key: given[field.name] for key, field in fields.items() if field.name in given}
     return {"joint_order": instance.joint_order_cost} | costs
 
 

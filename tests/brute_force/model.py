@@ -68,7 +68,8 @@ class Problem:
         limits, joint, self._uses = zip(*lists, strict=True)
         self.limits = np.array(limits) * (1 + PROOF_TOLERANCE)
 
-        self.root = Cycle((), np.array(joint, dtype=float), np.zeros(len(lists)))
+        self._joint = np.array(joint, dtype=float)
+        self.root = Cycle((), self._joint.copy(), np.zeros(len(lists)))
         for i in range(len(p)):
             item = self._three_layer(i) if p.model == "three-layer" else self._classical(i)
             D = p.demand[i]
@@ -151,7 +152,7 @@ class Problem:
 
     def equations(self, t, k1, m1, k2, m2):
         """Return one policy's value in each price list by the paper's equations, without the tree."""
-        p, price, total = self.p, self.price, self.root.f / t
+        p, price, total = self.p, self.price, self._joint / t
         for i, D in enumerate(p.demand):
             T = k1[i] * t
             total = total + price("lot", i) * D * T + (p.model != "jrd") * price("delivery", i) * D * t

@@ -21,7 +21,7 @@ from sc3opt.bounds.relaxation import convex_bound
 from sc3opt.display.numbers import p_value, share
 from sc3opt.display.style import Look, canvas, render
 from sc3opt.generate import generate
-from sc3opt.methods.exact.curve import cost_curve
+from sc3opt.methods.exact.oracle import cost_curve
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.policy import INTEGERS
 

@@ -1,8 +1,9 @@
 """The instance as the checker reads it: what a policy costs or uses, and the same regrouped for a search.
 
-The cost and each shared limit are *price lists*. Nothing here subtracts two rounded numbers, except where the
+The cost and each shared limit are lists of *unit costs*. The equations are stated here again on purpose, so
+that the checker shares no fault with the scorer. Nothing here subtracts two rounded numbers, except where the
 model itself does: the negative stock of a slow supplier under the cost model ``paper``. Every result
-therefore errs by a few units of rounding times the *size* of its terms, which `Chain.error` far exceeds.
+therefore errs by a few units of rounding times the *size* of its terms, far below `SupplyChain.error`.
 """
 
 import math
@@ -20,8 +21,8 @@ UnitCosts = Mapping[str, Any]
 """By the name of a cost field without ``_cost``; ``shipment`` multiplies ``D t``, and ``lot`` ``D T``."""
 
 
-class Terms(NamedTuple):
-    """A price list regrouped by cycle. With ``T = k1 t`` and ``U = k2 T`` its value is the sum of
+class CycleTerms(NamedTuple):
+    """Unit costs regrouped by cycle. With ``T = k1 t`` and ``U = k2 T`` their value is the sum of
 
     ==============  =========================================================================
     once            ``joint / t + base t``
@@ -31,7 +32,7 @@ class Terms(NamedTuple):
     per material    ``purchase m2 / U + material U / m2``
     ==============  =========================================================================
 
-    Only ``base`` and ``lot`` can be negative. Each array has a row per price list.
+    Only ``base`` and ``lot`` can be negative. Each array has a row per list of unit costs.
     """
 
     joint: Floats
@@ -50,7 +51,7 @@ class Terms(NamedTuple):
     material: Floats
 
 
-class Chain:
+class SupplyChain:
     """An instance under one cost model. A classical model's items have an idle component and material."""
 
     def __init__(self, p: Instance, cost_model: str) -> None:
@@ -97,14 +98,14 @@ class Chain:
         self.ahead, self.not_s = np.where(bought, 0.0, self.ahead), np.where(bought, 0.0, self.not_s)
         self.busy = np.where(bought, r / 2, self.busy)
 
-    def value(self, prices: UnitCosts, policy: Policy) -> tuple[float, float]:
-        """Return a policy's value in a price list by the model's own equations, and a bound on its error."""
-        terms = [prices[key] * amount for key, amount in self._amounts(policy) if key in prices]
+    def value(self, unit_costs: UnitCosts, policy: Policy) -> tuple[float, float]:
+        """Return a policy's value at unit costs by the model's own equations, and a bound on its error."""
+        terms = [unit_costs[key] * amount for key, amount in self._amounts(policy) if key in unit_costs]
         value, size = (math.fsum(np.sum(f(term)) for term in terms) for f in (np.positive, np.abs))
         return value, self.error * size
 
     def _amounts(self, policy: Policy) -> list[tuple[str, Any]]:
-        """Return what each price multiplies: events per unit of time, or average stock."""
+        """Return what each unit cost multiplies: events per unit of time, or average stock."""
         assert policy.t is not None
         t, D, (k1, m1, k2, m2) = policy.t, self.D, (values.astype(float) for values in policy.integers)
         T = k1 * t
@@ -133,29 +134,31 @@ class Chain:
             ("material_holding", self.material_flow / 2 * (self.s * U)[self.component] / m2),
         ]
 
-    def terms(self, *lists: UnitCosts) -> Terms:
-        """Regroup price lists, lowering each price by `error` times its size.
+    def terms(self, *lists: UnitCosts) -> CycleTerms:
+        """Regroup lists of unit costs, lowering each coefficient by `error` times its size.
 
-        All that the prices multiply is positive. So a value computed from them, or from a positive
+        All that the coefficients multiply is positive. So a value computed from them, or from a positive
         combination of their rows, is below the true one despite its own rounding.
         """
         sizes = {"joint": 1, "base": 1, "purchase": len(self.component), "material": len(self.component)}
         sizes |= dict.fromkeys(("setup", "lot", "shop", "plant"), len(self.D))
-        arrays = {name: np.zeros((len(lists), sizes.get(name, len(self.item)))) for name in Terms._fields}
-        for row, prices in enumerate(lists):
+        arrays = {
+            name: np.zeros((len(lists), sizes.get(name, len(self.item)))) for name in CycleTerms._fields
+        }
+        for row, unit_costs in enumerate(lists):
             for name, key, amount in self._regrouped():
-                if key in prices:
-                    term = prices[key] * amount
+                if key in unit_costs:
+                    term = unit_costs[key] * amount
                     term = term - self.error * np.abs(term)
                     if name == "base":
                         term = np.sum(term)
                     elif name == "lot" and key == "component_holding":
                         term = np.bincount(self.item, term)
                     arrays[name][row] += term
-        return Terms(**arrays)
+        return CycleTerms(**arrays)
 
     def _regrouped(self) -> list[tuple[str, str, Any]]:
-        """Return the name in `Terms` that each price goes to, and its factor."""
+        """Return the name in `CycleTerms` that each unit cost goes to, and its factor."""
         D = self.D
         found = [
             ("joint", "joint_order", 1.0),
@@ -192,13 +195,13 @@ class Chain:
             ("material", "material_holding", self.material_flow / 2 * self.s[self.component]),
         ]
 
-    def combined(self, terms: Terms, weights: Floats) -> Terms:
-        """Add up the price lists once for each row of ``weights``, leaving nothing in ``waiting``.
+    def combined(self, terms: CycleTerms, weights: Floats) -> CycleTerms:
+        """Add up the lists once for each row of ``weights``, leaving nothing in ``waiting``.
 
         What a lot costs to hold wherever it is goes to ``base`` and ``lot``. If waiting is dearer still,
         then ``m1 = 1`` is best, and nothing waits.
         """
-        total = Terms(*(np.einsum("rl,lp->rp", weights, values) for values in terms))
+        total = CycleTerms(*(np.einsum("rl,lp->rp", weights, values) for values in terms))
         if self.model != "jrd":
             return total
         both = np.minimum(total.arriving, total.waiting)

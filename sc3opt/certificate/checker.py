@@ -1,8 +1,8 @@
 """Checks a certificate (docs/certificates.md). It trusts nothing, and reads only the instance's fields.
 
 1. The policy keeps the limits and costs what is claimed: `chain`.
-2. The intervals cover every ``t`` at which a policy could be cheaper: `floors`.
-3. In each interval no policy is cheaper than a chord through the least costs at its ends: `search`, `curves`.
+2. The intervals cover every ``t`` at which a policy could be cheaper: `bounds.Floors`.
+3. In each interval no policy is cheaper than a chord through the least costs at its ends: `bounds`.
 
 Under limits, `limited` takes over steps 2 and 3.
 """
@@ -11,13 +11,11 @@ import math
 
 import numpy as np
 
-from sc3opt.certificate.chain import Chain
-from sc3opt.certificate.curves import chord
+from sc3opt.certificate.bounds import FixedCycleSearch, Floors, chord
+from sc3opt.certificate.chain import SupplyChain
 from sc3opt.certificate.document import Certificate
-from sc3opt.certificate.floors import Floors
-from sc3opt.certificate.limited import PricedBound, check_limits
+from sc3opt.certificate.limited import LagrangianCheck, check_limits
 from sc3opt.certificate.proof import GAP, Proof, Rejected, Undecided, Unproven
-from sc3opt.certificate.search import Search
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 
@@ -59,7 +57,7 @@ def check(instance: Instance, certificate: Certificate) -> Proof:
 
 
 def _check(instance: Instance, certificate: Certificate) -> Proof:
-    chain = Chain(instance, certificate.cost_model)
+    chain = SupplyChain(instance, certificate.cost_model)
     cost, error = chain.value(chain.cost, certificate.policy)
     if not error < GAP / 10 * abs(cost):
         raise Undecided("double precision runs out: the terms of its policy's cost nearly cancel")
@@ -69,14 +67,14 @@ def _check(instance: Instance, certificate: Certificate) -> Proof:
     if chain.limits or chain.power_of_two or instance.min_lot.any() or (instance.max_lot < math.inf).any():
         check_limits(instance, chain, certificate.policy)
         _check_cover(intervals, 0.0, math.inf)
-        bound = PricedBound(instance, chain, certificate).prove(cost)
+        bound = LagrangianCheck(instance, chain, certificate).prove(cost)
     else:
         bound = _free_bound(chain, intervals, cost, cost + error - GAP * cost)
     bound = min(bound, cost - error)
     return Proof(cost, bound, (cost + error - bound) / abs(cost))
 
 
-def _free_bound(chain: Chain, intervals: Floats, cost: float, needed: float) -> float:
+def _free_bound(chain: SupplyChain, intervals: Floats, cost: float, needed: float) -> float:
     terms = chain.terms(chain.cost)
     p = chain.combined(terms, np.ones((1, 1)))
     floors = Floors(chain, p)
@@ -91,7 +89,7 @@ def _free_bound(chain: Chain, intervals: Floats, cost: float, needed: float) -> 
     if not len(intervals):
         intervals = np.array([sorted((shortest, longest))])
     ts = np.unique(intervals)
-    costs = Search(chain).least_values(terms, np.ones((len(ts), 1)), ts)
+    costs = FixedCycleSearch(chain).least_values(terms, np.ones((len(ts), 1)), ts)
     bounds = chord(*intervals.T, *costs[np.searchsorted(ts, intervals.T)])
     bounds -= chain.error * np.abs(bounds)
     for (left, right), bound in zip(intervals.tolist(), bounds.tolist(), strict=True):

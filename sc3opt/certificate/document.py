@@ -32,8 +32,8 @@ class Certificate:
     intervals
         In rising order. Under limits the first starts at 0 and the last ends at infinity.
     prices
-        By the name of a shared limit, its price in each interval: money per unit of time for a unit of
-        the limit. A limit that is left out has the price 0.
+        By the name of a shared limit, its Lagrange multiplier (shadow price) in each interval: money per
+        unit of time for a unit of the limit. It is 0 for a limit that is left out.
     """
 
     digest: str

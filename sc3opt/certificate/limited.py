@@ -1,8 +1,8 @@
-"""Under limits: whether a policy keeps them, and the bound that a certificate's prices give.
+"""Under limits: whether a policy keeps them, and the Lagrangian bound at a certificate's multipliers.
 
-A policy that keeps the shared limits costs at least ``cost + sum of price * (use - limit)``, for any prices
-that are not negative. Over an interval of ``t`` the lots allow each item a range of ``k1``. So a chord
-through the least priced values at both ends, over those ``k1``, bounds the interval.
+A policy that keeps the shared limits costs at least ``cost + sum of y (use - limit)``, for any Lagrange
+multipliers ``y >= 0``. Over an interval of ``t`` the lots allow each item a range of ``k1``. So a chord
+through the Lagrangian's least values at both ends, over those ``k1``, bounds the interval.
 """
 
 import heapq
@@ -11,35 +11,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sc3opt.certificate.chain import Chain, Terms
-from sc3opt.certificate.curves import chord
+from sc3opt.certificate.bounds import AT_ONCE, FixedCycleSearch, Floors, chord, whole
+from sc3opt.certificate.chain import CycleTerms, SupplyChain
 from sc3opt.certificate.document import Certificate
-from sc3opt.certificate.floors import Floors
 from sc3opt.certificate.proof import GAP, Rejected, Undecided
-from sc3opt.certificate.search import AT_ONCE, Search, whole
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.text import quoted
 
-ACCEPTED, LOOSENED = 1e-9, 1.01e-9
+_ACCEPTED, _LOOSENED = 1e-9, 1.01e-9
 """A policy may pass a limit by the first fraction, give or take rounding. Bounds hold up to the second."""
 _ROUNDS = 200
 
 
-def check_limits(instance: Instance, chain: Chain, policy: Policy) -> None:
+def check_limits(instance: Instance, chain: SupplyChain, policy: Policy) -> None:
     """Raise `Rejected` unless the policy keeps every limit."""
     assert policy.t is not None
-    for name, (allowed, prices) in chain.limits.items():
-        used, error = chain.value(prices, policy)
-        if not used - error <= allowed * (1 + ACCEPTED):
+    for name, (allowed, uses) in chain.limits.items():
+        used, error = chain.value(uses, policy)
+        if not used - error <= allowed * (1 + _ACCEPTED):
             raise Rejected(f"its policy uses {used:.12g} of {quoted(name)}, whose limit is {allowed:.12g}")
-        if not used + error <= allowed * (1 + (ACCEPTED + LOOSENED) / 2):
+        if not used + error <= allowed * (1 + (_ACCEPTED + _LOOSENED) / 2):
             raise Undecided(f"double precision cannot tell whether its policy keeps {quoted(name)}")
     lot, k1, k2 = instance.demand * policy.k1 * policy.t, policy.k1, policy.k2
     rules = [
-        ("min_lot", "item", lot < instance.min_lot * (1 - ACCEPTED - 1e-15)),
-        ("max_lot", "item", lot > instance.max_lot * (1 + ACCEPTED + 1e-15)),
+        ("min_lot", "item", lot < instance.min_lot * (1 - _ACCEPTED - 1e-15)),
+        ("max_lot", "item", lot > instance.max_lot * (1 + _ACCEPTED + 1e-15)),
         ("power_of_two", "item", chain.power_of_two * (k1 & (k1 - 1))),
         ("power_of_two", "component", (chain.power_of_two and "k2" in instance.integers) * (k2 & (k2 - 1))),
     ]
@@ -59,11 +57,11 @@ def _budget_is_spent(p: Instance) -> bool:
     if not p.limits.power_of_two:
         return math.fsum(value * least) > budget
     # All cycles are doublings of one another, and they cost least with some lot at its minimum.
-    demand, most, play = p.demand[held], p.max_lot[held], ACCEPTED + 1e-14
+    demand, most, epsilon = p.demand[held], p.max_lot[held], _ACCEPTED + 1e-14
     for cycle in np.unique(least / demand):
-        doublings = np.ceil(np.log2(least * (1 - 2 * play) / (demand * cycle)))
+        doublings = np.ceil(np.log2(least * (1 - 2 * epsilon) / (demand * cycle)))
         lots = np.maximum(demand * cycle * 2**doublings, least)
-        if (lots <= most * (1 + 3 * play)).all() and math.fsum(value * lots) <= budget:
+        if (lots <= most * (1 + 3 * epsilon)).all() and math.fsum(value * lots) <= budget:
             return False
     return True
 
@@ -76,18 +74,18 @@ class _Piece(NamedTuple):
     searched: bool
 
 
-class PricedBound:
-    """Bounds each interval at its prices, and halves the weakest for as long as that helps."""
+class LagrangianCheck:
+    """Bounds each interval at its multipliers, and halves the weakest for as long as that helps."""
 
-    def __init__(self, instance: Instance, chain: Chain, certificate: Certificate) -> None:
-        self._chain, self._search, self._certificate = chain, Search(chain), certificate
+    def __init__(self, instance: Instance, chain: SupplyChain, certificate: Certificate) -> None:
+        self._chain, self._search, self._certificate = chain, FixedCycleSearch(chain), certificate
         self._weights = _weights(chain, certificate)
-        allowed = np.array([limit for limit, _ in chain.limits.values()]) * (1 + LOOSENED)
+        allowed = np.array([limit for limit, _ in chain.limits.values()]) * (1 + _LOOSENED)
         self._charged = (self._weights[:, 1:] * allowed).sum(axis=1)
-        self._terms = chain.terms(chain.cost, *(prices for _, prices in chain.limits.values()))
+        self._terms = chain.terms(chain.cost, *(uses for _, uses in chain.limits.values()))
         uses = chain.combined(self._terms, np.eye(1 + len(allowed))[1:])
-        self._shortest = instance.min_lot / instance.demand * (1 - LOOSENED)
-        self._longest = np.minimum(instance.max_lot / instance.demand * (1 + LOOSENED), _caps(uses, allowed))
+        self._shortest = instance.min_lot / instance.demand * (1 - _LOOSENED)
+        self._longest = np.minimum(instance.max_lot / instance.demand * (1 + _LOOSENED), _caps(uses, allowed))
         low, high = Floors(chain, uses, self._shortest, self._longest).cycles(allowed)
         self._cycles = low.max(initial=0.0), min(high.min(initial=math.inf), self._longest.min())
         self._banded = np.flatnonzero((self._shortest > 0) & (self._longest < math.inf))
@@ -184,19 +182,19 @@ class PricedBound:
             p._replace(bound=b, searched=True) for p, b in zip(pieces, bound.tolist(), strict=True)
         ]
 
-    def _less_limits(self, priced: Floats, n: Floats) -> Floats:
-        return priced - self._charged[n] - self._chain.error * (np.abs(priced) + self._charged[n])
+    def _less_limits(self, lagrangian: Floats, n: Floats) -> Floats:
+        return lagrangian - self._charged[n] - self._chain.error * (np.abs(lagrangian) + self._charged[n])
 
 
-def _caps(uses: Terms, allowed: Floats) -> Floats:
+def _caps(uses: CycleTerms, allowed: Floats) -> Floats:
     """Return the longest ``T`` that the limits leave, for ``base t + lot (T - t) >= min(base, lot) T``."""
     rising = (uses.lot >= 0).all(axis=1, keepdims=True)
     slope = np.where(rising, np.minimum(uses.base, uses.lot), 0.0)
     return np.where(slope > 0, allowed[:, None] / slope, np.inf).min(axis=0, initial=np.inf)
 
 
-def _weights(chain: Chain, certificate: Certificate) -> Floats:
-    """Return a row per interval: 1 for the cost, and then each limit's price."""
+def _weights(chain: SupplyChain, certificate: Certificate) -> Floats:
+    """Return a row per interval: 1 for the cost, and then each limit's multiplier."""
     weights = np.zeros((len(certificate.intervals), 1 + len(chain.limits)))
     weights[:, 0] = 1
     for name, prices in certificate.prices.items():

@@ -5,7 +5,6 @@ docs/architecture.md says how to write one. Numba is imported only to compile, o
 
 from sc3opt.compiling.interpreter import TooSlow
 from sc3opt.compiling.kernels import Kernels, compile_now, interpreted
-from sc3opt.compiling.signatures import Array, Record
-from sc3opt.compiling.source import helper, subroutine
+from sc3opt.compiling.source import Array, Record, helper, subroutine
 
 __all__ = ["Array", "Kernels", "Record", "TooSlow", "compile_now", "helper", "interpreted", "subroutine"]

@@ -16,7 +16,7 @@ _PACKAGE = Path(__file__).parent.parent
 _CHECKSUM = "checksum"
 
 
-def _homes() -> list[Path]:
+def _locations() -> list[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen)]
     users = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
@@ -60,13 +60,15 @@ class Cache:
 
     def find(self) -> Path | None:
         """Return the folder, if it is whole."""
-        return next((home / self._name for home in _homes() if _is_sound(home / self._name)), None)
+        return next(
+            (location / self._name for location in _locations() if _is_sound(location / self._name)), None
+        )
 
     @contextmanager
     def renewing(self) -> Iterator[Path | None]:
         """Lend an empty folder, if one can be made, which then takes the place of all earlier ones."""
-        for home in _homes():
-            draft = home / f"{self._name}.{os.urandom(3).hex()}"
+        for location in _locations():
+            draft = location / f"{self._name}.{os.urandom(3).hex()}"
             with suppress(OSError):
                 draft.mkdir(parents=True)
                 break
@@ -78,10 +80,10 @@ class Cache:
             seal(draft)
             with suppress(OSError):
                 # Other processes may be filling their own drafts, or reading one that they have finished.
-                for old in list(home.glob(f"{self._prefix}*")):
+                for old in list(location.glob(f"{self._prefix}*")):
                     if not old.name.startswith(self._name) or (old.name == self._name and not _is_sound(old)):
                         shutil.rmtree(old, ignore_errors=True)
-                draft.rename(home / self._name)
+                draft.rename(location / self._name)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 

@@ -10,8 +10,7 @@ from typing import Any
 import numba
 
 from sc3opt.compiling.cache import Cache, discard, seal
-from sc3opt.compiling.signatures import in_numba
-from sc3opt.compiling.source import SUBROUTINES, Function, Kernel, is_subroutine, rebound
+from sc3opt.compiling.source import SUBROUTINES, Function, Kernel, in_numba, is_subroutine, rebound
 
 # "numpy" drops the checks for division by zero, which would keep loops from being vectorised.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.compiling.signatures import Array, Record, Signature
-from sc3opt.compiling.source import Function, is_subroutine, rebound
+from sc3opt.compiling.source import Array, Function, Record, Signature, is_subroutine, rebound
 
 
 class TooSlow(BaseException):

@@ -16,8 +16,7 @@ from weakref import WeakSet
 
 from sc3opt.compiling.cache import Cache, compiler_files
 from sc3opt.compiling.interpreter import TooSlow, interpret
-from sc3opt.compiling.signatures import Signature, fits, writable
-from sc3opt.compiling.source import Function, Kernel, digest
+from sc3opt.compiling.source import Function, Kernel, Signature, digest, fits, writable
 from sc3opt.settings import off_the_clock
 
 _ALL: "WeakSet[Kernels]" = WeakSet()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sc3opt
-from sc3opt.certificate import Certificate, Rejected, Undecided, search, verify
+from sc3opt.certificate import Certificate, Rejected, Undecided, bounds, verify
 from sc3opt.generate import generate
 from tests.support import COST_MODELS, FREE_CASES, case_name, example
 
@@ -40,7 +40,7 @@ def test_a_worse_policy_is_rejected_even_with_its_true_cost():
         verify(KIM, replace(certificate(), policy=worse.policy))
 
 
-def test_so_is_the_best_policy_with_a_t_that_costs_two_millionths_more():
+def test_the_best_integers_are_rejected_at_a_t_that_costs_two_millionths_more():
     claim = certificate()
     worse = sc3opt.score(KIM, claim.policy.with_cycle(claim.policy.t * 1.002))
     with pytest.raises(Rejected, match="it only proves"):
@@ -79,12 +79,12 @@ def test_another_instance_is_rejected_even_with_a_forged_digest():
         verify(other, replace(certificate(), digest=other.digest, cost=cost))
 
 
-def test_so_is_another_cost_model():
+def test_another_cost_model_is_rejected():
     with pytest.raises(Rejected, match="not the claimed"):
         verify(KIM, replace(certificate(), cost_model="no-shortage"))
 
 
-def test_and_a_policy_of_another_shape():
+def test_a_policy_of_another_shape_is_rejected():
     for policy in (sc3opt.Policy([1], [1], [1], [1], t=0.1), sc3opt.Policy([4, 10], t=0.1)):
         with pytest.raises(Rejected, match="policy was made for another instance"):
             verify(KIM, replace(certificate(), policy=policy))
@@ -123,8 +123,8 @@ def test_a_cost_that_is_the_difference_of_far_larger_terms_is_refused():
 
 
 def test_endless_work_is_refused(monkeypatch):
-    spend = search.Search.spend
-    monkeypatch.setattr(search.Search, "spend", lambda self, work: spend(self, 10**7 * work))
+    spend = bounds.FixedCycleSearch.spend
+    monkeypatch.setattr(bounds.FixedCycleSearch, "spend", lambda self, work: spend(self, 10**7 * work))
     with pytest.raises(Undecided, match="too much work"):
         verify(KIM, certificate())
 

@@ -18,8 +18,8 @@ from sc3opt.certificate import (
     verify,
     write_certificate,
 )
-from sc3opt.certificate.chain import Chain
-from sc3opt.certificate.limited import PricedBound, check_limits
+from sc3opt.certificate.chain import SupplyChain
+from sc3opt.certificate.limited import LagrangianCheck, check_limits
 from sc3opt.files import write
 from tests.brute_force import optimum
 from tests.cli.running import prose, run, run_json
@@ -50,13 +50,13 @@ def claim_for(instance, cost_model="paper", **prices):
         {"resources": {"trips": Resource(20, joint_order=1)}},
     ],
 )
-def test_limits_that_items_need_not_share_are_proven_without_prices(limit):
+def test_limits_that_items_need_not_share_are_proven_without_multipliers(limit):
     instance = KIM.replace(**limit)
     claim = claim_for(instance)
     assert claim.cost * (1 - 1e-6) <= verify(instance, claim) <= claim.cost
 
 
-def test_a_price_narrows_the_gap_and_a_gap_is_never_a_proof():
+def test_a_multiplier_narrows_the_gap_and_a_gap_is_never_a_proof():
     plain, priced = (check(BUDGETED, claim_for(BUDGETED, lot_budget=price)) for price in (0, 4))
     assert plain.lower_bound < priced.lower_bound < priced.cost
     assert priced.gap == pytest.approx(1 - priced.lower_bound / priced.cost)
@@ -69,7 +69,7 @@ def test_a_price_narrows_the_gap_and_a_gap_is_never_a_proof():
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_no_prices_lift_the_bound_above_the_optimum(model):
+def test_no_multipliers_lift_the_bound_above_the_optimum(model):
     rng = np.random.default_rng(0)
     for seed, limit in ((4, True), (6, False)):
         instance, cost_model = mixed_instance(model, seed, limit, True, items=1), COST_MODELS[1]
@@ -80,9 +80,9 @@ def test_no_prices_lift_the_bound_above_the_optimum(model):
         scales = {name: claim.cost / resource.limit for name, resource in instance.resources.items()}
         prices = {name: scale * 10 ** rng.uniform(-2, 0.5, 5) for name, scale in scales.items()}
         claim = replace(claim, intervals=tuple(itertools.pairwise(ends)), prices=prices)
-        chain = Chain(instance, cost_model)
+        chain = SupplyChain(instance, cost_model)
         with np.errstate(all="ignore"):
-            assert PricedBound(instance, chain, claim).prove(2 * claim.cost) <= claim.cost
+            assert LagrangianCheck(instance, chain, claim).prove(2 * claim.cost) <= claim.cost
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_a_policy_just_past_a_limit_is_rejected(limit, name):
         check(instance, replace(claim, policy=claim.policy.with_cycle(claim.policy.t * (1 + step))))
 
 
-def test_so_is_one_that_is_no_power_of_two():
+def test_a_multiple_that_is_no_power_of_two_is_rejected():
     instance = KIM.replace(limits=Limits(power_of_two=True))
     with pytest.raises(Rejected, match="power_of_two at item 2"):
         check(instance, replace(claim_for(KIM), digest=instance.digest))
@@ -119,12 +119,12 @@ def test_so_is_one_that_is_no_power_of_two():
         ({"intervals": ((0.0, 1e9),)}, "no interval covers t from 1e\\+09"),
     ],
 )
-def test_wrong_prices_and_holes_are_rejected(changes, message):
+def test_wrong_multipliers_and_holes_are_rejected(changes, message):
     with pytest.raises(Rejected, match=message):
         check(BUDGETED, replace(claim_for(BUDGETED), **changes))
 
 
-def test_an_enormous_price_proves_nothing():
+def test_an_enormous_multiplier_proves_nothing():
     assert not check(BUDGETED, claim_for(BUDGETED, lot_budget=1e60)).optimal
 
 
@@ -144,7 +144,7 @@ def test_the_command_states_a_gap_and_exits_with_1_unless_told_to_accept_it(tmp_
 
 def keeps_limits(instance, policy):
     try:
-        check_limits(instance, Chain(instance, "paper"), policy)
+        check_limits(instance, SupplyChain(instance, "paper"), policy)
     except Rejected:
         return False
     return True
@@ -172,7 +172,9 @@ def test_the_checker_and_the_scorer_forgive_the_same_excess(limit, side):
     ("powers", "least", "lots"), [(False, 100, [50, 100]), (True, 100, [50, 100]), (True, 70, [70, 70])]
 )
 @pytest.mark.parametrize("room", [-1e-10, 0, 1e-10])
-def test_and_agree_on_whether_the_smallest_lots_leave_any_budget(powers, least, lots, room):
+def test_the_checker_and_the_scorer_agree_on_whether_the_smallest_lots_leave_any_budget(
+    powers, least, lots, room
+):
     """As doublings of one another, lots of at least 50 and 70 need 140, at 70 each."""
     columns = {"demand": [100] * 3, "setup_cost": 1, "holding_cost": 1, "unit_value": 1}
     limits = Limits(lot_budget=sum(lots) * (1 + room), power_of_two=powers)

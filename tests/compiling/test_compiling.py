@@ -17,7 +17,7 @@ from sc3opt import compiling
 from sc3opt.compiling import kernels
 from sc3opt.evaluator import Evaluator, warm_up
 from sc3opt.generate import generate
-from sc3opt.methods.exact.kernel import building, lanes
+from sc3opt.methods.exact.kernel import lanes, tables
 from sc3opt.methods.exact.limited import kernels as limited
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.problem.forms import cost_form
@@ -203,17 +203,17 @@ def test_the_interpreter_has_the_compilers_arithmetic_and_types(start):
 
 def test_the_tests_run_compiled_kernels():
     sc3opt.solve(example("kim-2-carbon"))
-    assert (building.KERNELS.compiled, limited.KERNELS.compiled, warm_up().KERNELS.compiled) == (True,) * 3
+    assert (tables.KERNELS.compiled, limited.KERNELS.compiled, warm_up().KERNELS.compiled) == (True,) * 3
     assert isinstance(limited.cheapest, numba.core.dispatcher.Dispatcher)
 
 
 def test_another_process_finds_the_same_cache():
     code = """
 import sys
-from sc3opt.methods.exact.kernel import building
+from sc3opt.methods.exact.kernel import tables
 from sc3opt.methods.exact.limited import kernels
 from sc3opt.evaluator import kernel
-print([module.KERNELS._is_due(0) for module in (building, kernels, kernel)], "numba" in sys.modules)
+print([module.KERNELS._is_due(0) for module in (tables, kernels, kernel)], "numba" in sys.modules)
 """
     compiling.compile_now()
     warm_up()
@@ -251,7 +251,7 @@ def test_both_ways_choose_alike(family, doubling):
 
     def values():
         with Oracle(form, power_of_two=doubling) as oracle:
-            oracle.study(1e-3, Deadline(None))
+            oracle.tighten_bounds(1e-3, Deadline(None))
             return [oracle.choose(t).value for t in (1e-5, 1e-3, 0.03, 10.0)]
 
     np.testing.assert_allclose(*both_ways(values), rtol=1e-11)

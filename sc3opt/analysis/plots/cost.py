@@ -13,7 +13,7 @@ from sc3opt.display.numbers import number
 from sc3opt.display.style import BLUE, GREEN, GREY, PURPLE, RED, plain
 from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.methods import solve
-from sc3opt.methods.exact.curve import cost_curve
+from sc3opt.methods.exact.oracle import cost_curve
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.scorer import Score, score
 

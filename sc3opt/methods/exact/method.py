@@ -3,7 +3,7 @@
 from sc3opt.certificate.document import Certificate
 from sc3opt.errors import InputError
 from sc3opt.methods.exact.oracle import Oracle
-from sc3opt.methods.exact.search import Point, Search, chord_bound
+from sc3opt.methods.exact.search import BranchAndBound, EvaluatedCycle, interval_bound
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, NoProof, Outcome
@@ -40,11 +40,11 @@ def exact(
 
         return exact_limited(instance, cost_model, deadline, threads, gap, certificate)
     with Oracle(cost_form(instance, cost_model), threads) as oracle:
-        search = Search(oracle, gap, deadline, last_gap=gap if patient else 2e-7)
+        search = BranchAndBound(oracle, gap, deadline, last_gap=gap if patient else 2e-7)
         search.run(by_chords_alone=certificate)
         policy = search.policy()
     details: dict[str, object] = {"evaluations": len(search.points)}
-    target = search.cost * (1 - OPTIMALITY_GAP / 2)
+    target = search.upper_bound * (1 - OPTIMALITY_GAP / 2)
     if certificate and search.finished and search.bound >= target:
         scored = score(instance, policy, cost_model)
         intervals = _fewest_intervals(sorted(search.points), target)
@@ -54,11 +54,11 @@ def exact(
     return Outcome(policy, search.bound, details, () if search.finished else (NoProof(OUT_OF_TIME),))
 
 
-def _fewest_intervals(points: list[Point], target: float) -> tuple[tuple[float, float], ...]:
+def _fewest_intervals(points: list[EvaluatedCycle], target: float) -> tuple[tuple[float, float], ...]:
     """Join intervals while the chord suffices, since each point takes checking."""
     intervals, left = [], points[0]
     for right, following in zip(points[1:], [*points[2:], None], strict=True):
-        if following is None or chord_bound(left, following) < target:
+        if following is None or interval_bound(left, following) < target:
             intervals.append((left.t, right.t))
             left = right
     return tuple(intervals)

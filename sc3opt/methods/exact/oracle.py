@@ -1,6 +1,6 @@
-"""The kernel behind a Python face: memory, threads and time limits."""
+"""The least cost at a fixed ``t``: the kernel, with its memory, threads and time limits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, Self
 
@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sc3opt.errors import UnsupportedError
-from sc3opt.methods.exact.kernel import choices, passes, relaxed
-from sc3opt.methods.exact.kernel.building import KERNELS
+from sc3opt.methods.exact.kernel import bounds, choices, passes
+from sc3opt.methods.exact.kernel.choices import KEPT, STEPS
 from sc3opt.methods.exact.kernel.lanes import WIDTH
-from sc3opt.methods.exact.kernel.survey import KEPT, STEPS
-from sc3opt.methods.exact.kernel.tables import BEST, SAFETY, F, G, Indices, tables
+from sc3opt.methods.exact.kernel.tables import BEST, KERNELS, SAFETY, F, G, Indices, tables
 from sc3opt.problem.arrays import Floats, Ints
-from sc3opt.problem.forms import SeparableForm
+from sc3opt.problem.forms import SeparableForm, cost_form
+from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
-from sc3opt.settings import Deadline, cores
+from sc3opt.problem.posedness import check_well_posed
+from sc3opt.problem.scorer import score
+from sc3opt.settings import Deadline, cores, positive_number
 
 _MATERIALS_PER_THREAD = 8192  # Fewer take less time than waking a thread.
 _INTERPRETED_SECONDS = 1e-3  # Per material: about the least that a search takes if it is not compiled.
@@ -32,7 +34,7 @@ class OutOfTime(Exception):
     """The deadline passed during an evaluation."""
 
 
-class Choices(NamedTuple):
+class ItemChoices(NamedTuple):
     """Some items' least values (`SeparableForm.item_values`), and their integers in the parts' order."""
 
     value: Floats
@@ -74,7 +76,7 @@ class Oracle:
         self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
         self._closed = False
         KERNELS.expect(tree.materials * _INTERPRETED_SECONDS)
-        relaxed.prepare(self.tables, np.empty(self.stages, np.uint32))
+        bounds.prepare(self.tables, np.empty(self.stages, np.uint32))
         self.everything = np.arange(tree.items, dtype=np.uint32)
 
     def __enter__(self) -> Self:
@@ -92,7 +94,7 @@ class Oracle:
         least: ArrayLike | None = None,
         most: ArrayLike | None = None,
         deadline: Deadline | None = None,
-    ) -> Choices:
+    ) -> ItemChoices:
         """Return the best choices at ``t``, with ``k1`` from ``least`` to ``most`` for each of ``items``.
 
         Where no ``k1`` is allowed, the value is infinite. Where the least value is only approached, as when
@@ -121,9 +123,9 @@ class Oracle:
         value[empty] = np.inf
         k1, m1, k2, m2 = self.integers(chosen, t, ks)
         if items is None:
-            return Choices(value, k1, m1, k2, m2)
+            return ItemChoices(value, k1, m1, k2, m2)
         _, components, materials = self.form.tree.select(picked)
-        return Choices(value, k1[picked], m1[components], k2[components], m2[materials])
+        return ItemChoices(value, k1[picked], m1[components], k2[components], m2[materials])
 
     def terms(
         self, items: Indices, t: float, ks: Floats, deadline: Deadline | None, allowed: Floats = _ANY_K1
@@ -136,7 +138,7 @@ class Oracle:
         self._share(items, t, allowed, out, ks, deadline)
         return out
 
-    def study(self, t: float, deadline: Deadline) -> None:
+    def tighten_bounds(self, t: float, deadline: Deadline) -> None:
         """Find floors and windows for the items whose ``k1`` is large near ``t``."""
         large = self.tables.stages[BEST, : len(self.form)] > _LARGE_K1 * t
         if self.tables.splits.size and len(items := self.everything[large]):
@@ -202,3 +204,14 @@ class Oracle:
                 self._steps.append(float(work[STEPS]))
             if first < 0:
                 raise UnsupportedError(_TOO_EXTREME)
+
+
+def cost_curve(instance: Instance, ts: Iterable[float], cost_model: str = "paper") -> Floats:
+    """Return the cost of the best integers at each fixed ``t``, without any side limits."""
+    if instance.extensions:
+        raise UnsupportedError("the least cost at each t is not known for an instance with an extension")
+    free = instance.without_limits() if instance.has_limits else instance
+    check_well_posed(free, cost_model)
+    with Oracle(cost_form(free, cost_model)) as oracle:
+        cycles = (positive_number("t", t) for t in ts)
+        return np.array([score(free, oracle.policy(t).with_cycle(t), cost_model).cost for t in cycles])

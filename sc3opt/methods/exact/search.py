@@ -11,23 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sc3opt.methods.exact.kernel import outline, passes
-from sc3opt.methods.exact.kernel.tables import BEST, Indices
+from sc3opt.methods.exact.kernel import bounds, passes
+from sc3opt.methods.exact.kernel.tables import BEST, ROUNDING, Indices
 from sc3opt.methods.exact.oracle import Oracle, OutOfTime
 from sc3opt.problem.arrays import Floats, best_multiple, ratio
 from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.policy import Policy
 from sc3opt.settings import Deadline
 
-ROUNDING = 1e-11
-"""Bounds are lowered by this fraction, which is far more than their sums can lose."""
-
 _PATIENCE = 2_000  # Evaluations after which the last gap will do.
 _SHARES = [step / 32 for step in range(31, 4, -1)]
 _WORTH_AIMING = 3_000  # With fewer items, a spare evaluation costs less than choosing the point with care.
 
 
-class Point(NamedTuple):
+class EvaluatedCycle(NamedTuple):
     """An evaluated ``t``, with ``V`` there."""
 
     t: float
@@ -35,7 +32,7 @@ class Point(NamedTuple):
 
 
 class _End(NamedTuple):
-    point: Point
+    point: EvaluatedCycle
     terms: Floats
     """Of the interval's items."""
     ks: Floats
@@ -54,17 +51,13 @@ class _Interval(NamedTuple):
     G: float
 
 
-def chord_bound(left: Point, right: Point) -> float:
-    """Return a cost that no policy undercuts for ``t`` between two points."""
-    slope = (right.value - left.value) / ((right.t - left.t) * (right.t + left.t))
-    intercept = left.value - slope * left.t * left.t
-    if slope * left.t * left.t < intercept < slope * right.t * right.t:
-        return 2 * math.sqrt(slope * intercept)
-    return min(left.value / left.t, right.value / right.t)
+def interval_bound(left: EvaluatedCycle, right: EvaluatedCycle) -> float:
+    """Return the chord's lower bound on every policy whose ``t`` lies between two points."""
+    return float(bounds.chord_bound(right.t / left.t, left.value / left.t, right.value / right.t))
 
 
-class Search:
-    """One run. After `run`, `policy` is the best found and `bound` holds for every policy."""
+class BranchAndBound:
+    """After `run`, `policy` is the incumbent, and `bound` is a lower bound on every policy."""
 
     def __init__(self, oracle: Oracle, gap: float, deadline: Deadline, last_gap: float) -> None:
         self._oracle, self._gaps, self._deadline = oracle, (gap, last_gap), deadline
@@ -75,21 +68,21 @@ class Search:
         # Safety stock needs the multiples at each point, and a time limit leaves no time to find them again.
         self._keeping = form.safety is not None or deadline.remaining < math.inf
         self._stocks = np.empty(oracle.stages if form.safety else 0)
-        self.cost, self.bound, self.finished = math.inf, 0.0, False
+        self.upper_bound, self.bound, self.finished = math.inf, 0.0, False
         self._curvature = 1.0
-        self.points: list[Point] = []
+        self.points: list[EvaluatedCycle] = []
 
     def policy(self) -> Policy:
-        """Return the best integers found."""
-        t, ks = self._best
+        """Return the incumbent's integers."""
+        t, ks = self._incumbent
         return self._oracle.policy(t, ks if self._keeping else None)
 
-    def plain_range(self, play: float = 1e-9) -> tuple[float, float]:
-        """Return a range that holds the best ``t`` of every policy that costs less than `cost`.
+    def plain_range(self, epsilon: float = 1e-9) -> tuple[float, float]:
+        """Return a range that holds the best ``t`` of every policy that costs less than `upper_bound`.
 
         At its best ``t`` a policy costs at least ``2 F / t`` and at least ``2 G t``.
         """
-        cost = self.cost * (1 + play)
+        cost = self.upper_bound * (1 + epsilon)
         return 2 * self._A / cost, cost / (2 * self._base)
 
     def run(self, by_chords_alone: bool = False) -> None:
@@ -97,7 +90,7 @@ class Search:
 
         A certificate needs chords over the whole `plain_range`; otherwise, relaxed costs close most of it.
         """
-        t = outline.guess(self._oracle.tables, self._retail, self._A, self._base)
+        t = bounds.initial_t(self._oracle.tables, self._retail, self._A, self._base)
         try:
             self._branch(self._first_intervals(t, by_chords_alone))
             self.finished = True
@@ -106,11 +99,11 @@ class Search:
                 self._round(t)
             if not self.bound:
                 self._narrow()
-        self.bound = min(self.bound, self.cost) * (1 - _rounding(self._oracle.form))
+        self.bound = min(self.bound, self.upper_bound) * (1 - _rounding(self._oracle.form))
 
     def _narrow(self) -> tuple[float, float]:
-        low, high, self.bound = outline.narrow(
-            self._oracle.tables, self._retail, self._A, self._base, *self.plain_range(), self.cost
+        low, high, self.bound = bounds.narrow_t(
+            self._oracle.tables, self._retail, self._A, self._base, *self.plain_range(), self.upper_bound
         )
         return low, high
 
@@ -121,18 +114,18 @@ class Search:
         ks = best_multiple(cycles[: tree.items] / t)
         if oracle.tables.supplied:
             ks = np.append(ks, best_multiple(cycles[tree.items :] / tree.to_components(ks * t)))
-        self._best, self.cost = (
+        self._incumbent, self.upper_bound = (
             (t, ks),
             float(oracle.form.value(t, *oracle.integers(oracle.everything, t, ks))),
         )
 
     def _first_intervals(self, t: float, by_chords_alone: bool) -> list[_Interval]:
         whole = (self._oracle.everything, self._A, self._base)
-        self._oracle.study(t, self._deadline)
+        self._oracle.tighten_bounds(t, self._deadline)
         middle = self._evaluate(t, None, *whole)
         low, high = self._narrow()
         if by_chords_alone:
-            low, high = self.plain_range(play=1e-5)
+            low, high = self.plain_range(epsilon=1e-5)
         ends = [middle]
         if low < t:
             ends.insert(0, self._evaluate(low, None, *whole))
@@ -146,26 +139,26 @@ class Search:
 
     def _branch(self, heap: list[_Interval]) -> None:
         closed = math.inf
-        while heap and heap[0].bound < self._target():
+        while heap and heap[0].bound < self._cutoff():
             self.bound = max(self.bound, min(heap[0].bound, closed))
             for half in self._halves(heapq.heappop(heap)):
-                if half.bound < self._target():
+                if half.bound < self._cutoff():
                     heapq.heappush(heap, half)
                 else:
                     closed = min(closed, half.bound)
         self.bound = max(self.bound, min(heap[0].bound, closed) if heap else closed)
 
-    def _target(self) -> float:
-        return self.cost * (1 - self._gaps[len(self.points) > _PATIENCE])
+    def _cutoff(self) -> float:
+        return self.upper_bound * (1 - self._gaps[len(self.points) > _PATIENCE])
 
-    def _split(self, left: Point, right: Point) -> float:
+    def _split(self, left: EvaluatedCycle, right: EvaluatedCycle) -> float:
         """Choose where to evaluate: pace off pieces that should just close, and take the cut nearest midway.
 
-        In ``log t``, a chord whose ends exceed the target by the fractions ``a`` and ``b`` closes a width of
+        In ``log t``, a chord whose ends exceed the cutoff by the fractions ``a`` and ``b`` closes a width of
         about ``sqrt(2 a) + sqrt(2 b)``. The cost is expected to follow a parabola, a little lower to be safe.
         """
-        target, width = self._target(), math.log(right.t / left.t)
-        (near, start), (far, end) = sorted((p.value / p.t / target - 1, p.t) for p in (left, right))
+        cutoff, width = self._cutoff(), math.log(right.t / left.t)
+        (near, start), (far, end) = sorted((p.value / p.t / cutoff - 1, p.t) for p in (left, right))
         sag, cuts = self._curvature * width**2 / 2, []
         cut = last = (1.0, math.sqrt(2 * max(far, 0.0)))
         for share in _SHARES:
@@ -208,18 +201,18 @@ class Search:
             passes.stocks(self._oracle.tables, self._retail, ks, t, self._stocks)
             stocks = float(np.add.reduce(self._stocks))
             cost = F / t + G * t + stocks
-        if cost < self.cost:
-            self.cost, self._best = cost, (t, ks)
-        self.points.append(Point(t, F + (G * t + stocks) * t))
+        if cost < self.upper_bound:
+            self.upper_bound, self._incumbent = cost, (t, ks)
+        self.points.append(EvaluatedCycle(t, F + (G * t + stocks) * t))
         return _End(self.points[-1], terms, ks)
 
 
 def _interval(left: _End, right: _End, items: Indices, F: float, G: float) -> _Interval:
-    return _Interval(chord_bound(left.point, right.point), left.point.t, left, right, items, F, G)
+    return _Interval(interval_bound(left.point, right.point), left.point.t, left, right, items, F, G)
 
 
 def _rounding(form: SeparableForm) -> float:
-    """Return `ROUNDING`, and more where a negative ``q1.g`` cancels most of a price."""
+    """Return `ROUNDING`, and more where a negative ``q1.g`` cancels most of a coefficient."""
     base, lot = form.floor
     if lot is form.T.g:
         return ROUNDING

@@ -6,12 +6,11 @@ import pytest
 
 import sc3opt
 from sc3opt.certificate import verify
-from sc3opt.certificate.chain import Chain
-from sc3opt.certificate.search import Search as CheckersSearch
+from sc3opt.certificate.bounds import FixedCycleSearch
+from sc3opt.certificate.chain import SupplyChain
 from sc3opt.generate import FAMILIES, generate
-from sc3opt.methods.exact.curve import cost_curve
-from sc3opt.methods.exact.oracle import Oracle
-from sc3opt.methods.exact.search import Search
+from sc3opt.methods.exact.oracle import Oracle, cost_curve
+from sc3opt.methods.exact.search import BranchAndBound
 from sc3opt.problem.forms import cost_form
 from sc3opt.settings import Deadline
 from tests.brute_force import TooLargeError, brute_force
@@ -49,8 +48,8 @@ def test_the_kernel_agrees_with_the_checkers_search(family):
     instance = generate(family, 9 if "bill" in family else 43)
     ts = sc3opt.solve(instance).policy.t * np.geomspace(1e-4, 30, 7)
     with np.errstate(all="ignore"):  # As within verify.
-        chain = Chain(instance, "paper")
-        expected = CheckersSearch(chain).least_values(chain.terms(chain.cost), np.ones((len(ts), 1)), ts)
+        chain = SupplyChain(instance, "paper")
+        expected = FixedCycleSearch(chain).least_values(chain.terms(chain.cost), np.ones((len(ts), 1)), ts)
     assert cost_curve(instance, ts) == pytest.approx(expected, rel=2e-7)  # The checker gives away 1e-7.
 
 
@@ -60,7 +59,7 @@ def test_the_kernel_agrees_with_the_checkers_search(family):
 def test_items_that_are_set_aside_would_not_have_changed(family):
     instance = generate(family, 700)
     form = cost_form(instance)
-    search = Search(Oracle(form), 1e-9, Deadline(None), last_gap=1e-9)
+    search = BranchAndBound(Oracle(form), 1e-9, Deadline(None), last_gap=1e-9)
     search.run()
     for t, value in search.points:
         assert value == pytest.approx(

@@ -36,8 +36,8 @@ def random_form(rng, items, bill, safety, spread=1.0):
     return SeparableForm(tree, Coefficients(*draw(2)), T, split(components), U, split(tree.materials), roots)
 
 
-def orders(prices, part, cycle):
-    f, g = prices.f[part], prices.g[part]
+def orders(node, part, cycle):
+    f, g = node.f[part], node.g[part]
     below = np.maximum(np.floor(cycle * np.sqrt(g / f)), 1) if g > 0 else 1
     return np.minimum(*(f * m / cycle + g * cycle / m for m in (below, below + 1)))
 
@@ -93,7 +93,7 @@ def test_no_choice_in_a_box_is_better(bill, safety, doubling):
 @pytest.mark.parametrize("doubling", [False, True])
 @pytest.mark.parametrize("safety", [False, True])
 @pytest.mark.parametrize("bill", [False, True])
-def test_bounded_items_may_have_any_price_on_their_lots(bill, safety, doubling):
+def test_bounded_items_may_have_any_coefficient_on_their_lots(bill, safety, doubling):
     rng = np.random.default_rng([7, bill, safety, doubling])
     form = random_form(rng, 17, bill, safety)
     T = Coefficients(form.T.f, form.T.g * rng.choice([-1, -0.1, 0, 1], 17))
@@ -123,7 +123,7 @@ def test_items_may_be_picked_in_any_order(items):
 def test_floors_and_windows_hold_for_every_cycle(bill, safety):
     form = random_form(np.random.default_rng([3, bill, safety]), 16, bill, safety)
     oracle, T = Oracle(form), np.geomspace(0.02, 30, 1500)
-    oracle.study(0.005, Deadline(None))
+    oracle.tighten_bounds(0.005, Deadline(None))
     oracle.choose(0.002)
     floor, low, high, outside = oracle.tables.stages[[FLOOR, LOW, HIGH, OUTSIDE], :16]
     assert np.count_nonzero(high) >= 8

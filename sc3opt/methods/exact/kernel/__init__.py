@@ -1,1 +1,1 @@
-"""The compiled search for each item's best integers at a fixed ``t``. docs/exact.md has the reasoning."""
+"""The compiled search for each item's best integers at a fixed ``t``. docs/exact.md has the proofs."""

@@ -98,12 +98,12 @@ _define(operator.le, _MASK, _TWO, lambda builder, a, b: builder.fcmp_ordered("<=
 
 
 @_function(_LANES, [(_NUMBER,)])
-def spread(builder: Any, number: Any) -> Any:
+def broadcast(builder: Any, number: Any) -> Any:
     return number
 
 
 @_function(_LANES, [()])
-def counting(builder: Any) -> Any:
+def iota(builder: Any) -> Any:
     return _DOUBLES([float(lane) for lane in range(WIDTH)])
 
 
@@ -157,17 +157,17 @@ def first(builder: Any, mask: Any) -> Any:
 
 
 @_function(types.float64, [(_LANES, _INDEX)])
-def pick(builder: Any, a: Any, lane: Any) -> Any:
+def extract(builder: Any, a: Any, lane: Any) -> Any:
     return builder.extract_element(a, builder.and_(lane, lane.type(WIDTH - 1)))
 
 
 @_function(_LANES, [(_LANES, _INDEX, types.Float)])
-def put(builder: Any, a: Any, lane: Any, number: Any) -> Any:
+def insert(builder: Any, a: Any, lane: Any, number: Any) -> Any:
     return builder.insert_element(a, number, builder.and_(lane, lane.type(WIDTH - 1)))
 
 
 @_function(_LANES, _ONE)
-def following(builder: Any, a: Any) -> Any:
+def shift(builder: Any, a: Any) -> Any:
     return _shuffled(builder, a, [*range(1, WIDTH), WIDTH - 1])
 
 

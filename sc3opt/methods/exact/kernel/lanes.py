@@ -1,4 +1,4 @@
-"""Eight doubles as one value, so that compiled code tries eight multiples for the price of one.
+"""Eight doubles as one value, so that compiled code tries eight multiples in the time of one.
 
 Arithmetic and comparisons work lane by lane, and a plain number stands for itself in every lane. Here the
 lanes are arrays, for the interpreter; `instructions` has the same functions for the compiler. It refuses
@@ -18,14 +18,14 @@ Places = Any
 _NEXT = np.minimum(np.arange(WIDTH) + 1, WIDTH - 1)
 
 
-def spread(number: float) -> Lanes:
+def broadcast(number: float) -> Lanes:
     """Return the number in every lane."""
     lanes = np.empty(WIDTH)
     lanes.fill(number)
     return lanes
 
 
-def counting() -> Lanes:
+def iota() -> Lanes:
     """Return 0, 1, 2 and so on."""
     return np.arange(float(WIDTH))
 
@@ -78,19 +78,19 @@ def first(mask: Lanes) -> int:
     return [*mask.tolist(), True].index(True)
 
 
-def pick(a: Lanes, lane: int) -> float:
+def extract(a: Lanes, lane: int) -> float:
     """Return one lane's number."""
     return a[lane % WIDTH]
 
 
-def put(a: Lanes, lane: int, number: float) -> Lanes:
+def insert(a: Lanes, lane: int, number: float) -> Lanes:
     """Return the same lanes but for one."""
     a = a.copy()
     a[lane % WIDTH] = number
     return a
 
 
-def following(a: Lanes) -> Lanes:
+def shift(a: Lanes) -> Lanes:
     """Give each lane the next one's value, and the last its own."""
     return a[_NEXT]
 

@@ -5,34 +5,35 @@ import math
 import numpy as np
 
 from sc3opt.compiling import Array
-from sc3opt.methods.exact.kernel.building import inlined, kernel
 from sc3opt.methods.exact.kernel.tables import (
     INDICES,
     LEAD,
     MARGIN,
     MATRIX,
-    PRICE,
     RATE,
     SAFETY,
     TABLES,
     VECTOR,
+    WEIGHT,
     F,
     G,
     Indices,
-    Tables,
+    StageTable,
+    inlined,
+    kernel,
 )
 from sc3opt.problem.arrays import Floats, Ints
 
 
 @inlined
-def _suppliers(p: Tables, i: int) -> range:
+def _suppliers(p: StageTable, i: int) -> range:
     start = p.items + p.first[i]
     return range(start, p.items + p.first[i + 1] if p.supplied else start)
 
 
 @kernel(TABLES, INDICES, MATRIX, MATRIX, VECTOR, VECTOR, float, Array(int))
 def settle(
-    p: Tables,
+    p: StageTable,
     items: Indices,
     left: Floats,
     right: Floats,
@@ -67,22 +68,22 @@ def settle(
 
 
 @kernel(TABLES, MATRIX, VECTOR, float, VECTOR)
-def stocks(p: Tables, retail: Floats, ks: Floats, t: float, out: Floats) -> None:
+def stocks(p: StageTable, retail: Floats, ks: Floats, t: float, out: Floats) -> None:
     """Put the cost of each stage's safety stock into ``out``, the retailers' with their item's."""
     for i in range(p.items):
         out[i] = ks[i] * t
         for j in _suppliers(p, i):
             out[j] = ks[j] * out[i]
-    price, lead = p.stages[PRICE], p.stages[LEAD]
+    weight, lead = p.stages[WEIGHT], p.stages[LEAD]
     for j in range(len(out)):
-        out[j] = price[j] * math.sqrt(out[j] + lead[j])
-    price, lead = retail[0], retail[1]
+        out[j] = weight[j] * math.sqrt(out[j] + lead[j])
+    weight, lead = retail[0], retail[1]
     for i in range(p.items):
-        out[i] += price[i] * math.sqrt(t + lead[i])
+        out[i] += weight[i] * math.sqrt(t + lead[i])
 
 
 @inlined
-def _fill(p: Tables, j: int, cycle: float, ms: Floats) -> None:
+def _fill(p: StageTable, j: int, cycle: float, ms: Floats) -> None:
     for s in range(p.first[j], p.first[j + 1]):
         real = cycle * p.splits[RATE, s]
         m = max(np.floor(real), 1.0)
@@ -90,7 +91,7 @@ def _fill(p: Tables, j: int, cycle: float, ms: Floats) -> None:
 
 
 @kernel(TABLES, INDICES, VECTOR, float, VECTOR)
-def splits(p: Tables, items: Indices, ks: Floats, t: float, ms: Floats) -> None:
+def splits(p: StageTable, items: Indices, ks: Floats, t: float, ms: Floats) -> None:
     """Put the best ``m1`` and ``m2`` of these items into ``ms``."""
     for i in items:
         _fill(p, i, ks[i] * t, ms)

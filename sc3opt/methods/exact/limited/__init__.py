@@ -1,1 +1,1 @@
-"""``exact`` under limits: branch on ``t``, price the limits, search what is left (docs/side-limits.md)."""
+"""``exact`` under limits: branch and bound with Lagrangian relaxation (docs/exact-limits.md)."""

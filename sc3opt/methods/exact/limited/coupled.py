@@ -1,4 +1,4 @@
-"""A cost and the limits that couple its items, in the shape that the search works on."""
+"""A cost with the limits that couple its items, and the count of the work that a search spends on them."""
 
 import copy
 import math
@@ -8,21 +8,38 @@ from typing import Any, Self
 import numpy as np
 
 from sc3opt.methods.exact.limited import kernels
-from sc3opt.methods.exact.limited.effort import Effort
-from sc3opt.methods.exact.oracle import Oracle
+from sc3opt.methods.exact.oracle import Oracle, OutOfTime
 from sc3opt.problem.arrays import Floats, Ints, ratio
 from sc3opt.problem.forms import NODES, Coefficients, Safety, SeparableForm, SquareRootTerm, lagrangian
 from sc3opt.problem.limits import CycleLimits, Limit
 from sc3opt.problem.tree import Tree
+from sc3opt.settings import Deadline
 
+_STEP = 1e-8
 Integers = Sequence[Floats]
 """``k1``, ``m1``, ``k2`` and ``m2``."""
-
 _WALK = 2_000_000  # Steps between two looks at the clock.
 
 
+class Effort:
+    """Counts work in nominal seconds, which do not depend on the machine, and watches the real time."""
+
+    def __init__(self, deadline: Deadline) -> None:
+        self.deadline, self.spent, self.most = deadline, 0.0, math.inf
+
+    def count(self, steps: float) -> None:
+        """Add the steps that the kernel has taken."""
+        self.spent += _STEP * steps
+
+    def spend(self, seconds: float) -> None:
+        """Add work; raise `OutOfTime` once the deadline has passed, or the work is above ``most``."""
+        self.spent += seconds
+        if self.deadline.passed or self.spent > self.most:
+            raise OutOfTime
+
+
 class Coupled:
-    """The cost, and limits that have already been loosened by all that the scorer forgives.
+    """The cost, and limits that have already been loosened by the feasibility tolerance.
 
     Attributes
     ----------
@@ -60,9 +77,11 @@ class Coupled:
         banded = np.flatnonzero((self.shortest > 0) & (self.longest < np.inf))
         self._banded = banded[np.argsort(self.longest[banded] / self.shortest[banded], kind="stable")]
 
-    def priced(self, prices: Floats) -> SeparableForm:
-        """Return the cost plus each shared limit's use at its price."""
-        return lagrangian(self.cost, zip(prices.tolist(), (limit.form for limit in self.shared), strict=True))
+    def lagrangian(self, multipliers: Floats) -> SeparableForm:
+        """Return the cost plus each shared limit's use times its Lagrange multiplier."""
+        return lagrangian(
+            self.cost, zip(multipliers.tolist(), (limit.form for limit in self.shared), strict=True)
+        )
 
     def narrowed(self, item: int, least: float, most: float) -> Self:
         """Return the problem in which this item's ``k1`` is also held to a range."""
@@ -97,14 +116,14 @@ class Coupled:
         other._box = box[:, item]
         return other, np.flatnonzero(first)
 
-    def oracle(self, prices: Floats, threads: int | None, effort: Effort) -> Oracle:
-        """Return the kernel for `priced`."""
-        return Oracle(self.priced(prices), threads, self.limits.power_of_two, effort.count)
+    def oracle(self, multipliers: Floats, threads: int | None, effort: Effort) -> Oracle:
+        """Return the kernel for `lagrangian`."""
+        return Oracle(self.lagrangian(multipliers), threads, self.limits.power_of_two, effort.count)
 
     def k1_range(self, a: float, b: float, powers: bool = True) -> tuple[Floats, Floats]:
         """Return each item's least and greatest ``k1`` for any ``t`` from ``a`` to ``b``."""
-        least = np.maximum(np.ceil(self.shortest / b * (1 - kernels.PLAY)), self._box[0])
-        most = np.minimum(np.floor(self.longest / a * (1 + kernels.PLAY)), self._box[1])
+        least = np.maximum(np.ceil(self.shortest / b * (1 - kernels.EPSILON)), self._box[0])
+        most = np.minimum(np.floor(self.longest / a * (1 + kernels.EPSILON)), self._box[1])
         most = np.where(self._idle, np.minimum(most, 2 * np.ceil(self.shortest / a) + self._box[0]), most)
         if powers and self.limits.power_of_two:
             with np.errstate(divide="ignore"):
@@ -125,7 +144,7 @@ class Coupled:
             while left == 0 and ends[0] < ends[1]:
                 ends[side], left = kernels.walk(*bands, ends[side], ends[1 - side], _WALK)
                 effort.spend(5e-9 * (_WALK - left))
-        if ends[0] > ends[1] * (1 + 4 * kernels.PLAY):
+        if ends[0] > ends[1] * (1 + 4 * kernels.EPSILON):
             return None
         a, b = sorted(ends)
         return (a, b) if np.less_equal(*self.k1_range(a, b)).all() else None
@@ -167,12 +186,12 @@ def _stacked(forms: list[SeparableForm]) -> SeparableForm:
     ]
     safety = next((form.safety for form in forms if form.safety is not None), None)
     if safety is not None:
-        prices = [
+        weights = [
             [0 * r.weight for r in safety] if f.safety is None else [r.weight for r in f.safety]
             for f in forms
         ]
         safety = Safety(
-            *(SquareRootTerm(np.array(rows), r.lead) for r, *rows in zip(safety, *prices, strict=True))
+            *(SquareRootTerm(np.array(rows), r.lead) for r, *rows in zip(safety, *weights, strict=True))
         )
     t, T, q1, U, q2 = nodes
     return SeparableForm(forms[0].tree, t, T, q1, U, q2, safety)

@@ -7,17 +7,16 @@ import numpy as np
 from sc3opt.compiling import Array, Kernels, helper
 from sc3opt.problem.arrays import Flags, Floats, Ints
 
-PLAY = 1e-15
+EPSILON = 1e-15
 """Quotients are moved by this fraction before they are rounded, so that no allowed ``k1`` is lost."""
 
 KERNELS = Kernels("the exact method for limits", patience=2.0)
 _kernel = KERNELS.kernel
-_REAL, _WHOLE, _FLAG = float, int, bool
 _ROW, _MATRIX, _INDICES, _FLAGS = Array(float), Array(float, 2), Array(int), Array(bool)
 _COMPARED = 200  # An option is tested for dominance against this many others at most.
 
 
-@_kernel(_ROW, _ROW, _FLAG, _REAL, _REAL, _WHOLE)
+@_kernel(_ROW, _ROW, bool, float, float, int)
 def walk(
     shortest: Floats, longest: Floats, powers: bool, t: float, end: float, steps: int
 ) -> tuple[float, int]:
@@ -29,18 +28,18 @@ def walk(
     while item < len(shortest) and steps > 0 and (t <= end if up else t >= end):
         steps -= 1
         if up:
-            k = np.floor(longest[item] / t * (1 + PLAY))
+            k = np.floor(longest[item] / t * (1 + EPSILON))
             k = 2.0 ** np.floor(np.log2(k)) if powers else k
             edge = shortest[item] / k
         else:
-            k = np.ceil(shortest[item] / t * (1 - PLAY))
+            k = np.ceil(shortest[item] / t * (1 - EPSILON))
             k = 2.0 ** np.ceil(np.log2(max(k, 1.0))) if powers else max(k, 1.0)
             edge = longest[item] / k
         t, item = (edge, 0) if (edge > t if up else edge < t) else (t, item + 1)
     return t, steps
 
 
-@_kernel(_ROW, _ROW, _ROW, _REAL, _REAL)
+@_kernel(_ROW, _ROW, _ROW, float, float)
 def cheapest(F: Floats, G: Floats, allowed: Floats, low: float, high: float) -> float:
     """Return the least ``F[0] / t + G[0] t`` from ``low`` to ``high`` with the other rows within limits."""
     for r in range(1, len(F)):
@@ -50,7 +49,7 @@ def cheapest(F: Floats, G: Floats, allowed: Floats, low: float, high: float) -> 
         reach = allowed[r] * (1 + math.sqrt(square))
         low = max(low, 2 * F[r] / reach)
         high = min(high, reach / (2 * G[r])) if G[r] > 0 else high
-    if low > high * (1 + 4 * PLAY):
+    if low > high * (1 + 4 * EPSILON):
         return math.inf
     t = min(max(math.sqrt(max(F[0], 0.0) / G[0]) if G[0] > 0 else math.inf, low), high)
     return (F[0] / t if F[0] else 0.0) + (G[0] * t if G[0] else 0.0)
@@ -69,11 +68,11 @@ def _pivot(table: Floats, row: int, column: int) -> None:
 
 
 @_kernel(_MATRIX, _ROW, _ROW)
-def best_prices(planes: Floats, most: Floats, prices: Floats) -> None:
-    """Maximise the least ``planes[0] + prices @ planes[1:]`` over prices from 0 to ``most``.
+def solve_master(planes: Floats, most: Floats, multipliers: Floats) -> None:
+    """Maximise the least ``planes[0] + multipliers @ planes[1:]`` over multipliers from 0 to ``most``.
 
-    It is the simplex method on the dual, which has a row per price. Any prices give a valid bound, so no
-    proof rests on its accuracy.
+    It is the simplex method on the dual, which has a row per multiplier. Any multipliers give a valid
+    bound, so no proof rests on its accuracy.
     """
     count, size = planes.shape[1], len(most)
     table = np.zeros((size + 2, count + 2 * size + 1))
@@ -101,7 +100,7 @@ def best_prices(planes: Floats, most: Floats, prices: Floats) -> None:
                 break
         _pivot(table, row, column)
     for r in range(size):
-        prices[r] = min(max(table[size + 1, count + r], 0.0), most[r])
+        multipliers[r] = min(max(table[size + 1, count + r], 0.0), most[r])
 
 
 @_kernel(_INDICES, _INDICES, _ROW, _ROW, _INDICES, _ROW, _INDICES)
@@ -153,7 +152,7 @@ def undominated(item: Ints, values: Floats, kept: Flags) -> None:
             rivals[count], count = row, count + 1
 
 
-@_kernel(_INDICES, _FLAGS, _MATRIX, _MATRIX, _MATRIX, _MATRIX, _INDICES, _WHOLE, _WHOLE, fastmath=True)
+@_kernel(_INDICES, _FLAGS, _MATRIX, _MATRIX, _MATRIX, _MATRIX, _INDICES, int, int, fastmath=True)
 def descend(
     first: Ints,
     twin: Flags,

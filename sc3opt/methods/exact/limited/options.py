@@ -1,23 +1,29 @@
-"""Every choice of an item's integers whose priced value at a ``t`` is near the item's least."""
+"""Reduced-cost fixing: the choices of each item that can still be part of a better policy, its *options*.
 
+A choice's reduced cost at ``t`` is its Lagrangian value less the item's least. In a policy below the cutoff,
+the reduced costs add up to at most the cutoff less the Lagrangian bound, so none exceeds that.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from sc3opt.methods.exact.kernel.bounds import chord
 from sc3opt.methods.exact.limited import kernels
-from sc3opt.methods.exact.limited.chords import MOST_OPTIONS, TooMany, counted, within
-from sc3opt.methods.exact.limited.coupled import Coupled
-from sc3opt.methods.exact.limited.effort import Effort
-from sc3opt.methods.exact.oracle import Choices, Oracle
-from sc3opt.problem.arrays import Floats, Ints, best_multiple, ratio
+from sc3opt.methods.exact.limited.coupled import Coupled, Effort
+from sc3opt.methods.exact.oracle import ItemChoices, Oracle
+from sc3opt.problem.arrays import Floats, Ints, best_multiple, ratio, repeated
 from sc3opt.problem.forms import Coefficients, SeparableForm
+from sc3opt.problem.policy import LARGEST_INTEGER
 from sc3opt.problem.tree import children
 
 _CROWD = 1_000  # An item whose choices may multiply to more options than this is worth a branch on its k1.
 _LISTED = 3e-7  # The nominal seconds that it takes to list one value.
+_MOST_OPTIONS = 300_000
 
 
-class Options(NamedTuple):
+class ItemOptions(NamedTuple):
     """Options, with their integers in the order of ``form.select(item)``."""
 
     item: Ints
@@ -27,7 +33,11 @@ class Options(NamedTuple):
     m2: Floats
 
 
-class Crowded(TooMany):
+class TooManyOptions(Exception):
+    """A list would be longer than `_MOST_OPTIONS`."""
+
+
+class Crowded(TooManyOptions):
     """One item has so many options that its ``k1`` is better settled first; ``k1`` is its best."""
 
     def __init__(self, item: int, k1: float) -> None:
@@ -42,24 +52,24 @@ class _Picks(NamedTuple):
     extra: Floats
 
 
-def near_best(
+def reduced_cost_fixing(
     problem: Coupled,
     oracle: Oracle,
     cell: tuple[float, float],
     t: float,
-    best: Choices,
+    best: ItemChoices,
     spare: float,
     effort: Effort,
-) -> Options:
-    """List the choices within ``spare`` of ``best``, the kernel's answer at ``t``.
+) -> ItemOptions:
+    """List the choices with a reduced cost of at most ``spare``. ``best`` is the kernel's answer at ``t``.
 
     Orders that are worse in every form, throughout the cell, than some other number are left out.
     """
     form, powers, stretch = oracle.form, problem.limits.power_of_two, np.array(cell) / t
     tree, (least, most), lot = form.tree, problem.k1_range(*cell), form.floor[1]
-    level = best.value + spare
+    threshold = best.value + spare
     most = np.maximum(
-        np.minimum(most, np.floor(ratio(level + (form.T.g - lot) * t, lot * t, np.inf)) + 2), best.k1
+        np.minimum(most, np.floor(ratio(threshold + (form.T.g - lot) * t, lot * t, np.inf)) + 2), best.k1
     )
 
     def item_value(items: Ints, k1: Floats) -> Floats:
@@ -70,8 +80,8 @@ def near_best(
         effort.spend(1.5e-4 + _LISTED * len(stages))
         return _run_value(form, component[stages], T[stages], k2)
 
-    item, k1, values = within(item_value, least, best.k1, most, level, form.T.g * t, powers)
-    room = level[item] - values
+    item, k1, values = sublevel_set(item_value, least, best.k1, most, threshold, form.T.g * t, powers)
+    room = threshold[item] - values
 
     # A stage is one component under one k1; a run is one k2 of a stage.
     lot_of, component = children(tree.first_component, item)
@@ -81,7 +91,7 @@ def near_best(
     best_k2 = oracle.choose(t, item, k1, k1, effort.deadline).k2
     least_run = _run_value(form, component, T, best_k2)
     longest = np.maximum(np.floor(ratio(least_run + left, form.U.g[component] * T)) + 2, best_k2)
-    stage, k2, values = within(
+    stage, k2, values = sublevel_set(
         run_value,
         np.ones(len(T)),
         best_k2,
@@ -98,7 +108,7 @@ def near_best(
     ways = _ways(m1, np.arange(len(T)), len(T)) * np.bincount(stage, _ways(m2, run_of, len(stage)), len(T))
     crowds = np.bincount(item, _multiplied(lot_of, ways, len(item)), len(form)) * (least < most)
     worst = int(crowds.argmax())
-    refusal = Crowded(worst, float(best.k1[worst])) if crowds[worst] > _CROWD else TooMany()
+    refusal = Crowded(worst, float(best.k1[worst])) if crowds[worst] > _CROWD else TooManyOptions()
     run, more, m2_picks = _products(run_of, m2, spares, refusal)
 
     # Each stage has two groups: its orders, and its supplier's whole plan.
@@ -111,7 +121,9 @@ def near_best(
     chosen, _, picks = _products(np.repeat(lot_of, 2), both, room, refusal)
     plan = picks[1::2].astype(np.int64)
     first_m2 = np.append(0, np.cumsum(np.diff(tree.first_material)[component[stage[run]]]))
-    return Options(item[chosen], k1[chosen], picks[::2], k2[run[plan]], m2_picks[children(first_m2, plan)[1]])
+    return ItemOptions(
+        item[chosen], k1[chosen], picks[::2], k2[run[plan]], m2_picks[children(first_m2, plan)[1]]
+    )
 
 
 def _run_value(form: SeparableForm, component: Ints, T: Floats, k2: Floats) -> Floats:
@@ -137,12 +149,12 @@ def _orders(
     up, down = node.f[part] / cycle, node.g[part] * cycle
     best = best_multiple(np.sqrt(ratio(np.maximum(down, 0), up)))
     least = up * best + down / best
-    level = least + spare
-    root = np.sqrt(np.maximum(level * level - 4 * up * down, 0))
-    reach = np.where(level >= 0, level + root, ratio(-4 * up * down, root - level))
+    threshold = least + spare
+    root = np.sqrt(np.maximum(threshold * threshold - 4 * up * down, 0))
+    reach = np.where(threshold >= 0, threshold + root, ratio(-4 * up * down, root - threshold))
     low = np.maximum(np.floor(ratio(2 * down, reach)), best_multiple(rates[0][part] * cycle * stretch[0]))
     most = best_multiple(np.minimum(rates[1][part] * cycle * stretch[1], 1e15))
-    group, m = counted(
+    group, m = _counted(
         np.minimum(low, best), np.maximum(np.minimum(np.ceil(ratio(reach, 2 * up, np.inf)), most), best)
     )
     extra = np.maximum(up[group] * m + down[group] / m - least[group], 0)
@@ -164,13 +176,71 @@ def _sorted(group: Ints, value: Floats, extra: Floats) -> _Picks:
     return _Picks(group[order], value[order], extra[order])
 
 
-def _products(owner: Ints, picks: _Picks, spare: Floats, refusal: TooMany) -> tuple[Ints, Floats, Floats]:
+def _products(
+    owner: Ints, picks: _Picks, spare: Floats, refusal: TooManyOptions
+) -> tuple[Ints, Floats, Floats]:
     """Return each way to pick one value in every group of an owner: the owner, its extra, the values."""
     first_group = np.searchsorted(owner, np.arange(len(spare) + 1))
     first = np.searchsorted(picks.group, np.arange(len(owner) + 1))
-    most = (3_000 if isinstance(refusal, Crowded) else MOST_OPTIONS) + 5 * len(spare)
+    most = (3_000 if isinstance(refusal, Crowded) else _MOST_OPTIONS) + 5 * len(spare)
     owners, sums, places = np.empty(most, np.int64), np.empty(most), np.empty(8 * most + len(owner), np.int64)
     ways, used = kernels.products(first_group, first, picks.extra, spare, owners, sums, places)
     if ways < 0:
         raise refusal
     return owners[:ways], sums[:ways], picks.value[places[:used]]
+
+
+def _counted(low: Floats, high: Floats) -> tuple[Ints, Floats]:
+    """List the whole numbers from ``low`` to ``high``, each with the position of its range."""
+    counts = np.maximum(high - low + 1, 0)
+    if not counts.sum() <= 4 * _MOST_OPTIONS:
+        raise TooManyOptions
+    owner, number = repeated(counts.astype(np.int64))
+    return owner, low[owner] + number
+
+
+def sublevel_set(
+    value: Callable[[Ints, Floats], Floats],
+    low: Floats,
+    best: Floats,
+    high: Floats,
+    threshold: Floats,
+    shift: Floats,
+    powers: bool,
+) -> tuple[Ints, Floats, Floats]:
+    """List each search's ``k`` from ``low`` to ``high`` whose value is at most ``threshold``, with it.
+
+    ``k * (value(search, k) + shift)`` must be concave in ``k**2``. ``best`` is where the value is least.
+    The shift can dwarf the values, so only the chords see it, and they allow for its rounding.
+    """
+    if powers:
+        owner, exponent = _counted(np.ceil(np.log2(low)), np.floor(np.log2(high)))
+        k = np.exp2(exponent)
+    else:
+        knots = np.clip(np.array([low, best - 1, best, best + 1, best + 2, high]), low, high).T
+        distinct = np.diff(knots, prepend=0) > 0
+        owner, k = np.nonzero(distinct)[0], knots[distinct]
+    values = value(owner, k)
+    found = [np.array([owner, k, values])]
+    gaps = np.flatnonzero((np.diff(owner) == 0) & (np.diff(k) > 1) & (not powers))
+    owner, ends = owner[gaps], np.array([k[gaps], k[gaps + 1], values[gaps], values[gaps + 1]])
+    while len(owner):
+        with np.errstate(all="ignore"):
+            lifted = chord(ends[1] / ends[0], *(ends[2:] + shift[owner]))
+        open_ = (ends[1] - ends[0] > 1) & (lifted - 1e-14 * np.abs(lifted) <= (threshold + shift)[owner])
+        owner, (left, right, at_left, at_right) = owner[open_], ends[:, open_]
+        if len(owner) > _MOST_OPTIONS or (left >= LARGEST_INTEGER).any():
+            raise TooManyOptions
+        if len(owner):
+            k = np.clip(np.round(np.sqrt(left * right)), left + 1, right - 1)
+            values = value(owner, k)
+            found.append(np.array([owner, k, values]))
+            owner, ends = (
+                np.tile(owner, 2),
+                np.hstack([[left, k, at_left, values], [k, right, values, at_right]]),
+            )
+    table = np.hstack(found)
+    owner = table[0].astype(np.int64)
+    kept = np.flatnonzero(table[2] <= threshold[owner])
+    kept = kept[np.argsort(owner[kept], kind="stable")]
+    return owner[kept], table[1, kept], table[2, kept]

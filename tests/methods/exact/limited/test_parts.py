@@ -6,11 +6,9 @@ from scipy.optimize import linprog
 
 from sc3opt import Resource
 from sc3opt.generate import generate
-from sc3opt.methods.exact.limited import kernels, tails
-from sc3opt.methods.exact.limited.chords import within
-from sc3opt.methods.exact.limited.coupled import Coupled, lines
-from sc3opt.methods.exact.limited.effort import Effort
-from sc3opt.methods.exact.limited.options import near_best
+from sc3opt.methods.exact.limited import kernels, lagrangian
+from sc3opt.methods.exact.limited.coupled import Coupled, Effort, lines
+from sc3opt.methods.exact.limited.options import reduced_cost_fixing, sublevel_set
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.limits import cycle_limits
 from sc3opt.settings import Deadline
@@ -24,16 +22,16 @@ def coupled(instance):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_the_prices_are_those_of_a_linear_program(seed):
-    planes, most, prices = (
+def test_the_multipliers_are_those_of_a_linear_program(seed):
+    planes, most, multipliers = (
         np.random.default_rng(seed).normal(size=(4, 12)),
         np.array([1.0, 2, 3]),
         np.zeros(3),
     )
-    kernels.best_prices(planes, most, prices)
+    kernels.solve_master(planes, most, multipliers)
     rows = np.column_stack([np.ones(12), -planes[1:].T])
     best = linprog([-1, 0, 0, 0], rows, planes[0], bounds=[(None, None), *((0, top) for top in most)])
-    assert (planes[0] + prices @ planes[1:]).min() == pytest.approx(-best.fun)
+    assert (planes[0] + multipliers @ planes[1:]).min() == pytest.approx(-best.fun)
 
 
 def test_a_walk_stops_at_the_first_t_that_divides_every_cycle():
@@ -48,7 +46,7 @@ def test_chords_lose_no_number_within_the_level():
     def value(_, k):
         return np.minimum(900 / k + k, 90_000 / k + k / 98)
 
-    _, found, _ = within(value, *np.array([[1.0], [30.0], [1e5], [61.0], [0.0]]), powers=False)
+    _, found, _ = sublevel_set(value, *np.array([[1.0], [30.0], [1e5], [61.0], [0.0]]), powers=False)
     every = np.arange(1.0, 1e5)
     assert sorted(found) == every[value(None, every) <= 61].tolist()
     assert found.max() > 3_000
@@ -57,12 +55,15 @@ def test_chords_lose_no_number_within_the_level():
 @pytest.mark.parametrize("model", MODELS)
 def test_the_tails_bound_every_t_beyond_them(model):
     problem = coupled(mixed_instance(model, 2, resource=True))
-    prices = problem.cost.t.f / problem.allowed[1:]
+    multipliers = problem.cost.t.f / problem.allowed[1:]
     oracle, t = (
-        problem.oracle(prices, 1, Effort(NEVER)),
+        problem.oracle(multipliers, 1, Effort(NEVER)),
         min(np.sqrt(problem.cost.t.f / problem.cost.t.g), problem.longest_t / 9),
     )
-    for side, factors in ((tails.below, (1, 0.7, 0.3, 0.01)), (tails.above, (1, 1.3, 8))):
+    for side, factors in (
+        (lagrangian.lower_tail_bound, (1, 0.7, 0.3, 0.01)),
+        (lagrangian.upper_tail_bound, (1, 1.3, 8)),
+    ):
         least = min(
             oracle.form.root_value(t * f)
             + oracle.choose(t * f, None, *problem.k1_range(t * f, t * f)).value.sum()
@@ -88,7 +89,7 @@ def test_every_choice_near_the_best_is_listed():
     oracle, t = problem.oracle(np.zeros(2), 1, Effort(NEVER)), 0.1
     best = oracle.choose(t)
     spare = 0.02 * best.value[0]
-    listed = near_best(problem, oracle, (t, t), t, best, spare, Effort(NEVER))
+    listed = reduced_cost_fixing(problem, oracle, (t, t), t, best, spare, Effort(NEVER))
     box = np.array(list(itertools.product(range(1, 21), repeat=4)), dtype=float)
     near = box[oracle.form.item_values(t, *box.T[:, :, None])[:, 0] <= best.value[0] + spare]
     assert len(near) > 10

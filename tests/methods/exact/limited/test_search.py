@@ -6,11 +6,9 @@ import pytest
 from sc3opt import Instance, Limits, Policy, Resource, UnsupportedError, score, solve
 from sc3opt.generate import generate
 from sc3opt.methods.exact.limited import method, options
-from sc3opt.methods.exact.limited.conflicts import Refutation
-from sc3opt.methods.exact.limited.coupled import Coupled
-from sc3opt.methods.exact.limited.effort import Effort
-from sc3opt.methods.exact.limited.pricing import Cell, Pricing
-from sc3opt.methods.exact.limited.relaxation import Relaxation
+from sc3opt.methods.exact.limited.conflicts import InfeasibilityProof, RelaxedLimits
+from sc3opt.methods.exact.limited.coupled import Coupled, Effort
+from sc3opt.methods.exact.limited.lagrangian import CycleCell, LagrangianDual
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.problem.forms import cost_form
 from sc3opt.problem.limits import cycle_limits
@@ -63,14 +61,12 @@ def test_a_conflict_names_its_limits_and_no_others():
 
 
 def test_one_resource_is_out_of_reach_just_below_its_least_use():
-    prices = {
-        key.removesuffix("_cost"): value for key, value in KIM.columns().items() if key.endswith("_cost")
-    }
+    uses = {key.removesuffix("_cost"): value for key, value in KIM.columns().items() if key.endswith("_cost")}
     other = KIM.replace(joint_order_cost=50)
     least = solve(KIM).cost
     statuses = [
         solve(
-            other.replace(resources={"carbon": Resource(least * factor, KIM.joint_order_cost, prices)})
+            other.replace(resources={"carbon": Resource(least * factor, KIM.joint_order_cost, uses)})
         ).status
         for factor in (1 - 1e-6, 1 + 1e-6)
     ]
@@ -104,7 +100,7 @@ def test_a_use_that_falls_with_t_can_be_in_a_conflict():
 
 
 @pytest.mark.parametrize("place", range(4))
-def test_a_huge_price_on_longer_lots_hides_no_choice(place):
+def test_a_huge_multiplier_on_longer_lots_hides_no_choice(place):
     instance, policy = list(extreme_instances(6))[place]
     result = solve(instance, "exact")
     assert result.lower_bound <= score(instance, policy).cost
@@ -159,9 +155,9 @@ def test_orders_and_stock_of_material_conflict_exactly_where_no_order_cycle_fits
         "stock": Resource(factor * np.sqrt(g).sum() ** 2 / 10, uses={"material_holding": 1}),
     }
     instance = KIM.replace(resources=resources, limits=Limits(power_of_two=powers))
-    refutation = Refutation(cycle_limits(instance).loosened(), Effort(Deadline(None)))
-    assert refutation.proves(5) != feasible
-    assert not feasible or score(instance, Policy(*refutation.witness)).feasible
+    proof = InfeasibilityProof(cycle_limits(instance).loosened(), Effort(Deadline(None)))
+    assert proof.proves(5) != feasible
+    assert not feasible or score(instance, Policy(*proof.witness)).feasible
 
 
 @pytest.mark.parametrize(("factor", "status"), [(0.99, "infeasible"), (1.01, "optimal")])
@@ -179,17 +175,17 @@ def test_a_lot_is_stored_at_the_warehouse_or_at_the_retailers(factor, status):
 
 
 @pytest.mark.parametrize("lots", [{"max_lot": 900}, {"min_lot": 9_000}])
-def test_a_priced_limit_on_a_lot_tightens_a_cell_and_stays_below_every_t_in_it(lots):
+def test_a_dualised_limit_on_a_lot_tightens_a_cell_and_stays_below_every_t_in_it(lots):
     instance = KIM.replace(joint_order_cost=1e-3, **lots)
     problem, effort = Coupled(cost_form(instance), cycle_limits(instance).loosened()), Effort(Deadline(None))
-    cell = Cell(problem, 1e-3, 1.2e-3, np.empty(0))
-    Pricing(effort, 1, lambda *_: None).raise_bound(cell, lambda: 1e12, 1e-6)
-    oracle = problem.oracle(cell.prices, 1, effort)
+    cell = CycleCell(problem, 1e-3, 1.2e-3, np.empty(0))
+    LagrangianDual(effort, 1, lambda *_: None).cutting_planes(cell, lambda: 1e12, 1e-6)
+    oracle = problem.oracle(cell.multipliers, 1, effort)
     least = min(
         problem.cost.root_value(t) + oracle.choose(t, None, *problem.k1_range(t, t)).value.sum()
         for t in np.linspace(cell.a, cell.b, 300)
     )
-    assert cell.priced < cell.bound <= least
+    assert cell.dual_bound < cell.bound <= least
 
 
 @pytest.mark.parametrize("model", ["flat", "bill-safety", "jrd"])
@@ -202,7 +198,7 @@ def test_a_policy_below_the_least_t_has_a_twin_within_the_loosened_limits(model,
     t = solve(free.without_limits(), cost_model="no-shortage").policy.t / 2**40
     limits = cycle_limits(free, "no-shortage")
     tight = tuple(s._replace(allowed=s.form.value(t, k1, m1, k2, m2)) for s in limits.shared)
-    relaxation = Relaxation(replace(limits, shared=tight), Effort(Deadline(None)))
+    relaxation = RelaxedLimits(replace(limits, shared=tight), Effort(Deadline(None)))
     relaxation.bound_t()
     _, shared, least = relaxation.stated()
     longer = t * 2 ** np.ceil(np.log2(least / t)) if powers else least

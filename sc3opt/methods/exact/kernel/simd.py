@@ -1,4 +1,4 @@
-"""The quick way for items of one component and one material: eight items at once, one in each lane.
+"""The SIMD path, for items of one component and one material: eight items at once, one in each lane.
 
 Each tries values of ``k1`` outwards, with the two ``k2`` nearest the best, until the bounds
 show that nothing else is better. An item that this leaves in doubt is left to the general search.
@@ -9,28 +9,27 @@ from typing import NamedTuple
 
 from numpy import int64
 
-from sc3opt.methods.exact.kernel.building import called, inlined
+from sc3opt.methods.exact.kernel.bounds import best_split, split_bound
 from sc3opt.methods.exact.kernel.lanes import (
     WIDTH,
     Lanes,
     Places,
+    broadcast,
+    extract,
     first,
     floor,
     gather,
     larger,
     load_row,
-    pick,
     places,
     root,
     smaller,
-    spread,
     store_row,
     where,
 )
-from sc3opt.methods.exact.kernel.relaxed import best_split, split_bound
-from sc3opt.methods.exact.kernel.survey import CLOSE
 from sc3opt.methods.exact.kernel.tables import (
     BEST,
+    CLOSE,
     EASED_BEST,
     EASED_G,
     HIGH,
@@ -38,13 +37,15 @@ from sc3opt.methods.exact.kernel.tables import (
     LOW,
     MARGIN,
     OUTSIDE,
-    PRICE,
     RATE,
     SAFETY,
+    WEIGHT,
     F,
     G,
     Indices,
-    Tables,
+    StageTable,
+    called,
+    inlined,
 )
 from sc3opt.problem.arrays import Floats
 
@@ -55,7 +56,7 @@ class _Stage(NamedTuple):
     f: Lanes
     g: Lanes
     best: Lanes
-    price: Lanes
+    weight: Lanes
     lead: Lanes
     split_f: Lanes
     split_g: Lanes
@@ -63,20 +64,20 @@ class _Stage(NamedTuple):
 
 
 @inlined
-def _stage(p: Tables, at: Places, offset: int) -> _Stage:
-    price = lead = split_f = split_g = rate = spread(0.0)
+def _stage(p: StageTable, at: Places, offset: int) -> _Stage:
+    weight = lead = split_f = split_g = rate = broadcast(0.0)
     if p.safety:
-        price, lead = gather(p.stages, PRICE, at, offset), gather(p.stages, LEAD, at, offset)
+        weight, lead = gather(p.stages, WEIGHT, at, offset), gather(p.stages, LEAD, at, offset)
     if p.splits.shape[1]:
         split_f, split_g = gather(p.splits, F, at, offset), gather(p.splits, G, at, offset)
         rate = gather(p.splits, RATE, at, offset)
     f, g = gather(p.stages, F, at, offset), gather(p.stages, G, at, offset)
-    return _Stage(f, g, gather(p.stages, BEST, at, offset), price, lead, split_f, split_g, rate)
+    return _Stage(f, g, gather(p.stages, BEST, at, offset), weight, lead, split_f, split_g, rate)
 
 
 @inlined
 def _stock(s: _Stage, cycle: Lanes, safety: bool) -> Lanes:
-    return s.price * root(cycle + s.lead) if safety else spread(0.0)
+    return s.weight * root(cycle + s.lead) if safety else broadcast(0.0)
 
 
 @inlined
@@ -113,11 +114,11 @@ def _supplier(s: _Stage, T: Lanes, inverse: Lanes, safety: bool) -> tuple[Lanes,
 
 @inlined
 def _choose_eight(
-    p: Tables, items: Indices, t: float, allowed: Floats, out: Floats, ks: Floats, start: int
+    p: StageTable, items: Indices, t: float, allowed: Floats, out: Floats, ks: Floats, start: int
 ) -> Lanes:
     """Do as `choose` does for the next eight items. Return 1 in the lanes whose answers are proven."""
-    at, ts, inverse_t = places(items, start), spread(t), spread(1 / t)
-    least, most = spread(1.0), spread(math.inf)
+    at, ts, inverse_t = places(items, start), broadcast(t), broadcast(1 / t)
+    least, most = broadcast(1.0), broadcast(math.inf)
     if len(allowed):
         least, most = load_row(allowed, 0, start), load_row(allowed, 1, start)
     item = supplier = eased = _stage(p, at, int64(0))
@@ -141,14 +142,14 @@ def _choose_eight(
     centre = smaller(larger(centre, least - 1.0), most - 1.0)
 
     # Each lane goes on at the end of its tried values that has the lower bound.
-    best = second = doubt = spread(math.inf)
-    best_k1 = best_k2 = spread(1.0)
+    best = second = doubt = broadcast(math.inf)
+    best_k1 = best_k2 = broadcast(1.0)
     k1, other_k1 = centre + 1.0, centre
-    ahead = other_bound = where(other_k1 < least, math.inf, spread(-math.inf))
+    ahead = other_bound = where(other_k1 < least, math.inf, broadcast(-math.inf))
     for _ in range(_TRIED):
         k = smaller(larger(k1, least), most)
         T, share = k * t, 1.0 / k
-        cost, k2 = _cost(item, k, share, ts, inverse_t, p.safety), spread(1.0)
+        cost, k2 = _cost(item, k, share, ts, inverse_t, p.safety), broadcast(1.0)
         cost = where(k1 < least, math.inf, where(k1 > most, math.inf, cost))
         if p.supplied:
             k2, chosen, other, rest = _supplier(supplier, T, share * inverse_t, p.safety)
@@ -185,16 +186,16 @@ def _choose_eight(
         store_row(out, SAFETY, start, larger(best - fixed * inverse_t - holding * t, 0.0))
         store_row(out, MARGIN, start, larger(smaller(second, others) - best, 0.0))
     for lane in range(WIDTH if len(ks) else 0):
-        ks[items[start + lane]] = pick(best_k1, lane)
+        ks[items[start + lane]] = extract(best_k1, lane)
         if p.supplied:
-            ks[p.items + items[start + lane]] = pick(best_k2, lane)
-    proven = where(best * (1 - CLOSE) <= others, where(best < math.inf, spread(1.0), 0.0), 0.0)
+            ks[p.items + items[start + lane]] = extract(best_k2, lane)
+    proven = where(best * (1 - CLOSE) <= others, where(best < math.inf, broadcast(1.0), 0.0), 0.0)
     return where(item.g < 0.0, 0.0, where(larger(centre, best_k2) < 1e12, proven, 0.0))
 
 
 @called
-def choose_abreast(
-    p: Tables, items: Indices, t: float, allowed: Floats, out: Floats, ks: Floats, start: int, end: int
+def choose_simd(
+    p: StageTable, items: Indices, t: float, allowed: Floats, out: Floats, ks: Floats, start: int, end: int
 ) -> tuple[int, Lanes]:
     """Go on until ``end`` is near or a doubt is left. Return how far, and which of the last are proven."""
     while True:

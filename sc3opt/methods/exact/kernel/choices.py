@@ -90,7 +90,7 @@ def _branch_and_bound_on_k(
 ) -> Callable[..., Any]:
     """Return the branch and bound on a stage's ``k``, for stages with these costs and this relaxed cost.
 
-    With the multiples below it fixed, the stage's cost plus ``g`` times its parent's cycle is ``a / k + b k``,
+    With the multiples below it fixed, the stage's cost plus ``g`` times its parent's cycle is ``a / k + b k``
     and safety stock. Times ``k``, that is concave in ``k**2``, and so is the least of all such. The `chord`
     between two values of ``k`` therefore bounds everything between them, fractions included.
     """

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from sc3opt import IllPosedError, Instance, Policy, Resource, score
-from sc3opt.evaluator import Evaluator, warm_up
-from sc3opt.evaluator import scoring as pricing
+from sc3opt.evaluator import Evaluator, scoring, warm_up
 from sc3opt.generate import generate
 from sc3opt.problem import limits, policy, usage
 from sc3opt.problem.cost_models import constraints
@@ -85,7 +84,7 @@ def test_at_the_edge_of_the_tolerance(family):
 
 @pytest.mark.parametrize("family", ["limited", "three-resources", "bill-safety"])
 def test_the_kernel_settles_ordinary_policies_itself(family, monkeypatch):
-    monkeypatch.setattr(pricing, "score", None)
+    monkeypatch.setattr(scoring, "score_unwatched", None)
     instance = generate(family, 10)
     assert np.isfinite(Evaluator(instance).evaluate(*population(instance, 500)).cost).all()
 

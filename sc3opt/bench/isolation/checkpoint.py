@@ -115,7 +115,7 @@ class CheckpointWriter:
     def __init__(self, path: str) -> None:
         self._path, self._descriptor = path, os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))
         self._memory = self._mapped(_FIRST_SLOT)
-        self._paused_before, off_the_clock.listener = 0.0, self._record_pause
+        self._paused_before = 0.0
 
     def _mapped(self, length: int) -> mmap.mmap:
         """Write the file out to this length, as a page that the disk cannot take later kills the child."""
@@ -128,13 +128,14 @@ class CheckpointWriter:
         return mmap.mmap(self._descriptor, length)
 
     def listen(self) -> None:
-        """Keep the first way in which each run scores outside its evaluator, in any of its processes."""
+        """Keep each run's pauses, and the first way in which any of its processes escapes its evaluator."""
 
         def report(way: int) -> None:
             self._memory[_OUTSIDE] = self._memory[_OUTSIDE] or way
 
         path = f"/proc/{os.getpid()}/fd/{self._descriptor}" if sys.platform == "linux" else self._path
         outside.report_to(report, _OUTSIDE, path)
+        off_the_clock.listener = self._record_pause
 
     @property
     def way(self) -> int:

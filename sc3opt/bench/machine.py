@@ -33,6 +33,8 @@ _REMEDIES = {
 }
 _SHARED = (errno.ENOSPC, errno.EDQUOT, errno.ENFILE)  # What all processes run out of together.
 
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 def shortage(error: BaseException) -> str:
     """Say what the machine lacks, if that led to this error; otherwise return nothing.
@@ -107,9 +109,6 @@ def machine_faults() -> Iterator[None]:
         raise
     except sqlite3.OperationalError as error:  # The store explains its own errors.
         raise machine_error(f"a temporary file cannot be used ({error}): {_DISK}") from error
-
-
-_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @contextmanager

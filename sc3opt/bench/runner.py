@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
     from sc3opt.bench.results import Results
 
+_HEAD = 1_000  # Compressed bytes that are sure to hold the start of the details.
+
 
 def run_study(
     study: Study,
@@ -310,9 +312,6 @@ class _RunQueue:
                 f"note: the store keeps {others:,} run(s) of other methods, code, instances or settings; "
                 "the results show this study alone"
             )
-
-
-_HEAD = 1_000  # Compressed bytes that are sure to hold the start of the details.
 
 
 def _stale(database: Connection, runs: Iterable[Run]) -> Iterator[str]:

@@ -63,6 +63,10 @@ _FROM_VERSION_1 = {
     "plan": "SELECT *, 'three-layer' AS model, '{{}}' AS tags, 0 AS held_out, '' AS grid FROM {}",
 }
 
+_READER_MILLISECONDS = 10_000  # How long a bench that ends waits for a reader, to leave one whole file.
+_COPY_THE_LOG = f"If this is a copy, copy {STORE}-wal with it, which holds the latest runs"
+_DISK_ERRORS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+
 
 def _view_as_current(database: sqlite3.Connection) -> None:
     """Let this connection read a store of version 1, which stays as it is."""
@@ -86,11 +90,6 @@ def _bring_up_to_date(database: sqlite3.Connection, version: int) -> None:
                 database.execute("DROP TABLE old")
         database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
         database.execute(f"PRAGMA user_version = {_VERSION}")
-
-
-_READER_MILLISECONDS = 10_000  # How long a bench that ends waits for a reader, to leave one whole file.
-_COPY_THE_LOG = f"If this is a copy, copy {STORE}-wal with it, which holds the latest runs"
-_DISK_ERRORS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
 @contextmanager

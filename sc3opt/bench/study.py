@@ -23,6 +23,8 @@ from sc3opt.text import counted, quoted
 
 _MOST_SETTINGS = 10_000
 
+_LARGEST_SEED = 2**62
+
 
 @dataclass(frozen=True)
 class MethodSpec:
@@ -149,9 +151,6 @@ def _check_specs(name: str, value: Any) -> tuple[MethodSpec, ...]:
         specs[spec.label] = spec
         labels |= own
     return tuple(specs.values())
-
-
-_LARGEST_SEED = 2**62
 
 
 @dataclass(frozen=True)

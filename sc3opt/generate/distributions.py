@@ -17,6 +17,10 @@ from sc3opt.text import quoted
 
 _POWERS = np.array([float(10**exponent) for exponent in range(309)])
 
+_LARGEST = 1e30
+
+_MAY_BE_INFINITE = ("constant", "choice")
+
 
 class Draws:
     """Uniform numbers from PCG64's raw stream, which NumPy promises never to change."""
@@ -42,9 +46,6 @@ def rounded(values: Any) -> Floats:
     shift = 4 - np.floor(np.log10(np.where(plain, values, 1.0))).astype(np.int64)
     up, down = _POWERS.take(shift, mode="clip"), _POWERS.take(-shift, mode="clip")
     return np.rint(values * up / down) * down / up
-
-
-_LARGEST = 1e30
 
 
 def _normal(unit: Floats, mean: float, deviation: float) -> Floats:
@@ -100,7 +101,6 @@ _KINDS = {
         "a list of numbers from 0", None, lambda *_: True, lambda u, *a: np.array(a)[(u * len(a)).astype(int)]
     ),
 }
-_MAY_BE_INFINITE = ("constant", "choice")
 
 
 class Distribution(NamedTuple):

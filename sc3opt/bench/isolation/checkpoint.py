@@ -14,6 +14,7 @@ import threading
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import IO, Any
 
 from sc3opt.methods.recording import MOST_HELD, Recorder
@@ -31,7 +32,8 @@ _FIRST_POINT = _OUTSIDE + 8
 _FIRST_SLOT = _FIRST_POINT + MOST_HELD * _POINT.size
 
 
-def _slot(sizes: Sequence[int]) -> struct.Struct:
+@lru_cache(maxsize=256)
+def _slot(*sizes: int) -> struct.Struct:
     return struct.Struct("d" + "".join(f"{8 * size}s" for size in sizes))
 
 
@@ -90,7 +92,7 @@ class CheckpointReader:
             data = self._read(0)
             count, side = divmod(_MARK.unpack_from(data)[0], 2)
             number, *sizes, counting = _HEAD.unpack_from(data, _MARK.size)
-            slot = _slot(sizes)
+            slot = _slot(*sizes)
             t, *integers = slot.unpack_from(data, _FIRST_SLOT + side * slot.size)
             trace = list(_POINT.iter_unpack(data[_FIRST_POINT : _FIRST_POINT + count * _POINT.size]))
         except (OSError, ValueError, struct.error):
@@ -148,7 +150,7 @@ class CheckpointWriter:
 
     def begin(self, request: int, sizes: Sequence[int]) -> Callable[[Recorder, int], None]:
         """Make room for a run, and return what keeps its improvements. That is on a heuristic's hot path."""
-        slot, side = _slot(sizes), 0
+        slot, side = _slot(*sizes), 0
         if (length := _FIRST_SLOT + 2 * slot.size) > len(self._memory):
             self._memory.close()
             self._memory = self._mapped(length)

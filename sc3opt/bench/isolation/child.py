@@ -49,6 +49,10 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import Outcome
 
+_TRIAL_SECONDS = 0.25
+_SMALL_BYTES = 20_000
+_PACKAGE = str(Path(__file__).parents[2]) + os.sep
+
 
 class Seeds:
     """Seeds Python's, NumPy's and Numba's generators. Numba is too slow to import just for that."""
@@ -74,10 +78,6 @@ class Seeds:
 
 if TYPE_CHECKING:
     from sc3opt.bench.programs.running import Command
-
-_TRIAL_SECONDS = 0.25
-_SMALL_BYTES = 20_000
-_PACKAGE = str(Path(__file__).parents[2]) + os.sep
 
 
 class _Server:
@@ -210,7 +210,11 @@ class _Server:
         return Reply(stopped=stopped, first_call=request == 1 and not self.ours, **fields)
 
 
-_unpickled = lru_cache(maxsize=256)(pickle.loads)
+@lru_cache(maxsize=256)
+def _unpickled(pickled: bytes) -> Instance:
+    instance: Instance = pickle.loads(pickled)
+    _ = instance.features  # Every run asks for them, off its clock. Its copy then has them.
+    return instance
 
 
 def _outcome(

@@ -36,6 +36,12 @@ IMPORTING = "importing"
 END_OF_LOG = b"\0sc3opt: end of the log\0"
 _ANSWER = b"\0sc3opt: answer\0"
 
+_MOST_BYTES = 10_000_000
+IMPORTED = "sc3opt_imported"
+"""The detail with a hash of each of the user's files that the run's process loaded beyond its fingerprint."""
+IMPORTS_BEGIN = f'{{"{IMPORTED}":'
+_DEEPEST = 30
+
 
 @dataclass(frozen=True)
 class Program:
@@ -191,13 +197,6 @@ def receive_reply(stream: IO[bytes]) -> Reply | None:
             except (ValueError, TypeError, KeyError):
                 return None
     return None
-
-
-_MOST_BYTES = 10_000_000
-IMPORTED = "sc3opt_imported"
-"""The detail with a hash of each of the user's files that the run's process loaded beyond its fingerprint."""
-IMPORTS_BEGIN = f'{{"{IMPORTED}":'
-_DEEPEST = 30
 
 
 def as_json(details: Mapping[str, Any]) -> tuple[str, list[str]]:

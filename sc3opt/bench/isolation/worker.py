@@ -34,6 +34,10 @@ from sc3opt.text import printable
 HEAD, TAIL = 2_000, 6_000
 """Bytes kept from the start and from the end of a run's output."""
 
+_POLL_SECONDS = 0.02
+_POLLS_PER_RESCAN = 10  # Listing the descendants reads the whole process table.
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
 
 class Log:
     """Drains a pipe without pause, so that a flood neither blocks the child nor fills the memory."""
@@ -74,11 +78,6 @@ class Log:
         lines = self._kept.decode(errors="replace").expandtabs(4).splitlines()
         self._kept, self._dropped = bytearray(), 0
         self._finished.put("\n".join(map(printable, lines)))
-
-
-_POLL_SECONDS = 0.02
-_POLLS_PER_RESCAN = 10  # Listing the descendants reads the whole process table.
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 @dataclass

@@ -22,6 +22,9 @@ from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.result import Result
 from sc3opt.text import quoted
 
+NO_POLICY = Reply("no-solution", "no policy was given for this instance", math.nan)
+_SUFFIXES = (".json", ".jsonl")
+
 
 class Statement(NamedTuple):
     """A policy, and what its author says of it. None of that is checked yet."""
@@ -75,10 +78,6 @@ def _number(data: Mapping[str, Any], name: str) -> float | None:
             return math.nan
         raise PolicyError(f"{name} must be a number{'' if least else ' of at least 0'}, not {quoted(value)}")
     return float(value)
-
-
-NO_POLICY = Reply("no-solution", "no policy was given for this instance", math.nan)
-_SUFFIXES = (".json", ".jsonl")
 
 
 def read_replies(source: str | Path | Mapping[str, Any], folder: Path) -> dict[str, list[Reply]]:

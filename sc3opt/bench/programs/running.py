@@ -29,6 +29,16 @@ from sc3opt.problem.result import Outcome
 from sc3opt.settings import clock, cores
 from sc3opt.text import counted
 
+_POLL_SECONDS = 0.02
+_Parts = Queue[tuple[float, bytes]]
+
+_FLOOD = 50_000_000
+"""Bytes of output without a policy among them, after which a program is stopped."""
+
+_MOST_REJECTED = 10_000
+_ALWAYS_SCORED, _MOST_LAG_SECONDS = 200, 0.25
+_COUNT = re.compile(rb'"evaluations"\s*:\s*(\d[\d.eE+]{0,20})')
+
 
 class Command:
     """A command that runs in a folder, and the files of its program as they are now."""
@@ -74,10 +84,6 @@ class Command:
             words = filled(self._words, values)
             recorder.started = clock()
             yield Method(words[0], lambda instance: run_program(words, self._folder, recorder, grace))
-
-
-_POLL_SECONDS = 0.02
-_Parts = Queue[tuple[float, bytes]]
 
 
 def run_program(
@@ -157,14 +163,6 @@ def _deadline(recorder: Recorder, grace: float) -> float:
     """A program without a policy may still come late. The bench itself kills a little after this."""
     last = recorder.time_limit + grace - 0.1
     return last if recorder.best is None else min(latest(recorder.time_limit), last)
-
-
-_FLOOD = 50_000_000
-"""Bytes of output without a policy among them, after which a program is stopped."""
-
-_MOST_REJECTED = 10_000
-_ALWAYS_SCORED, _MOST_LAG_SECONDS = 200, 0.25
-_COUNT = re.compile(rb'"evaluations"\s*:\s*(\d[\d.eE+]{0,20})')
 
 
 class Output:

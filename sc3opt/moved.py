@@ -6,6 +6,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "sc3opt.bench.specs": "sc3opt.bench.study",
     "sc3opt.problem.evaluator": "sc3opt.evaluator",
     "sc3opt.problem.evaluator.records": "sc3opt.evaluator.arguments",
     "sc3opt.problem.evaluator.walk": "sc3opt.evaluator.walk",

@@ -62,3 +62,11 @@ def test_an_extended_instance_pickled_by_release_0_2_0_opens():
     assert instance.digest == "5f3a242fbd4674ad16a48436ca687a6ed281811697e52bbe2a8160ddd0c2ae05"
     policy = sc3opt.Policy([4, 10], [3, 4], [1, 1], [2, 3], t=0.025)
     assert sc3opt.score(instance, policy).cost == pytest.approx(101_783.333333, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "today"),
+    [("bench.specs", "MethodSpec", "MethodSpec"), ("generate.blueprint", "Column", "FieldDistribution")],
+)
+def test_the_classes_in_a_study_pickled_by_release_0_2_0_are_found(module, name, today):
+    assert pickle.loads(f"csc3opt.{module}\n{name}\n.".encode()).__name__ == today

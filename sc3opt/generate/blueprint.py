@@ -31,6 +31,9 @@ class FieldDistribution(NamedTuple):
     scale: float = 1.0
 
 
+Column = FieldDistribution  # Its name in the designs that release 0.2 pickled.
+
+
 @dataclass(frozen=True)
 class Blueprint:
     """All that `draw` needs, but for a name. Each of ``fields`` comes after those that it refers to."""

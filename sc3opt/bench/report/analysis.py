@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sc3opt.bench.report import factors, grids
-from sc3opt.bench.report.anytime import TARGET, Course, check_target, courses
+from sc3opt.bench.report.anytime import TARGET, AnytimeCurve, check_target, curves
 from sc3opt.bench.report.comparisons import Superiority, compare_observations, rank_observations, superiority
 from sc3opt.bench.report.observations import observe
 
@@ -87,20 +87,20 @@ class Analysis:
         return rank_observations(self.observations, [])
 
     @cached_property
-    def courses(self) -> list[Course]:
+    def curves(self) -> list[AnytimeCurve]:
         """The axes that have something to show. Unless asked, none has where methods only gave answers."""
         runs, traces = self.runs, self.traces
         traced = traces is not None and len(traces) > runs["cost"].count() and _improves(traces, runs)
         if self.target is None and not traced and runs["max_evaluations"].isna().all():
             return []
-        found = courses(runs, traces, TARGET if self.target is None else self.target)
-        return [course for course in found.values() if len(course.run)]
+        found = curves(runs, traces, TARGET if self.target is None else self.target)
+        return [curve for curve in found.values() if len(curve.run)]
 
     @property
-    def main_course(self) -> Course | None:
+    def main_curve(self) -> AnytimeCurve | None:
         """The axis to show where there is room for one: evaluations under a budget of them, or else time."""
         budgeted = self.runs["max_evaluations"].notna().any()
-        return self.courses[0 if budgeted else -1] if self.courses else None
+        return self.curves[0 if budgeted else -1] if self.curves else None
 
     @cached_property
     def _superiority(self) -> Superiority:

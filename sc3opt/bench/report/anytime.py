@@ -25,7 +25,7 @@ _KEYS = ["run", "method", "instance"]
 _ROUNDING = 1e-12
 
 
-class Points(NamedTuple):
+class _Points(NamedTuple):
     """Every improvement: the position of its run, what had been spent by then, and its cost."""
 
     run: NDArray[np.intp]
@@ -34,8 +34,8 @@ class Points(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
-    """The runs of one cost model and set of instances, along one axis.
+class AnytimeCurve:
+    """The primal gaps of the runs on one cost model and set of instances, against evaluations or time.
 
     The primal gap of a run is 1 until it has a policy, and ``1 - reference / cost`` from then on.
 
@@ -114,7 +114,7 @@ def summarise_traces(
     runs, target = tidy(frame), check_target(target)
     columns, keys = grouping(runs, by), scope(runs)
     parts = [
-        summarise_course(courses(own, traces, target, horizon)[axis], own, columns, keys)
+        summarise_curve(curves(own, traces, target, horizon)[axis], own, columns, keys)
         for own in [own for _, own in runs.groupby(keys)] or [runs]
     ]
     return exported(pd.concat(parts, ignore_index=True))
@@ -136,17 +136,17 @@ def check_target(target: object) -> float:
     return gap
 
 
-def courses(
+def curves(
     runs: pd.DataFrame, traces: pd.DataFrame | None, target: float, horizon: float | None = None
-) -> dict[str, Course]:
+) -> dict[str, AnytimeCurve]:
     """Follow `tidy` runs along each axis. A failed or late run never has a policy here."""
     runs = distinct(runs[runs["reference_kind"] != "none"]).reset_index(drop=True)
     runs = runs.assign(position=runs.index, weight=1 / runs.groupby(UNIT)["cost"].transform("size"))
     points = _points(runs, traces)
-    return {axis: _course(runs, points, axis, target, horizon) for axis in AXES}
+    return {axis: _curve(runs, points, axis, target, horizon) for axis in AXES}
 
 
-def _points(runs: pd.DataFrame, traces: pd.DataFrame | None) -> Points:
+def _points(runs: pd.DataFrame, traces: pd.DataFrame | None) -> _Points:
     """Find the runs' improvements. One without any has its answer at its end."""
     columns, solved = [*AXES, "cost"], runs["cost"].notna().to_numpy()
     run, values = np.empty(0, np.intp), np.empty((0, 3))
@@ -166,10 +166,10 @@ def _points(runs: pd.DataFrame, traces: pd.DataFrame | None) -> Points:
     if (~together).sum() >= solved.sum() or (np.diff(values[:, 2])[together] > 0).any():
         order = np.lexsort((-values[:, 2], run))
         run, values = run[order], values[order]
-    return Points(run, dict(zip(AXES, values.T, strict=False)), values[:, 2])
+    return _Points(run, dict(zip(AXES, values.T, strict=False)), values[:, 2])
 
 
-def _course(runs: pd.DataFrame, points: Points, axis: str, target: float, cut: float | None) -> Course:
+def _curve(runs: pd.DataFrame, points: _Points, axis: str, target: float, cut: float | None) -> AnytimeCurve:
     measured = runs[axis].notna()
     if axis == "evaluations":  # A count of policies handed in, or of none, says nothing of the work done.
         measured = runs["counting"].isin(("evaluator", "method")) & (runs[axis] > 0)
@@ -193,7 +193,7 @@ def _course(runs: pd.DataFrame, points: Points, axis: str, target: float, cut: f
         to_target=to_target[kept.index], primal_integral=np.maximum(horizon - saved[kept.index], 0)
     )
     left_out, unbudgeted = (methods[rows].unique().tolist() for rows in (lacking, runs["unbudgeted"]))
-    return Course(axis, target, horizon, kept, run, spent, fall, left_out, unbudgeted)
+    return AnytimeCurve(axis, target, horizon, kept, run, spent, fall, left_out, unbudgeted)
 
 
 def _horizon(runs: pd.DataFrame, axis: str) -> float:
@@ -202,12 +202,12 @@ def _horizon(runs: pd.DataFrame, axis: str) -> float:
     return float(budgets.max()) if budgets.notna().any() else 0.0
 
 
-def summarise_course(
-    course: Course, runs: pd.DataFrame, by: Sequence[str], outer: Sequence[str] = ("cost_model",)
+def summarise_curve(
+    curve: AnytimeCurve, runs: pd.DataFrame, by: Sequence[str], outer: Sequence[str] = ("cost_model",)
 ) -> pd.DataFrame:
-    """Do the work of `summarise_traces`, given the `tidy` runs that the course was made of."""
+    """Do the work of `summarise_traces`, given the `tidy` runs that the curve was made of."""
     keys = [*outer, "method", *by, "reference_kind"]
-    rows = in_order(with_tags(course.runs, runs, by)).sort_values("to_target", kind="stable")
+    rows = in_order(with_tags(curve.runs, runs, by)).sort_values("to_target", kind="stable")
     weight, reached = rows["weight"], np.isfinite(rows["to_target"])
     weights = rows.groupby(keys, observed=True)["weight"]
     half = weights.cumsum() >= weights.transform("sum") / 2 - 1e-9
@@ -226,6 +226,6 @@ def summarise_course(
     table["instances"] = table["instances"].round().astype(np.int64)
     table["share_reached"] = (table["share_reached"] / table["instances"]).round(12)
     table["primal_integral"] /= table["instances"]
-    table["mean_primal_gap"] = table["primal_integral"] / (course.horizon or math.nan)
-    table = table.assign(axis=course.axis, target=course.target, horizon=course.horizon)
+    table["mean_primal_gap"] = table["primal_integral"] / (curve.horizon or math.nan)
+    table = table.assign(axis=curve.axis, target=curve.target, horizon=curve.horizon)
     return table.reset_index().astype({"method": str, "reference_kind": str})

@@ -52,11 +52,11 @@ def unfinished(runs: pd.DataFrame) -> list[str]:
 
 def notes(runs: pd.DataFrame) -> list[str]:
     """Return every caveat on one cost model's `tidy` runs."""
-    shown, parts = grids.reported(runs), (references, failures, lateness, first_calls, budgets)
+    shown, parts = grids.reported(runs), (_references, _failures, _lateness, _first_calls, _budgets)
     lines = (
         grids.notes(runs)
-        + outside_scoring(runs)
-        + crowding(runs)
+        + _outside_scoring(runs)
+        + _crowding(runs)
         + [line for part in parts for line in part(shown)]
     )
     tuning = runs.drop(shown.index)
@@ -65,7 +65,7 @@ def notes(runs: pd.DataFrame) -> list[str]:
     return lines
 
 
-def references(runs: pd.DataFrame) -> list[str]:
+def _references(runs: pd.DataFrame) -> list[str]:
     """Say what the gaps of one cost model's runs are measured against."""
     kinds = runs.drop_duplicates("digest")["reference_kind"].value_counts()
     total = counted(kinds.sum(), "instance")
@@ -82,7 +82,7 @@ def references(runs: pd.DataFrame) -> list[str]:
     return lines
 
 
-def failures(runs: pd.DataFrame) -> list[str]:
+def _failures(runs: pd.DataFrame) -> list[str]:
     """Count the failures among one cost model's runs, and the instances that a method was not run on."""
     lines, behind = [], []
     total = runs["digest"].nunique()
@@ -104,7 +104,7 @@ def failures(runs: pd.DataFrame) -> list[str]:
     return lines
 
 
-def lateness(runs: pd.DataFrame) -> list[str]:
+def _lateness(runs: pd.DataFrame) -> list[str]:
     """Count the runs that broke a limit: those without a policy in time, and those that had one."""
     lines = []
     for method, own in runs.groupby("method", sort=False):
@@ -123,7 +123,7 @@ def lateness(runs: pd.DataFrame) -> list[str]:
     return lines
 
 
-def first_calls(runs: pd.DataFrame) -> list[str]:
+def _first_calls(runs: pd.DataFrame) -> list[str]:
     """Name the methods whose times are those of starting up, or cannot be told from them."""
     lines = []
     timed = runs[runs["seconds"].notna()]
@@ -144,7 +144,7 @@ def first_calls(runs: pd.DataFrame) -> list[str]:
     return lines
 
 
-def outside_scoring(runs: pd.DataFrame) -> list[str]:
+def _outside_scoring(runs: pd.DataFrame) -> list[str]:
     """Name the methods that scored policies outside the evaluator that they were given."""
     lines = []
     for method, own in runs[runs["counting"] == "partial"].groupby("method", sort=False):
@@ -160,7 +160,7 @@ def outside_scoring(runs: pd.DataFrame) -> list[str]:
     return lines
 
 
-def crowding(runs: pd.DataFrame) -> list[str]:
+def _crowding(runs: pd.DataFrame) -> list[str]:
     """Say where a second was not worth the same in every run, because of the runs beside it."""
     if "session" not in runs or not (known := json.loads(runs.attrs.get("jobs", "{}"))):
         return []
@@ -187,7 +187,7 @@ def crowding(runs: pd.DataFrame) -> list[str]:
     return lines
 
 
-def budgets(runs: pd.DataFrame) -> list[str]:
+def _budgets(runs: pd.DataFrame) -> list[str]:
     """Name the methods that a budget of evaluations did not bind as it bound the others."""
     limited = runs[runs["max_evaluations"].notna() & ~runs["failed"]]
     causes = {

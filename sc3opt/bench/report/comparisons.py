@@ -159,7 +159,7 @@ def superiority(runs: pd.DataFrame) -> Superiority:
     return a12
 
 
-SHUFFLES = 9_999
+_SHUFFLES = 9_999
 FEW = 15
 """With fewer instances that are not all ties, the chi-squared approximation can claim too much."""
 
@@ -256,11 +256,11 @@ def friedman(ranks: Floats) -> Friedman:
 def _permutation_p(ranks: Floats) -> float:
     """Shuffle each instance's ranks. The statistic grows with the squares of the methods' rank sums."""
     random = np.random.default_rng(0)
-    sums = np.zeros((SHUFFLES, ranks.shape[1]))
+    sums = np.zeros((_SHUFFLES, ranks.shape[1]))
     for row in ranks:
         sums += random.permuted(np.broadcast_to(row, sums.shape), axis=1)
     as_large = np.square(sums).sum(axis=1) >= np.square(ranks.sum(axis=0)).sum()
-    return (int(as_large.sum()) + 1) / (SHUFFLES + 1)
+    return (int(as_large.sum()) + 1) / (_SHUFFLES + 1)
 
 
 @cache

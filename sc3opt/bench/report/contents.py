@@ -7,7 +7,7 @@ import pandas as pd
 
 from sc3opt.bench.report import caveats, factors, tables
 from sc3opt.bench.report.analysis import Analysis
-from sc3opt.bench.report.anytime import summarise_course
+from sc3opt.bench.report.anytime import summarise_curve
 from sc3opt.bench.report.comparisons import rank_observations
 from sc3opt.bench.report.figures import Picture, look_of, pictures
 from sc3opt.bench.report.findings import findings
@@ -93,9 +93,9 @@ def _repeats(
 
 
 def _progress(part: Analysis) -> Iterator[ReportTable]:
-    for course in part.courses:
+    for curve in part.curves:
         for by in ([], *part.groupings):
-            yield tables.anytime(summarise_course(course, part.runs, by), by, course)
+            yield tables.anytime(summarise_curve(curve, part.runs, by), by, curve)
 
 
 def _tests(part: Analysis, tests: pd.DataFrame, notes: list[str]) -> Iterator[ReportTable]:

@@ -18,7 +18,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from sc3opt.bench.report.analysis import Analysis
-from sc3opt.bench.report.anytime import Course
+from sc3opt.bench.report.anytime import AnytimeCurve
 from sc3opt.bench.report.comparisons import cliques
 from sc3opt.bench.report.factors import MOST_LEVELS, header, level, suffix, with_tags
 from sc3opt.bench.report.factors import title as by_title
@@ -205,7 +205,7 @@ def gaps_by_factors(observations: pd.DataFrame, by: Sequence[str], look: Look) -
     return figure
 
 
-def grid_settings(settings: pd.DataFrame, look: Look) -> Figure | None:
+def _grid_settings(settings: pd.DataFrame, look: Look) -> Figure | None:
     """Draw the mean gap of each setting, with a panel for each grid. Its last parameter runs across."""
     panels = []
     for grid, own in settings.groupby("grid", sort=False):
@@ -282,28 +282,28 @@ _LINEAR_BELOW = 1e-5
 
 class _Panel(NamedTuple):
     title: str
-    course: Course
+    curve: AnytimeCurve
     runs: pd.DataFrame
 
 
-def progress(courses: Sequence[Course], look: Look, *, shares: bool) -> Figure | None:
+def progress(curves: Sequence[AnytimeCurve], look: Look, *, shares: bool) -> Figure | None:
     """Draw the mean primal gap or the share at the target, for each axis and kind of reference."""
     rows: list[list[_Panel | None]] = []
     for kind, words in REFERENCE_WORDS.items():
         row: list[_Panel | None] = []
-        for course in courses:
-            own = course.runs[course.runs["reference_kind"] == kind]
-            title = f"Runs {goal(course.target, words)}" if shares else f"Gap to {words}"
-            row.append(_Panel(title, course, own) if len(own) else None)
+        for curve in curves:
+            own = curve.runs[curve.runs["reference_kind"] == kind]
+            title = f"Runs {goal(curve.target, words)}" if shares else f"Gap to {words}"
+            row.append(_Panel(title, curve, own) if len(own) else None)
         rows += [row] * any(row)
     return _progress_panels(rows, look, shares, 2.7) if rows else None
 
 
-def progress_by_factors(
-    course: Course, runs: pd.DataFrame, by: Sequence[str], look: Look, *, shares: bool = False
+def _progress_by_factors(
+    curve: AnytimeCurve, runs: pd.DataFrame, by: Sequence[str], look: Look, *, shares: bool = False
 ) -> Figure | None:
     """Draw a panel for each level, with those instances apart whose reference is only a bound."""
-    cells = in_order(with_tags(course.runs, runs, by)).groupby(["reference_kind", *by], observed=True)
+    cells = in_order(with_tags(curve.runs, runs, by)).groupby(["reference_kind", *by], observed=True)
     if not 1 < cells.ngroups <= _MOST_PANELS:
         return None
     across = 2 if cells.ngroups in (2, 4) else 3
@@ -316,7 +316,7 @@ def progress_by_factors(
         ]
         words += ["(to a lower bound)"] * (kind == "bound")
         lines = [line for text in words for line in textwrap.wrap(text, _TITLE_ROOM // across)]
-        panels.append(_Panel("\n".join(lines), course, own))
+        panels.append(_Panel("\n".join(lines), curve, own))
         height = max(height, 0.15 * len(lines))
     panels += [None] * (-len(panels) % across)
     rows = [panels[start : start + across] for start in range(0, len(panels), across)]
@@ -331,14 +331,14 @@ def _progress_panels(rows: list[list[_Panel | None]], look: Look, shares: bool, 
         if panel is None:
             axes.set_axis_off()
             continue
-        moments = _moments(panel.course)
+        moments = _moments(panel.curve)
         for method, own in panel.runs.groupby("method", sort=False, observed=True):
-            values = (panel.course.shares if shares else panel.course.mean_gaps)(own, moments)
+            values = (panel.curve.shares if shares else panel.curve.mean_gaps)(own, moments)
             # The markers of different methods are staggered, so that curves which coincide all show.
             marks = slice(_MOMENTS - 1 - 13 * look.methods.index(method) % 80, None, -80)
             axes.step(moments, values, where="post", markevery=marks, markersize=3.5, **look.line(method))
             drawn[method] = min(drawn.get(method, 1), values[-1])
-        _spending_axis(axes, panel.course.axis, moments, most_ticks=12 // len(rows[0]))
+        _spending_axis(axes, panel.curve.axis, moments, most_ticks=12 // len(rows[0]))
         axes.set_title(panel.title)
     if shares:
         grid[0, 0].set_yticks(np.linspace(0, 1, 5), ["0%", "25%", "50%", "75%", "100%"])
@@ -351,11 +351,11 @@ def _progress_panels(rows: list[list[_Panel | None]], look: Look, shares: bool, 
     return figure
 
 
-def _moments(course: Course) -> Floats:
+def _moments(curve: AnytimeCurve) -> Floats:
     """From before the first policy to the end of the longest run, after which nothing changes."""
-    least = _LEAST[course.axis]
-    first = max(course.spent.min(), least)
-    last = np.nanmax([course.spent.max(), course.runs[course.axis].max(), 2 * first])
+    least = _LEAST[curve.axis]
+    first = max(curve.spent.min(), least)
+    last = np.nanmax([curve.spent.max(), curve.runs[curve.axis].max(), 2 * first])
     return np.geomspace(first / 1.3, last, _MOMENTS)
 
 
@@ -495,22 +495,22 @@ def _final(part: Analysis, look: Look) -> Iterator[_Drawn]:
 
 
 def _anytime(part: Analysis, look: Look) -> Iterator[_Drawn]:
-    courses, main = part.courses, part.main_course
+    curves, main = part.curves, part.main_curve
     if main is None:
         return
-    absent = "".join(map(left_out, courses))
-    yield "convergence", "Convergence", _CONVERGENCE + absent, progress(courses, look, shares=False)
+    absent = "".join(map(left_out, curves))
+    yield "convergence", "Convergence", _CONVERGENCE + absent, progress(curves, look, shares=False)
     for by in part.groupings if part.designed else ():
-        figure = progress_by_factors(main, part.runs, by, look)
+        figure = _progress_by_factors(main, part.runs, by, look)
         caption = _CONVERGENCE + left_out(main)
         yield f"convergence{suffix(by)}", f"Convergence{by_title(by)}", caption, figure
     caption = (
         f"Higher is better. The share of all runs that have a policy {goal(main.target)}, with "
         f"instances weighing the same. A failed or late run never has.{absent}"
     )
-    yield "targets", "Reaching the target", caption, progress(courses, look, shares=True)
+    yield "targets", "Reaching the target", caption, progress(curves, look, shares=True)
     for by in part.groupings if part.by else ():
-        figure = progress_by_factors(main, part.runs, by, look, shares=True)
+        figure = _progress_by_factors(main, part.runs, by, look, shares=True)
         yield f"targets{suffix(by)}", f"Reaching the target{by_title(by)}", caption, figure
 
 
@@ -521,4 +521,4 @@ def _choices(part: Analysis, look: Look) -> Iterator[_Drawn]:
     )
     yield "ranks", "Critical differences", caption, critical_difference(part.ranks, look)
     caption = f"The frame marks the chosen setting, whose gap here flatters it. {_STAR}"
-    yield "tuning", "Settings of the grids", caption, grid_settings(part.settings, look)
+    yield "tuning", "Settings of the grids", caption, _grid_settings(part.settings, look)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sc3opt.bench.report.analysis import Analysis
-from sc3opt.bench.report.anytime import Course, summarise_course
+from sc3opt.bench.report.anytime import AnytimeCurve, summarise_curve
 from sc3opt.bench.report.observations import summarise_observations
 from sc3opt.bench.report.statistics import CONFIDENCE, SIGNIFICANCE
 from sc3opt.bench.report.wording import REFERENCE_WORDS, budget, gap_percent, goal, listed
@@ -50,8 +50,8 @@ def findings(part: Analysis, summary: pd.DataFrame, tests: pd.DataFrame) -> list
         lines.append(f"The table below has the other gaps, of {listed([names[name] for name in rest])}.")
     if scored.empty:
         lines.append("No gap is known. Add a method that proves optimality, such as exact.")
-    if part.main_course:
-        lines += _progress(part.main_course, part.runs, names)
+    if part.main_curve:
+        lines += _progress(part.main_curve, part.runs, names)
     if part.control is not None:
         lines += _comparisons(part.tests([], part.control), set(), names, " with the control")
     else:
@@ -59,16 +59,16 @@ def findings(part: Analysis, summary: pd.DataFrame, tests: pd.DataFrame) -> list
     return lines + [friedman_finding(part.ranks)] * (len(part.ranks) > 1)
 
 
-def _progress(course: Course, runs: pd.DataFrame, names: dict[str, str]) -> Iterator[str]:
-    table = summarise_course(course, runs, []).sort_values("share_reached", ascending=False, kind="stable")
+def _progress(curve: AnytimeCurve, runs: pd.DataFrame, names: dict[str, str]) -> Iterator[str]:
+    table = summarise_curve(curve, runs, []).sort_values("share_reached", ascending=False, kind="stable")
     for kind, words in REFERENCE_WORDS.items():
         parts = []
         for row in table[table["reference_kind"] == kind].to_dict("records"):
             parts.append(f"{names[row['method']]} {share(row['share_reached'])}")
             if not math.isnan(half := row["median_to_target"]):
-                parts[-1] += f" (half by {budget(course.axis, half)})"
+                parts[-1] += f" (half by {budget(curve.axis, half)})"
         if parts:
-            yield f"Runs that end {goal(course.target, words)}: {listed(parts)}."
+            yield f"Runs that end {goal(curve.target, words)}: {listed(parts)}."
 
 
 def friedman_finding(ranks: pd.DataFrame) -> str:

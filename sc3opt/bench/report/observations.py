@@ -17,7 +17,7 @@ from sc3opt.errors import InputError
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
 
-SUCCESSES = ("optimal", "feasible")
+_SUCCESSES = ("optimal", "feasible")
 REFERENCES = ("optimum", "bound", "none")
 PROBLEM = ["cost_model", "digest"]
 """An instance is known by its numbers: one name may cover two instances, and two names one."""
@@ -26,7 +26,7 @@ UNIT = ["problem", "held_out", "method"]
 
 # These runs used up their time, so leaving them out would flatter a slow method. Other failures may end
 # at once, so counting them would flatter a broken one.
-_TIMED = (*SUCCESSES, "timeout", "no-solution")
+_TIMED = (*_SUCCESSES, "timeout", "no-solution")
 _TEXT = (*PROBLEM, "instance", "family", "method", "status", "reference_kind", "message", "log")
 _NUMBERS = ("cost", "lower_bound", "reference", "seconds")
 _FLAGS = ("bound_violation", "late", "first_call", "held_out")
@@ -56,7 +56,7 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     runs["items"] = runs["items"].astype(np.int64)
     for name in _FLAGS:
         runs[name] = runs[name].eq(True).fillna(False).astype(bool)
-    runs["failed"] = ~runs["status"].isin(SUCCESSES)
+    runs["failed"] = ~runs["status"].isin(_SUCCESSES)
     runs["salvaged"] = runs["failed"] & runs["cost"].notna()
     runs["unbudgeted"] = unbudgeted(runs)
     runs.loc[runs["failed"] | runs["late"] | runs["unbudgeted"], "cost"] = np.nan

@@ -15,7 +15,7 @@ from sc3opt.problem.arrays import Floats
 
 CONFIDENCE = 0.95
 SIGNIFICANCE = 0.05
-RESAMPLES = 2_000
+_RESAMPLES = 2_000
 TIME_SHIFT = 0.01
 """Seconds. Most solves take milliseconds, which the usual shift of 1 or 10 s would drown."""
 
@@ -39,7 +39,7 @@ def bootstrap(values: Floats, statistic: str) -> Interval:
     if values[0] == values[-1]:
         return Interval(float(values[0]), float(values[0]))
     replicates = np.sort(resampled(values, statistic))
-    tail = round(RESAMPLES * (1 - CONFIDENCE) / 2)
+    tail = round(_RESAMPLES * (1 - CONFIDENCE) / 2)
     return Interval(float(replicates[tail - 1]), float(replicates[-tail]))
 
 
@@ -49,7 +49,7 @@ def resampled(values: Floats, statistic: str) -> Floats:
     if statistic != "mean" or n <= _MOST_KEPT:
         return values.take(_positions(n, statistic)).mean(axis=0)
     random, step = np.random.default_rng(0), max(1, _MOST_DRAWS // n)
-    shapes = ((min(step, RESAMPLES - done), n) for done in range(0, RESAMPLES, step))
+    shapes = ((min(step, _RESAMPLES - done), n) for done in range(0, _RESAMPLES, step))
     return np.concatenate([values.take(random.integers(n, size=shape)).mean(axis=1) for shape in shapes])
 
 
@@ -61,13 +61,13 @@ def _positions(n: int, statistic: str) -> NDArray[np.intp]:
     """
     random = np.random.default_rng(0)
     if statistic == "mean":
-        return random.integers(n, size=(n, RESAMPLES), dtype=np.intp)
+        return random.integers(n, size=(n, _RESAMPLES), dtype=np.intp)
     # The k-th least of n uniform draws is Beta(k, n - k + 1), and the next one is the least of the n - k
     # draws above it. So the middle or the top of a resample can be drawn without drawing the rest.
     k = {"median": (n + 1) // 2, "max": n}[statistic]
-    uniform = [random.beta(k, n - k + 1, RESAMPLES)]
+    uniform = [random.beta(k, n - k + 1, _RESAMPLES)]
     if statistic == "median" and n % 2 == 0:
-        uniform.append(uniform[0] + (1 - uniform[0]) * random.beta(1, n - k, RESAMPLES))
+        uniform.append(uniform[0] + (1 - uniform[0]) * random.beta(1, n - k, _RESAMPLES))
     return np.minimum((np.array(uniform) * n).astype(np.intp), n - 1)
 
 

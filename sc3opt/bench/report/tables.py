@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sc3opt.bench.report.anytime import Course
+from sc3opt.bench.report.anytime import AnytimeCurve
 from sc3opt.bench.report.comparisons import FEW
 from sc3opt.bench.report.factors import exported, header, level, suffix, title
 from sc3opt.bench.report.statistics import CONFIDENCE, SIGNIFICANCE, TIME_SHIFT
@@ -256,29 +256,29 @@ def _listing(
     return replace(table, data=runs[["cost_model", *sources, *more]])
 
 
-def left_out(course: Course) -> str:
+def left_out(curve: AnytimeCurve) -> str:
     """Name the methods that lack an axis or count for themselves, in sentences that follow another."""
     cause = (
-        "evaluations, for want of a true count" if course.axis == "evaluations" else "time, for want of one"
+        "evaluations, for want of a true count" if curve.axis == "evaluations" else "time, for want of one"
     )
     remarks = {
-        f"Not shown against {cause}": [name for name in course.left_out if name not in course.unbudgeted],
-        "Not shown, for scoring outside the budget of evaluations": course.unbudgeted,
+        f"Not shown against {cause}": [name for name in curve.left_out if name not in curve.unbudgeted],
+        "Not shown, for scoring outside the budget of evaluations": curve.unbudgeted,
     }
-    if course.axis == "evaluations":
-        own = course.runs.loc[course.runs["counting"] == "method", "method"].unique().tolist()
+    if curve.axis == "evaluations":
+        own = curve.runs.loc[curve.runs["counting"] == "method", "method"].unique().tolist()
         remarks["By their own count, in which an evaluation may stand for more work"] = own
     return "".join(f" {remark}: {printable(listed(names))}." for remark, names in remarks.items() if names)
 
 
-def anytime(data: pd.DataFrame, by: Sequence[str], course: Course) -> ReportTable:
+def anytime(data: pd.DataFrame, by: Sequence[str], curve: AnytimeCurve) -> ReportTable:
     """Lay out the result of `summarise_traces`."""
-    word, timed = _AXIS_WORDS[course.axis], course.axis == "seconds"
+    word, timed = _AXIS_WORDS[curve.axis], curve.axis == "seconds"
     caption = (
-        f"Reached: the share of all runs that ended {goal(course.target)}; half by: the {word} by which "
+        f"Reached: the share of all runs that ended {goal(curve.target)}; half by: the {word} by which "
         f"half of all runs were there. {PRIMAL_GAP} The primal integral is the area under it up to "
-        f"{budget(course.axis, course.horizon)}, and scaled is "
-        f"that area over its length. Instances weigh the same.{left_out(course)}"
+        f"{budget(curve.axis, curve.horizon)}, and scaled is "
+        f"that area over its length. Instances weigh the same.{left_out(curve)}"
     )
     columns = [
         text("method"),
@@ -286,7 +286,7 @@ def anytime(data: pd.DataFrame, by: Sequence[str], course: Course) -> ReportTabl
         text("reference_kind", "reference"),
         *map(number, ("instances", "runs")),
         number("share_reached", "reached", share),
-        number("median_to_target", "half by", partial(spending, course.axis)),
+        number("median_to_target", "half by", partial(spending, curve.axis)),
         number("primal_integral", "primal integral" + " (s)" * timed, partial(amount, digits=3)),
         number("mean_primal_gap", "scaled", gap_percent),
     ]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sc3opt.bench.report import caveats, factors, grids, tables
 from sc3opt.bench.report.analysis import Analysis
-from sc3opt.bench.report.anytime import summarise_course
+from sc3opt.bench.report.anytime import summarise_curve
 from sc3opt.bench.report.document import Report
 from sc3opt.bench.report.findings import friedman_finding
 from sc3opt.bench.report.observations import observe, summarise_observations, tidy
@@ -117,13 +117,13 @@ def _experiment(part: Analysis, prefix: str) -> Iterator[Note | Table]:
         best = part.settings[part.settings["rank"] <= _MOST_SETTINGS]
         heading = "The best settings in tuning, whose gaps there flatter them"
         yield _trimmed(prefix + heading, tables.tuning(best))
-    if course := part.main_course:
-        table = tables.anytime(summarise_course(course, part.runs, []), [], course)
+    if curve := part.main_curve:
+        table = tables.anytime(summarise_curve(curve, part.runs, []), [], curve)
         heading = (
-            f"Runs {goal(course.target)}, and the primal integral over {budget(course.axis, course.horizon)}"
+            f"Runs {goal(curve.target)}, and the primal integral over {budget(curve.axis, curve.horizon)}"
         )
         yield _trimmed(prefix + heading, table, without=("instances", "runs", "scaled"))
-        if remarks := tables.left_out(course).strip():
+        if remarks := tables.left_out(curve).strip():
             yield Note(prefix + remarks, apart=True)
     if part.control is not None:
         table = tables.paired(part.tests([], part.control), [], control=True)
@@ -131,7 +131,7 @@ def _experiment(part: Analysis, prefix: str) -> Iterator[Note | Table]:
         verdict = column("better", ("better", "first"), _verdict, text=True)(table.data)
         kept = [c for c in table.columns if c.header in ("wins", "ties", "losses", "A12", "p (Holm)")]
         yield _trimmed(f"{prefix}The control, {part.control}", replace(table, columns=[lead, *kept, verdict]))
-    if len(part.ranks) > 2 and (part.control is not None or part.courses):
+    if len(part.ranks) > 2 and (part.control is not None or part.curves):
         yield Note(prefix + friedman_finding(part.ranks), apart=True)
 
 

@@ -5,7 +5,7 @@ import pytest
 from sc3opt import InputError
 from sc3opt.bench.report import summarise_traces
 from sc3opt.bench.report.analysis import analyse
-from sc3opt.bench.report.anytime import check_target, courses
+from sc3opt.bench.report.anytime import check_target, curves
 from sc3opt.bench.report.figures import progress
 from sc3opt.bench.report.observations import tidy
 from sc3opt.bench.report.tables import left_out
@@ -57,7 +57,7 @@ def test_only_true_counts_stand_on_the_axis_of_evaluations():
         "imported": {"counting": "", "seconds": np.nan},
     }
     frame, traces = with_traces(*(traced(name, "a", STEPS, **kind) for name, kind in kinds.items()))
-    found = courses(tidy(frame), traces, 0.01)
+    found = curves(tidy(frame), traces, 0.01)
     assert found["evaluations"].runs["method"].tolist() == ["counts"]
     assert "yields, silent, idle and imported" in left_out(found["evaluations"])
     assert found["seconds"].left_out == ["imported"]
@@ -71,7 +71,7 @@ def test_the_best_known_cost_is_no_target_and_bounds_stay_apart():
     assert table["reference_kind"].tolist() == ["optimum", "bound"]
     assert table["share_reached"].tolist() == [1, 0]
     assert table["primal_integral"].tolist() == pytest.approx([3.8, 1 + 9 / 5])
-    figure = progress(analyse(tidy(frame), traces)[0].courses, Look(["m"], []), shares=True)
+    figure = progress(analyse(tidy(frame), traces)[0].curves, Look(["m"], []), shares=True)
     titles = [axes.get_title("left") or axes.get_title() for axes in figure.axes[::2]]
     assert titles == ["Runs within 1% of the proven optimum", "Runs within 1% of a lower bound"]
     assert [axes.lines[0].get_ydata()[-1] for axes in figure.axes] == [1, 1, 0, 0]
@@ -86,14 +86,14 @@ def test_a_run_without_a_trace_has_its_policy_at_its_end():
     frame = results(run("m", "a", 0.25, seconds=1.0), run("n", "a", 0.0, seconds=6.0))
     table = summarise_traces(frame, with_traces(traced("other", "a", STEPS))[1])
     assert table["primal_integral"].tolist() == pytest.approx([1 + 5 / 5, 6])
-    assert analyse(tidy(frame))[0].courses == []
+    assert analyse(tidy(frame))[0].curves == []
 
 
 @pytest.mark.parametrize("axis", ["seconds", "evaluations"])
 def test_curves_agree_with_a_plain_loop_in_any_order_of_rows(axis):
     frame, traces = experiment(["m"], instances=3, repeats=3)
     frame = frame.query("method == 'm'")[1:]
-    course = courses(tidy(frame), traces.sample(frac=1, random_state=0), 0.01)[axis]
+    curve = curves(tidy(frame), traces.sample(frac=1, random_state=0), 0.01)[axis]
     moments = np.geomspace(0.01, 100, 30)
     costs = pd.DataFrame(
         [
@@ -101,9 +101,9 @@ def test_curves_agree_with_a_plain_loop_in_any_order_of_rows(axis):
             for own in map(dict(list(traces.groupby("run"))).get, frame["run"])
         ]
     )
-    for found, each in ((course.mean_gaps, (1 - 100 / costs).fillna(1)), (course.shares, costs <= 101)):
+    for found, each in ((curve.mean_gaps, (1 - 100 / costs).fillna(1)), (curve.shares, costs <= 101)):
         expected = each.groupby(frame["instance"].to_numpy()).mean().mean()
-        np.testing.assert_allclose(found(course.runs, moments), expected, atol=1e-12)
+        np.testing.assert_allclose(found(curve.runs, moments), expected, atol=1e-12)
         assert expected.nunique() > 3
 
 

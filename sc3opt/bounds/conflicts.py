@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from sc3opt.bounds.relaxation import Relaxation, best_priced
+from sc3opt.bounds.relaxation import Relaxation, solve_dual
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.forms import Coefficients, SeparableForm, lagrangian
 from sc3opt.problem.limits import CycleLimits
@@ -14,13 +14,13 @@ from sc3opt.text import printable
 _MOST_TRIED = 12  # Of the limits, as ones that a conflict might do without.
 
 
-def priced_conflict(relaxation: Relaxation) -> str | None:
-    """Name limits that no policy meets together, even with real multipliers; None unless that is proven."""
+def lagrangian_conflict(relaxation: Relaxation) -> str | None:
+    """Name limits that no policy meets together, even in the relaxation; None unless that is proven."""
     if not _conflicting(relaxation):
         return None
     limits = relaxation.limits
     for name in _names(limits)[::-1][:_MOST_TRIED]:
-        if _conflicting(best_priced(relaxation.cost, fewer := _without(limits, name), relaxation.hurry)):
+        if _conflicting(solve_dual(relaxation.cost, fewer := _without(limits, name), relaxation.hurry)):
             limits = fewer
     return conflict_among(dataclasses.replace(limits, power_of_two=False))
 
@@ -33,13 +33,13 @@ def conflict_among(limits: CycleLimits) -> str:
     return f"the limits conflict: no policy meets {', '.join(others)} and {last} together"
 
 
-def scarcity(relaxation: Relaxation) -> tuple[Relaxation, float] | None:
-    """Put a weighted sum of the uses in the place of the cost, and return it with its allowance.
+def surrogate(relaxation: Relaxation) -> tuple[Relaxation, float] | None:
+    """Return the relaxation whose cost is the surrogate ``sum(w use)``, and its limit ``sum(w allowed)``.
 
     Every feasible policy stays within that, so ranges from it need no policy to start from. None if the
     sum leaves ``t`` or some ``k2`` free to run away.
     """
-    worth = relaxation.prices * relaxation.allowed
+    worth = relaxation.multipliers * relaxation.allowed
     if not len(worth):
         return None
     weights = (worth / (worth.sum() or 1) + 0.02) / relaxation.allowed
@@ -47,7 +47,7 @@ def scarcity(relaxation: Relaxation) -> tuple[Relaxation, float] | None:
     pays = form.U.f + form.tree.per_component(form.q2.f) > 0
     if form.t.f == 0 or (pays & (form.U.g == 0)).any():
         return None
-    tightest = best_priced(form, relaxation.limits, relaxation.hurry)
+    tightest = solve_dual(form, relaxation.limits, relaxation.hurry)
     return None if tightest.bound == -math.inf else (tightest, float((weights * relaxation.allowed).sum()))
 
 
@@ -55,10 +55,10 @@ def _conflicting(relaxation: Relaxation) -> bool:
     limits = relaxation.limits
     if (limits.shortest > limits.caps * (1 + 1e-13)).any():
         return True
-    nothing = _sum(relaxation, 0 * relaxation.prices)
+    nothing = _sum(relaxation, 0 * relaxation.multipliers)
     return (
-        bool(relaxation.prices.any())
-        and Relaxation(nothing, limits, relaxation.prices, relaxation.hurry).bound > 0
+        bool(relaxation.multipliers.any())
+        and Relaxation(nothing, limits, relaxation.multipliers, relaxation.hurry).bound > 0
     )
 
 

@@ -1,4 +1,4 @@
-"""The continuous relaxation: real integers, and chords for safety stock. It is convex (docs/bounds.md)."""
+"""The continuous relaxation, with chords for safety stock, which is convex (docs/bounds.md)."""
 
 import copy
 import dataclasses
@@ -44,16 +44,16 @@ EVERYWHERE = Box(*[Span(0.0, HUGE)] * 3)
 
 
 class Convex:
-    """The least value of ``form - refund`` over real multipliers, within the limits on ``t`` and the lots.
+    """The least value of ``form - constant`` over real ``k`` and ``m``, within the limits on ``t`` and lots.
 
     Each term for safety stock is concave, and gives way to its chord over ``box``. That is a lower bound
     within the box. Over a single point it is the tangent, and so an upper bound everywhere.
     """
 
     def __init__(
-        self, form: SeparableForm, limits: CycleLimits, refund: float = 0.0, box: Box = EVERYWHERE
+        self, form: SeparableForm, limits: CycleLimits, constant: float = 0.0, box: Box = EVERYWHERE
     ) -> None:
-        self.limits, self.refund, self.tree = limits, refund, form.tree
+        self.limits, self.constant, self.tree = limits, constant, form.tree
         self.form, self.constants = _straightened(form, box)
         self.longest_t = min(limits.longest_t, float(limits.caps.min()), HUGE)
         self.m1_rate, self.m2_rate = rate(form.q1), rate(form.q2)
@@ -98,7 +98,7 @@ class Convex:
     def at(self, t: float) -> float:
         """Return the least value for a given ``t``."""
         items = self.item(np.maximum(t, self.best_T), t).sum()
-        return float(self.form.t.f / t + self.form.t.g * t + self.constants[0] + items - self.refund)
+        return float(self.form.t.f / t + self.form.t.g * t + self.constants[0] + items - self.constant)
 
     @cached_property
     def best_t(self) -> float:
@@ -141,9 +141,9 @@ class Convex:
         value = self.at(min(max(self.best_t, t.low), t.high))
         return max(value - self.margin(value), self.bound)
 
-    def cycle_range(self, ceiling: float) -> Span:
-        """Return a range that holds every ``t`` at which the value is at most ``ceiling``."""
-        level, best_t = ceiling + self.margin(ceiling), self.best_t
+    def cycle_range(self, cutoff: float) -> Span:
+        """Return a range that holds every ``t`` at which the value is at most ``cutoff``."""
+        level, best_t = cutoff + self.margin(cutoff), self.best_t
         low = turning_point(lambda t: t < best_t and self.at(t) > level, best_t, 1e-4)
         high = turning_point(
             lambda t: t <= best_t or (t < self.longest_t and self.at(t) <= level), best_t, 1e-4
@@ -152,11 +152,11 @@ class Convex:
 
     def margin(self, cost: float) -> float:
         """Return how far a comparison with ``cost`` must be loosened to be safe from rounding."""
-        return MARGIN * abs(cost) + 1e-12 * self.refund + self.noise
+        return MARGIN * abs(cost) + 1e-12 * self.constant + self.noise
 
     @cached_property
     def noise(self) -> float:
-        """What rounding may take where negative prices cancel others, near the optimum."""
+        """What rounding may take where negative coefficients cancel others, near the optimum."""
         form, (t, T, _) = self.form, self.point
         negative = np.minimum(form.T.g, 0) + self.tree.per_item(np.minimum(form.q1.g, 0))
         return -1e-14 * (float((negative * T).sum()) + min(form.t.g, 0) * t)
@@ -170,7 +170,7 @@ class Convex:
         return line.g - line.f / t / t
 
     def _line(self, t: float) -> Coefficients:
-        """Return the slope of `at` as ``g - f / t**2``: the prices of the cycles as short as ``t``."""
+        """Return the slope of `at` as ``g - f / t**2``: the coefficients of the cycles as short as ``t``."""
         form, tree = self.form, self.tree
         pressed, merged = self.best_T < t, self.best_U <= t
         one1, one2 = self.m1_rate * t < 1, self.m2_rate * t < 1
@@ -182,14 +182,18 @@ class Convex:
         )
 
 
-def rate(prices: Coefficients) -> Floats:
+def rate(coefficients: Coefficients) -> Floats:
     """Return the best real number of orders in a cycle, over its length. 0 stands for a single order."""
-    return np.sqrt(ratio(np.maximum(prices.g, 0), prices.f, np.where(prices.g > 0, HUGE * HUGE, 0.0)))
+    return np.sqrt(
+        ratio(np.maximum(coefficients.g, 0), coefficients.f, np.where(coefficients.g > 0, HUGE * HUGE, 0.0))
+    )
 
 
-def orders(prices: Coefficients, rate: Floats, cycle: Floats) -> Floats:
+def orders(coefficients: Coefficients, rate: Floats, cycle: Floats) -> Floats:
     """Return the least ``f m / cycle + g cycle / m`` over real ``m >= 1``."""
-    return np.where(cycle * rate < 1, prices.f / cycle + prices.g * cycle, 2 * prices.f * rate)
+    return np.where(
+        cycle * rate < 1, coefficients.f / cycle + coefficients.g * cycle, 2 * coefficients.f * rate
+    )
 
 
 def turning_point(before: Callable[[float], bool], guess: float, precision: float) -> float:

@@ -5,7 +5,7 @@
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from sc3opt.bounds.relaxation import Relaxation, Stop, never
 from sc3opt.problem.arrays import Floats, best_multiple, best_power_of_two, ratio
 from sc3opt.problem.forms import Coefficients, SeparableForm, cost_form
 from sc3opt.problem.instance import Instance
-from sc3opt.problem.limits import PROOF_TOLERANCE, TOLERANCE, cycle_limits
+from sc3opt.problem.limits import PROOF_TOLERANCE, TOLERANCE, CycleLimits, cycle_limits
 from sc3opt.problem.policy import LARGEST_INTEGER, Policy
 from sc3opt.problem.scorer import score
 
@@ -30,7 +30,7 @@ class Shapes(NamedTuple):
     k2: Floats
     m2: Floats
 
-    def prices(self, form: SeparableForm) -> Coefficients:
+    def coefficients(self, form: SeparableForm) -> Coefficients:
         """Return each item's ``f`` and ``g`` in ``f / T + g T``, its cost but for a term in ``t``."""
         fixed, holding = form.terms(1.0, *self)
         return Coefficients(fixed, holding + form.T.g)
@@ -67,30 +67,13 @@ Integers = tuple[Floats, Floats, Floats, Floats]
 
 
 class Incumbent:
-    """Keeps the best of the policies offered. ``found`` is called with it whenever that changes.
+    """Keeps the best feasible policy of those offered, which it evaluates many at a time."""
 
-    Attributes
-    ----------
-    evaluations
-        How many policies were judged. Those offered beyond ``most`` are not.
-    """
-
-    def __init__(
-        self,
-        instance: Instance,
-        cost_model: str,
-        found: Callable[["Incumbent"], None] = lambda _: None,
-        most: int | None = None,
-    ) -> None:
-        self._instance, self._cost_model, self._found, self._most = instance, cost_model, found, most
+    def __init__(self, instance: Instance, cost_model: str) -> None:
+        self._instance, self._cost_model = instance, cost_model
         self._form, self._limits = cost_form(instance, cost_model), cycle_limits(instance, cost_model)
-        self.cost, self.evaluations = math.inf, 0
+        self.cost = math.inf
         self.policy: Policy | None = None
-
-    @property
-    def spent(self) -> bool:
-        """Whether no more policies may be judged."""
-        return self._most is not None and self.evaluations >= self._most
 
     def offer(self, integers: Integers, near: Floats) -> tuple[Floats, Floats]:
         """Return each policy's best ``t``, which is ``near`` the one given, and its cost there."""
@@ -98,18 +81,22 @@ class Incumbent:
         fits = (window.low <= window.high * (1 + 2 * TOLERANCE)) & (
             integers[0].max(axis=1) <= LARGEST_INTEGER
         )
-        cost = np.where(fits, self._form.value(t, *integers), np.inf)
-        counted = len(t) if self._most is None else min(len(t), self._most - self.evaluations)
-        cost[counted:] = np.inf
-        self.evaluations += counted
+        cost = np.where(fits, self.evaluate(t, integers), np.inf)
         while cost[row := int(cost.argmin())] < self.cost:
             policy = Policy(*(values[row] for values in integers), t=float(t[row]))  # type: ignore[misc]
             if self._instance.has_limits and not self._accepts(policy, window.low[row] > window.high[row]):
                 cost[row] = np.inf
                 continue
-            self.cost, self.policy = float(cost[row]), policy
-            self._found(self)
+            self.keep(policy, float(cost[row]))
         return t, cost
+
+    def evaluate(self, t: Floats, integers: Integers) -> Floats:
+        """Return each policy's cost at its ``t``."""
+        return self._form.value(t, *integers)
+
+    def keep(self, policy: Policy, cost: float) -> None:
+        """Take a feasible policy that is cheaper than the last."""
+        self.policy, self.cost = policy, cost
 
     def _accepts(self, policy: Policy, doubtful: bool) -> bool:
         if doubtful or "resources" in self._instance.features:
@@ -150,6 +137,15 @@ def _tangent(form: SeparableForm, t: Floats, integers: Integers) -> tuple[Any, A
     return constant, slope
 
 
+def windows(limits: CycleLimits, integers: list[Floats]) -> Span:
+    """Return the least and greatest ``t`` that the limits leave each policy, but for safety stock."""
+    low, high = (limits.shortest / integers[0]).max(axis=1), (limits.longest / integers[0]).min(axis=1)
+    for limit in limits.shared:
+        least, most = _within(*limit.form.totals(*integers), limit.allowed)
+        low, high = np.maximum(low, least), np.minimum(high, most)
+    return Span(low, high)
+
+
 def _within(F: Floats, G: Floats, allowed: Any) -> Span:
     """Return where ``F / t + G t <= allowed``; crossed if nowhere."""
     reach = allowed + np.sqrt(np.maximum(allowed * allowed - 4 * F * G, 0))
@@ -157,7 +153,7 @@ def _within(F: Floats, G: Floats, allowed: Any) -> Span:
 
 
 _PROBES = (1.0, 0.88, 1.14, 0.75, 1.33)  # Multiples of the relaxation's T whose shapes are tried.
-_PRICES = (1.0, 0.9, 1.1, 0.75, 1.4)  # Multiples of the limits' prices.
+_MULTIPLIERS = (1.0, 0.9, 1.1, 0.75, 1.4)  # Multiples of the limits' multipliers.
 _DEARER = (1.02, 1.1, 1.4, 2.5, 10.0)
 _ROUNDS = 30
 _ROOM = 1 + 3 * PROOF_TOLERANCE  # Two limits may each be met within the tolerance only.
@@ -166,31 +162,37 @@ _CELLS = 200_000  # Starts times materials that are worked on at once.
 
 def multistart(best: Incumbent, relaxation: Relaxation, starts: int = 20, stop: Stop = never) -> None:
     """Descend from the relaxation's best ``t``, then from ``starts`` values over the range left open."""
-    guide, prices = relaxation.guide, relaxation.prices
+    guide, multipliers = relaxation.guide, relaxation.multipliers
     _descend(best, relaxation, np.array([guide.best_t]), stop)
     if relaxation.limits.shortest.any():
         _fit_lots(best, relaxation, stop)
-    if len(prices) > 1 or any(_rises_with_speed(relaxation)) or (len(prices) and best.policy is None):
-        _reprice(best, relaxation, starts, stop)
+    if (
+        len(multipliers) > 1
+        or any(_rises_with_speed(relaxation))
+        or (len(multipliers) and best.policy is None)
+    ):
+        _update_multipliers(best, relaxation, starts, stop)
     if best.policy is None:
         return
-    for factor in _PRICES if prices.any() else (1.0,):
+    for factor in _MULTIPLIERS if multipliers.any() else (1.0,):
         ts = np.geomspace(*guide.cycle_range(best.cost), starts + 2)[1:-1]
-        priced = relaxation if factor == 1 else relaxation.at_prices(prices * factor)
+        dual = relaxation if factor == 1 else relaxation.with_multipliers(multipliers * factor)
         for batch in np.array_split(ts, min(starts, 1 + starts * guide.tree.materials // _CELLS)):
             if not stop():
-                _descend(best, priced, batch, stop)
+                _descend(best, dual, batch, stop)
 
 
 def good_integers(relaxation: Relaxation, ts: Floats, frugal: bool = False) -> Integers:
-    """Return good integers for the priced cost at each ``t``; if ``frugal``, with the smallest lots."""
+    """Return good integers for the Lagrangian at each ``t``; if ``frugal``, with the smallest lots."""
     guide, tree, t = relaxation.guide, relaxation.form.tree, ts[:, None]
     least, most = k1_span(relaxation.limits, ts)
     most = least if frugal else most
     nearest = best_power_of_two if relaxation.limits.power_of_two else whole
     best, chosen = np.full(least.shape, np.inf), [np.ones((len(ts), size)) for size in tree.sizes]
     for probe in _PROBES:
-        f, g = good_shapes(guide, np.clip(guide.best_T * probe, least * t, most * t), 1).prices(guide.form)
+        f, g = good_shapes(guide, np.clip(guide.best_T * probe, least * t, most * t), 1).coefficients(
+            guide.form
+        )
         best_T = np.sqrt(ratio(f, g, np.where(f > g, np.inf, 0.0)))
         k1 = np.clip(nearest(np.minimum(best_T / t, 1e15)), least, most)
         shapes = good_shapes(guide, k1 * t)
@@ -220,37 +222,39 @@ def _rises_with_speed(relaxation: Relaxation) -> Iterator[bool]:
         yield bool(form.t.f or any(node.f.any() for node in (form.T, form.q1, form.U, form.q2)))
 
 
-def _reprice(best: Incumbent, relaxation: Relaxation, starts: int, stop: Stop) -> None:
-    """Raise the price of each limit that the best priced integers break, and lower the others."""
-    guide, units = relaxation.guide, relaxation.at_prices(0 * relaxation.prices).units
+def _update_multipliers(best: Incumbent, relaxation: Relaxation, starts: int, stop: Stop) -> None:
+    """Raise the multiplier of each limit that the Lagrangian's best integers break, and lower the others."""
+    guide, units = relaxation.guide, relaxation.with_multipliers(0 * relaxation.multipliers).units
     rows = max(2, min(starts, _CELLS // guide.tree.materials))
-    priced, caution = relaxation, 0.0
+    dual, caution = relaxation, 0.0
     for turn in range(_ROUNDS):
-        if stop() or priced.guide.bound == -np.inf or priced.guide.best_t >= HUGE:
+        if stop() or dual.guide.bound == -np.inf or dual.guide.best_t >= HUGE:
             return
-        value = priced.guide.bound
-        span = priced.guide.cycle_range(min(best.cost, value + 0.02 * (abs(value) + priced.refund)))
+        value = dual.guide.bound
+        span = dual.guide.cycle_range(min(best.cost, value + 0.02 * (abs(value) + dual.constant)))
         ts = span.low * (span.high / span.low) ** ((np.arange(rows) + turn * 0.618 % 1) / rows)
-        integers = good_integers(priced, ts)
+        integers = good_integers(dual, ts)
         best.offer(integers, ts)
-        row = int(priced.form.value(ts, *integers).argmin())
+        row = int(dual.form.value(ts, *integers).argmin())
         own = [values[row] for values in integers]
-        t = priced.form.curve(*own).best(ts[row] / 1.2, min(ts[row] * 1.2, guide.longest_t))
+        t = dual.form.curve(*own).best(ts[row] / 1.2, min(ts[row] * 1.2, guide.longest_t))
         caution = 0.0 if best.policy is not None else 1e-3 + 1.3 * caution
-        excess = np.clip(priced.excess(t, *own) + caution, -0.1, 0.1)
+        excess = np.clip(dual.excess(t, *own) + caution, -0.1, 0.1)
         step = 6 if best.policy is None else 6 / (1 + turn / 8)
-        floor = 0.02 * units  # Lets a price leave 0.
-        priced = relaxation.at_prices(np.maximum((priced.prices + floor) * np.exp(step * excess) - floor, 0))
+        floor = 0.02 * units  # Lets a multiplier leave 0.
+        dual = relaxation.with_multipliers(
+            np.maximum((dual.multipliers + floor) * np.exp(step * excess) - floor, 0)
+        )
 
 
 def _fit_lots(best: Incumbent, relaxation: Relaxation, stop: Stop) -> None:
-    """Smallest lots fix ``t``, so a shorter ``t`` cannot mend a broken limit: only a higher price can."""
-    guide, prices = relaxation.guide, relaxation.prices
-    dearer = [relaxation.at_prices(prices * factor) for factor in _DEARER if prices.any()]
+    """Smallest lots fix ``t``, so only a higher multiplier can mend a broken limit."""
+    guide, multipliers = relaxation.guide, relaxation.multipliers
+    dearer = [relaxation.with_multipliers(multipliers * factor) for factor in _DEARER if multipliers.any()]
 
     def descend(ts: Floats) -> None:
-        for priced in (relaxation, *dearer):
-            _descend(best, priced, ts, stop)
+        for dual in (relaxation, *dearer):
+            _descend(best, dual, ts, stop)
         best.offer(good_integers(relaxation, ts, frugal=True), ts)
 
     for ts in _fitting_cycles(relaxation):

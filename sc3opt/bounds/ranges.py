@@ -30,8 +30,8 @@ from sc3opt.problem.scorer import score
 from sc3opt.problem.tree import Tree
 
 
-class Ties(NamedTuple):
-    """Per node and part, whether a limit depends on the integer that sets its cycle."""
+class Coupled(NamedTuple):
+    """The coupled variables: per node and part, whether a limit depends on the integer that sets its cycle."""
 
     T: Flags
     q1: Flags
@@ -39,18 +39,18 @@ class Ties(NamedTuple):
     q2: Flags
 
 
-def untied(tree: Tree) -> Ties:
-    """Return no ties at all."""
-    return Ties(*(np.zeros(size, dtype=bool) for size in tree.sizes))
+def uncoupled(tree: Tree) -> Coupled:
+    """Return flags that couple no variable."""
+    return Coupled(*(np.zeros(size, dtype=bool) for size in tree.sizes))
 
 
-def ties_of(tree: Tree, limits: CycleLimits) -> Ties:
+def coupled_by(tree: Tree, limits: CycleLimits) -> Coupled:
     """Find the parts with a limit on their own cycle, or on one that follows from it."""
-    own = untied(tree)
+    own = uncoupled(tree)
     for limit in limits.shared:
         for node, flags in own._asdict().items():
-            prices, root = getattr(limit.form, node), getattr(limit.form.safety, node, None)
-            flags |= (prices.f != 0) | (prices.g != 0) | (root is not None and root.weight != 0)
+            coefficients, root = getattr(limit.form, node), getattr(limit.form.safety, node, None)
+            flags |= (coefficients.f != 0) | (coefficients.g != 0) | (root is not None and root.weight != 0)
     U = own.U | (tree.per_component(1 * own.q2) > 0)
     T = own.T | (tree.per_item(1 * (own.q1 | U)) > 0) | (limits.shortest > 0) | (limits.longest < np.inf)
     return own._replace(T=T, U=U)
@@ -70,7 +70,7 @@ class Ranges:
     start, start_cost
         The heuristic's policy, and its cost; infinite if it breaks a limit.
     ceiling
-        That cost, or the one that was asked for. The ranges say nothing of dearer policies.
+        The objective cutoff: that cost, or the one asked for. The ranges say nothing of dearer policies.
     lower_bound
         The relaxation's bound on the cost.
     complete
@@ -120,7 +120,7 @@ def proven_ranges(
     ----------
     ceiling
         Make the ranges hold every policy that costs at most this, as a model with constraints of your
-        own needs. An integer without a price of its own is still kept small.
+        own needs. An integer without a multiplier of its own is still kept small.
     stop
         Cuts the heuristic short when it returns true. The ranges are then wider, but as valid.
     """
@@ -185,9 +185,9 @@ def ranges_below(
 
     # An item may exceed its own bound by no more than the whole may exceed the whole bound.
     allowed = relaxation.least_item(t.high) + max(ceiling + guide.margin(ceiling) - bound, 0)
-    ties = Ties(*(flags | complete for flags in ties_of(tree, relaxation.limits)))
-    allowed = np.where(ties.T, allowed, np.minimum(allowed, item_at_most(relaxation, t, start)))
-    region = Region(relaxation, t, allowed, ties)
+    coupled = Coupled(*(flags | complete for flags in coupled_by(tree, relaxation.limits)))
+    allowed = np.where(coupled.T, allowed, np.minimum(allowed, item_at_most(relaxation, t, start)))
+    region = Region(relaxation, t, allowed, coupled)
     _, T, U = region.box
     own, spare = Span(*map(tree.to_components, T)), region.spare()
     k2 = multiples(U.low / own.high, U.high / own.low)
@@ -214,21 +214,21 @@ def ranges_below(
 
 
 class Region:
-    """The cycles at which no item's priced cost, as in `Convex.item`, is above what it is ``allowed``.
+    """The cycles at which no item's Lagrangian, as in `Convex.item`, is above what it is ``allowed``.
 
     Attributes
     ----------
     box
-        The spans of ``t``, ``T`` and ``U``. An untied supplier costs no more in them than it must.
+        The spans of ``t``, ``T`` and ``U``. An uncoupled supplier costs no more in them than it must.
     """
 
-    def __init__(self, relaxation: Relaxation, t: Span, allowed: Floats, ties: Ties) -> None:
-        self.relaxation, self._ties = relaxation, ties
+    def __init__(self, relaxation: Relaxation, t: Span, allowed: Floats, coupled: Coupled) -> None:
+        self.relaxation, self._coupled = relaxation, coupled
         box = relaxation.spans(t, allowed)
         if max(box.T.high.max(), box.U.high.max()) >= HUGE:
             raise UnsupportedError("nothing bounds the cycles of the policies within this cost")
-        if not ties.U.all() and relaxation.form.U.g.any():
-            most = np.where(ties.U, np.inf, _supplier_at_most(relaxation, box.T))
+        if not coupled.U.all() and relaxation.form.U.g.any():
+            most = np.where(coupled.U, np.inf, _supplier_at_most(relaxation, box.T))
             box = relaxation.spans(t, allowed, most, box)
         self.box, self._allowed = box, allowed
 
@@ -239,7 +239,7 @@ class Region:
     def below(self, items: Ints, components: Ints, T: Span) -> tuple[Span, Floats]:
         """Return the span of ``U`` and what is to spare, for the components of items with narrower ``T``."""
         U = Span(*(ends[components] for ends in self.box.U))
-        if not (self._ties.q1.any() or self._ties.U.any()):
+        if not (self._coupled.q1.any() or self._coupled.U.any()):
             return U, np.full(len(components), np.inf)
         convex = self.relaxation.over(self.box).select(items)
         spare, longest = _spare(convex, self._allowed[items], T), convex.tree.to_components(T.high)
@@ -252,17 +252,17 @@ class Region:
         Beyond the best ``m`` of the cost and of each resource, a step back is better for all of them. Such
         values count only if ``every`` is asked for, and then as far as the cost bounds them.
         """
-        relaxation, tied = self.relaxation, getattr(self._ties, node)
+        relaxation, is_coupled = self.relaxation, getattr(self._coupled, node)
         forms = [relaxation.form, relaxation.cost, *(limit.form for limit in relaxation.shared)]
-        prices = [getattr(form, node) for form in (forms if tied.any() else forms[:1])]
-        rates = np.array([np.where((p.f == 0) & (p.g == 0), np.nan, rate(p)) for p in prices])
+        coefficients = [getattr(form, node) for form in (forms if is_coupled.any() else forms[:1])]
+        rates = np.array([np.where((p.f == 0) & (p.g == 0), np.nan, rate(p)) for p in coefficients])
         least, most = (np.nan_to_num(pick.reduce(rates))[parts] for pick in (np.fmin, np.fmax))
         best = Span(
             best_multiple(cycle.low * least * (1 - MARGIN)), best_multiple(cycle.high * most * (1 + MARGIN))
         )
-        if not (every or tied.any()):
+        if not (every or is_coupled.any()):
             return best
-        f, g = prices[0]
+        f, g = coefficients[0]
         low, high = affordable_orders(Coefficients(f[parts], g[parts]), cycle, spare)
         if every:
             high = np.where(high < np.inf, high, best.high)
@@ -280,7 +280,7 @@ def _spare(convex: Convex, allowed: Floats, T: Span) -> Floats:
 
 
 def item_at_most(relaxation: Relaxation, t: Span, start: Policy) -> Floats:
-    """Bound from above the least priced cost of each item, as in `Convex.item`, for any ``t`` in a range.
+    """Bound from above the least Lagrangian of each item, as in `Convex.item`, for any ``t`` in a range.
 
     The item could take the start's shape, or a good one for its best ``T``, and then pick ``k1``.
     """
@@ -288,7 +288,7 @@ def item_at_most(relaxation: Relaxation, t: Span, start: Policy) -> Floats:
     lots = Span(limits.shortest, np.minimum(limits.caps, HUGE))
     own = Shapes(*(values.astype(np.float64) for values in start.integers[1:]))
     shapes = own, good_shapes(guide, np.maximum(guide.best_T, math.sqrt(t.low * t.high)))
-    costs = [rounded(shape.prices(guide.form), t, lots, limits.power_of_two) for shape in shapes]
+    costs = [rounded(shape.coefficients(guide.form), t, lots, limits.power_of_two) for shape in shapes]
     constants = guide.constants[1] + guide.tree.per_item(guide.constants[2] + np.zeros(guide.tree.components))
     return np.minimum(*costs) + constants
 
@@ -299,7 +299,7 @@ def _supplier_at_most(relaxation: Relaxation, lots: Span) -> Floats:
     form, tree = guide.form, guide.tree
     T = Span(*map(tree.to_components, lots))
     m2 = whole(tree.to_materials(np.maximum(guide.best_U, T.low)) * guide.m2_rate)
-    prices = Coefficients(
+    coefficients = Coefficients(
         form.U.f + tree.per_component(form.q2.f * m2), form.U.g + tree.per_component(form.q2.g / m2)
     )
-    return rounded(prices, T, Span(0.0, HUGE), relaxation.limits.power_of_two) + guide.constants[2]
+    return rounded(coefficients, T, Span(0.0, HUGE), relaxation.limits.power_of_two) + guide.constants[2]

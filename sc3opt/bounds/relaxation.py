@@ -30,8 +30,8 @@ from sc3opt.problem.limits import CycleLimits, Limit, cycle_limits
 from sc3opt.problem.posedness import check_well_posed
 
 _ROUNDS, _HALVINGS = 20, 8
-# In `units`. Beyond these a price makes no difference, or cancels too many digits.
-_LEAST_PRICE, _MOST_PRICE = 1e-9, 1e7
+# In `units`. Beyond these a multiplier makes no difference, or cancels too many digits.
+_LEAST_MULTIPLIER, _MOST_MULTIPLIER = 1e-9, 1e7
 
 
 Stop = Callable[[], bool]
@@ -45,54 +45,56 @@ def never() -> bool:
 class Relaxation:
     """A lower bound on a cost under limits, which must already be loosened by `PROOF_TOLERANCE`.
 
-    Adding ``price * (use - allowed)``, which is never positive for a feasible policy, gives a form again.
+    The Lagrangian ``cost + sum(multiplier * (use - allowed))`` is at most the cost of a feasible policy.
 
     Attributes
     ----------
-    shared, prices
-        The limits that take a price: all but those that merely cap ``t``.
-    form, refund
-        The priced cost, and the sum of ``price * allowed``.
+    shared, multipliers
+        The limits that take a multiplier: all but those that merely cap ``t``.
+    form, constant
+        The Lagrangian is ``form - constant``, where ``constant = sum(multiplier * allowed)``.
     hurry
         Once this returns true, nothing is refined any further. What is returned is looser, but as valid.
     """
 
     def __init__(
-        self, cost: SeparableForm, limits: CycleLimits, prices: Floats | None = None, hurry: Stop = never
+        self, cost: SeparableForm, limits: CycleLimits, multipliers: Floats | None = None, hurry: Stop = never
     ) -> None:
         self.cost, self.limits, self.hurry = cost, limits, hurry
         self.shared = [limit for limit in limits.shared if not _caps_t(limit)]
         self.allowed = np.array([limit.allowed for limit in self.shared])
-        self.prices = np.zeros(len(self.shared)) if prices is None else prices
-        self.form = lagrangian(cost, zip(self.prices, (limit.form for limit in self.shared), strict=True))
-        self.refund = float((self.prices * self.allowed).sum())
+        self.multipliers = np.zeros(len(self.shared)) if multipliers is None else multipliers
+        self.form = lagrangian(
+            cost, zip(self.multipliers, (limit.form for limit in self.shared), strict=True)
+        )
+        self.constant = float((self.multipliers * self.allowed).sum())
 
-    def at_prices(self, prices: Floats) -> Self:
-        """Return the relaxation with other prices."""
-        return type(self)(self.cost, self.limits, prices, self.hurry)
+    def with_multipliers(self, multipliers: Floats) -> Self:
+        """Return the relaxation with other multipliers."""
+        return type(self)(self.cost, self.limits, multipliers, self.hurry)
 
     def over(self, box: Box) -> Convex:
         """Return a lower bound for the policies whose cycles lie in ``box``."""
-        return self.guide if self.form.safety is None else Convex(self.form, self.limits, self.refund, box)
+        return self.guide if self.form.safety is None else Convex(self.form, self.limits, self.constant, box)
 
     @cached_property
     def guide(self) -> Convex:
         """The relaxation as it looks near its optimum. With safety stock it errs on the high side."""
-        convex = Convex(self.form, self.limits, self.refund)
+        convex = Convex(self.form, self.limits, self.constant)
         for _ in range(0 if self.form.safety is None else _ROUNDS):
             before = np.hstack(convex.point)
-            convex = Convex(self.form, self.limits, self.refund, Box(*(Span(x, x) for x in convex.point)))
+            convex = Convex(self.form, self.limits, self.constant, Box(*(Span(x, x) for x in convex.point)))
             if np.abs(np.log(np.hstack(convex.point) / before)).max() < 2e-3 or self.hurry():
                 break
         return convex
 
     def excess(self, t: float, *integers: Floats) -> Floats:
-        """Return the fraction by which a policy passes each priced limit."""
+        """Return the fraction by which a policy passes each relaxed limit."""
         return np.array([limit.form.value(t, *integers) for limit in self.shared]) / self.allowed - 1
 
     @cached_property
     def own_excess(self) -> Floats:
-        """The `excess` of the guide's optimum: the slope of the bound in each price, over the allowance."""
+        """The `excess` of the guide's optimum: the bound's gradient in the multipliers, over ``allowed``."""
         guide, tree = self.guide, self.form.tree
         t, T, U = guide.point
         own = tree.to_components(T)
@@ -101,7 +103,7 @@ class Relaxation:
 
     @cached_property
     def units(self) -> Floats:
-        """For each limit, a price at which its allowance is worth about as much as the cost."""
+        """For each limit, a multiplier at which ``multiplier * allowed`` is about the cost."""
         t, guide = self.guide.best_t, self.guide
         return (abs(guide.at(t)) + self.cost.t.f / t) / self.allowed
 
@@ -120,12 +122,12 @@ class Relaxation:
             pieces += [self._enclosed(level, box._replace(t=t)) for t in box.t.halves()]
         return min(level, *(bound for bound, _ in pieces))
 
-    def cycle_range(self, ceiling: float) -> Span:
-        """Return a range that holds ``t`` of every feasible policy that costs at most ``ceiling``."""
+    def cycle_range(self, cutoff: float) -> Span:
+        """Return a range that holds ``t`` of every feasible policy that costs at most ``cutoff``."""
         return (
-            self.guide.cycle_range(ceiling)
+            self.guide.cycle_range(cutoff)
             if self.form.safety is None
-            else self._enclosed(ceiling, EVERYWHERE)[1].t
+            else self._enclosed(cutoff, EVERYWHERE)[1].t
         )
 
     def least_item(self, longest_t: float) -> Floats:
@@ -143,11 +145,11 @@ class Relaxation:
                 break
         return box
 
-    def _enclosed(self, ceiling: float, box: Box) -> tuple[float, Box]:
+    def _enclosed(self, cutoff: float, box: Box) -> tuple[float, Box]:
         """Narrow ``t``, the cycles that are best for it, and their chords; return a bound and the box."""
         convex = self.over(box)
         for _ in range(2 * _ROUNDS):
-            t = Span(*np.clip(convex.cycle_range(ceiling), *box.t).tolist())
+            t = Span(*np.clip(convex.cycle_range(cutoff), *box.t).tolist())
             before, box = box, cycle_spans(convex, box._replace(t=t), self.least_item(t.high))
             convex = self.over(box)
             if _settled(before, box) or box.t.low == box.t.high or self.hurry():
@@ -169,29 +171,29 @@ def _settled(before: Box, after: Box) -> bool:
     return bool((new > 0.85 * old - 2e-3).all())
 
 
-def best_priced(cost: SeparableForm, limits: CycleLimits, hurry: Stop = never) -> Relaxation:
-    """Return the relaxation at nearly the prices that make it tightest. Any prices are valid."""
+def solve_dual(cost: SeparableForm, limits: CycleLimits, hurry: Stop = never) -> Relaxation:
+    """Return the relaxation at nearly the multipliers that make it tightest. Any multipliers are valid."""
     free = best = Relaxation(cost, limits, hurry=hurry)
     if not (free.shared and (free.own_excess > 0).any()):
         return free
     if len(free.shared) == 1:
         unit = free.units[0]
 
-        def overspends(price: float) -> bool:
-            if not _LEAST_PRICE * unit <= price < _MOST_PRICE * unit:
-                return price < unit
+        def overspends(multiplier: float) -> bool:
+            if not _LEAST_MULTIPLIER * unit <= multiplier < _MOST_MULTIPLIER * unit:
+                return multiplier < unit
             if hurry():
-                return price < unit / 4
-            return bool(free.at_prices(np.array([price])).own_excess[0] > 0)
+                return multiplier < unit / 4
+            return bool(free.with_multipliers(np.array([multiplier])).own_excess[0] > 0)
 
-        best = free.at_prices(np.array([turning_point(overspends, unit / 4, 1e-3)]))
+        best = free.with_multipliers(np.array([turning_point(overspends, unit / 4, 1e-3)]))
     else:
-        best = _climbed(free)
+        best = _quasi_newton(free)
     return max(free, best, key=lambda relaxation: relaxation.guide.bound)
 
 
-def _climbed(free: Relaxation) -> Relaxation:
-    """Raise the bound, which is concave in the prices. Logarithms let them grow where limits conflict."""
+def _quasi_newton(free: Relaxation) -> Relaxation:
+    """Maximise the concave dual by L-BFGS-B. Logarithms let the multipliers grow where limits conflict."""
     from scipy.optimize import minimize
 
     best, scale = free, float(free.units[0] * free.allowed[0])
@@ -200,14 +202,14 @@ def _climbed(free: Relaxation) -> Relaxation:
         nonlocal best
         if free.hurry():
             raise TimeoutError
-        relaxation = free.at_prices(np.expm1(logs) * free.units)
+        relaxation = free.with_multipliers(np.expm1(logs) * free.units)
         best = max(best, relaxation, key=lambda relaxation: relaxation.guide.bound)
         gain = (relaxation.guide.bound - free.guide.bound) / scale
-        if gain == -math.inf:  # The prices make a slow supplier's negative stock pay.
+        if gain == -math.inf:  # The multipliers make a slow supplier's negative stock pay.
             return 1.0, np.zeros(len(logs))
         return -math.asinh(gain), -relaxation.own_excess * np.exp(logs) / math.hypot(1, gain)
 
-    ends = [(0, math.log(_MOST_PRICE))] * len(free.shared)
+    ends = [(0, math.log(_MOST_MULTIPLIER))] * len(free.shared)
     options = {"maxfun": 60 + 30 * len(ends), "ftol": 1e-9, "gtol": 1e-4}
     with contextlib.suppress(TimeoutError):
         minimize(loss, np.zeros(len(ends)), jac=True, method="L-BFGS-B", bounds=ends, options=options)
@@ -217,7 +219,7 @@ def _climbed(free: Relaxation) -> Relaxation:
 def relax(instance: Instance, cost_model: str = "paper", hurry: Stop = never) -> Relaxation:
     """Return the tightest relaxation of an instance. An extension is left out, which keeps it valid."""
     check_well_posed(instance, cost_model)
-    return best_priced(cost_form(instance, cost_model), cycle_limits(instance, cost_model).loosened(), hurry)
+    return solve_dual(cost_form(instance, cost_model), cycle_limits(instance, cost_model).loosened(), hurry)
 
 
 def convex_bound(instance: Instance, cost_model: str = "paper") -> float:
@@ -270,13 +272,13 @@ def level_set(convex: Callable[[Floats], Floats], level: Floats, best: Floats, s
     return Span(*(outside * [[1 - MARGIN], [1 + MARGIN]]).clip(*span))
 
 
-def rounded(prices: Coefficients, step: Span, span: Span, power_of_two: bool) -> Floats:
+def rounded(terms: Coefficients, step: Span, span: Span, power_of_two: bool) -> Floats:
     """Bound ``f / cycle + g cycle`` at the best multiple of any ``step``, if one lies within ``span``.
 
     A window as long as the step holds a multiple, as does one from ``x`` to ``2 x`` for powers of two. It
-    is placed where its dearer end is cheapest. Where the steps differ little, one multiple serves them all.
+    is tabulated where its dearer end is cheapest. Where the steps differ little, one multiple serves them all.
     """
-    best = np.sqrt(ratio(prices.f, prices.g, HUGE * HUGE)).clip(TINY, HUGE)
+    best = np.sqrt(ratio(terms.f, terms.g, HUGE * HUGE)).clip(TINY, HUGE)
     if power_of_two:
         left = np.maximum(np.minimum(best / np.sqrt(2), span.high / 2), span.low)
         right = np.maximum(2 * left, step.high)
@@ -287,7 +289,7 @@ def rounded(prices: Coefficients, step: Span, span: Span, power_of_two: bool) ->
     ends = np.array([np.maximum(left, step.low), np.minimum(right, span.high)])
     multiple = (best_power_of_two if power_of_two else best_multiple)(best.clip(*span) / step.high)
     same = np.array([multiple * step.low, multiple * step.high])
-    window, kept = ((prices.f / cycles + prices.g * cycles).max(axis=0) for cycles in (ends, same))
+    window, kept = ((terms.f / cycles + terms.g * cycles).max(axis=0) for cycles in (ends, same))
     return np.where((same[0] >= span.low) & (same[1] <= span.high), np.minimum(window, kept), window)
 
 
@@ -297,13 +299,13 @@ def multiples(low: Floats, high: Floats) -> Span:
     return Span(least, np.maximum(np.floor(high * (1 + 1e-13)), least))
 
 
-def affordable_orders(prices: Coefficients, cycle: Span, spare: Floats) -> Span:
+def affordable_orders(terms: Coefficients, cycle: Span, spare: Floats) -> Span:
     """Bound an ``m`` that costs at most ``spare`` more than the best real one: ``f / q + g q`` is capped.
 
     The high end is infinite where the cost does not bound it.
     """
-    f, g = prices
-    most = orders(prices, rate(prices), cycle.low) + np.maximum(spare, 0)
+    f, g = terms
+    most = orders(terms, rate(terms), cycle.low) + np.maximum(spare, 0)
     most += MARGIN * (np.abs(most) + np.maximum(-g, 0) * cycle.low)
     root = np.sqrt(np.maximum(most * most - 4 * f * g, 0))
     # The greatest 1 / q, in the way that does not cancel.

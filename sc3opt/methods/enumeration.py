@@ -152,7 +152,7 @@ def _item(form: SeparableForm, item: int, values: _Box, deadline: Deadline) -> _
     tree = form.tree
 
     def combined(integer: int, part: int, below: _Hull) -> _Hull:
-        f, g = (prices[part] for prices in (form.T, form.q1, form.U, form.q2)[integer])
+        f, g = (coefficients[part] for coefficients in (form.T, form.q1, form.U, form.q2)[integer])
 
         def point(n: Floats, F: Floats, G: Floats) -> tuple[Floats, Floats]:
             return (f * n, g / n) if INTEGERS[integer][0] == "m" else ((f + F) / n, g * (n - 1) + n * G)

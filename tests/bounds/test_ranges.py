@@ -29,7 +29,7 @@ def test_the_optimum_lies_within_the_ranges(kind, cost_model):
 
 
 @pytest.mark.parametrize("limit", LIMIT_KINDS)
-def test_and_does_so_under_limits(limit):
+def test_the_optimum_under_limits_lies_within_the_ranges(limit):
     instance, best = next(
         (instance, best)
         for instance in (limited_instance(limit, seed, items=2) for seed in range(10))

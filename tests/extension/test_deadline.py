@@ -9,7 +9,7 @@ import sc3opt
 from sc3opt.extension import variant_of
 from sc3opt.extension.deadline import STRIDE
 from sc3opt.extension.scoring import scoring_until
-from sc3opt.formulations.cycles.tabulation import Layout
+from sc3opt.formulations.cycles.tabulation import Tabulation
 from sc3opt.settings import OUT_OF_TIME, Deadline
 from tests.support import example
 
@@ -31,7 +31,7 @@ def test_a_large_variant_is_given_up_at_the_deadline_and_scored_afterwards():
     assert gc.isenabled()
     assert sc3opt.score(instance, BEST).cost == pytest.approx(sc3opt.score(KIM, BEST).cost)
     with scoring_until(Deadline(0)), pytest.raises(sc3opt.UnsupportedError, match=OUT_OF_TIME):
-        Layout(variant_of(instance))
+        Tabulation(variant_of(instance))
 
 
 def test_a_small_variant_is_scored_even_after_the_deadline():

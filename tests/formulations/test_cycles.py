@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import sc3opt
-from sc3opt.bounds.ranges import Ties, proven_ranges, untied
+from sc3opt.bounds.ranges import Coupled, proven_ranges, uncoupled
 from sc3opt.formulations import build, policy_of
 from sc3opt.formulations.cycles import model as choice
 from sc3opt.formulations.cycles.tables import holding, listed, pruned, rows_of, terms_of
@@ -70,12 +70,12 @@ def test_both_forms_agree_with_selection(family):
 @pytest.mark.parametrize("instance", [example("kim-1"), generate("safety", 1)], ids=["plain", "safety"])
 def test_pruning_keeps_every_policy_within_the_ceiling(instance):
     ceiling = 1.02 * proven_ranges(instance).ceiling
-    ranges, ties = (
+    ranges, coupled = (
         proven_ranges(instance, ceiling=ceiling),
-        Ties(*(~flags for flags in untied(instance.tree))),
+        Coupled(*(~flags for flags in uncoupled(instance.tree))),
     )
-    tables = listed(ranges, ranges.t, ties)
-    found = pruned(tables, terms_of(ranges.form, tables), ties, ranges.t, ceiling, lambda: None)
+    tables = listed(ranges, ranges.t, coupled)
+    found = pruned(tables, terms_of(ranges.form, tables), coupled, ranges.t, ceiling, lambda: None)
     kept = holding(tables, found.kept)
     assert len(kept["m2"]) < len(tables["m2"]) / 2
 

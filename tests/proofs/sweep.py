@@ -134,7 +134,7 @@ def with_an_extension(tally, instance, cost_model, kind, seed):
         kind, seed, instance, sc3opt.Policy(*free.integers, t=free.t), free.cost
     )
     with ExitStack() as patches:
-        for heuristic in ("descend", "cells.Narrower._offer") if seed % 2 else ():
+        for heuristic in ("descend", "cells.CellPresolve._offer") if seed % 2 else ():
             patches.enter_context(mock.patch(f"sc3opt.methods.mip.variants.{heuristic}"))
         results = tally.solve(instance.extend(function), cost_model, "scip")
     tally.compare(results, *_best_known(tally, instance, cost_model, variant))
@@ -320,7 +320,7 @@ PARTS = {
         ("no-shortage",),
     ),
     "extremes": Part(
-        "resources beside a price of up to 1e30: no bound passes a known policy",
+        "resources beside a multiplier of up to 1e30: no bound passes a known policy",
         extreme_instances,
         for_the_truth_alone,
         12,

@@ -10,7 +10,7 @@ import pytest
 import sc3opt
 from sc3opt.extension import best_cycle as cycle
 from sc3opt.extension import best_variables as own
-from sc3opt.methods.mip.variants import standing
+from sc3opt.methods.mip import state
 from tests.support import example
 
 FAULTS = Path(__file__).with_name("faults")
@@ -71,7 +71,7 @@ def test_what_holds_but_for_rounding_is_feasible(rule):
 )
 def test_a_tiny_argument_gives_the_optimum_or_no_claim(rule, restating, monkeypatch):
     if not restating:
-        monkeypatch.setattr(standing, "relaxed", lambda variant: variant)
+        monkeypatch.setattr(state, "relaxed", lambda variant: variant)
     result = sc3opt.solve(example("jrp-6").extend(limited(rule)))
     assert result.lower_bound <= 6_463.481
     if restating:

@@ -14,7 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import Span
-from sc3opt.bounds.ranges import Ranges, Ties, ties_of
+from sc3opt.bounds.ranges import Coupled, Ranges, coupled_by
 from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, Model, add_each, new_model
 from sc3opt.formulations.cycles.tables import (
@@ -22,7 +22,7 @@ from sc3opt.formulations.cycles.tables import (
     Marks,
     Tables,
     Terms,
-    TooMany,
+    TooManyRows,
     Values,
     holding,
     joined,
@@ -324,9 +324,9 @@ class Indicators:
         """
         terms, rest = terms_of(form, self.tables), 0
         t, (low, high) = self.model.t_scaled, self.model.t_scaled.bounds
-        for name, (price, multiple, lead) in terms.roots.items():
+        for name, (scale, multiple, lead) in terms.roots.items():
             # Each root is weight * sqrt((t_scaled + offset) / (1 + offset)).
-            weight, offset = price * np.sqrt(multiple * self.unit + lead), lead / (multiple * self.unit)
+            weight, offset = scale * np.sqrt(multiple * self.unit + lead), lead / (multiple * self.unit)
             left, right = (np.sqrt((end + offset) / (1 + offset)) for end in (low, high))
             rise = 1 / ((1 + offset) * (left + right))
             chord = {(name, 0.0): weight * (left - rise * low), (name, 1.0): weight * rise / self.unit}
@@ -360,14 +360,14 @@ _MOST_ROWS, _MOST_ROWS_EACH = 3_000, 100
 def cycles_model(ranges: Ranges) -> Model:
     """Build the model over proven ranges, with the heuristic's policy as its initial values."""
     tree, relaxation = ranges.form.tree, ranges.relaxation
-    ties = Ties(*(flags | ranges.complete for flags in ties_of(tree, ranges.limits)))
+    coupled = Coupled(*(flags | ranges.complete for flags in coupled_by(tree, ranges.limits)))
     try:
-        tables, t = listed(ranges, ranges.t, ties, ranges.start), ranges.t
-    except TooMany:
+        tables, t = listed(ranges, ranges.t, coupled, ranges.start), ranges.t
+    except TooManyRows:
         return bilinear_model(ranges)
     for _ in range(2):
-        terms, level = terms_of(relaxation.form, tables), ranges.ceiling + relaxation.refund
-        found = pruned(tables, terms, ties, t, level, ranges.checkpoint)
+        terms, cutoff = terms_of(relaxation.form, tables), ranges.ceiling + relaxation.constant
+        found = pruned(tables, terms, coupled, t, cutoff, ranges.checkpoint)
         start = rows_of(tables, ranges.start)
         tables, t = holding(tables, joined(found.kept, start)), found.t
     if sum(map(len, tables.values())) > _MOST_ROWS + _MOST_ROWS_EACH * sum(tree.sizes):

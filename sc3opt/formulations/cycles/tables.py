@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sc3opt.bounds.convex import MARGIN, Span
-from sc3opt.bounds.ranges import Ranges, Ties
+from sc3opt.bounds.ranges import Coupled, Ranges
 from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple, best_power_of_two, ratio, repeated
 from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.policy import INTEGERS, Policy
@@ -30,7 +30,7 @@ ABOVE = {"k1": "t", "m1": "k1", "k2": "k1", "m2": "k2"}
 MOST_ROWS = 1_000_000
 
 
-class TooMany(Exception):
+class TooManyRows(Exception):
     """The tables would have too many rows."""
 
 
@@ -76,7 +76,7 @@ Marks = dict[str, Flags]
 
 
 class Roots(NamedTuple):
-    """Each row of a table adds ``price * sqrt(multiple * t + lead)``, summed over the last axis."""
+    """Each row of a table adds ``scale * sqrt(multiple * t + lead)``, summed over the last axis."""
 
     weight: Floats
     multiple: Floats
@@ -104,11 +104,13 @@ def parents(tree: Tree, name: str) -> Ints:
     return tree.material_component if name == "m2" else tree.component_item
 
 
-def listed(ranges: Ranges, t: Span, ties: Ties, start: Policy | None = None, most: int = MOST_ROWS) -> Tables:
-    """List what the ranges allow for a span of ``t``, and ``start``. Untied integers only where best."""
+def listed(
+    ranges: Ranges, t: Span, coupled: Coupled, start: Policy | None = None, most: int = MOST_ROWS
+) -> Tables:
+    """List what the ranges allow for a span of ``t``, and ``start``. Uncoupled integers only where best."""
     form, zero = ranges.form, np.zeros(1, dtype=np.int64)
     tables = {"t": Table(zero, zero, {}, np.zeros(1), np.full(1, np.inf))}
-    for name, tied in zip(INTEGERS, ties, strict=True):
+    for name, is_coupled in zip(INTEGERS, coupled, strict=True):
         ranges.checkpoint()
         above, owners = tables[ABOVE[name]], parents(form.tree, name)
         firsts = np.searchsorted(above.part, np.arange(owners[-1] + 2))
@@ -124,13 +126,13 @@ def listed(ranges: Ranges, t: Span, ties: Ties, start: Policy | None = None, mos
             shortest, longest = own.low[part], own.high[part]
             if name == "k2":
                 least, greatest = _best_runs(form, part, cycle, ranges.limits.power_of_two)
-                shortest = np.where(tied[part], shortest, np.maximum(shortest, least))
-                longest = np.where(tied[part], longest, np.minimum(longest, greatest))
+                shortest = np.where(is_coupled[part], shortest, np.maximum(shortest, least))
+                longest = np.where(is_coupled[part], longest, np.minimum(longest, greatest))
             low = np.ceil(shortest / cycle[1] * (1 - MARGIN)).clip(*span)
             high = np.floor(longest / cycle[0] * (1 + MARGIN)).clip(*span)
         else:
             rate = (form.m1_rate if name == "m1" else form.m2_rate)[part] * [[1 - MARGIN], [1 + MARGIN]]
-            low, high = np.where(tied[part], span, best_multiple(cycle * rate).clip(*span))
+            low, high = np.where(is_coupled[part], span, best_multiple(cycle * rate).clip(*span))
         if start is not None:
             taken = rows_of(tables, start)[ABOVE[name]][parent]
             mine = getattr(start, name)[part]
@@ -139,7 +141,7 @@ def listed(ranges: Ranges, t: Span, ties: Ties, start: Policy | None = None, mos
             low, high = np.ceil(np.log2(low)), np.floor(np.log2(high))
         counts = np.maximum(high - low, 0) + 1
         if (most := most - counts.sum()) < 0:
-            raise TooMany
+            raise TooManyRows
         group, number = repeated(counts.astype(np.int64))
         part, parent, value = part[group], parent[group], low[group] + number
         values = {key: column[parent] for key, column in above.values.items()}
@@ -152,17 +154,17 @@ def listed(ranges: Ranges, t: Span, ties: Ties, start: Policy | None = None, mos
 
 def _best_runs(form: SeparableForm, part: Ints, T: Floats, power_of_two: bool) -> tuple[Floats, Floats]:
     """Enclose a component's best ``U`` for ``T`` between two ends: where it can beat one good choice."""
-    first, (f, g) = form.tree.first_material, (prices[part] for prices in form.U)
+    first, (f, g) = form.tree.first_material, (coefficients[part] for coefficients in form.U)
     owner, number = repeated(np.diff(first)[part])
-    order, holding = (prices[first[part][owner] + number] for prices in form.q2)
+    order, holding = (coefficients[first[part][owner] + number] for coefficients in form.q2)
     middle = np.sqrt(T[0] * T[1])
     U = T * (best_power_of_two if power_of_two else best_multiple)(np.sqrt(ratio(f, g)) / middle)
     q2 = U[:, owner] / best_multiple(np.sqrt(U.prod(axis=0)[owner] * ratio(holding, order)))
     excess = (order / q2 + holding * q2).max(axis=0) - 2 * np.sqrt(order * holding) * (1 - MARGIN)
     most = (f / U + g * U).max(axis=0) * (1 + MARGIN) + np.bincount(owner, excess)
     if form.safety is not None:
-        price, lead = (column[part] for column in form.safety.U)
-        most += price * (np.sqrt(U[1] + lead) - np.sqrt(T[0] + lead))
+        scale, lead = (column[part] for column in form.safety.U)
+        most += scale * (np.sqrt(U[1] + lead) - np.sqrt(T[0] + lead))
     reach = most + np.sqrt(np.maximum(most * most - 4 * f * g, 0))
     return ratio(2 * f, reach), ratio(reach, 2 * g, np.inf)
 
@@ -227,36 +229,36 @@ class Pruned(NamedTuple):
 
 
 def pruned(
-    tables: Tables, terms: Terms, ties: Ties, t: Span, level: float, checkpoint: Callable[[], None]
+    tables: Tables, terms: Terms, coupled: Coupled, t: Span, cutoff: float, checkpoint: Callable[[], None]
 ) -> Pruned:
-    """Keep what a policy whose ``terms`` are at most ``level`` needs. Untied parts take their best rows."""
+    """Keep the rows that a policy with ``terms <= cutoff`` needs. Uncoupled parts keep undominated ones."""
     cells = int(np.clip(math.log(t.high / t.low) / _CELL, _FEWEST_CELLS, _MOST_CELLS))
     edges, bounds = np.geomspace(*t, cells + 1).tolist(), []
     kept = {name: np.zeros(len(table), dtype=bool) for name, table in tables.items()}
     # Terms may cancel, so rounding is judged by the size of those in t alone too.
-    level += MARGIN * (
-        abs(level) + sum(abs(v[0]) * t.high**p for (n, p), v in terms.powers.items() if n == "t")
+    cutoff += MARGIN * (
+        abs(cutoff) + sum(abs(v[0]) * t.high**p for (n, p), v in terms.powers.items() if n == "t")
     )
     lines = _Lines(tables, terms)
     for cell in range(cells):
         checkpoint()
         least = totals(tables, lines.at(edges[cell], edges[cell + 1], below=True))
         bounds.append(float(least["t"].min()))
-        if bounds[-1] > level:
+        if bounds[-1] > cutoff:
             continue
-        beaten = _references(tables, lines.at(edges[cell], edges[cell + 1], below=False))
+        dominated = _references(tables, lines.at(edges[cell], edges[cell + 1], below=False))
         through = {"t": least["t"]}
-        for name, tied in zip(INTEGERS, ties, strict=True):
+        for name, is_coupled in zip(INTEGERS, coupled, strict=True):
             table, own = tables[name], least[name]
             with np.errstate(invalid="ignore"):
                 excess = own - np.minimum.reduceat(own, table.first, axis=1)[:, table.group]
-                useless = (own - MARGIN * np.abs(own) > beaten[name]).all(axis=0) & ~tied[table.part]
+                useless = (own - MARGIN * np.abs(own) > dominated[name]).all(axis=0) & ~is_coupled[table.part]
             through[name] = np.where(useless, np.inf, through[ABOVE[name]][:, table.parent] + excess)
         for name in kept:
-            kept[name] |= (through[name] <= level).any(axis=0)
+            kept[name] |= (through[name] <= cutoff).any(axis=0)
     best = int(np.argmin(bounds))
-    left = [cell for cell, bound in enumerate(bounds) if bound <= level] or [best]
-    bound = bounds[best] - MARGIN * abs(level)
+    left = [cell for cell, bound in enumerate(bounds) if bound <= cutoff] or [best]
+    bound = bounds[best] - MARGIN * abs(cutoff)
     return Pruned(kept, Span(edges[left[0]], edges[left[-1] + 1]), bound, (edges[best] + edges[best + 1]) / 2)
 
 
@@ -308,12 +310,12 @@ class _Lines:
             weights = middle**power * (1 + power * (ends / middle - 1)) if tangent else ends**power
             for line, weight in zip(lines[name], weights[:, 0].tolist(), strict=True):
                 line += weight * factor
-        for name, (price, multiple, lead) in self._roots.items():
+        for name, (scale, multiple, lead) in self._roots.items():
             if below:
-                lines[name] += (price * np.sqrt(multiple * ends[:, :, None] + lead)).sum(axis=-1)
+                lines[name] += (scale * np.sqrt(multiple * ends[:, :, None] + lead)).sum(axis=-1)
             else:
                 root = np.sqrt(multiple * middle + lead)
-                lines[name] += (price * (root + multiple * (ends[:, :, None] - middle) / (2 * root))).sum(
+                lines[name] += (scale * (root + multiple * (ends[:, :, None] - middle) / (2 * root))).sum(
                     axis=-1
                 )
         latest, earliest = (high, low) if below else (low, high)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sc3opt.bounds.ranges import Ties, untied
+from sc3opt.bounds.ranges import Coupled, uncoupled
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension.constraints import pair_window, size_of
 from sc3opt.extension.deadline import in_time
@@ -34,8 +34,8 @@ class Side(NamedTuple):
     series: Series
 
 
-class Layout:
-    """A variant in which each sum of functions of single rows is one node, with ``op`` ``placed``.
+class Tabulation:
+    """A variant in which each sum of functions of single rows is one node, with ``op`` ``tabulated``.
 
     Attributes
     ----------
@@ -43,7 +43,7 @@ class Layout:
         The sides that SCIP must be given. The others bear on one row and ``t``, and go into `restricted`.
     cost
         The further cost.
-    tied
+    coupled
         The integers that those sides depend on, or a cost that is not `separable`.
     touched
         The integers that anything in the variant depends on.
@@ -73,10 +73,10 @@ class Layout:
         self.coupling = [Side(side.row, self._collapsed(side.series)) for side in in_time(coupling)]
         self.cost = self._collapsed(cost)
         kept = [*self.cost.values(), *(factor for side in self.coupling for factor in side.series.values())]
-        self.placed = [node for node in ordered(kept) if node.op == "placed"]
+        self.tabulated = [node for node in ordered(kept) if node.op == "tabulated"]
         binding = [factor for side in coupling for factor in side.series.values()]
-        self.tied = self._ties(binding + ([] if separable(self.cost) else list(cost.values())))
-        self.touched = self._ties(roots)
+        self.coupled = self._coupled(binding + ([] if separable(self.cost) else list(cost.values())))
+        self.touched = self._coupled(roots)
 
     def restricted(self, tables: Tables) -> Tables:
         """Narrow each row's range of ``t`` by the sides that bear on it alone, and by what is undefined."""
@@ -89,7 +89,7 @@ class Layout:
                 high[name][rows] = np.minimum(high[name][rows], most * (1 + 2 * PROOF_TOLERANCE))
             else:
                 low[name][rows][~(first <= PROOF_TOLERANCE * size)] = np.inf
-        for node in self.placed:
+        for node in self.tabulated:
             for (name, part), tape in in_time(node.data.items()):
                 low[name][tables[name].rows(part)][np.isnan(_evaluated(tables, (name, part), tape)[0])] = (
                     np.inf
@@ -126,21 +126,21 @@ class Layout:
                 by_place[self._places[arg]].append((weight, arg))
             rest = [(weight, self._collapse(arg)) for weight, arg in by_place.pop(None, [])]
             tapes = {place: Tape([total(pieces)]) for place, pieces in in_time(by_place.items())}
-            placed = [(1.0, Node("placed", data=tapes))] if tapes else []
-            made = total(placed + rest, node.data[1] if node.op == "sum" else 0.0)
+            tabulated = [(1.0, Node("tabulated", data=tapes))] if tapes else []
+            made = total(tabulated + rest, node.data[1] if node.op == "sum" else 0.0)
         return self._made.setdefault(node, made)
 
-    def _ties(self, roots: list[Node]) -> Ties:
-        flags = dict(zip(INTEGERS, untied(self._tree), strict=True))
+    def _coupled(self, roots: list[Node]) -> Coupled:
+        flags = dict(zip(INTEGERS, uncoupled(self._tree), strict=True))
         for node in ordered(roots):
             for name, part in _chain(self._tree, node.data)[:-1] if node.op == "integer" else ():
                 flags[name][part] = True
-        return Ties(*flags.values())
+        return Coupled(*flags.values())
 
 
 def separable(series: Series) -> bool:
-    """Say whether a series of a `Layout` is a sum of functions of single rows and powers of ``t``."""
-    return all(node.op in ("placed", "sum") for node in ordered(series.values()))
+    """Say whether a series of a `Tabulation` is a sum of functions of single rows and powers of ``t``."""
+    return all(node.op in ("tabulated", "sum") for node in ordered(series.values()))
 
 
 def terms_in(tables: Tables, series: Series) -> Terms:
@@ -155,10 +155,10 @@ def terms_in(tables: Tables, series: Series) -> Terms:
     return Terms(powers, {})
 
 
-def values_of(tables: Tables, placed: Node) -> Values:
-    """Return what each row adds to a ``placed`` node. What is undefined is barred, and adds nothing."""
-    values = {name: np.zeros(len(tables[name])) for name in dict.fromkeys(name for name, _ in placed.data)}
-    for (name, part), tape in in_time(placed.data.items()):
+def values_of(tables: Tables, tabulated: Node) -> Values:
+    """Return what each row adds to a ``tabulated`` node. What is undefined is barred, and adds nothing."""
+    values = {name: np.zeros(len(tables[name])) for name in dict.fromkeys(name for name, _ in tabulated.data)}
+    for (name, part), tape in in_time(tabulated.data.items()):
         column = _evaluated(tables, (name, part), tape)[0]
         if (column == -np.inf).any():
             raise UnsupportedError("the extension's expressions overflow within the ranges")

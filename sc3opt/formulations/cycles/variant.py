@@ -8,37 +8,37 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import MARGIN, Span
-from sc3opt.bounds.ranges import Ranges, Ties, ties_of
+from sc3opt.bounds.ranges import Coupled, Ranges, coupled_by
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, ordered
 from sc3opt.extension.to_pyomo import add_own, add_row, row_sizes, stated
 from sc3opt.extension.variant import Series, Variant, factors
 from sc3opt.formulations.common import SCALE, Model
 from sc3opt.formulations.cycles.model import PRODUCTS, Indicators, bilinear_model, multiples
-from sc3opt.formulations.cycles.tabulation import Layout, separable, terms_in, values_of
+from sc3opt.formulations.cycles.tabulation import Tabulation, separable, terms_in, values_of
 from sc3opt.problem.policy import INTEGERS
 
 SLACK = 1e-8
 """Rows are loosened by this part of their size, which is more than the scorer forgives."""
 
 
-def unbounded(ranges: Ranges) -> Ties:
+def unbounded(ranges: Ranges) -> Coupled:
     """Return the integers that the cost does not bound. Ranges keep them small, whatever their ceiling."""
     form, tree = ranges.form, ranges.form.tree
     cancelled = 2 * MARGIN * tree.per_item(np.abs(form.q1.g))
     idle = (form.floor[1] <= cancelled) & (ranges.limits.caps == np.inf)
-    return Ties(idle, form.q1.f == 0, form.U.g == 0, form.q2.f == 0)
+    return Coupled(idle, form.q1.f == 0, form.U.g == 0, form.q2.f == 0)
 
 
-def opened(ranges: Ranges, which: Ties) -> Ranges:
+def opened(ranges: Ranges, which: Coupled) -> Ranges:
     """Return the ranges without an upper end for some integers, and for all that may grow with them."""
     form, tree = ranges.form, ranges.form.tree
-    tied, below = ties_of(tree, ranges.limits), tree.to_components(which.T)
+    coupled, below = coupled_by(tree, ranges.limits), tree.to_components(which.T)
     longer = which.U | below
     # The ranges of orders rest on those of their cycles.
     which = which._replace(
-        q1=which.q1 | (below & (tied.q1 | (form.q1.g != 0))),
-        q2=which.q2 | (tree.to_materials(longer) & (tied.q2 | (form.q2.g != 0))),
+        q1=which.q1 | (below & (coupled.q1 | (form.q1.g != 0))),
+        q2=which.q2 | (tree.to_materials(longer) & (coupled.q2 | (form.q2.g != 0))),
     )
     flags = dict(zip(("k1", "m1", "k2", "m2", "T", "U"), (*which, which.T, longer), strict=True))
     spans = {name: getattr(ranges, name) for name in flags}
@@ -54,10 +54,10 @@ def open_model(ranges: Ranges, variant: Variant, integers: tuple[str, ...]) -> M
         changes[name] = Span(np.full(shape, float(name in integers)), np.full(shape, np.inf))
     model, tree = variant_bilinear(dataclasses.replace(ranges, **changes), variant), ranges.form.tree
     # Cycles that only the cost depends on would give SCIP endless equations to branch on.
-    needed = ties_of(tree, ranges.limits)._asdict()
+    needed = coupled_by(tree, ranges.limits)._asdict()
     for node in variant.nodes:
         for (integer, part), _ in factors(tree, *node.data) if node.op == "cycle" else ():
-            needed[Ties._fields[INTEGERS.index(integer)]][part] = True
+            needed[Coupled._fields[INTEGERS.index(integer)]][part] = True
     for name, flags in needed.items():
         for part in np.flatnonzero(~flags).tolist():
             model.component(PRODUCTS[name])[part].deactivate()
@@ -92,24 +92,24 @@ def variant_bilinear(ranges: Ranges, variant: Variant) -> Model:
     return model
 
 
-def add_variant(indicators: Indicators, layout: Layout, row_size: list[float]) -> None:
-    """Add the coupling sides and the cost. The rest is in the tables, which must be `Layout.restricted`."""
+def add_variant(indicators: Indicators, tabulation: Tabulation, row_size: list[float]) -> None:
+    """Add the coupling sides and the cost. The tables must be `Tabulation.restricted` by the rest."""
     model, tables = indicators.model, indicators.tables
     model.extension = pyo.Block()
-    known = add_own(model.extension, layout.variant) | {layout.variant.t: model.t}
+    known = add_own(model.extension, tabulation.variant) | {tabulation.variant.t: model.t}
 
     def stated_series(series: Series, size: float) -> dict[float, Any]:
         if separable(series):
             return indicators.series(terms_in(tables, series), size)
         for node in ordered(series.values()):
-            if node.op == "placed" and node not in known:
+            if node.op == "tabulated" and node not in known:
                 known[node] = indicators.total(values_of(tables, node))
         made = stated(series.values(), known)
         return {power: made[factor] * indicators.unit**power for power, factor in series.items()}
 
-    for row, series in in_time(layout.coupling):
+    for row, series in in_time(tabulation.coupling):
         indicators.add_row(stated_series(series, row_size[row]), row_size[row], slack=SLACK)
-    _add_cost(model, indicators.joined(stated_series(layout.cost, model.reference.value)))
+    _add_cost(model, indicators.joined(stated_series(tabulation.cost, model.reference.value)))
 
 
 def _add_cost(model: Model, cost: Any) -> None:

@@ -51,7 +51,7 @@ class Picks:
                 self.binaries[node][choice].value = 1
         self._add_groups()
         self._add_integers()
-        model._picks = levels, options.ties, self.binaries
+        model._picks = levels, options.coupled, self.binaries
 
     def terms(self, form: SeparableForm) -> tuple[Values, Values]:
         """Return what each choice adds to ``F``, and to ``G``."""
@@ -167,14 +167,14 @@ class Sums:
             roots[node] = (*(values[part] for values in getattr(safety, node)), choices.cycles[node])
         series: list[Values] = [{}, {}]
         term, left, share = {}, {}, {}
-        for node, (price, lead, multiple) in roots.items():
+        for node, (scale, lead, multiple) in roots.items():
             root = np.sqrt(multiple * top + lead)
             x = share[node] = multiple * self._t * width / root**2
-            series[1][node] = price * multiple / (2 * root)
-            series[0][node] = price * root - series[1][node] * top
-            term[node] = price * root * x**2 / 8
+            series[1][node] = scale * multiple / (2 * root)
+            series[0][node] = scale * root - series[1][node] * top
+            term[node] = scale * root * x**2 / 8
             left[node] = (
-                price * root * x**2 / (2 * (1 + np.sqrt(1 - x)) ** 2)
+                scale * root * x**2 / (2 * (1 + np.sqrt(1 - x)) ** 2)
             )  # All terms from the square on.
         largest = max(float((share[node] * (roots[node][0] > 0)).max()) for node in roots)
         weight, power = largest**2 / 8, 2
@@ -281,7 +281,7 @@ def rule_out(model: Model, limits: CycleLimits, feasible: bool) -> Any:
     """
     if not hasattr(model, "_picks"):
         return None
-    levels, ties, binaries = model._picks
+    levels, coupled, binaries = model._picks
     taken = {node: np.flatnonzero([round(x.value) for x in binaries[node]]) for node in NODES}
     if not feasible:
         k1 = levels["T"].value[taken["T"]]
@@ -289,6 +289,6 @@ def rule_out(model: Model, limits: CycleLimits, feasible: bool) -> Any:
         if shortest.max() > longest.min():
             taken = {"T": taken["T"][[shortest.argmax(), longest.argmin()]]}
         else:
-            taken = {node: own[getattr(ties, node)[levels[node].part[own]]] for node, own in taken.items()}
+            taken = {node: own[getattr(coupled, node)[levels[node].part[own]]] for node, own in taken.items()}
     chosen = {id(x): x for node, own in taken.items() for x in map(binaries[node].__getitem__, own)}
     return pyo.quicksum(chosen.values()) <= len(chosen) - 1 if chosen else model.t_scaled <= 0

@@ -38,7 +38,7 @@ def annealing(
     Parameters
     ----------
     evaluations
-        How many policies to price, as for `genetic`.
+        How many policies to evaluate, as for `genetic`.
     hottest, coldest
         The first and the last temperature, as fractions of the mean cost of an item.
     """

@@ -38,7 +38,7 @@ def evolution(
     Parameters
     ----------
     evaluations
-        How many policies to price, as for `genetic`.
+        How many policies to evaluate, as for `genetic`.
     population
         How many policies there are in each generation; at least 5.
     crossover

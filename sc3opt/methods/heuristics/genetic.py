@@ -134,7 +134,7 @@ def genetic(
     Parameters
     ----------
     evaluations
-        How many policies to price: by default 30,000, and fewer on large instances (docs/methods.md).
+        How many policies to evaluate: by default 30,000, and fewer on large instances (docs/methods.md).
         Unless the time limit comes first, a seed always gives the same answer.
     population
         How many policies survive each generation.

@@ -62,7 +62,7 @@ def _tangent(form: SeparableForm, t: float, k1: Floats, k2: Floats) -> Separable
     lengths: tuple[Any, ...] = (t, T, form.tree.to_components(T) * k2)
     cycles = zip(form.safety, lengths, strict=True)
     of_t, of_T, of_U = (root.weight / (2 * np.sqrt(cycle + root.lead)) for root, cycle in cycles)
-    # Lengths are priced by what they add to their parent's, so each slope counts for the parents too.
+    # Lengths are charged for what they add to their parent's, so each slope counts for the parents too.
     of_T = of_T + form.tree.per_item(of_U)
     slopes = ((form.t, float((of_t + of_T).sum())), (form.T, of_T), (form.U, of_U))
     root, lots, runs = (Coefficients(node.f, node.g + slope) for node, slope in slopes)

@@ -19,7 +19,7 @@ _INTERPRETED_SECONDS = 6e-6  # For one material of one policy.
 
 
 def budget(instance: Instance, evaluations: int | None) -> int:
-    """Return how many policies to price: the fewer of the method's and the run's, or else the default."""
+    """Return how many policies to evaluate: the fewer of the method's and the run's, or else the default."""
     given = [] if evaluations is None else [whole_number("evaluations", evaluations)]
     if (most := progress.max_evaluations()) is not None:
         given.append(most)

@@ -5,7 +5,8 @@ import numpy as np
 from sc3opt.formulations.common import SCALE, policy_of
 from sc3opt.formulations.selection.chords import AXES, chord_cost, set_chords
 from sc3opt.formulations.selection.model import hull_model
-from sc3opt.methods.mip.proof import Proof, Unfinished, prove
+from sc3opt.methods.mip.proof import CutoffSearch, prove
+from sc3opt.methods.mip.state import Unfinished
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import Outcome
 from sc3opt.settings import OUT_OF_TIME
@@ -28,7 +29,7 @@ def highs(
     return prove(instance, cost_model, time_limit, gap, _work)
 
 
-def _work(proof: Proof) -> None:
+def _work(proof: CutoffSearch) -> None:
     model = hull_model("chords", proof.ranges)
     knots = {axis: set(_NEW_KNOTS.tolist()) for axis in AXES}
     proof.details.setdefault("rounds", 0)
@@ -42,7 +43,7 @@ def _work(proof: Proof) -> None:
         if ending.loaded:
             proof.offer(policy_of(model))
         proof.raise_bound(chord_cost(model, ending.bound))
-        if proof.closed or proof.best.cost <= proof.worth_narrowing:
+        if proof.closed or proof.cost <= proof.worth_narrowing:
             return
         if ending.status == "time limit":
             raise Unfinished(OUT_OF_TIME)

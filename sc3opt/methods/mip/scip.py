@@ -10,23 +10,25 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
-from sc3opt.bounds.conflicts import conflict_among, scarcity
+from sc3opt.bounds.conflicts import conflict_among, surrogate
 from sc3opt.bounds.ranges import Ranges, ranges_below
 from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.catalogue import builder
 from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
 from sc3opt.formulations.selection.model import cycle_model, needs_cycle, rule_out, selection_model
 from sc3opt.formulations.selection.presolve import Exhausted, open_parts, options_in
-from sc3opt.methods.mip.proof import Infeasible, Proof, Unfinished, prove
-from sc3opt.methods.mip.scip_link import ScipError, run_scip, solve_model
+from sc3opt.methods.mip.proof import CutoffSearch, prove
+from sc3opt.methods.mip.scip_link import run_scip, solve_model
+from sc3opt.methods.mip.state import MOST_REJECTED, Infeasible, Unfinished
 from sc3opt.methods.mip.variants import extended
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.result import OPTIMALITY_GAP, Outcome
 from sc3opt.settings import flag
+from sc3opt.solvers.scip import ScipError
 
 __all__ = ["scip", "solve_model"]
 
-_WORTH_SIFTING = 200  # Binaries from which a better policy is worth a new model.
+_WORTH_PRESOLVING = 200  # Binaries from which a better policy is worth a new model.
 _NODES, _GROWTH, _DEEPEST = 200, 2, 7  # A part gets so many nodes, times the growth for each halving.
 
 
@@ -53,14 +55,14 @@ def scip(
     build, log = builder(formulation), flag("log", log)
     if instance.extensions:
         return extended(instance, scip, cost_model=cost_model, time_limit=time_limit, gap=gap, log=log)
-    return prove(instance, cost_model, time_limit, gap, partial(_work, build, log), partial(_find_any, log))
+    return prove(instance, cost_model, time_limit, gap, partial(_work, build), _find_any, log)
 
 
-def _work(build: Callable[[Ranges], Model], log: bool, proof: Proof) -> None:
+def _work(build: Callable[[Ranges], Model], proof: CutoffSearch) -> None:
     if build is selection_model and needs_cycle(proof.ranges):
-        _work_in_parts(log, proof)
+        _work_in_parts(proof)
     else:
-        search = Search(build(proof.ranges), proof, log)
+        search = _ModelSearch(build(proof.ranges), proof)
         proof.binaries = search.binaries
         proof.raise_bound(search.least(proof.worth_narrowing, warm=not proof.on_trial))
     if not (proof.closed or proof.proven or proof.exhausted or proof.cost <= proof.worth_narrowing):
@@ -68,11 +70,11 @@ def _work(build: Callable[[Ranges], Model], log: bool, proof: Proof) -> None:
         raise Unfinished("SCIP ended with the gap still open")
 
 
-def _work_in_parts(log: bool, proof: Proof) -> None:
+def _work_in_parts(proof: CutoffSearch) -> None:
     """Solve a model for each part of the range of ``t``, the most promising first.
 
     The products with ``t`` are relaxed far more tightly over a part, so one that takes SCIP many nodes is
-    halved. Each better policy sifts the parts that are left.
+    halved. Each better policy reduces the parts that are left.
     """
     ranges = proof.ranges
     waiting, reached = open_parts(ranges), math.inf
@@ -83,14 +85,14 @@ def _work_in_parts(log: bool, proof: Proof) -> None:
         part = waiting.pop()
         if proof.cost <= ranges.ceiling:
             ranges = dataclasses.replace(
-                ranges, start=proof.best.policy, start_cost=proof.cost, ceiling=proof.cost
+                ranges, start=proof.start.policy, start_cost=proof.cost, ceiling=proof.cost
             )
-        if part.ceiling > ranges.ceiling:
-            waiting += part.sifted(ranges)
+        if part.cutoff > ranges.ceiling:
+            waiting += part.reduced(ranges)
             continue
         options = options_in(ranges, part.cells, with_start=False)
-        search, enough = Search(cycle_model(ranges, options), proof, log), -math.inf
-        if search.binaries > _WORTH_SIFTING:
+        search, enough = _ModelSearch(cycle_model(ranges, options), proof), -math.inf
+        if search.binaries > _WORTH_PRESOLVING:
             enough = ranges.ceiling - max(0.25 * (ranges.ceiling - part.bound), 2e-6 * abs(ranges.ceiling))
         nodes = _NODES * _GROWTH**part.depth if part.depth < _DEEPEST else -1
         with contextlib.suppress(ScipError):  # The other parts may still hold a better policy.
@@ -106,42 +108,38 @@ def _work_in_parts(log: bool, proof: Proof) -> None:
     proof.raise_bound(min(reached, ranges.ceiling))
 
 
-def _find_any(log: bool, proof: Proof) -> None:
+def _find_any(proof: CutoffSearch) -> None:
     """Find a feasible policy at any cost, or prove that there is none, over ranges from the limits alone."""
-    if (scarce := scarcity(proof.relaxation)) is None:
+    if (weighted := surrogate(proof.relaxation)) is None:
         return
-    relaxation, allowed = scarce
+    relaxation, allowed = weighted
     try:
         ranges = ranges_below(
-            proof.instance, proof.best.cost_model, relaxation, proof.best.policy, math.inf, allowed
+            proof.instance, proof.cost_model, relaxation, proof.start.policy, math.inf, allowed
         )
         ranges = dataclasses.replace(ranges, checkpoint=proof.check_time)
         empty = True
         for part in sorted(open_parts(ranges), key=lambda part: part.bound):
-            empty &= Search(cycle_model(ranges, options_in(ranges, part.cells)), proof, log).is_empty()
+            empty &= _ModelSearch(cycle_model(ranges, options_in(ranges, part.cells)), proof).is_empty()
             if proof.cost < math.inf:
                 return
     except Exhausted:
         empty = True
-    except UnsupportedError:  # The limits alone leave too much open; higher ceilings may still find a policy.
+    except UnsupportedError:  # The limits alone leave too much open; higher cutoffs may still find a policy.
         return
     if empty:
         raise Infeasible(conflict_among(relaxation.limits))
 
 
-_MOST_REJECTED = 50
-_SECOND_TRY = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
-
-
-class Search:
+class _ModelSearch:
     """Solves a model for a proof, and offers it the policies found.
 
     Within its tolerance SCIP may take a ``t`` that in fact misses a limit. The policy is then dearer than
     SCIP thinks, or infeasible. It is ruled out, and the search goes on.
     """
 
-    def __init__(self, model: Model, proof: Proof, log: bool) -> None:
-        self._model, self._proof, self._log = model, proof, log
+    def __init__(self, model: Model, proof: CutoffSearch) -> None:
+        self._model, self._proof = model, proof
         self.binaries = sum(v.is_binary() for v in model.component_data_objects(pyo.Var))
         self.out_of_nodes = False
         proof.details["binaries"] = max(self.binaries, proof.details.get("binaries", 0))
@@ -150,26 +148,26 @@ class Search:
     def least(self, enough: float, warm: bool, nodes: int = -1) -> float:
         """Find the best policy, or the first below ``enough``; return a bound on all in the model.
 
-        A ``warm`` model starts from the best policy. In any other, SCIP need not look beyond the ceiling.
+        A ``warm`` model starts from the best policy. In any other, SCIP need not look beyond the cutoff.
         """
         model, proof = self._model, self._proof
-        reference, ceiling = model.reference.value, min(proof.ranges.ceiling, proof.cost)
-        gap, cutoff = proof.gap * abs(ceiling), math.inf
+        reference, upper = model.reference.value, min(proof.ranges.ceiling, proof.cost)
+        gap, cutoff = proof.gap * abs(upper), math.inf
         options: dict[str, Any] = {"limits/nodes": nodes}
         if enough > -math.inf:  # A little lower, for SCIP's tolerances.
             options["limits/primal"] = objective_of(model, enough - OPTIMALITY_GAP * reference)
-        if proof.cost == math.inf:  # Then a policy above the ceiling is welcome too.
-            options["limits/dual"] = objective_of(model, ceiling)
+        if proof.cost == math.inf:  # Then a policy above the upper bound is welcome too.
+            options["limits/dual"] = objective_of(model, upper)
         elif not warm:
-            cutoff = objective_of(model, ceiling - gap)
+            cutoff = objective_of(model, upper - gap)
         bound, rejected = -math.inf, math.inf
-        for _ in range(_MOST_REJECTED):
+        for _ in range(MOST_REJECTED):
             results, cost = self._run(gap / reference, options, cutoff)
             bound = max(bound, min(cost_of(model, results.objective_bound), rejected))
-            if warm and bound > ceiling:  # A later policy may have its best t outside the model.
-                proof.refute(bound)
+            if warm and bound > upper:  # A later policy may have its best t outside the model.
+                proof.check_bound(bound)
             converged = results.termination_condition == TerminationCondition.convergenceCriteriaSatisfied
-            closed = min(ceiling, proof.cost) - bound <= max(3 * gap, OPTIMALITY_GAP / 2 * abs(ceiling))
+            closed = min(upper, proof.cost) - bound <= max(3 * gap, OPTIMALITY_GAP / 2 * abs(upper))
             if cost is None or closed or not converged or not self._rule_out(cost):
                 break
             # The scorer's t may miss the cheapest that the limits' tolerance allows by this much.
@@ -178,7 +176,7 @@ class Search:
 
     def is_empty(self) -> bool:
         """Look for any feasible policy, and return whether it is proven that the model has none."""
-        for _ in range(_MOST_REJECTED):
+        for _ in range(MOST_REJECTED):
             results, cost = self._run(1e-7, {"limits/solutions": 1}, math.inf)
             if cost != math.inf or not self._rule_out(cost):
                 break
@@ -193,13 +191,10 @@ class Search:
         """Return SCIP's results, and the true cost of its policy if it has one."""
         proof = self._proof
         proof.check_time()
-        run = partial(run_scip, self._model, gap, self._log, proof.deadline, proof.check_time, cutoff=cutoff)
-        try:
-            results = run(options)
-        except ScipError:
-            results = run(options | _SECOND_TRY)
-        proof.details["nodes"] = proof.details.get("nodes", 0) + results.extra_info["NNodes"]
+        results = run_scip(proof, self._model, gap, options, cutoff, proof.deadline)
         proof.timed_out = results.termination_condition == TerminationCondition.maxTimeLimit
         self.out_of_nodes = results.termination_condition == TerminationCondition.iterationLimit
-        found = results.solution_status != SolutionStatus.noSolution
-        return results, proof.offer(policy_of(self._model)) if found else None
+        if results.solution_status == SolutionStatus.noSolution:
+            return results, None
+        scored = proof.offer(policy_of(self._model))
+        return results, scored.cost if scored.feasible else math.inf

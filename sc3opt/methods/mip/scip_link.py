@@ -7,12 +7,13 @@ from typing import Any
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 from sc3opt.formulations.changes import check_ordered_sets, checked_changes, checked_model, record_of
-from sc3opt.formulations.common import SCALE, Model, objective_of
+from sc3opt.formulations.common import SCALE, Model, cost_of, objective_of
+from sc3opt.methods.mip.state import SearchState
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.settings import Deadline, flag, positive_number
 from sc3opt.solvers.scip import ScipError, minimise
 
-__all__ = ["ScipError", "run_scip", "solve_model"]
+_SECOND_TRY = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
 
 
 def solve_model(
@@ -38,7 +39,7 @@ def solve_model(
         highest = objective_of(model, record.ceiling)
         # The ceiling may be the very optimum, which SCIP's tolerances must not shut out.
         cutoff = objective_of(model, record.ceiling + OPTIMALITY_GAP / 2 * abs(record.ceiling))
-    results = run_scip(model, gap, log, deadline, lambda: None, {}, cutoff)
+    results = _run(model, gap, log, deadline, lambda: None, {}, cutoff)
     if record is not None:  # SCIP has none at first.
         results.objective_bound = max(results.objective_bound, objective_of(model, record.lower_bound))
     if results.incumbent_objective is None and results.objective_bound >= highest:
@@ -48,13 +49,38 @@ def solve_model(
 
 
 def run_scip(
+    state: SearchState, model: Model, gap: float, options: dict[str, Any], cutoff: float, deadline: Deadline
+) -> Any:
+    """Solve a model of a search, with other settings if SCIP fails, and return Pyomo's ``Results``."""
+    arguments = model, gap, state.log, deadline, state.check_time
+    try:
+        results = _run(*arguments, options, cutoff)
+    except ScipError:
+        results = _run(*arguments, options | _SECOND_TRY, cutoff)
+    state.details["nodes"] = state.details.get("nodes", 0) + results.extra_info["NNodes"]
+    return results
+
+
+def solve_variant(
+    state: SearchState, model: Model, cutoff: float, options: dict[str, Any], deadline: Deadline | None = None
+) -> Any:
+    """Minimise a variant's objective below ``cutoff``. Without an incumbent, patience limits the time."""
+    size = abs(cost_of(model, cutoff)) / model.reference.value
+    if deadline is None or deadline.remaining == math.inf:
+        deadline = state.deadline if state.best else state.patience
+    results = run_scip(state, model, state.gap * min(size, 1.0), options, cutoff, deadline)
+    state.details["models"] += 1
+    return results
+
+
+def _run(
     model: Model,
     gap: float,
     log: bool,
     deadline: Deadline,
     checkpoint: Callable[[], None],
     options: dict[str, Any],
-    cutoff: float = math.inf,
+    cutoff: float,
 ) -> Any:
     """Solve to a ``gap`` relative to the model's reference, and return Pyomo's ``Results``."""
     options = {"limits/absgap": gap * SCALE * model.power.value} | options

@@ -6,10 +6,11 @@ import pytest
 import sc3opt
 from sc3opt.bounds import convex_bound, ranges
 from sc3opt.formulations import build, policy_of
-from sc3opt.formulations.selection import presolve as options
+from sc3opt.formulations.selection import presolve
 from sc3opt.generate import generate
 from sc3opt.methods.mip import scip
-from sc3opt.methods.mip.proof import Proof, Unfinished
+from sc3opt.methods.mip.proof import CutoffSearch
+from sc3opt.methods.mip.state import Unfinished
 from tests.bounds import samples
 from tests.random_models import mixed_instance
 from tests.support import example
@@ -42,7 +43,7 @@ def test_it_finds_the_optimum_from_a_poor_start(instance):
     ],
     ids=samples.name,
 )
-def test_and_from_none(instance, monkeypatch):
+def test_it_finds_the_optimum_without_a_start(instance, monkeypatch):
     monkeypatch.setattr(ranges, "good_start", lambda *_: None)
     assert_agrees(instance)
 
@@ -53,17 +54,17 @@ def test_halving_parts_loses_nothing(monkeypatch):
     assert_agrees(generate("three-resources", 2))
 
 
-def test_too_many_options_lower_the_ceiling(monkeypatch):
+def test_too_many_options_lower_the_cutoff(monkeypatch):
     instance = generate("one-resource", 2)
-    aim, ceilings = Proof.aim, []
+    aim, ceilings = CutoffSearch.aim, []
 
     def watched(proof, ceiling):
         ceilings.append(ceiling)
-        monkeypatch.setattr(options, "_AT_ONCE", 10**6 if len(ceilings) > 2 else 1)
-        monkeypatch.setattr(options, "MOST_CANDIDATES", 10**6 if len(ceilings) > 2 else 1)
+        monkeypatch.setattr(presolve, "_AT_ONCE", 10**6 if len(ceilings) > 2 else 1)
+        monkeypatch.setattr(presolve, "MOST_CANDIDATES", 10**6 if len(ceilings) > 2 else 1)
         aim(proof, ceiling)
 
-    monkeypatch.setattr(Proof, "aim", watched)
+    monkeypatch.setattr(CutoffSearch, "aim", watched)
     assert_agrees(instance)
     assert ceilings[2] < samples.best(instance).cost
 
@@ -128,7 +129,7 @@ def test_whenever_time_runs_out_the_result_is_consistent(monkeypatch):
             if next(answers, None) is None:
                 raise Unfinished("stopped")
 
-        monkeypatch.setattr(Proof, "check_time", check_time)
+        monkeypatch.setattr(CutoffSearch, "check_time", check_time)
         result = sc3opt.solve(instance, "scip")
         assert result.lower_bound <= optimum <= result.cost * (1 + 1e-7)
         assert result.notes == (() if result.status == "optimal" else ("no proof: stopped",))

@@ -8,9 +8,9 @@ import pytest
 import sc3opt
 from sc3opt.bounds.ranges import proven_ranges
 from sc3opt.generate import generate
-from sc3opt.methods.mip import scip as scip_search
 from sc3opt.methods.mip import scip_link
-from sc3opt.methods.mip.proof import Proof, Unfinished
+from sc3opt.methods.mip.proof import CutoffSearch
+from sc3opt.methods.mip.state import Unfinished
 from sc3opt.settings import Deadline
 from tests.support import CASES, COST_MODELS, case_name, example
 
@@ -64,7 +64,7 @@ def test_time_may_run_out_while_the_model_is_built(method, parameters, monkeypat
             if next(answers, True):
                 raise Unfinished("stopped")
 
-        monkeypatch.setattr(Proof, "check_time", check_time)
+        monkeypatch.setattr(CutoffSearch, "check_time", check_time)
         result = sc3opt.solve(generate("typical", 30), method, **parameters)
         assert (result.status, result.notes) == ("feasible", ("no proof: stopped",))
     assert (*capfd.readouterr(), caplog.text) == ("", "", "")
@@ -73,7 +73,7 @@ def test_time_may_run_out_while_the_model_is_built(method, parameters, monkeypat
 def test_a_bound_that_a_known_policy_refutes_is_dropped():
     instance = example("kim-2")
     ranges = proven_ranges(instance)
-    proof = Proof(instance, "paper", ranges.relaxation, ranges.start, Deadline(None), 1e-7)
+    proof = CutoffSearch(instance, "paper", ranges.relaxation, ranges.start, Deadline(None), 1e-7)
     proof.aim(proof.cost)
     with pytest.raises(Unfinished, match="numerical trouble"):
         proof.raise_bound(proof.best.cost * 1.0001)
@@ -98,7 +98,9 @@ def test_bad_parameters_are_refused(bad):
 
 @pytest.mark.usefixtures("poor_start")
 def test_highs_keeps_an_optimum_that_lies_next_to_a_knot(monkeypatch):
-    monkeypatch.setattr(Proof, "worth_narrowing", 0.0)  # So that the second round has the first one's knots.
+    monkeypatch.setattr(
+        CutoffSearch, "worth_narrowing", 0.0
+    )  # So that the second round has the first one's knots.
     case = next(case for case in CASES if case_name(case) == "inverted-holding-1-1")
     result = sc3opt.solve(case["instance"], "highs")
     assert (result.status, result.details["rounds"]) == ("optimal", 2)
@@ -106,7 +108,7 @@ def test_highs_keeps_an_optimum_that_lies_next_to_a_knot(monkeypatch):
 
 
 def test_an_ordinary_budget_causes_no_trouble_in_the_lp(monkeypatch):
-    monkeypatch.setattr(scip_search, "_SECOND_TRY", {"limits/nodes": 0})
+    monkeypatch.setattr(scip_link, "_SECOND_TRY", {"limits/nodes": 0})
     assert sc3opt.solve(generate("limited", 50, index=2), "scip").status == "optimal"
 
 

@@ -11,9 +11,7 @@ import sc3opt
 from sc3opt.extension import best_variables as own
 from sc3opt.generate import generate
 from sc3opt.methods.mip import variants as extended
-from sc3opt.methods.mip.variants import cells as level
-from sc3opt.methods.mip.variants import cells as narrowing
-from sc3opt.methods.mip.variants import descent, probes
+from sc3opt.methods.mip.variants import cells, descent, probes
 from sc3opt.settings import Deadline
 from tests.support import example
 
@@ -156,7 +154,7 @@ CASES = {
 def unaided(monkeypatch):
     """Leave finding policies to SCIP. A heuristic that finds the optimum would hide a faulty model."""
     monkeypatch.setattr(extended, "descend", lambda *_: None)
-    monkeypatch.setattr(narrowing.Narrower, "_offer", lambda *_: None)
+    monkeypatch.setattr(cells.CellPresolve, "_offer", lambda *_: None)
 
 
 def proven(instance, function):
@@ -178,8 +176,8 @@ def test_it_matches_the_brute_force(name):
 
 @pytest.mark.parametrize("name", ["m1", "a third"])
 @pytest.mark.usefixtures("unaided")
-def test_so_does_the_bilinear_form(name, monkeypatch):
-    monkeypatch.setattr(level, "_MOST_LISTED", 0)
+def test_the_bilinear_form_matches_the_brute_force(name, monkeypatch):
+    monkeypatch.setattr(cells, "_MOST_LISTED", 0)
     instance, function, variant = CASES[name]
     result = proven(instance, function)
     assert result.cost == pytest.approx(brute_force(instance, result.cost, variant), rel=1e-6)
@@ -237,7 +235,7 @@ def test_infeasible_is_proven(rules):
 
 
 def test_a_search_that_can_neither_find_nor_refute_ends(monkeypatch):
-    monkeypatch.setattr("sc3opt.methods.mip.variants.standing._PATIENCE", 0.5)
+    monkeypatch.setattr(extended, "_PATIENCE", 0.5)
     result = sc3opt.solve(KIM.extend(stating(lambda m: m.k1[0] ** 2 == 2 * m.k1[1] ** 2)))
     assert (result.status, "meets the constraints" in result.notes[0]) == ("no-solution", True)
 
@@ -327,7 +325,7 @@ def test_a_limit_stated_as_an_extension_gives_the_same_optimum(family):
 @pytest.mark.usefixtures("unaided")
 def test_a_very_poor_first_policy_does_not_widen_the_gap(monkeypatch):
     poor = sc3opt.Policy([4, 10], [3, 4], [1, 1], [10**7, 3])
-    monkeypatch.setattr(extended, "descend", lambda standing, *_: standing.offer(poor))
+    monkeypatch.setattr(extended, "descend", lambda state, *_: state.offer(poor))
     for edge in (6, 7):
         result = proven(KIM, stating(lambda m, edge=edge: m.m2[0] + m.m2[1] >= edge))
         optimum = brute_force(KIM, result.cost, lambda *k, edge=edge: {"allowed": k[3].sum(0) >= edge})

@@ -1,7 +1,7 @@
 """The method ``scip`` for an instance with extensions (docs/variants.md).
 
-A further cost is never negative, so a policy within some level is within it without the extensions too,
-and lies in the ranges that this level gives. The level rises until a policy is found below it.
+A further cost is never negative, so a policy within some cutoff is within it without the extensions too,
+and lies in the ranges that this cutoff gives. The cutoff rises until a policy is found below it.
 """
 
 import dataclasses
@@ -11,23 +11,23 @@ from functools import partial
 
 from sc3opt.bounds.ranges import Ranges, ranges_below
 from sc3opt.bounds.relaxation import relax
-from sc3opt.errors import InputError, UnsupportedError
+from sc3opt.errors import UnsupportedError
 from sc3opt.extension import variant_of
 from sc3opt.extension.scoring import prepare_scoring, scoring_until
 from sc3opt.extension.to_pyomo import check_statable
-from sc3opt.formulations.cycles.tabulation import Layout
-from sc3opt.methods.mip.proof import Infeasible, Unfinished
+from sc3opt.formulations.cycles.tabulation import Tabulation
+from sc3opt.methods.mip.state import Infeasible, SearchState, Unfinished, check_gap
 from sc3opt.methods.mip.variants.cells import search_below
 from sc3opt.methods.mip.variants.descent import descend
 from sc3opt.methods.mip.variants.probes import impossible, least_cost, plain_cost
-from sc3opt.methods.mip.variants.standing import Standing
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
-from sc3opt.problem.result import OPTIMALITY_GAP, NoProof, Outcome
+from sc3opt.problem.result import NoProof, Outcome
 from sc3opt.problem.scorer import score
-from sc3opt.settings import Deadline, positive_number
+from sc3opt.settings import Deadline
 
 _FIRST_STEP, _GROWTH = 1e-3, 3.0
+_PATIENCE = 60.0  # Seconds to look for a first policy without a time limit: there may be none to find.
 _HOPELESS = 100.0  # With no feasible policy at this many times the cost without the extensions, give up.
 _MAY_BE_NEGATIVE = (
     "it could not be shown that the further cost is never negative, however large the integers. Write it "
@@ -48,45 +48,45 @@ def extended(
 
     ``unextended`` is ``scip`` itself, for the instance without them. Its bound is the first one.
     """
-    if not 1e-8 <= positive_number("gap", gap) < 1:
-        raise InputError(f"gap must be a fraction of at least 1e-8, not {gap!r}")
-    standing = Standing(instance, cost_model, Deadline(time_limit), gap, log)
+    check_gap(gap)
+    state = SearchState(instance, cost_model, deadline := Deadline(time_limit), gap, log)
+    state.patience = deadline if deadline.remaining < math.inf else Deadline(_PATIENCE)
+    state.details.update(levels=0, models=0, nodes=0)
     check_statable(variant_of(instance))
     why = "SCIP's tolerances keep the gap open"
     try:
-        with scoring_until(standing.deadline):
+        with scoring_until(state.deadline):
             # For a large variant these take long, and without them no policy or bound could be reported.
             prepare_scoring(instance)
-            floor = plain_cost(standing)
-            _prove(standing, _first_ranges(standing, partial(unextended, gap=gap, log=log)), floor)
+            floor = plain_cost(state)
+            _prove(state, _first_ranges(state, partial(unextended, gap=gap, log=log)), floor)
     except Infeasible as conflict:
-        return Outcome(None, details=standing.details, notes=(str(conflict),), infeasible=True)
+        return Outcome(None, details=state.details, notes=(str(conflict),), infeasible=True)
     except (Unfinished, UnsupportedError) as reason:
         why = str(reason)
-    best, bound = standing.best, standing.bound if standing.bounding else -math.inf
-    proven = best is not None and bound >= best.cost - OPTIMALITY_GAP * abs(best.cost)
-    notes = () if proven else (NoProof(f"no proof: {why if standing.bounding else _MAY_BE_NEGATIVE}"),)
+    best, bound = state.best, state.bound if state.bounding else -math.inf
+    notes = () if state.proven else (NoProof(f"no proof: {why if state.bounding else _MAY_BE_NEGATIVE}"),)
     return Outcome(
-        best.policy if best else None, bound if math.isfinite(bound) else None, standing.details, notes
+        best.policy if best else None, bound if math.isfinite(bound) else None, state.details, notes
     )
 
 
-def _prove(standing: Standing, ranges: Ranges, floor: float | None) -> None:
+def _prove(state: SearchState, ranges: Ranges, floor: float | None) -> None:
     if floor is not None:
-        standing.bound = ranges.lower_bound + floor
-    descend(standing, ranges.start, standing.share(0.15))
+        state.bound = ranges.lower_bound + floor
+    descend(state, ranges.start, state.share(0.15))
     if floor is None:
-        floor = least_cost(standing, ranges)
-        standing.bound, standing.bounding = ranges.lower_bound + (floor or 0.0), floor is not None
-    if standing.best is None and impossible(standing, ranges):
-        raise Infeasible(_conflict(standing.instance))
-    _widen(standing, ranges, floor or 0.0)
+        floor = least_cost(state, ranges)
+        state.bound, state.bounding = ranges.lower_bound + (floor or 0.0), floor is not None
+    if state.best is None and impossible(state, ranges):
+        raise Infeasible(_conflict(state.instance))
+    _widen(state, ranges, floor or 0.0)
 
 
-def _first_ranges(standing: Standing, unextended: Callable[..., Outcome]) -> Ranges:
+def _first_ranges(state: SearchState, unextended: Callable[..., Outcome]) -> Ranges:
     """Return ranges around the optimum without the extensions, or as near it as most of the time allows."""
-    base, cost_model, seconds = standing.base, standing.cost_model, 0.7 * standing.deadline.remaining
-    relaxation = relax(base, cost_model, lambda: standing.deadline.passed)
+    base, cost_model, seconds = state.base, state.cost_model, 0.7 * state.deadline.remaining
+    relaxation = relax(base, cost_model, lambda: state.deadline.passed)
     free = unextended(base, cost_model=cost_model, time_limit=seconds if seconds < math.inf else None)
     if free.infeasible:
         raise Infeasible(*free.notes)
@@ -96,35 +96,33 @@ def _first_ranges(standing: Standing, unextended: Callable[..., Outcome]) -> Ran
         start = Policy(k1, m1, k2, m2, relaxation.guide.best_t)
     scored = score(base, start, cost_model)
     cost = scored.cost if scored.feasible else math.inf
-    level = min(cost, bound + 0.01 * abs(bound))
-    ranges = ranges_below(base, cost_model, relaxation, scored.policy, cost, level, complete=True)
-    return dataclasses.replace(ranges, ceiling=level, lower_bound=bound, checkpoint=standing.check_time)
+    cutoff = min(cost, bound + 0.01 * abs(bound))
+    ranges = ranges_below(base, cost_model, relaxation, scored.policy, cost, cutoff, complete=True)
+    return dataclasses.replace(ranges, ceiling=cutoff, lower_bound=bound, checkpoint=state.check_time)
 
 
-def _widen(standing: Standing, first: Ranges, floor: float) -> None:
-    """Raise the level until the bound meets a policy. The further cost is at least ``floor``."""
-    layout, t = Layout(standing.variant), first.start.t or 0.0
+def _widen(state: SearchState, first: Ranges, floor: float) -> None:
+    """Raise the cutoff until the bound meets a policy. The further cost is at least ``floor``."""
+    tabulation, t = Tabulation(state.variant), first.start.t or 0.0
     curve = first.form.curve(*first.start.integers)
     size = curve._replace(G=abs(curve.G)).at(t)
     lowest, step = first.ceiling + floor, _FIRST_STEP * size / math.sqrt(len(first.form))
-    while not standing.closed:
-        standing.check_time()
-        if standing.best is None and step > _HOPELESS * size:
-            raise Unfinished(standing.nothing_found())
-        # A level just short of the best policy's cost is as hard as that one, and ends nothing.
-        level = standing.cutoff if standing.cutoff <= lowest + 2 * step else lowest + step
+    while not state.closed:
+        state.check_time()
+        if state.best is None and step > _HOPELESS * size:
+            raise Unfinished(state.nothing_found())
+        # A cutoff just short of the best policy's cost is as hard as that one, and ends nothing.
+        cutoff = state.cutoff if state.cutoff <= lowest + 2 * step else lowest + step
         # Models take their units from the start, so it must not be far off.
-        near = standing.best is not None and standing.cutoff <= level + 2 * step
-        start = standing.best.policy if standing.best and near else first.start
-        ceiling = max(level - floor, first.ceiling)
-        ranges = ranges_below(
-            standing.base, standing.cost_model, first.relaxation, start, math.inf, ceiling, True
-        )
-        standing.details["levels"] += 1
+        near = state.best is not None and state.cutoff <= cutoff + 2 * step
+        start = state.best.policy if state.best and near else first.start
+        ceiling = max(cutoff - floor, first.ceiling)
+        ranges = ranges_below(state.base, state.cost_model, first.relaxation, start, math.inf, ceiling, True)
+        state.details["levels"] += 1
         search_below(
-            standing, dataclasses.replace(ranges, checkpoint=standing.check_time), layout, level, floor
+            state, dataclasses.replace(ranges, checkpoint=state.check_time), tabulation, cutoff, floor
         )
-        if level >= standing.cutoff:
+        if cutoff >= state.cutoff:
             return
         step *= _GROWTH
 

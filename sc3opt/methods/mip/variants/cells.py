@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 from sc3opt.bounds.convex import Span
-from sc3opt.bounds.ranges import Ranges, Ties, ties_of
+from sc3opt.bounds.ranges import Coupled, Ranges, coupled_by
 from sc3opt.extension.scoring import needs_solver
 from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
 from sc3opt.formulations.cycles.model import Indicators
@@ -19,7 +19,7 @@ from sc3opt.formulations.cycles.tables import (
     Marks,
     Tables,
     Terms,
-    TooMany,
+    TooManyRows,
     cheapest,
     holding,
     listed,
@@ -28,7 +28,7 @@ from sc3opt.formulations.cycles.tables import (
     terms_of,
     values_at,
 )
-from sc3opt.formulations.cycles.tabulation import Layout, separable, terms_in
+from sc3opt.formulations.cycles.tabulation import Tabulation, separable, terms_in
 from sc3opt.formulations.cycles.variant import (
     SLACK,
     add_variant,
@@ -37,8 +37,8 @@ from sc3opt.formulations.cycles.variant import (
     unbounded,
     variant_bilinear,
 )
-from sc3opt.methods.mip.proof import Unfinished
-from sc3opt.methods.mip.variants.standing import TROUBLE, Standing
+from sc3opt.methods.mip.scip_link import solve_variant
+from sc3opt.methods.mip.state import MOST_REJECTED, NOISE, TROUBLE, SearchState, Unfinished
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.scorer import Score
 from sc3opt.settings import OUT_OF_TIME
@@ -46,8 +46,6 @@ from sc3opt.settings import OUT_OF_TIME
 _MOST_LISTED = 400_000
 _FEW_ROWS, _MOST_ROWS = 2_000, 100_000  # A cell with more is split while it is wide; a model has no more.
 _WIDE, _NARROW = 1.3, 1.02  # Ratios of a cell's ends.
-_MOST_REJECTED = 50
-_NOISE = 1e-8
 _ENDED = (
     TerminationCondition.convergenceCriteriaSatisfied,
     TerminationCondition.provenInfeasible,
@@ -62,47 +60,49 @@ class _Cell(NamedTuple):
     tables: Tables | None
 
 
-def search_below(standing: Standing, ranges: Ranges, layout: Layout, level: float, floor: float) -> None:
-    """Raise the bound to ``level``, or to the best policy. ``ranges`` hold every policy below the level."""
-    _Level(standing, ranges, layout, level, floor).search()
+def search_below(
+    state: SearchState, ranges: Ranges, tabulation: Tabulation, cutoff: float, floor: float
+) -> None:
+    """Raise the bound to ``cutoff``, or to the best policy. ``ranges`` hold every policy below the cutoff."""
+    _CellSearch(state, ranges, tabulation, cutoff, floor).search()
 
 
-class _Level:
+class _CellSearch:
     def __init__(
-        self, standing: Standing, ranges: Ranges, layout: Layout, level: float, floor: float
+        self, state: SearchState, ranges: Ranges, tabulation: Tabulation, cutoff: float, floor: float
     ) -> None:
-        self.standing, self.ranges, self.layout, self._level = standing, ranges, layout, level
-        limits = ties_of(ranges.form.tree, ranges.limits)
-        self.touched = Ties(*map(np.logical_or, limits, layout.touched))
-        self.sizes = sizes(ranges, layout.variant)
-        tied = Ties(*map(np.logical_or, limits, layout.tied))
-        self.narrower = Narrower(standing, ranges, layout, tied, self.sizes, floor)
+        self.state, self.ranges, self.tabulation, self._cutoff = state, ranges, tabulation, cutoff
+        limits = coupled_by(ranges.form.tree, ranges.limits)
+        self.touched = Coupled(*map(np.logical_or, limits, tabulation.touched))
+        self.sizes = sizes(ranges, tabulation.variant)
+        coupled = Coupled(*map(np.logical_or, limits, tabulation.coupled))
+        self.presolve = CellPresolve(state, ranges, tabulation, coupled, self.sizes, floor)
         self._numbers, self._settled = count(), math.inf
-        self._cells = [_Cell(standing.bound, -1, ranges.t, None)]
+        self._cells = [_Cell(state.bound, -1, ranges.t, None)]
 
     @property
-    def level(self) -> float:
-        return min(self._level, self.standing.cutoff)
+    def cutoff(self) -> float:
+        return min(self._cutoff, self.state.cutoff)
 
     def search(self) -> None:
-        endless = Ties(*map(np.logical_and, unbounded(self.ranges), self.layout.touched))
+        endless = Coupled(*map(np.logical_and, unbounded(self.ranges), self.tabulation.touched))
         if any(flags.any() for flags in endless) or not self._listable():
             self._solve_bilinear(opened(self.ranges, endless), self._cells.pop())
-        while self._cells and self._cells[0].bound < self.level:
+        while self._cells and self._cells[0].bound < self.cutoff:
             self._raise_bound(math.inf)
             self._open(heapq.heappop(self._cells))
         self._raise_bound(math.inf)
 
     def _raise_bound(self, current: float) -> None:
-        least = min(self.level, self._settled, current, self._cells[0].bound if self._cells else math.inf)
-        self.standing.bound = max(self.standing.bound, least)
+        least = min(self.cutoff, self._settled, current, self._cells[0].bound if self._cells else math.inf)
+        self.state.bound = max(self.state.bound, least)
 
     def _listable(self) -> bool:
         """The shortest ``t`` has the most rows."""
         try:
             low, high = self.ranges.t
             listed(self.ranges, Span(low, min(low * _WIDE, high)), self.touched, most=_MOST_LISTED)
-        except TooMany:
+        except TooManyRows:
             return False
         return True
 
@@ -111,13 +111,13 @@ class _Level:
         if tables is None:
             try:
                 most = _MOST_LISTED // 4 if wide else 2 * _MOST_LISTED
-                tables = self.layout.restricted(listed(self.ranges, cell.t, self.touched, most=most))
-            except TooMany:
+                tables = self.tabulation.restricted(listed(self.ranges, cell.t, self.touched, most=most))
+            except TooManyRows:
                 return self._split(cell) if wide else self._solve_bilinear(self.ranges, cell)
-        narrowed = self.narrower.narrowed(tables, cell.t, self.level)
-        if narrowed is None:
+        presolved = self.presolve.presolved(tables, cell.t, self.cutoff)
+        if presolved is None:
             return None
-        tables, t, bound = narrowed
+        tables, t, bound = presolved
         cell, rows = (
             cell._replace(bound=max(cell.bound, bound), t=t, tables=tables),
             sum(map(len, tables.values())),
@@ -134,15 +134,14 @@ class _Level:
         )
 
     def _split(self, cell: _Cell) -> None:
-        middle = math.sqrt(cell.t.low * cell.t.high)
-        for t in (Span(cell.t.low, middle), Span(middle, cell.t.high)):
+        for t in cell.t.halves():
             heapq.heappush(self._cells, cell._replace(number=next(self._numbers), t=t))
 
     def _solve_tables(self, cell: _Cell, tables: Tables) -> None:
         self._raise_bound(cell.bound)
         indicators = Indicators(self.ranges, tables, cell.t)
-        add_variant(indicators, self.layout, self.sizes)
-        for _ in range(_MOST_REJECTED):
+        add_variant(indicators, self.tabulation, self.sizes)
+        for _ in range(MOST_REJECTED):
             if not indicators.possible or (missed := self._solve(indicators.model, cell)) is None:
                 return
             # The scorer has settled these integers. If infeasible, so are all that agree where it matters.
@@ -155,18 +154,18 @@ class _Level:
 
     def _solve_bilinear(self, ranges: Ranges, cell: _Cell) -> None:
         self._raise_bound(cell.bound)
-        model = variant_bilinear(dataclasses.replace(ranges, t=cell.t), self.layout.variant)
+        model = variant_bilinear(dataclasses.replace(ranges, t=cell.t), self.tabulation.variant)
         if self._solve(model, cell) is not None:
             raise Unfinished("SCIP's tolerances keep the gap open")
 
     def _solve(self, model: Model, cell: _Cell) -> Score | None:
         """Settle a cell, or return the score of integers that are not as good as SCIP takes them to be."""
-        standing, level = self.standing, self.level
-        results = standing.solve(model, objective_of(model, level), {})
-        scored = None if results.incumbent_objective is None else standing.offer(policy_of(model))
+        state, cutoff = self.state, self.cutoff
+        results = solve_variant(state, model, objective_of(model, cutoff), {})
+        scored = None if results.incumbent_objective is None else state.offer(policy_of(model))
         if doubt := results.extra_info["doubt"]:
             raise Unfinished(doubt)
-        noise = _NOISE * abs(level)
+        noise = NOISE * abs(cutoff)
         bound = cost_of(model, results.objective_bound) - noise
         if (
             scored
@@ -177,51 +176,57 @@ class _Level:
             raise Unfinished(TROUBLE)
         self._raise_bound(max(bound, cell.bound))
         if results.termination_condition == TerminationCondition.maxTimeLimit:
-            standing.check_time()
-            if standing.best is None or standing.deadline.remaining < math.inf:
-                raise Unfinished(OUT_OF_TIME if standing.best else standing.nothing_found())
+            state.check_time()
+            if state.best is None or state.deadline.remaining < math.inf:
+                raise Unfinished(OUT_OF_TIME if state.best else state.nothing_found())
             return self._solve(model, cell)  # Only the patience ran out, and a policy has turned up.
         if results.termination_condition not in _ENDED:
             raise Unfinished(f"SCIP ended ({results.termination_condition.name}) with the gap still open")
-        if scored is not None and bound < self.level - standing.gap * abs(level) - 20 * noise:
+        if scored is not None and bound < self.cutoff - state.gap * abs(cutoff) - 20 * noise:
             return scored
         self._settled = min(self._settled, bound)
         return None
 
 
-_MOST_PRICED = 6
-_PRICES = (1e-5, 1e2)  # The range of a price, as the part of the cost that the size of its row is worth.
+_MOST_DUALISED = 6
+_MULTIPLIERS = (1e-5, 1e2)  # Their range, as the part of the cost that the size of a row is worth.
 _STEPS = 11
 _PASSES = 3
 
 
-class Narrower:
-    """Prices a variant's sides into the cost. Any prices are valid: a side that holds is never positive."""
+class CellPresolve:
+    """Relaxes a variant's sides into the cost. Any multipliers are valid: a side that holds is at most 0."""
 
     def __init__(
-        self, standing: Standing, ranges: Ranges, layout: Layout, tied: Ties, sizes: list[float], floor: float
+        self,
+        state: SearchState,
+        ranges: Ranges,
+        tabulation: Tabulation,
+        coupled: Coupled,
+        sizes: list[float],
+        floor: float,
     ) -> None:
-        self._standing, self._ranges, self._layout, self._tied = standing, ranges, layout, tied
-        sides = [(side.series, sizes[side.row]) for side in layout.coupling if separable(side.series)]
-        self._sides = sides if len(sides) <= _MOST_PRICED else []
-        self._prices = [0.0] * len(self._sides)
-        self._counted = separable(layout.cost)
-        self._offset = (0.0 if self._counted else floor) - ranges.relaxation.refund
+        self._standing, self._ranges, self._layout, self._coupled = state, ranges, tabulation, coupled
+        sides = [(side.series, sizes[side.row]) for side in tabulation.coupling if separable(side.series)]
+        self._sides = sides if len(sides) <= _MOST_DUALISED else []
+        self._multipliers = [0.0] * len(self._sides)
+        self._counted = separable(tabulation.cost)
+        self._offset = (0.0 if self._counted else floor) - ranges.relaxation.constant
 
-    def narrowed(self, tables: Tables, t: Span, level: float) -> tuple[Tables, Span, float] | None:
-        """Return the rows and span of ``t`` that a policy below ``level`` may need, and a bound; or None."""
+    def presolved(self, tables: Tables, t: Span, cutoff: float) -> tuple[Tables, Span, float] | None:
+        """Return the rows and span of ``t`` that a policy below ``cutoff`` may need, and a bound; or None."""
         bound, check = -math.inf, self._ranges.checkpoint
         for turn in range(_PASSES if self._sides else 2):
-            level, terms = min(level, self._standing.cutoff), self._cost(tables)
-            for price, side in zip(self._prices, self._side_terms(tables), strict=True):
-                terms = terms.plus(price, side)
-            found = pruned(tables, terms, self._tied, t, level - self._offset, check)
-            if (bound := max(bound, found.bound + self._offset)) >= level or not found.kept["t"].any():
+            cutoff, terms = min(cutoff, self._standing.cutoff), self._cost(tables)
+            for multiplier, side in zip(self._multipliers, self._side_terms(tables), strict=True):
+                terms = terms.plus(multiplier, side)
+            found = pruned(tables, terms, self._coupled, t, cutoff - self._offset, check)
+            if (bound := max(bound, found.bound + self._offset)) >= cutoff or not found.kept["t"].any():
                 return None
             tables, t = holding(tables, found.kept), found.t
             if turn < _PASSES - 1 and not needs_solver(self._standing.instance):
-                self._reprice(tables, found.best_t, abs(level))
-        every = Ties(*(np.ones_like(flags) for flags in self._tied))
+                self._update_multipliers(tables, found.best_t, abs(cutoff))
+        every = Coupled(*(np.ones_like(flags) for flags in self._coupled))
         for place in range(len(self._sides)):
             found = pruned(tables, self._side_terms(tables)[place], every, t, 0.0, check)
             if not found.kept["t"].any():
@@ -238,8 +243,8 @@ class Narrower:
         slack = Terms({("t", 0.0): np.array([-SLACK])}, {})
         return [slack.plus(1 / size, terms_in(tables, series)) for series, size in self._sides]
 
-    def _reprice(self, tables: Tables, t: float, size: float) -> None:
-        """Set each price where the cheapest policy at ``t`` begins to keep its side; offer that policy."""
+    def _update_multipliers(self, tables: Tables, t: float, size: float) -> None:
+        """Bisect each multiplier to where the cheapest policy at ``t`` keeps its side; offer that policy."""
         cost = values_at(tables, self._cost(tables), t)
         uses = [
             {
@@ -251,22 +256,22 @@ class Narrower:
 
         def choice() -> Marks:
             self._ranges.checkpoint()
-            priced = list(zip(self._prices, uses, strict=True))
+            weighted = list(zip(self._multipliers, uses, strict=True))
             return cheapest(
-                tables, {name: cost[name] + sum(p * use[name] for p, use in priced) for name in cost}
+                tables, {name: cost[name] + sum(p * use[name] for p, use in weighted) for name in cost}
             )
 
-        def passes(place: int, price: float) -> bool:
-            self._prices[place] = price
+        def passes(place: int, multiplier: float) -> bool:
+            self._multipliers[place] = multiplier
             return sum(uses[place][name][rows].sum() for name, rows in choice().items()) > 0
 
         for place in list(range(len(uses))) * min(len(uses), 2):
             if passes(place, 0.0):
-                low, high = (size * end for end in _PRICES)
+                low, high = (size * end for end in _MULTIPLIERS)
                 for _ in range(_STEPS):
                     middle = math.sqrt(low * high)
                     low, high = (middle, high) if passes(place, middle) else (low, middle)
-                self._prices[place] = high
+                self._multipliers[place] = high
         self._offer(tables, choice())
 
     def _offer(self, tables: Tables, marks: Marks) -> None:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from sc3opt.bounds.primal import windows
 from sc3opt.extension import variant_of
 from sc3opt.extension.scoring import extended_costs, needs_search, needs_solver
-from sc3opt.methods.mip.variants.standing import Standing
-from sc3opt.problem.arrays import Floats, Ints, ratio
-from sc3opt.problem.limits import CycleLimits, cycle_limits
+from sc3opt.methods.mip.state import SearchState
+from sc3opt.problem.arrays import Floats, Ints
+from sc3opt.problem.limits import cycle_limits
 from sc3opt.problem.policy import INTEGERS, LARGEST_INTEGER, Policy
 from sc3opt.settings import Deadline
 
@@ -15,10 +16,10 @@ _CELLS = 200_000  # Moves times integers in one round.
 _SEARCHED = 2_000  # Policies times nodes whose best t is searched for between two looks at the clock.
 
 
-def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
+def descend(state: SearchState, start: Policy, deadline: Deadline) -> None:
     """Move towards less violation, and then less cost, and offer where that ends."""
-    t = standing.offer(start).t
-    instance = standing.instance
+    t = state.offer(start).t
+    instance = state.instance
     if needs_solver(instance):
         return
     sizes, random = instance.tree.sizes, np.random.default_rng(0)
@@ -52,7 +53,7 @@ def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
         ]
         tried = allowed(np.vstack([here, moved, *scaled]))
         hasty = needs_search(instance) and len(tried) > 4 * batch
-        order, _ = _ranked(standing, tried, len(tried) if hasty else batch, deadline, t if hasty else None)
+        order, _ = _ranked(state, tried, len(tried) if hasty else batch, deadline, t if hasty else None)
         if not len(better := order[: int(np.argmin(order))]):
             break
         # Moves that each help mostly help together too: try the best 1, 2, 4, ... of them.
@@ -61,43 +62,33 @@ def descend(standing: Standing, start: Policy, deadline: Deadline) -> None:
             for move in tried[better[: 2**count][::-1]]:
                 policy[move != here] = move[move != here]
         together = np.vstack([here, together[::-1]])
-        order, cycles = _ranked(standing, together, batch, deadline)
+        order, cycles = _ranked(state, together, batch, deadline)
         if order[0] == 0:
             break
         here, t = together[order[0]], cycles[order[0]]
     k1, m1, k2, m2 = np.split(here, np.cumsum(sizes)[:-1])
-    standing.offer(Policy(k1, m1, k2, m2))
+    state.offer(Policy(k1, m1, k2, m2))
 
 
 def _ranked(
-    standing: Standing, policies: Floats, batch: int, deadline: Deadline, t: float | None = None
+    state: SearchState, policies: Floats, batch: int, deadline: Deadline, t: float | None = None
 ) -> tuple[Ints, Floats]:
     """Return the rows' positions from the best to the worst, and their ``t``. Of equals, the first leads.
 
     Once the deadline has passed, the batches that are left stay out.
     """
-    measures = [_measured(standing, policies[:batch], t)]
+    measures = [_measured(state, policies[:batch], t)]
     while len(measures) * batch < len(policies) and not deadline.passed:
-        measures.append(_measured(standing, policies[len(measures) * batch :][:batch], t))
+        measures.append(_measured(state, policies[len(measures) * batch :][:batch], t))
     cycles, cost, violation = np.hstack(measures)
     return np.lexsort((cost, violation)), cycles
 
 
-def _measured(standing: Standing, policies: Floats, given: float | None) -> Floats:
-    instance, cost_model = standing.instance, standing.cost_model
+def _measured(state: SearchState, policies: Floats, given: float | None) -> Floats:
+    instance, cost_model = state.instance, state.cost_model
     integers = np.split(policies, np.cumsum(instance.tree.sizes)[:-1], axis=1)
     (k1, m1, k2, m2), limits = integers, cycle_limits(instance, cost_model)
     low, high = windows(limits, integers)
     t, cost, violation = extended_costs(instance, cost_model, k1, m1, k2, m2, low, high, given)
     excess = [low / t, t / high, *(limit.form.value(t, *integers) / limit.allowed for limit in limits.shared)]
     return np.array([t, cost, violation + np.maximum(np.array(excess) - 1 - 1e-9, 0).sum(axis=0)])
-
-
-def windows(limits: CycleLimits, integers: list[Floats]) -> tuple[Floats, Floats]:
-    """Return the least and greatest ``t`` that the limits leave each policy, but for safety stock."""
-    low, high = (limits.shortest / integers[0]).max(axis=1), (limits.longest / integers[0]).min(axis=1)
-    for limit in limits.shared:
-        F, G = limit.form.totals(*integers)
-        reach = limit.allowed + np.sqrt(np.maximum(limit.allowed**2 - 4 * F * G, 0))
-        low, high = np.maximum(low, 2 * F / reach), np.minimum(high, ratio(reach, 2 * G, np.inf))
-    return low, high

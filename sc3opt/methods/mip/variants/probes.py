@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 
+from sc3opt.bounds.primal import windows
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension import variant_of
@@ -14,10 +16,10 @@ from sc3opt.extension.expression import Node, rewritten, total
 from sc3opt.extension.scoring import extended_costs, needs_solver
 from sc3opt.extension.tape import least
 from sc3opt.extension.variant import sides
-from sc3opt.formulations.common import SCALE
+from sc3opt.formulations.common import SCALE, Model, policy_of
 from sc3opt.formulations.cycles.variant import open_model
-from sc3opt.methods.mip.variants.descent import windows
-from sc3opt.methods.mip.variants.standing import Standing, found_in
+from sc3opt.methods.mip.scip_link import solve_variant
+from sc3opt.methods.mip.state import SearchState
 from sc3opt.problem.limits import cycle_limits
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.scorer import score
@@ -27,9 +29,9 @@ _NODES = {"limits/nodes": 2_000}
 _DRAWS, _REACH = 600, 49  # Integers are drawn up to this power of two.
 
 
-def plain_cost(standing: Standing) -> float | None:
+def plain_cost(state: SearchState) -> float | None:
     """Return a bound on the further cost if interval arithmetic shows that it is never negative."""
-    variant = variant_of(standing.instance)
+    variant = variant_of(state.instance)
     costs = [node for _, node in variant.costs]
     # Either way of writing a cost may show what the other hides.
     ways = [*costs, *(variant.joined(variant.series[node]) for node in costs)]
@@ -52,23 +54,23 @@ def _signed(node: Node, args: list[Node]) -> Node:
     return Node("abs", (made,)) if least([total(tangents, node.data[1])])[0] >= 0 else made
 
 
-def least_cost(standing: Standing, ranges: Ranges) -> float | None:
+def least_cost(state: SearchState, ranges: Ranges) -> float | None:
     """Return SCIP's bound on the further cost if it is not below zero but for noise.
 
     A policy at which the cost is negative is handed to the scorer, which raises the error.
     """
-    if not needs_solver(standing.instance):
-        _draw(standing, ranges)
-    policy, none_below = _ask(standing, ranges, negative=True)
+    if not needs_solver(state.instance):
+        _draw(state, ranges)
+    policy, none_below = _ask(state, ranges, negative=True)
     if policy is not None:
-        score(standing.instance, policy, standing.cost_model)
-        standing.offer(policy)
-    return None if none_below is None else none_below
+        score(state.instance, policy, state.cost_model)
+        state.offer(policy)
+    return none_below
 
 
-def impossible(standing: Standing, ranges: Ranges) -> bool:
+def impossible(state: SearchState, ranges: Ranges) -> bool:
     """Say whether it is proven that no policy is feasible. A policy that is found instead is offered."""
-    variant = variant_of(standing.instance)
+    variant = variant_of(state.instance)
     every = [
         series for row in in_time(variant.rows) for series in sides(row, variant.series[row.body]) if series
     ]
@@ -80,39 +82,39 @@ def impossible(standing: Standing, ranges: Ranges) -> bool:
     ]
     if (least(shifted) > 1e-6 * least([size_of(node) for node in in_time(shifted)])).any():
         return True
-    policy, none_below = _ask(standing, ranges, negative=False)
+    policy, none_below = _ask(state, ranges, negative=False)
     if policy is not None:
-        standing.offer(policy)
+        state.offer(policy)
     return none_below is not None
 
 
-def _ask(standing: Standing, ranges: Ranges, negative: bool) -> tuple[Policy | None, float | None]:
+def _ask(state: SearchState, ranges: Ranges, negative: bool) -> tuple[Policy | None, float | None]:
     """Have SCIP look for any feasible policy, or one with a negative further cost.
 
     Return it, or else the further cost below which there is proven to be none. Both may be None.
     """
     try:
-        model = open_model(ranges, standing.variant, standing.instance.integers)
+        model = open_model(ranges, state.variant, state.instance.integers)
         reference = model.reference.value
         model.objective.set_value(SCALE / reference * model.further_cost if negative else 0 * model.t_scaled)
         options = _NODES | {"limits/absgap": 0.0, "limits/primal": -SCALE * 1e-4}
-        results = standing.solve(
-            model, -SCALE * _NOISE if negative else math.inf, options, standing.share(0.3)
+        results = solve_variant(
+            state, model, -SCALE * _NOISE if negative else math.inf, options, state.share(0.3)
         )
     except UnsupportedError:
         return None, None
     if results.termination_condition == TerminationCondition.provenInfeasible:
         return None, -_NOISE * reference
-    return None if results.incumbent_objective is None else found_in(model), None
+    return None if results.incumbent_objective is None else _found_in(model), None
 
 
-def _draw(standing: Standing, ranges: Ranges) -> None:
+def _draw(state: SearchState, ranges: Ranges) -> None:
     """Score policies near and far, in each of which a few integers or ``t`` differ from a known policy's."""
-    instance, random = standing.instance, np.random.default_rng(0)
-    known = ranges.start if standing.best is None else standing.best.policy
+    instance, random = state.instance, np.random.default_rng(0)
+    known = ranges.start if state.best is None else state.best.policy
     count = max(min(_DRAWS, 1_000_000 // sum(instance.tree.sizes)), 1)
     share, reach = random.uniform(0, 1, (count, 1)) ** 2, _REACH * random.uniform(0, 1, (count, 1)) ** 2
-    limits, integers = cycle_limits(instance, standing.cost_model), []
+    limits, integers = cycle_limits(instance, state.cost_model), []
     for name, values in zip(INTEGERS, known.integers, strict=True):
         drawn = reach * random.uniform(0, 1, (count, len(values)))
         drawn = (
@@ -122,4 +124,12 @@ def _draw(standing: Standing, ranges: Ranges) -> None:
         integers.append(np.where(changed, drawn, values))
     (low, high), (k1, m1, k2, m2) = windows(limits, integers), integers
     t = np.clip((known.t or 0) * np.exp2(reach[:, 0] * random.uniform(-1, 1, count)), low, high)
-    extended_costs(instance, standing.cost_model, k1, m1, k2, m2, low, high, t)
+    extended_costs(instance, state.cost_model, k1, m1, k2, m2, low, high, t)
+
+
+def _found_in(model: Model) -> Policy | None:
+    """Return the policy that a solver has loaded, unless no policy has such values."""
+    try:
+        return policy_of(model).with_cycle(t if (t := pyo.value(model.t)) > 0 else None)
+    except ValueError:
+        return None

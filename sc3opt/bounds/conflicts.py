@@ -1,4 +1,4 @@
-"""Proofs that limits conflict: some weighted sum of the uses is always above that of the allowances."""
+"""Proofs that limits conflict: some weighted sum of the uses is always above that of the limits."""
 
 import dataclasses
 import math

@@ -30,8 +30,8 @@ from sc3opt.problem.scorer import score
 from sc3opt.problem.tree import Tree
 
 
-class Coupled(NamedTuple):
-    """The coupled variables: per node and part, whether a limit depends on the integer that sets its cycle."""
+class CoupledVariables(NamedTuple):
+    """Per node and part, whether a limit depends on the integer that sets its cycle."""
 
     T: Flags
     q1: Flags
@@ -39,12 +39,12 @@ class Coupled(NamedTuple):
     q2: Flags
 
 
-def uncoupled(tree: Tree) -> Coupled:
+def uncoupled(tree: Tree) -> CoupledVariables:
     """Return flags that couple no variable."""
-    return Coupled(*(np.zeros(size, dtype=bool) for size in tree.sizes))
+    return CoupledVariables(*(np.zeros(size, dtype=bool) for size in tree.sizes))
 
 
-def coupled_by(tree: Tree, limits: CycleLimits) -> Coupled:
+def coupled_by(tree: Tree, limits: CycleLimits) -> CoupledVariables:
     """Find the parts with a limit on their own cycle, or on one that follows from it."""
     own = uncoupled(tree)
     for limit in limits.shared:
@@ -185,7 +185,7 @@ def ranges_below(
 
     # An item may exceed its own bound by no more than the whole may exceed the whole bound.
     allowed = relaxation.least_item(t.high) + max(ceiling + guide.margin(ceiling) - bound, 0)
-    coupled = Coupled(*(flags | complete for flags in coupled_by(tree, relaxation.limits)))
+    coupled = CoupledVariables(*(flags | complete for flags in coupled_by(tree, relaxation.limits)))
     allowed = np.where(coupled.T, allowed, np.minimum(allowed, item_at_most(relaxation, t, start)))
     region = Region(relaxation, t, allowed, coupled)
     _, T, U = region.box
@@ -222,7 +222,7 @@ class Region:
         The spans of ``t``, ``T`` and ``U``. An uncoupled supplier costs no more in them than it must.
     """
 
-    def __init__(self, relaxation: Relaxation, t: Span, allowed: Floats, coupled: Coupled) -> None:
+    def __init__(self, relaxation: Relaxation, t: Span, allowed: Floats, coupled: CoupledVariables) -> None:
         self.relaxation, self._coupled = relaxation, coupled
         box = relaxation.spans(t, allowed)
         if max(box.T.high.max(), box.U.high.max()) >= HUGE:

@@ -276,7 +276,7 @@ def rounded(terms: Coefficients, step: Span, span: Span, power_of_two: bool) -> 
     """Bound ``f / cycle + g cycle`` at the best multiple of any ``step``, if one lies within ``span``.
 
     A window as long as the step holds a multiple, as does one from ``x`` to ``2 x`` for powers of two. It
-    is tabulated where its dearer end is cheapest. Where the steps differ little, one multiple serves them all.
+    is placed where its dearer end is cheapest. Where the steps differ little, one multiple serves them all.
     """
     best = np.sqrt(ratio(terms.f, terms.g, HUGE * HUGE)).clip(TINY, HUGE)
     if power_of_two:

@@ -35,7 +35,7 @@ _TIMES = {"t", *CYCLES}
 
 
 @dataclass(frozen=True)
-class Record:
+class BuildRecord:
     """A model as it was built. It is kept on the model, and so is cloned with it.
 
     Attributes
@@ -81,7 +81,7 @@ def keep_record(model: Model, instance: Instance, formulation: str, cost_model: 
     ceiling, start = (ranges.ceiling if ranges.complete else None), 1.0
     if ceiling is not None:
         start = model.t_scaled.value = model.t_scaled.value + 0.0
-    model._record = Record(
+    model._record = BuildRecord(
         instance,
         formulation,
         cost_model,
@@ -95,12 +95,12 @@ def keep_record(model: Model, instance: Instance, formulation: str, cost_model: 
     )
 
 
-def record_of(model: Model) -> Record | None:
+def record_of(model: Model) -> BuildRecord | None:
     """Return the record of a model from ``build``."""
     return getattr(model, "_record", None)
 
 
-def checked_changes(model: Model, record: Record) -> Changes:
+def checked_changes(model: Model, record: BuildRecord) -> Changes:
     """Return what was added to a model, or raise `UnsupportedError` if its optimum could then be wrong."""
     _check_own(model, record)
     _check_stated(model)
@@ -182,7 +182,7 @@ def _check_stated(model: Model) -> None:
         raise UnsupportedError(slip)
 
 
-def _check_own(model: Model, record: Record) -> None:
+def _check_own(model: Model, record: BuildRecord) -> None:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     for part, expression in record.expressions:
         objective = part.ctype is pyo.Objective
@@ -200,7 +200,7 @@ def _check_own(model: Model, record: Record) -> None:
             raise UnsupportedError(_altered(name))
 
 
-def _restricted(record: Record) -> Iterator[Any]:
+def _restricted(record: BuildRecord) -> Iterator[Any]:
     """Yield the model's own variables that were fixed, or given tighter bounds."""
     for variable, bounds, integer in record.variables:
         if variable.is_integer() != integer:
@@ -234,7 +234,7 @@ def _used(expression: Any, ours: dict[int, Any]) -> dict[int, Any]:
     return found
 
 
-def _check_use(record: Record, source: Any, name: str, part: int) -> None:
+def _check_use(record: BuildRecord, source: Any, name: str, part: int) -> None:
     if record.formulation == "selection" and name not in ("t", "k1"):
         raise UnsupportedError(
             f"{source.name} depends on {name}, but selection holds only the best m1, k2 and m2 for each "
@@ -318,7 +318,7 @@ def checked_model(model: Any) -> Model:
     return model
 
 
-def _check_ceiling(record: Record, cost: float) -> None:
+def _check_ceiling(record: BuildRecord, cost: float) -> None:
     assert record.ceiling is not None
     if cost > record.ceiling + OPTIMALITY_GAP * abs(record.ceiling):
         raise UnsupportedError(
@@ -327,7 +327,7 @@ def _check_ceiling(record: Record, cost: float) -> None:
         )
 
 
-def _advice(record: Record | None) -> str:
+def _advice(record: BuildRecord | None) -> str:
     if record is None or record.ceiling is None:
         return "Give the solver more time"
     return (

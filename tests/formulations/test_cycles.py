@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import sc3opt
-from sc3opt.bounds.ranges import Coupled, proven_ranges, uncoupled
+from sc3opt.bounds.ranges import CoupledVariables, proven_ranges, uncoupled
 from sc3opt.formulations import build, policy_of
 from sc3opt.formulations.cycles import model as choice
 from sc3opt.formulations.cycles.tables import holding, listed, pruned, rows_of, terms_of
@@ -72,7 +72,7 @@ def test_pruning_keeps_every_policy_within_the_ceiling(instance):
     ceiling = 1.02 * proven_ranges(instance).ceiling
     ranges, coupled = (
         proven_ranges(instance, ceiling=ceiling),
-        Coupled(*(~flags for flags in uncoupled(instance.tree))),
+        CoupledVariables(*(~flags for flags in uncoupled(instance.tree))),
     )
     tables = listed(ranges, ranges.t, coupled)
     found = pruned(tables, terms_of(ranges.form, tables), coupled, ranges.t, ceiling, lambda: None)

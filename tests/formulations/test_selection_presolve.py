@@ -5,7 +5,7 @@ import pytest
 
 import sc3opt
 from sc3opt.bounds.ranges import proven_ranges
-from sc3opt.formulations.selection.choices import Choices, merged
+from sc3opt.formulations.selection.choices import ChoiceTree, merged
 from sc3opt.formulations.selection.presolve import Exhausted, proven_options
 from sc3opt.generate import Design, generate
 from sc3opt.methods.enumeration import lower_hull
@@ -31,7 +31,7 @@ def test_the_optimum_is_among_the_options(instance):
         assert sc3opt.solve(instance, "scip").policy is None
         return
     options = proven_options(proven_ranges(instance))
-    best = Choices.of(instance.tree, sc3opt.Policy(*np.transpose(found[1])))
+    best = ChoiceTree.of(instance.tree, sc3opt.Policy(*np.transpose(found[1])))
     assert len(merged([best, options.choices])[0]) == len(options.choices)
 
 
@@ -62,7 +62,7 @@ def test_the_tree_finds_its_cheapest_policy_and_keeps_only_whole_ones():
     policies = [
         sc3opt.Policy(*(rng.integers(1, 3, size) for size in instance.tree.sizes), t=t) for _ in range(30)
     ]
-    choices, first = merged(Choices.of(instance.tree, policy) for policy in policies)
+    choices, first = merged(ChoiceTree.of(instance.tree, policy) for policy in policies)
     assert sc3opt.Policy(*choices.integers(first), t=t) == policies[0]
     least, below = choices.least(choices.values(form, np.array(t)))
     cheapest = sc3opt.score(instance, sc3opt.Policy(*choices.integers(choices.cheapest(below)), t=t)).cost

@@ -320,7 +320,7 @@ PARTS = {
         ("no-shortage",),
     ),
     "extremes": Part(
-        "resources beside a multiplier of up to 1e30: no bound passes a known policy",
+        "resources beside a price of up to 1e30: no bound passes a known policy",
         extreme_instances,
         for_the_truth_alone,
         12,

@@ -14,14 +14,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import Span
-from sc3opt.bounds.ranges import Coupled, Ranges, coupled_by
+from sc3opt.bounds.ranges import CoupledVariables, Ranges, coupled_by
 from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, Model, add_each, new_model
 from sc3opt.formulations.cycles.tables import (
     ABOVE,
     Marks,
+    RowTerms,
     Tables,
-    Terms,
     TooManyRows,
     Values,
     holding,
@@ -261,7 +261,7 @@ class Indicators:
         self.model.agreements.add(variable == sum(self._sum(name, changes[name]) for name in values))
         return least + unit * variable
 
-    def series(self, terms: Terms, size: float) -> dict[float, Any]:
+    def series(self, terms: RowTerms, size: float) -> dict[float, Any]:
         """Return the factor of each power of ``t_scaled`` in terms whose sum is about ``size``."""
         return {
             power: self.total({n: v * self.unit**p for (n, p), v in terms.powers.items() if p == power}, size)
@@ -330,7 +330,7 @@ class Indicators:
             left, right = (np.sqrt((end + offset) / (1 + offset)) for end in (low, high))
             rise = 1 / ((1 + offset) * (left + right))
             chord = {(name, 0.0): weight * (left - rise * low), (name, 1.0): weight * rise / self.unit}
-            terms = terms.plus(1.0, Terms({key: values.sum(axis=1) for key, values in chord.items()}, {}))
+            terms = terms.plus(1.0, RowTerms({key: values.sum(axis=1) for key, values in chord.items()}, {}))
             height = (right - left) ** 2 / (4 * (left + right))
             for row, place in np.argwhere(weight * height > _NEGLIGIBLE * size).tolist():
                 own, start, slope, most = (float(v[row, place]) for v in (offset, left, rise, height))
@@ -360,7 +360,7 @@ _MOST_ROWS, _MOST_ROWS_EACH = 3_000, 100
 def cycles_model(ranges: Ranges) -> Model:
     """Build the model over proven ranges, with the heuristic's policy as its initial values."""
     tree, relaxation = ranges.form.tree, ranges.relaxation
-    coupled = Coupled(*(flags | ranges.complete for flags in coupled_by(tree, ranges.limits)))
+    coupled = CoupledVariables(*(flags | ranges.complete for flags in coupled_by(tree, ranges.limits)))
     try:
         tables, t = listed(ranges, ranges.t, coupled, ranges.start), ranges.t
     except TooManyRows:

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sc3opt.bounds.convex import MARGIN, Span
-from sc3opt.bounds.ranges import Coupled, Ranges
+from sc3opt.bounds.ranges import CoupledVariables, Ranges
 from sc3opt.problem.arrays import Flags, Floats, Ints, best_multiple, best_power_of_two, ratio, repeated
 from sc3opt.problem.forms import SeparableForm
 from sc3opt.problem.policy import INTEGERS, Policy
@@ -35,7 +35,7 @@ class TooManyRows(Exception):
 
 
 @dataclass(frozen=True)
-class Table:
+class RowTable:
     """Rows in order of ``part``, and then of ``parent``, their row in the table above.
 
     Attributes
@@ -70,12 +70,12 @@ class Table:
         return slice(*np.searchsorted(self.part, [part, part + 1]).tolist())
 
 
-Tables = dict[str, Table]
+Tables = dict[str, RowTable]
 Marks = dict[str, Flags]
 """A flag for each row of each table."""
 
 
-class Roots(NamedTuple):
+class RowRoots(NamedTuple):
     """Each row of a table adds ``scale * sqrt(multiple * t + lead)``, summed over the last axis."""
 
     weight: Floats
@@ -83,18 +83,18 @@ class Roots(NamedTuple):
     lead: Floats
 
 
-class Terms(NamedTuple):
+class RowTerms(NamedTuple):
     """A function of the chosen rows and ``t``. ``powers[table, p]`` is each row's factor of ``t**p``."""
 
     powers: dict[tuple[str, float], Floats]
-    roots: dict[str, Roots]
+    roots: dict[str, RowRoots]
 
-    def plus(self, weight: float, other: "Terms") -> "Terms":
+    def plus(self, weight: float, other: "RowTerms") -> "RowTerms":
         """Add a multiple of terms that have no roots."""
         powers = dict(self.powers)
         for key, values in other.powers.items() if weight else ():
             powers[key] = powers.get(key, 0.0) + weight * values
-        return Terms(powers, self.roots)
+        return RowTerms(powers, self.roots)
 
 
 def parents(tree: Tree, name: str) -> Ints:
@@ -105,11 +105,11 @@ def parents(tree: Tree, name: str) -> Ints:
 
 
 def listed(
-    ranges: Ranges, t: Span, coupled: Coupled, start: Policy | None = None, most: int = MOST_ROWS
+    ranges: Ranges, t: Span, coupled: CoupledVariables, start: Policy | None = None, most: int = MOST_ROWS
 ) -> Tables:
     """List what the ranges allow for a span of ``t``, and ``start``. Uncoupled integers only where best."""
     form, zero = ranges.form, np.zeros(1, dtype=np.int64)
-    tables = {"t": Table(zero, zero, {}, np.zeros(1), np.full(1, np.inf))}
+    tables = {"t": RowTable(zero, zero, {}, np.zeros(1), np.full(1, np.inf))}
     for name, is_coupled in zip(INTEGERS, coupled, strict=True):
         ranges.checkpoint()
         above, owners = tables[ABOVE[name]], parents(form.tree, name)
@@ -146,7 +146,7 @@ def listed(
         part, parent, value = part[group], parent[group], low[group] + number
         values = {key: column[parent] for key, column in above.values.items()}
         values[name] = np.exp2(value) if powers else value
-        tables[name] = Table(part, parent, values, np.zeros(len(part)), np.full(len(part), np.inf))
+        tables[name] = RowTable(part, parent, values, np.zeros(len(part)), np.full(len(part), np.inf))
     lots, limits = tables["k1"], ranges.relaxation.limits
     low, high = (ends[lots.part] / lots.values["k1"] for ends in (limits.shortest, limits.longest))
     return tables | {"k1": dataclasses.replace(lots, low=low, high=high)}
@@ -192,11 +192,11 @@ def holding(tables: Tables, marks: Marks) -> Tables:
         table, rows = tables[name], marks[name]
         parent = (np.cumsum(marks[ABOVE[name]]) - 1)[table.parent[rows]]
         values = {key: column[rows] for key, column in table.values.items()}
-        kept[name] = Table(table.part[rows], parent, values, table.low[rows], table.high[rows])
+        kept[name] = RowTable(table.part[rows], parent, values, table.low[rows], table.high[rows])
     return kept
 
 
-def terms_of(form: SeparableForm, tables: Tables) -> Terms:
+def terms_of(form: SeparableForm, tables: Tables) -> RowTerms:
     """Return a form's value."""
     powers = {("t", -1.0): np.array([form.t.f]), ("t", 1.0): np.array([form.t.g])}
     roots = {}
@@ -208,10 +208,12 @@ def terms_of(form: SeparableForm, tables: Tables) -> Terms:
         powers[name, -1.0] = f[table.part] / multiple
         powers[name, 1.0] = g[table.part] * (above * (own - 1) if name[0] == "k" else multiple)
         if (root := getattr(form.safety, node, None)) is not None and root.weight.any():
-            roots[name] = Roots(root.weight[table.part, None], multiple[:, None], root.lead[table.part, None])
+            roots[name] = RowRoots(
+                root.weight[table.part, None], multiple[:, None], root.lead[table.part, None]
+            )
     if form.safety is not None and form.safety.t.weight.any():
-        roots["t"] = Roots(form.safety.t.weight[None], np.ones((1, len(form))), form.safety.t.lead[None])
-    return Terms(powers, roots)
+        roots["t"] = RowRoots(form.safety.t.weight[None], np.ones((1, len(form))), form.safety.t.lead[None])
+    return RowTerms(powers, roots)
 
 
 _CELL, _FEWEST_CELLS, _MOST_CELLS = 0.01, 6, 24
@@ -229,7 +231,12 @@ class Pruned(NamedTuple):
 
 
 def pruned(
-    tables: Tables, terms: Terms, coupled: Coupled, t: Span, cutoff: float, checkpoint: Callable[[], None]
+    tables: Tables,
+    terms: RowTerms,
+    coupled: CoupledVariables,
+    t: Span,
+    cutoff: float,
+    checkpoint: Callable[[], None],
 ) -> Pruned:
     """Keep the rows that a policy with ``terms <= cutoff`` needs. Uncoupled parts keep undominated ones."""
     cells = int(np.clip(math.log(t.high / t.low) / _CELL, _FEWEST_CELLS, _MOST_CELLS))
@@ -282,7 +289,7 @@ def cheapest(tables: Tables, values: Values) -> Marks:
     return marks
 
 
-def values_at(tables: Tables, terms: Terms, t: float) -> Values:
+def values_at(tables: Tables, terms: RowTerms, t: float) -> Values:
     """Return each row's value at ``t``; it is infinite if the row cannot be chosen there."""
     return {name: line[0] for name, line in _Lines(tables, terms).at(t, t, below=True).items()}
 
@@ -290,7 +297,7 @@ def values_at(tables: Tables, terms: Terms, t: float) -> Values:
 class _Lines:
     """Lines below and above each row's value over a cell of ``t``, given by their values at its ends."""
 
-    def __init__(self, tables: Tables, terms: Terms) -> None:
+    def __init__(self, tables: Tables, terms: RowTerms) -> None:
         self._tables, self._roots = tables, terms.roots
         self._barring = {name for name, t in tables.items() if t.low.any() or np.isfinite(t.high).any()}
         # A factor's sign decides whether its tangent or its chord is the lower line.
@@ -335,7 +342,7 @@ def _references(tables: Tables, upper: Values) -> Values:
     return found
 
 
-def _best_rows(table: Table, values: Floats) -> Ints:
+def _best_rows(table: RowTable, values: Floats) -> Ints:
     rows = table.first.copy()
     least = np.flatnonzero(values == np.minimum.reduceat(values, table.first)[table.group])
     rows[table.group[least]] = least

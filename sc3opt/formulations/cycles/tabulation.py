@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sc3opt.bounds.ranges import Coupled, uncoupled
+from sc3opt.bounds.ranges import CoupledVariables, uncoupled
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension.constraints import pair_window, size_of
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, number, ordered, rewritten, total
 from sc3opt.extension.tape import Tape
 from sc3opt.extension.variant import Series, Variant, added, sides
-from sc3opt.formulations.cycles.tables import ABOVE, Tables, Terms, Values, parents
+from sc3opt.formulations.cycles.tables import ABOVE, RowTerms, Tables, Values, parents
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.limits import PROOF_TOLERANCE
 from sc3opt.problem.policy import INTEGERS
@@ -130,12 +130,12 @@ class Tabulation:
             made = total(tabulated + rest, node.data[1] if node.op == "sum" else 0.0)
         return self._made.setdefault(node, made)
 
-    def _coupled(self, roots: list[Node]) -> Coupled:
+    def _coupled(self, roots: list[Node]) -> CoupledVariables:
         flags = dict(zip(INTEGERS, uncoupled(self._tree), strict=True))
         for node in ordered(roots):
             for name, part in _chain(self._tree, node.data)[:-1] if node.op == "integer" else ():
                 flags[name][part] = True
-        return Coupled(*flags.values())
+        return CoupledVariables(*flags.values())
 
 
 def separable(series: Series) -> bool:
@@ -143,7 +143,7 @@ def separable(series: Series) -> bool:
     return all(node.op in ("tabulated", "sum") for node in ordered(series.values()))
 
 
-def terms_in(tables: Tables, series: Series) -> Terms:
+def terms_in(tables: Tables, series: Series) -> RowTerms:
     """Return a `separable` series as terms."""
     powers: dict[tuple[str, float], Floats] = {}
     for power, factor in series.items():
@@ -152,7 +152,7 @@ def terms_in(tables: Tables, series: Series) -> Terms:
         for node in factor.args if factor.op == "sum" else [factor]:
             for name, values in values_of(tables, node).items():
                 powers[name, power] = powers.get((name, power), 0.0) + values
-    return Terms(powers, {})
+    return RowTerms(powers, {})
 
 
 def values_of(tables: Tables, tabulated: Node) -> Values:

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import MARGIN, Span
-from sc3opt.bounds.ranges import Coupled, Ranges, coupled_by
+from sc3opt.bounds.ranges import CoupledVariables, Ranges, coupled_by
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, ordered
 from sc3opt.extension.to_pyomo import add_own, add_row, row_sizes, stated
@@ -22,15 +22,15 @@ SLACK = 1e-8
 """Rows are loosened by this part of their size, which is more than the scorer forgives."""
 
 
-def unbounded(ranges: Ranges) -> Coupled:
+def unbounded(ranges: Ranges) -> CoupledVariables:
     """Return the integers that the cost does not bound. Ranges keep them small, whatever their ceiling."""
     form, tree = ranges.form, ranges.form.tree
     cancelled = 2 * MARGIN * tree.per_item(np.abs(form.q1.g))
     idle = (form.floor[1] <= cancelled) & (ranges.limits.caps == np.inf)
-    return Coupled(idle, form.q1.f == 0, form.U.g == 0, form.q2.f == 0)
+    return CoupledVariables(idle, form.q1.f == 0, form.U.g == 0, form.q2.f == 0)
 
 
-def opened(ranges: Ranges, which: Coupled) -> Ranges:
+def opened(ranges: Ranges, which: CoupledVariables) -> Ranges:
     """Return the ranges without an upper end for some integers, and for all that may grow with them."""
     form, tree = ranges.form, ranges.form.tree
     coupled, below = coupled_by(tree, ranges.limits), tree.to_components(which.T)
@@ -57,7 +57,7 @@ def open_model(ranges: Ranges, variant: Variant, integers: tuple[str, ...]) -> M
     needed = coupled_by(tree, ranges.limits)._asdict()
     for node in variant.nodes:
         for (integer, part), _ in factors(tree, *node.data) if node.op == "cycle" else ():
-            needed[Coupled._fields[INTEGERS.index(integer)]][part] = True
+            needed[CoupledVariables._fields[INTEGERS.index(integer)]][part] = True
     for name, flags in needed.items():
         for part in np.flatnonzero(~flags).tolist():
             model.component(PRODUCTS[name])[part].deactivate()

@@ -66,7 +66,7 @@ class Level:
         return np.add.reduceat(values, self._first_group, axis=-1)
 
 
-class Choices:
+class ChoiceTree:
     """Every item has a choice, and every choice has a group for each part below it."""
 
     def __init__(self, levels: Mapping[str, Level]) -> None:
@@ -174,7 +174,7 @@ class Choices:
         return type(self)(levels)
 
 
-def merged(trees: Iterable[Choices]) -> tuple[Choices, dict[str, Ints]]:
+def merged(trees: Iterable[ChoiceTree]) -> tuple[ChoiceTree, dict[str, Ints]]:
     """Return the union of some choices, and where in it those of the first one stand."""
     trees, levels, places = list(trees), {}, dict[str, list[Ints]]()
     for node in NODES:
@@ -189,4 +189,4 @@ def merged(trees: Iterable[Choices]) -> tuple[Choices, dict[str, Ints]]:
         place = np.empty(len(order), dtype=np.int64)
         place[order] = np.cumsum(new) - 1
         places[node] = np.split(place, np.cumsum([len(level) for level in own])[:-1])
-    return Choices(levels), {node: place[0] for node, place in places.items()}
+    return ChoiceTree(levels), {node: place[0] for node, place in places.items()}

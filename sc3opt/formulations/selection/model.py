@@ -12,22 +12,22 @@ from sc3opt.bounds.convex import Span
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.formulations.common import SCALE, Model, add_cycle, add_each, new_model
 from sc3opt.formulations.selection.choices import NODES, PARENT, Values
-from sc3opt.formulations.selection.presolve import Options, TooMany, proven_options
+from sc3opt.formulations.selection.presolve import ProvenOptions, TooManyOptions, proven_options
 from sc3opt.problem.forms import Safety, SeparableForm
 from sc3opt.problem.limits import CycleLimits
 from sc3opt.problem.policy import INTEGERS
 
-MOST_OPTIONS = 500_000
+_MOST_OPTIONS = 500_000
 PERCENT = 100.0
 _SERIES_ERROR = 2e-9  # Of the safety stock's value.
 _MOST_POWERS = 400
 _ANY = Span(-math.inf, math.inf)
 
 
-class Picks:
+class _Binaries:
     """Adds a binary for each ``k1``, and each other choice with a rival. The rest share their parent's."""
 
-    def __init__(self, model: Model, ranges: Ranges, options: Options) -> None:
+    def __init__(self, model: Model, ranges: Ranges, options: ProvenOptions) -> None:
         self.model, self.ranges, self.options = model, ranges, options
         levels, count = options.choices.levels, 0
         self._column: Values = {}
@@ -40,8 +40,10 @@ class Picks:
             else:
                 own, self._column[node] = np.ones(len(level), dtype=bool), np.arange(len(level))
             count += int(own.sum())
-        if count > MOST_OPTIONS:
-            raise TooMany(f"the model would have {count:,} binaries, above the limit of {MOST_OPTIONS:,}")
+        if count > _MOST_OPTIONS:
+            raise TooManyOptions(
+                f"the model would have {count:,} binaries, above the limit of {_MOST_OPTIONS:,}"
+            )
         model.x = pyo.Var(range(len(levels["T"])), domain=pyo.Binary, initialize=0)
         model.y = pyo.Var(range(count - len(levels["T"])), domain=pyo.Binary, initialize=0)
         self._variables = [*model.x.values(), *model.y.values()]
@@ -118,10 +120,10 @@ class Picks:
             add_each(model, name, pyo.Expression(parts), self.ranges, lambda i, own=own: pyo.quicksum(own[i]))  # type: ignore[misc]
 
 
-class Sums:
+class _FormWriter:
     """Writes forms for a model that has the variable ``t_scaled``."""
 
-    def __init__(self, model: Model, picks: Picks) -> None:
+    def __init__(self, model: Model, picks: _Binaries) -> None:
         self._model, self._picks, self._t = model, picks, picks.options.start.t or math.nan
         self._low, self._high = model.t_scaled.bounds
 
@@ -180,7 +182,9 @@ class Sums:
         weight, power = largest**2 / 8, 2
         while weight * largest > _SERIES_ERROR * (1 - largest):
             if power > _MOST_POWERS:
-                raise TooMany("the range of t is too wide for one model of safety stock: lower the ceiling")
+                raise TooManyOptions(
+                    "the range of t is too wide for one model of safety stock: lower the ceiling"
+                )
             series.append(dict(term))
             step = (power - 0.5) / (power + 1)
             for node in roots:
@@ -217,7 +221,7 @@ def hull_model(name: str, ranges: Ranges) -> Model:
     """Build the choice of a free instance with steady demand, with ``dF`` and ``dG`` but no objective yet."""
     options = proven_options(ranges)
     model = new_model(name, ranges, power=2)
-    picks = Picks(model, ranges, options)
+    picks = _Binaries(model, ranges, options)
     # At its best t a policy has F = cost t / 2 and G = cost / (2 t).
     (shortest, longest), least, most = options.t, ranges.lower_bound / 2, ranges.ceiling / 2
     F, G = map(float, ranges.form.totals(*(1.0 * values for values in ranges.start.integers)))
@@ -232,15 +236,15 @@ def needs_cycle(ranges: Ranges) -> bool:
     return ranges.limited or ranges.complete or ranges.form.safety is not None
 
 
-def cycle_model(ranges: Ranges, options: Options) -> Model:
+def cycle_model(ranges: Ranges, options: ProvenOptions) -> Model:
     """Build the model with ``t`` as a variable, over all options or those of a part of its range."""
     ranges, (low, high) = dataclasses.replace(ranges, start=options.start), options.t
     model = new_model("selection", ranges)
-    picks = Picks(model, ranges, options)
+    picks = _Binaries(model, ranges, options)
     add_cycle(
         model, ranges, (low * (1 - _EPSILON), high * (1 + _EPSILON)) if high < low * (1 + 1e-5) else options.t
     )
-    sums = Sums(model, picks)
+    sums = _FormWriter(model, picks)
     relative = sums.value(ranges.form, model.reference.value, "") / PERCENT
     model.objective = pyo.Objective(expr=SCALE * (relative - 1))
     model.cost = pyo.Expression(expr=model.reference * relative)
@@ -256,7 +260,7 @@ def cycle_model(ranges: Ranges, options: Options) -> Model:
     return model
 
 
-def _add_lots(model: Model, ranges: Ranges, picks: Picks) -> None:
+def _add_lots(model: Model, ranges: Ranges, picks: _Binaries) -> None:
     """Each ``k1`` allows a range of ``t``, so limits on lots are linear."""
     limits, lots = ranges.relaxation.limits, picks.options.choices.levels["T"]
     model.option_k1 = pyo.Param(range(len(lots)), initialize=dict(enumerate(lots.value.tolist())))

@@ -15,19 +15,19 @@ import numpy as np
 
 from sc3opt.bounds.convex import MARGIN, Span
 from sc3opt.bounds.lots import fitted
-from sc3opt.bounds.ranges import Coupled, Ranges, Region, coupled_by, item_at_most, uncoupled
+from sc3opt.bounds.ranges import CoupledVariables, Ranges, Region, coupled_by, item_at_most, uncoupled
 from sc3opt.bounds.relaxation import Relaxation, multiples
 from sc3opt.errors import UnsupportedError
-from sc3opt.formulations.selection.choices import NODES, PARENT, Choices, Level, Values, merged
+from sc3opt.formulations.selection.choices import NODES, PARENT, ChoiceTree, Level, Values, merged
 from sc3opt.problem.arrays import Flags, Floats, Ints, repeated
 from sc3opt.problem.policy import Policy
 
 
-class TooMany(UnsupportedError):
+class TooManyOptions(UnsupportedError):
     """There are too many choices to work with."""
 
 
-def _candidates(region: Region, most: int, checkpoint: Callable[[], None]) -> Choices:
+def _candidates(region: Region, most: int, checkpoint: Callable[[], None]) -> ChoiceTree:
     """List every choice that keeps each cycle within the region for some ``t`` in it; at most so many."""
     form, (t, T, _) = region.relaxation.form, region.box
     tree, powers, left = form.tree, region.relaxation.limits.power_of_two, most
@@ -38,7 +38,9 @@ def _candidates(region: Region, most: int, checkpoint: Callable[[], None]) -> Ch
         low, high = (np.ceil(np.log2(span.low)), np.floor(np.log2(span.high))) if powers else span
         counts = np.maximum(high - low + 1, 1)
         if (left := left - counts.sum()) < 0:
-            raise TooMany(f"the items have {most - left:.2g} options or more, above the limit of {most:,}")
+            raise TooManyOptions(
+                f"the items have {most - left:.2g} options or more, above the limit of {most:,}"
+            )
         group, number = repeated(counts.astype(np.int64))
         value = low[group] + number
         return Level(parent[group], part[group], np.exp2(value) if powers else value)
@@ -54,7 +56,7 @@ def _candidates(region: Region, most: int, checkpoint: Callable[[], None]) -> Ch
     run, material = _children(tree.first_material, runs.part)
     own = _at(_within(runs.value, _at(own, runs.group), _at(U, runs.group)), run)
     materials = listed(run, material, region.orders("q2", material, own, spare[runs.group[run]]))
-    return Choices({"T": lots, "q1": orders, "U": runs, "q2": materials})
+    return ChoiceTree({"T": lots, "q1": orders, "U": runs, "q2": materials})
 
 
 def _children(first: Ints, parts: Ints) -> tuple[Ints, Ints]:
@@ -74,7 +76,7 @@ _FEW = 40  # With no more choices to spare, other multipliers are not worth tryi
 _SUBGRADIENT_STEPS = 8
 
 
-class _PresolvedCell(NamedTuple):
+class OptionCell(NamedTuple):
     """A range of ``t`` with the choices that it may need.
 
     Attributes
@@ -88,7 +90,7 @@ class _PresolvedCell(NamedTuple):
     """
 
     t: Span
-    choices: Choices
+    choices: ChoiceTree
     lots: Span
     relaxation: Relaxation
     bound: float = -math.inf
@@ -96,8 +98,8 @@ class _PresolvedCell(NamedTuple):
 
 
 def _reduce(
-    cell: _PresolvedCell, cutoff: float, noise: float, coupled: Coupled, checkpoint: Callable[[], None]
-) -> _PresolvedCell | None:
+    cell: OptionCell, cutoff: float, noise: float, coupled: CoupledVariables, checkpoint: Callable[[], None]
+) -> OptionCell | None:
     """Drop choices by reduced-cost fixing against ``cutoff``, and uncoupled ones by dominance."""
     if (fitting := _fitting(cell)) is None:
         return None
@@ -140,7 +142,7 @@ def _shrinkage(t: Span) -> float:
     return 2 * math.sqrt(t.low) * math.sqrt(t.high) / (t.low + t.high)
 
 
-def _fitting(cell: _PresolvedCell) -> _PresolvedCell | None:
+def _fitting(cell: OptionCell) -> OptionCell | None:
     """Keep the ``k1`` that put ``T`` within its span, and the part of the cell where every item has one."""
     lots, (low, high) = cell.choices.levels["T"], cell.t
     shortest = cell.lots.low[lots.part] / lots.value * (1 - 1e-15)
@@ -159,7 +161,7 @@ def _fitting(cell: _PresolvedCell) -> _PresolvedCell | None:
 
 
 def _dominated(
-    choices: Choices, cell: _PresolvedCell, own: Values, below: Values, coupled: Coupled
+    choices: ChoiceTree, cell: OptionCell, own: Values, below: Values, coupled: CoupledVariables
 ) -> dict[str, Flags]:
     """Find the choices that are no cheaper, anywhere in the cell, than their group's best for its middle."""
     upper, dominated = _from_above(choices, cell, own), {}
@@ -181,7 +183,7 @@ def _dominated(
     return dominated
 
 
-def _from_above(choices: Choices, cell: _PresolvedCell, own: Values) -> Values:
+def _from_above(choices: ChoiceTree, cell: OptionCell, own: Values) -> Values:
     """Raise safety stock at the ends to a curve ``F / t + G t`` that touches it in the middle, from above."""
     upper, safety = dict(own), cell.relaxation.form.safety
     if safety is not None:
@@ -232,7 +234,7 @@ class Exhausted(UnsupportedError):
 
 
 @dataclass(frozen=True)
-class Options:
+class ProvenOptions:
     """If an optimal policy is within the cutoff, one picks from ``choices`` and has its ``t`` in ``t``.
 
     Attributes
@@ -244,19 +246,19 @@ class Options:
         The parts that the limits bear on.
     """
 
-    choices: Choices
+    choices: ChoiceTree
     t: Span
     start: Policy
     taken: dict[str, Ints]
-    coupled: Coupled
+    coupled: CoupledVariables
 
 
-def proven_options(ranges: Ranges) -> Options:
+def proven_options(ranges: Ranges) -> ProvenOptions:
     """List the options. From complete ranges they hold every ``t`` and ``k1``, with the best shapes."""
     return options_in(ranges, _open_cells(ranges))
 
 
-def _open_cells(ranges: Ranges) -> list[_PresolvedCell]:
+def _open_cells(ranges: Ranges) -> list[OptionCell]:
     """Return the cells of ``t`` that the cutoff leaves open, each with its choices; or raise `Exhausted`.
 
     The first pass solves the Lagrangian problem as if no limit were shared. Its bound tells how far an item
@@ -279,34 +281,40 @@ def _open_cells(ranges: Ranges) -> list[_PresolvedCell]:
     raise Exhausted(f"no feasible policy costs {ranges.ceiling:,.10g} or less")
 
 
-def _reduced_again(ranges: Ranges, cells: list[_PresolvedCell]) -> list[_PresolvedCell]:
+def _reduced_again(ranges: Ranges, cells: list[OptionCell]) -> list[OptionCell]:
     """Return what a cutoff that has since fallen leaves of some cells."""
     return _reduced_cells(ranges, [(cell.t, cell) for cell in cells], _coupled(ranges), math.nan, last=True)
 
 
-def options_in(ranges: Ranges, cells: list[_PresolvedCell], with_start: bool = True) -> Options:
+def options_in(ranges: Ranges, cells: list[OptionCell], with_start: bool = True) -> ProvenOptions:
     """Gather the choices of some cells. Unless asked for, the start joins only if its ``t`` is theirs."""
     assert ranges.start.t is not None
     start, t = ranges.start, Span(min(cell.t.low for cell in cells), max(cell.t.high for cell in cells))
     if ranges.start_cost > ranges.ceiling or not (with_start or t.low <= ranges.start.t <= t.high):
         start = _cheapest(min(cells, key=lambda cell: cell.bound))
     assert start.t is not None
-    choices, taken = merged([Choices.of(ranges.form.tree, start), *(cell.choices for cell in cells)])
-    return Options(choices, Span(min(t.low, start.t), max(t.high, start.t)), start, taken, _coupled(ranges))
+    choices, taken = merged([ChoiceTree.of(ranges.form.tree, start), *(cell.choices for cell in cells)])
+    return ProvenOptions(
+        choices, Span(min(t.low, start.t), max(t.high, start.t)), start, taken, _coupled(ranges)
+    )
 
 
-def _coupled(ranges: Ranges) -> Coupled:
+def _coupled(ranges: Ranges) -> CoupledVariables:
     coupled = coupled_by(ranges.form.tree, ranges.relaxation.limits)
     return coupled._replace(T=coupled.T | ranges.complete)
 
 
 def _reduced_cells(
-    ranges: Ranges, spans: list[tuple[Span, _PresolvedCell | None]], coupled: Coupled, room: float, last: bool
-) -> list[_PresolvedCell]:
+    ranges: Ranges,
+    spans: list[tuple[Span, OptionCell | None]],
+    coupled: CoupledVariables,
+    room: float,
+    last: bool,
+) -> list[OptionCell]:
     """Halve the cells, widest first, while that gains; return those that the cutoff leaves open."""
     cutoff, limits = ranges.ceiling, ranges.relaxation.limits
     waiting = deque(spans)
-    done: list[_PresolvedCell] = []
+    done: list[OptionCell] = []
     count = held = 0
     while waiting:
         ranges.checkpoint()
@@ -318,7 +326,7 @@ def _reduced_cells(
         try:
             most = _AT_ONCE if may_split and width > 0.02 else MOST_CANDIDATES
             cell = _listed(ranges, t, coupled, room, most) if parent is None else parent._replace(t=t)
-        except TooMany:
+        except TooManyOptions:
             if most == MOST_CANDIDATES:
                 raise
             waiting.extend((half, None) for half in t.halves())
@@ -333,7 +341,7 @@ def _reduced_cells(
             parent is None or (span != parent.t and surplus < 0.85 * parent.choices.surplus)
         )
         if parent is None and (held := held + len(reduced.choices)) > 4 * MOST_CANDIDATES:
-            raise TooMany(f"the items have more than {4 * MOST_CANDIDATES:,} options")
+            raise TooManyOptions(f"the items have more than {4 * MOST_CANDIDATES:,} options")
         if may_split and (loose or (crowded and last) or (last and coupled.T.any() and width > 0.05)):
             waiting.extend((half, reduced) for half in reduced.t.halves())
         else:
@@ -341,13 +349,13 @@ def _reduced_cells(
     return done
 
 
-def _listed(ranges: Ranges, t: Span, coupled: Coupled, room: float, most: int) -> _PresolvedCell:
+def _listed(ranges: Ranges, t: Span, coupled: CoupledVariables, room: float, most: int) -> OptionCell:
     relaxation = ranges.relaxation
     region = Region(relaxation, t, item_at_most(relaxation, t, ranges.start) + room * coupled.T, coupled)
-    return _PresolvedCell(t, _candidates(region, most, ranges.checkpoint), region.box.T, relaxation)
+    return OptionCell(t, _candidates(region, most, ranges.checkpoint), region.box.T, relaxation)
 
 
-def _joined(cells: list[_PresolvedCell]) -> list[Span]:
+def _joined(cells: list[OptionCell]) -> list[Span]:
     """Return the cells' ranges, joined unless they lie far apart."""
     spans: list[Span] = []
     for t in sorted(cell.t for cell in cells):
@@ -357,7 +365,7 @@ def _joined(cells: list[_PresolvedCell]) -> list[Span]:
     return spans
 
 
-def _cheapest(cell: _PresolvedCell) -> Policy:
+def _cheapest(cell: OptionCell) -> Policy:
     t, choices = math.sqrt(cell.t.low * cell.t.high), cell.choices
     _, below = choices.least(choices.values(cell.relaxation.form, np.array(t)))
     k1, m1, k2, m2 = choices.integers(choices.cheapest({node: below[node] for node in NODES}))
@@ -371,7 +379,7 @@ _WIDTH_TIMES_CHOICES = 2.0
 class Part(NamedTuple):
     """Neighbouring cells, reduced for a ``cutoff`` and halved ``depth`` times; ``bound`` holds for them."""
 
-    cells: list[_PresolvedCell]
+    cells: list[OptionCell]
     cutoff: float
     bound: float = -math.inf
     depth: int = 0
@@ -394,7 +402,7 @@ class Part(NamedTuple):
 
     def _grouped(self) -> list["Part"]:
         """Join cells while they stay narrow, or have so few choices that their width does no harm."""
-        groups: list[list[_PresolvedCell]] = []
+        groups: list[list[OptionCell]] = []
         for cell in sorted(self.cells, key=lambda cell: cell.t):
             width = cell.t.high / groups[-1][0].t.low - 1 if groups else math.inf
             if width < _WIDEST and all(

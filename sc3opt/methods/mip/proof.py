@@ -11,7 +11,7 @@ from sc3opt.bounds.primal import good_integers
 from sc3opt.bounds.ranges import Ranges, first_estimates, no_start, ranges_below
 from sc3opt.bounds.relaxation import Relaxation
 from sc3opt.errors import UnsupportedError
-from sc3opt.formulations.selection.presolve import Exhausted, TooMany
+from sc3opt.formulations.selection.presolve import Exhausted, TooManyOptions
 from sc3opt.methods.mip.state import NOISE, Infeasible, SearchState, Unfinished, check_gap
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import narrow_lots
@@ -163,7 +163,7 @@ def _try_cutoffs(proof: CutoffSearch, work: Work, fractions: tuple[float, ...]) 
             return
         try:
             _solve(proof, work, least + fraction * max(abs(least), abs(proof.start.cost)))
-        except TooMany:
+        except TooManyOptions:
             return
 
 
@@ -178,7 +178,7 @@ def _close(proof: CutoffSearch, work: Work, proven: bool) -> None:
         before = proof.bound
         try:
             _solve(proof, work, cutoff)
-        except TooMany:
+        except TooManyOptions:
             if not proof.ranges.limited or (lowerings := lowerings + 1) > _MOST_LOWERINGS:
                 raise
             cutoff = proof.bound + (proof.ranges.ceiling - proof.bound) / 6

@@ -6,7 +6,7 @@ from typing import Any
 
 from sc3opt.errors import InputError
 from sc3opt.extension import variant_of
-from sc3opt.extension.restating import relaxed
+from sc3opt.extension.to_pyomo import relaxed
 from sc3opt.extension.variant import Variant
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy

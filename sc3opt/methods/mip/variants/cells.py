@@ -11,14 +11,14 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 from sc3opt.bounds.convex import Span
-from sc3opt.bounds.ranges import Coupled, Ranges, coupled_by
+from sc3opt.bounds.ranges import CoupledVariables, Ranges, coupled_by
 from sc3opt.extension.scoring import needs_solver
 from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
 from sc3opt.formulations.cycles.model import Indicators
 from sc3opt.formulations.cycles.tables import (
     Marks,
+    RowTerms,
     Tables,
-    Terms,
     TooManyRows,
     cheapest,
     holding,
@@ -73,9 +73,9 @@ class _CellSearch:
     ) -> None:
         self.state, self.ranges, self.tabulation, self._cutoff = state, ranges, tabulation, cutoff
         limits = coupled_by(ranges.form.tree, ranges.limits)
-        self.touched = Coupled(*map(np.logical_or, limits, tabulation.touched))
+        self.touched = CoupledVariables(*map(np.logical_or, limits, tabulation.touched))
         self.sizes = sizes(ranges, tabulation.variant)
-        coupled = Coupled(*map(np.logical_or, limits, tabulation.coupled))
+        coupled = CoupledVariables(*map(np.logical_or, limits, tabulation.coupled))
         self.presolve = CellPresolve(state, ranges, tabulation, coupled, self.sizes, floor)
         self._numbers, self._settled = count(), math.inf
         self._cells = [_Cell(state.bound, -1, ranges.t, None)]
@@ -85,7 +85,7 @@ class _CellSearch:
         return min(self._cutoff, self.state.cutoff)
 
     def search(self) -> None:
-        endless = Coupled(*map(np.logical_and, unbounded(self.ranges), self.tabulation.touched))
+        endless = CoupledVariables(*map(np.logical_and, unbounded(self.ranges), self.tabulation.touched))
         if any(flags.any() for flags in endless) or not self._listable():
             self._solve_bilinear(opened(self.ranges, endless), self._cells.pop())
         while self._cells and self._cells[0].bound < self.cutoff:
@@ -202,7 +202,7 @@ class CellPresolve:
         state: SearchState,
         ranges: Ranges,
         tabulation: Tabulation,
-        coupled: Coupled,
+        coupled: CoupledVariables,
         sizes: list[float],
         floor: float,
     ) -> None:
@@ -226,7 +226,7 @@ class CellPresolve:
             tables, t = holding(tables, found.kept), found.t
             if turn < _PASSES - 1 and not needs_solver(self._standing.instance):
                 self._update_multipliers(tables, found.best_t, abs(cutoff))
-        every = Coupled(*(np.ones_like(flags) for flags in self._coupled))
+        every = CoupledVariables(*(np.ones_like(flags) for flags in self._coupled))
         for place in range(len(self._sides)):
             found = pruned(tables, self._side_terms(tables)[place], every, t, 0.0, check)
             if not found.kept["t"].any():
@@ -234,13 +234,13 @@ class CellPresolve:
             tables, t = holding(tables, found.kept), found.t
         return tables, t, bound
 
-    def _cost(self, tables: Tables) -> Terms:
+    def _cost(self, tables: Tables) -> RowTerms:
         terms = terms_of(self._ranges.relaxation.form, tables)
         return terms.plus(1.0, terms_in(tables, self._layout.cost)) if self._counted else terms
 
-    def _side_terms(self, tables: Tables) -> list[Terms]:
+    def _side_terms(self, tables: Tables) -> list[RowTerms]:
         """Return each side, loosened, over its size."""
-        slack = Terms({("t", 0.0): np.array([-SLACK])}, {})
+        slack = RowTerms({("t", 0.0): np.array([-SLACK])}, {})
         return [slack.plus(1 / size, terms_in(tables, series)) for series, size in self._sides]
 
     def _update_multipliers(self, tables: Tables, t: float, size: float) -> None:

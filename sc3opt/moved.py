@@ -29,7 +29,7 @@ class _Finder:
 
     def exec_module(self, module: ModuleType) -> None:
         new = import_module(MOVED[module.__name__])
-        vars(module)["__getattr__"] = lambda name: getattr(new, _RENAMED.get(name, name))
+        vars(module)["__getattr__"] = lambda name: getattr(new, _RENAMED.get(name) or name)
 
 
 def install() -> None:

@@ -72,8 +72,10 @@ def measure(instance: Instance, policy: Policy, cost_model: str) -> _Measurement
         average[name], peak[name] = average[name] + held, peak[name] + held
 
     breakdown: dict[str, dict[str, float]] = {}
+    given = {"joint_order_cost": instance.joint_order_cost, **instance.columns()}
     for layer, kind, key, amount in entries:
-        breakdown.setdefault(layer, {})[kind] = float(np.sum(getattr(instance, f"{key}_cost") * amount))
+        if f"{key}_cost" in given:
+            breakdown.setdefault(layer, {})[kind] = float(np.sum(given[f"{key}_cost"] * amount))
     entries.append(_Entry("", "", "lot", lots))
     if not any(entry.key == "delivery" for entry in entries):
         entries.append(_Entry("", "", "delivery", instance.demand * policy.t))

@@ -129,43 +129,43 @@ FIELDS = MODELS[THREE_LAYER].fields
 SYMBOLS = {field.symbol: field.name for field in (JOINT_ORDER_COST, *REQUIRED) if field.symbol}
 """The field for each of the paper's symbols."""
 
-Column = ArrayLike | Sequence[float | None] | None
+FieldValues = ArrayLike | Sequence[float | None] | None
 """A value per part, or one for all. None stands for a value that is not given."""
 
 
 class FieldArguments(TypedDict, total=False):
     """The fields of all `MODELS` as keyword arguments, for editors and type checkers."""
 
-    demand: Column
-    retailer_holding_cost: Column
-    manufacturer_rate: Column
-    manufacturer_setup_cost: Column
-    manufacturer_holding_cost: Column
-    manufacturer_order_cost: Column
-    component_holding_cost: Column
-    supplier_rate: Column
-    supplier_setup_cost: Column
-    supplier_order_cost: Column
-    material_holding_cost: Column
-    unit_size: Column
-    unit_value: Column
-    min_lot: Column
-    max_lot: Column
-    component_usage: Column
-    material_usage: Column
-    demand_sd: Column
-    retailer_service_level: Column
-    retailer_lead_time: Column
-    manufacturer_service_level: Column
-    manufacturer_lead_time: Column
-    supplier_service_level: Column
-    supplier_lead_time: Column
-    bought_in: Column
-    setup_cost: Column
-    holding_cost: Column
-    service_level: Column
-    lead_time: Column
-    delivery_cost: Column
+    demand: FieldValues
+    retailer_holding_cost: FieldValues
+    manufacturer_rate: FieldValues
+    manufacturer_setup_cost: FieldValues
+    manufacturer_holding_cost: FieldValues
+    manufacturer_order_cost: FieldValues
+    component_holding_cost: FieldValues
+    supplier_rate: FieldValues
+    supplier_setup_cost: FieldValues
+    supplier_order_cost: FieldValues
+    material_holding_cost: FieldValues
+    unit_size: FieldValues
+    unit_value: FieldValues
+    min_lot: FieldValues
+    max_lot: FieldValues
+    component_usage: FieldValues
+    material_usage: FieldValues
+    demand_sd: FieldValues
+    retailer_service_level: FieldValues
+    retailer_lead_time: FieldValues
+    manufacturer_service_level: FieldValues
+    manufacturer_lead_time: FieldValues
+    supplier_service_level: FieldValues
+    supplier_lead_time: FieldValues
+    bought_in: FieldValues
+    setup_cost: FieldValues
+    holding_cost: FieldValues
+    service_level: FieldValues
+    lead_time: FieldValues
+    delivery_cost: FieldValues
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 
 
-class Quantity(NamedTuple):
+class _Quantity(NamedTuple):
     """Events per ``t``, or stock over ``t``, for each part; ``key`` names its unit cost."""
 
     layer: str
@@ -46,9 +46,9 @@ class Quantities:
         terms = {(q.layer, q.kind): Curve(_dot(costs[q.key], q.amount), 0.0) for q in events}
         stocks = [q for q in self.stocks if q.key in costs]
         if SHIPPED in costs:
-            stocks.append(Quantity("", SHIPPED, SHIPPED, self.demand))
+            stocks.append(_Quantity("", SHIPPED, SHIPPED, self.demand))
         if "lot" in costs:
-            stocks.append(Quantity("", "lot", "lot", self.demand * self.k1))
+            stocks.append(_Quantity("", "lot", "lot", self.demand * self.k1))
         terms |= {(q.layer, q.kind): Curve(0.0, _dot(costs[q.key], q.amount)) for q in stocks}
         for b in self.buffers:
             if b.key in costs:
@@ -74,7 +74,7 @@ def _dot(left: Any, right: Any) -> float:
     return float(np.add.reduce(left * right, axis=None))
 
 
-_Lists = tuple[list[Quantity], list[Quantity]]
+_Lists = tuple[list[_Quantity], list[_Quantity]]
 
 
 def _three_layer(p: Instance, cost_model: str, k1: Floats, m1: Floats, k2: Floats, m2: Floats) -> _Lists:
@@ -89,18 +89,18 @@ def _three_layer(p: Instance, cost_model: str, k1: Floats, m1: Floats, k2: Float
     I_S = I_S * (1 - p.bought_in)
     raw = materials / 2 * tree.to_materials(s * lot * k2) / m2
     events = [
-        Quantity("retailers", "ordering", "joint_order", 1.0),
-        Quantity("manufacturer", "setup", "manufacturer_setup", per_lot),
-        Quantity("manufacturer", "ordering", "manufacturer_order", m1 * tree.to_components(per_lot)),
-        Quantity("supplier", "setup", "supplier_setup", per_run),
-        Quantity("supplier", "ordering", "supplier_order", m2 * tree.to_materials(per_run)),
+        _Quantity("retailers", "ordering", "joint_order", 1.0),
+        _Quantity("manufacturer", "setup", "manufacturer_setup", per_lot),
+        _Quantity("manufacturer", "ordering", "manufacturer_order", m1 * tree.to_components(per_lot)),
+        _Quantity("supplier", "setup", "supplier_setup", per_run),
+        _Quantity("supplier", "ordering", "supplier_order", m2 * tree.to_materials(per_run)),
     ]
     stocks = [
-        Quantity("retailers", "holding", "retailer_holding", half),
-        Quantity("manufacturer", "holding", "manufacturer_holding", half * I_M),
-        Quantity("manufacturer", "input_holding", "component_holding", half_lot * r * per_order),
-        Quantity("supplier", "holding", "component_holding", half_lot * I_S),
-        Quantity("supplier", "input_holding", "material_holding", raw),
+        _Quantity("retailers", "holding", "retailer_holding", half),
+        _Quantity("manufacturer", "holding", "manufacturer_holding", half * I_M),
+        _Quantity("manufacturer", "input_holding", "component_holding", half_lot * r * per_order),
+        _Quantity("supplier", "holding", "component_holding", half_lot * I_S),
+        _Quantity("supplier", "input_holding", "material_holding", raw),
     ]
     return events, stocks
 
@@ -108,12 +108,12 @@ def _three_layer(p: Instance, cost_model: str, k1: Floats, m1: Floats, k2: Float
 def _classical(p: Instance, k1: Floats, m1: Floats) -> _Lists:
     half_lot = p.demand / 2 * k1
     events = [
-        Quantity("warehouse", "ordering", "joint_order", 1.0),
-        Quantity("warehouse", "setup", "setup", 1 / k1),
+        _Quantity("warehouse", "ordering", "joint_order", 1.0),
+        _Quantity("warehouse", "setup", "setup", 1 / k1),
     ]
     if "m1" not in p.integers:
-        return events, [Quantity("warehouse", "holding", "holding", half_lot)]
-    return [*events, Quantity("retailers", "delivery", "delivery", m1 / k1)], [
-        Quantity("warehouse", "holding", "holding", half_lot * (m1 - 1) / m1),
-        Quantity("retailers", "holding", "retailer_holding", half_lot / m1),
+        return events, [_Quantity("warehouse", "holding", "holding", half_lot)]
+    return [*events, _Quantity("retailers", "delivery", "delivery", m1 / k1)], [
+        _Quantity("warehouse", "holding", "holding", half_lot * (m1 - 1) / m1),
+        _Quantity("retailers", "holding", "retailer_holding", half_lot / m1),
     ]

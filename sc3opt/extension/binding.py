@@ -68,7 +68,13 @@ def variant_of(instance: Any) -> Variant:
         base = instance.replace(extensions=())
         variants = [extension.variant(base) for extension in instance.extensions]
         rows = tuple(row for variant in variants for row in variant.rows)
-        return Variant(rows, tuple(cost for variant in variants for cost in variant.costs), instance.tree)
+        if len(whole := [variant.costs[0][0] for variant in variants if variant.objective]) > 1:
+            raise ExtensionError(
+                f"extensions {whole[0]} and {whole[1]} both declare an objective, and each would be the whole "
+                "cost: have one return a further cost instead"
+            )
+        costs = tuple(cost for variant in variants for cost in variant.costs)
+        return Variant(rows, costs, instance.tree, bool(whole))
 
     return instance.cached("variant", build)
 

@@ -52,7 +52,12 @@ def eliminated(variant: Variant) -> Variant:
         ConstraintRow(homes[v], f"variable {v.data.name}", value, -math.inf, v.data.high)
         for v, value in values.items()
     ]
-    return Variant(tuple(rows), tuple((name, made[cost]) for name, cost in variant.costs), variant.tree)
+    return Variant(
+        tuple(rows),
+        tuple((name, made[cost]) for name, cost in variant.costs),
+        variant.tree,
+        variant.objective,
+    )
 
 
 def _named(variant: Variant) -> list[tuple[str, Node]]:

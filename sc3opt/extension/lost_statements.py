@@ -227,7 +227,10 @@ class Watch:
             )
 
     def _on_choice(self, _: Any, args: tuple[Any, ...]) -> None:
-        self._used[id(args[0])] = args[0]
+        tests = [args[0]]
+        for test in tests:
+            self._used[id(test)] = test
+            tests += test.args if isinstance(test, expr.BooleanExpression) else ()
 
     def _on_unfix(self, variable: Any) -> None:
         if variable.fixed and id(variable.parent_component()) in self._given:

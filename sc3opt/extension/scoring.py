@@ -9,21 +9,19 @@ import numpy as np
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension import variant_of
 from sc3opt.extension.best_cycle import Curves, Window, best_cycles
-from sc3opt.extension.constraints import ConstraintEvaluator, FixedIntegers, value_of
+from sc3opt.extension.constraints import ConstraintEvaluator, FixedIntegers
 from sc3opt.extension.deadline import collector_paused, current_deadline
 from sc3opt.extension.elimination import eliminated
 from sc3opt.extension.expression import rewritten
-from sc3opt.extension.tape import Tape
 from sc3opt.extension.to_pyomo import Rescaled, rescaled
-from sc3opt.extension.variant import ConstraintRow, ExtensionError, Variant
+from sc3opt.extension.variant import ConstraintRow, Variant
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.forms import SeparableForm, cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
-from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.problem.policy import Policy
 from sc3opt.settings import Deadline
 
-_NOISE = 1e-9  # A further cost may be below zero by this part of the rest, as SCIP's values leave it.
 _OWN_TOLERANCE = 1e-8  # What SCIP's values, once rounded, may leave of a row.
 _REMEMBERED = 256  # Policies whose own variables an instance keeps.
 
@@ -43,6 +41,7 @@ class VariantScore(NamedTuple):
     costs: dict[str, float]
     violations: list[str]
     variables: dict[str, float]
+    objective: bool = False
 
 
 class _Evaluated(NamedTuple):
@@ -155,7 +154,7 @@ def variant_score(
     stated = variant_of(instance)
     values = own or shown[len(stated.rows) : len(variant.rows)]
     variables = {node.data.name: value + 0.0 for node, value in zip(stated.own, values, strict=True)}
-    return VariantScore(float(evaluated.t[0]), costs, broken, variables)
+    return VariantScore(float(evaluated.t[0]), costs, broken, variables, variant.objective)
 
 
 def _broken(row: ConstraintRow, value: float) -> str:
@@ -191,31 +190,7 @@ def _evaluated(
     excess[-1] = ~np.isfinite(further).all(axis=0)
     if variant.own:
         _forgive_own(_rescaled(instance).variant, shown, own, excess)
-    allowed = (excess == 0).all(axis=0) & (loose[0] <= t) & (t <= loose[1])
-    for place, policy in np.argwhere(allowed & (further < -_NOISE * np.abs(base))).tolist():
-        if not _surely_negative(
-            variant, place, [values[policy] for values in integers], t[policy], own[policy]
-        ):
-            further[place, policy] = 0.0
-            continue
-        k1, m1, k2, m2 = (values[policy] for values in integers)
-        at = Policy(k1, m1, k2, m2, float(t[policy]))
-        name, cost = variant.costs[place][0], further[place, policy]
-        raise ExtensionError(
-            f"extension {name}: its cost is negative, {cost:,.6g}, at {at}. "
-            "A further cost must be at least 0 where the constraints hold: add a constant or a constraint"
-        )
-    return _Evaluated(t, base + further.sum(axis=0), excess, shown, own)
-
-
-def _surely_negative(variant: Variant, place: int, integers: list[Floats], t: float, own: Floats) -> bool:
-    """Say whether a cost is below zero by more than rounding explains, unlike ``exp(x) - 1 - x``."""
-    tape, values = Tape([variant.costs[place][1]]), dict(zip(INTEGERS, integers, strict=True))
-    known = dict(zip(variant.own, own, strict=True))
-    inputs = [
-        known[node] if node in known else value_of(variant.tree, node, values, t) for node in tape.inputs
-    ]
-    return bool(tape.around(np.array(inputs)[:, None])[1][0, 0] < 0)
+    return _Evaluated(t, base * (not variant.objective) + further.sum(axis=0), excess, shown, own)
 
 
 def _curves(form: SeparableForm, integers: Sequence[Floats]) -> Curves:

@@ -3,7 +3,8 @@
 import math
 import traceback
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -46,7 +47,7 @@ class _Family(IndexedVar):
 
 
 def trace(function: Callable[..., Any], name: str, instance: Any) -> Variant:
-    """Return the constraints and the further cost that ``function`` states for ``instance``."""
+    """Return the constraints and the cost that ``function`` states for ``instance``."""
     model = _view(instance.tree)
     watch, reader = Watch(model), _Reader(model, name, instance.integers)
     try:
@@ -57,9 +58,11 @@ def trace(function: Callable[..., Any], name: str, instance: Any) -> Variant:
             rows = [row for variable in _changed(model) for row in _settings(variable, name, reader)]
             for constraint in model.component_data_objects(pyo.Constraint, active=True):
                 rows += _row(constraint, name, reader)
-            cost = _cost(cost, reader)
+            objective = _objective(model, cost)
+            cost = _cost(cost if objective is None else objective.expr, reader)
             watch.check()
-        return Variant((*rows, *reader.rows), () if cost.constant == 0 else ((name, cost),), instance.tree)
+        costs = () if cost.constant == 0 and objective is None else ((name, cost),)
+        return Variant((*rows, *reader.rows), costs, instance.tree, objective is not None)
     except StatementError as fault:
         raise ExtensionError(f"extension {name}: {fault}{_place(fault, function)}") from None
     except (Exception, SystemExit) as error:
@@ -98,11 +101,21 @@ def _place(error: BaseException, function: Any) -> str:
 
 def _check_components(model: Any) -> None:
     for component in model.component_objects(active=True):
-        if component.ctype is pyo.Objective:
-            raise StatementError(f"{component.name} is an objective: return the further cost instead")
-        if component.ctype.__name__ not in PLAIN:
+        if component.ctype.__name__ not in (*PLAIN, "Objective"):
             kind = component.ctype.__name__
             raise StatementError(f"{component.name} is a {kind}: write it with pyo.Var and pyo.Constraint")
+
+
+def _objective(model: Any, returned: Any) -> Any:
+    """Return the one active objective, if there is any."""
+    first, second, *_ = *model.component_data_objects(pyo.Objective, active=True), None, None
+    if second is not None:
+        raise StatementError(f"{first.name} and {second.name} are both objectives: add them up in one")
+    if first is not None and not first.is_minimizing():
+        raise StatementError(f"{first.name} is maximised: minimise its negative instead")
+    if first is not None and not any(returned is same for same in (None, first, first.expr)):
+        raise StatementError(f"{first.name} is the whole cost, so return no further cost beside it")
+    return first
 
 
 def _changed(model: Any) -> Iterator[Any]:
@@ -159,12 +172,9 @@ def _cost(cost: Any, reader: "_Reader") -> Node:
         kind = quoted(cost) if isinstance(cost, str | bool) else f"a {type(cost).__name__}"
         raise StatementError(f"it must return a further cost (one expression or number) or None, not {kind}")
     try:
-        node = reader.node(cost)
+        return reader.node(cost)
     except StatementError as fault:
         raise StatementError(f"its cost {fault}") from None
-    if (node.constant or 0) < 0:
-        raise StatementError(f"its cost is negative: {node.constant:,.6g}. A further cost must be at least 0")
-    return node
 
 
 def _folded(node: Node) -> Node:
@@ -278,8 +288,19 @@ class _Reader:
         raise StatementError(f"uses {value.getname()}, which SCIP cannot take: it knows {_KNOWN}")
 
     def _choice(self, test: Any, then: Node, otherwise: Node) -> Node:
+        if isinstance(test, bool | np.bool_) or not test.is_potentially_variable():
+            return then if pyo.value(test) else otherwise
+        if isinstance(test, expr.NotExpression):
+            return self._choice(test.args[0], otherwise, then)
+        if isinstance(test, expr.OrExpression):
+            return reduce(lambda rest, part: self._choice(part, then, rest), test.args, otherwise)
+        if isinstance(test, expr.AndExpression | expr.RangedExpression):
+            parts = test.args
+            if isinstance(test, expr.RangedExpression):
+                parts = map(expr.InequalityExpression, pairwise(parts), test.strict)
+            return reduce(lambda rest, part: self._choice(part, rest, otherwise), parts, then)
         if not isinstance(test, expr.InequalityExpression | expr.EqualityExpression):
-            raise StatementError("has an Expr_if whose test is not one comparison")
+            raise StatementError("has an Expr_if whose test is not made of comparisons, land, lor and lnot")
         room = total(zip((-1.0, 1.0), map(self.node, test.args), strict=True))
         if isinstance(test, expr.EqualityExpression):
             return Node("if", (total([(-1.0, Node("abs", (room,)))]), then, otherwise))

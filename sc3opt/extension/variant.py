@@ -17,7 +17,7 @@ Series = dict[float, Node]
 
 
 class ExtensionError(InputError):
-    """An extension is faulty: its function fails or states what cannot be taken, or its cost is negative."""
+    """An extension is faulty: its function fails, or states what cannot be taken."""
 
 
 class ConstraintRow(NamedTuple):
@@ -37,14 +37,18 @@ class ConstraintRow(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """Constraints, and further costs by the name of their extension, on the parts of ``tree``."""
+    """Constraints, and costs by the name of their extension, on the parts of ``tree``.
+
+    The costs add to the base model's. If one is an ``objective``, they take its place.
+    """
 
     rows: tuple[ConstraintRow, ...]
     costs: tuple[tuple[str, Node], ...]
     tree: Tree
+    objective: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.rows, self.costs, self.tree)
+        return type(self), (self.rows, self.costs, self.tree, self.objective)
 
     @cached_property
     def roots(self) -> list[Node]:
@@ -68,9 +72,8 @@ class Variant:
         places = {node: place for place, node in enumerate(self.nodes)}
         nodes = [(n.op, n.data[1:] if n.op == "own" else n.data, [places[a] for a in n.args]) for n in places]
         sides = [(row.low, row.high) for row in self.rows]
-        return hashlib.sha256(
-            repr((nodes, sides, [places[root] for root in self.roots])).encode()
-        ).hexdigest()
+        text = repr((nodes, sides, [places[root] for root in self.roots])) + "objective" * self.objective
+        return hashlib.sha256(text.encode()).hexdigest()
 
     @cached_property
     def t(self) -> Node:

@@ -156,6 +156,7 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     broken = () if limits is None else tuple(limits.violations(t))
     value, variables = cost.at(t), {}
     if further is not None:
+        value, breakdown = (0.0, {}) if further.objective else (value, breakdown)
         breakdown |= {"extension": further.costs} if further.costs else {}
         value, broken = value + sum(further.costs.values()), (*broken, *further.violations)
         variables = further.variables

@@ -123,7 +123,6 @@ STRANGER.x = pyo.Var()
         (lambda model, _: "cheap", "must return a further cost"),
         (lambda model, _: model.t <= 3, "must return a further cost"),
         (lambda model, _: model.k1, "must return a further cost"),
-        (lambda model, _: -5, "its cost is negative"),
         (lambda model, _: math.nan * model.t, "holds the number nan"),
         (lambda model, _: STRANGER.x, "not part of the model"),
         (
@@ -133,7 +132,7 @@ STRANGER.x = pyo.Var()
         (setting("c", lambda m: m.t <= 1), "bare comparison"),
         (setting("t", lambda m: 0.03), "exists already"),
         (lambda model, _: model.k1[0].set_value(3), "use a constraint or fix"),
-        (setting("goal", lambda m: pyo.Objective(expr=m.t)), "return the further cost instead"),
+        (setting("goal", lambda m: pyo.Objective(expr=m.t, sense=pyo.maximize)), "goal is maximised"),
         (setting("s", lambda m: pyo.SOSConstraint(var=m.k1, sos=1)), "is a SOSConstraint"),
         (twice, r"model.cap exists already.*line \d+"),
         ("mine.py:runs", "is a function"),

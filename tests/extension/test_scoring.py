@@ -153,10 +153,35 @@ def test_what_is_undefined_is_infeasible():
     )
 
 
-def test_a_negative_cost_is_an_error_where_the_constraints_hold():
-    with pytest.raises(ExtensionError, match=r"mine: its cost is negative, -10, at Policy\(k1=\[ 4, 10\]"):
-        sc3opt.score(extended(KIM, lambda m, f: (-m.t, 90 - 10 * m.k1[1])), BEST)
-    assert not sc3opt.score(extended(KIM, lambda m, f: (m.k1[1] - 9, 90 - 10 * m.k1[1])), BEST).feasible
+def test_a_saving_lowers_the_cost():
+    scored = sc3opt.score(extended(KIM, lambda m, f: (-m.t, 90 - 10 * m.k1[1])), BEST)
+    assert scored.cost == pytest.approx(sc3opt.score(KIM, BEST).cost - 10, rel=1e-12)
+
+
+def test_an_objective_is_the_whole_cost_and_further_costs_add_to_it():
+    def whole(model, _):
+        model.total = pyo.Objective(expr=4 / model.t + 100 * model.T[0] - 500)
+
+    scored = sc3opt.score(KIM.extend(whole).extend(lambda *_: 7), BEST.with_cycle(0.1))
+    assert (scored.cost, scored.by_layer) == (pytest.approx(-413), {"extension": pytest.approx(-413)})
+    assert KIM.extend(whole).digest != KIM.extend(lambda m, _: 4 / m.t + 100 * m.T[0] - 500).digest
+    with pytest.raises(ExtensionError, match="both declare an objective"):
+        sc3opt.score(KIM.extend(whole).extend(whole), BEST)
+
+
+@pytest.mark.parametrize(
+    ("test", "holds"),
+    [
+        (lambda k: pyo.inequality(2, k, 4), [0, 1, 1, 1, 0]),
+        (lambda k: pyo.inequality(2, k, 4, strict=True), [0, 0, 1, 0, 0]),
+        (lambda k: pyo.land(k >= 2, k < 4), [0, 1, 1, 0, 0]),
+        (lambda k: pyo.lor(k == 1, pyo.lnot(k <= 4)), [1, 0, 0, 0, 1]),
+    ],
+)
+def test_a_condition_may_combine_comparisons(test, holds):
+    mine = KIM.extend(lambda m, _: pyo.Expr_if(test(m.k1[0]), 1, 0))
+    policies = (sc3opt.Policy([k, 1], *BEST.integers[1:], t=0.1) for k in range(1, 6))
+    assert [sc3opt.score(mine, policy).by_layer["extension"] for policy in policies] == holds
 
 
 @pytest.mark.parametrize("plainly", [True, False])

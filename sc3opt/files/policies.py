@@ -14,7 +14,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.text import quoted
 
-_KEYS = ("t", *INTEGERS, "format_version")
+_KEYS = ("t", *INTEGERS, "variables", "format_version")
 _EXAMPLE = '{"t": 0.012, "k1": [6], "m1": [2], "k2": [1], "m2": [2]}'
 
 
@@ -65,4 +65,4 @@ def _policy(data: Any) -> Policy:
     faults += [f"{name} is missing" for name in needed if data.get(name) is None]
     if faults:
         raise PolicyError(listing(faults))
-    return Policy(t=data.get("t"), **{name: data[name] for name in INTEGERS if name in data})
+    return Policy(**{name: data.get(name) for name in (*INTEGERS, "t", "variables")})

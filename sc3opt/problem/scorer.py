@@ -189,7 +189,12 @@ def _fitted(instance: Instance, policy: Policy) -> tuple[Policy, tuple[str, ...]
             )
     if unused := [n for n in INTEGERS if n not in instance.integers and getattr(policy, n).max() > 1]:
         note = f"the model {instance.model} has no {' or '.join(unused)}: the policy's values have no effect"
-        return Policy(**{name: getattr(policy, name) for name in instance.integers}, t=policy.t), (note,)
+        return _trimmed(instance, policy), (note,)
     if len(policy.omitted) + len(instance.integers) < len(INTEGERS):
-        return Policy(**{name: getattr(policy, name) for name in instance.integers}, t=policy.t), ()
+        return _trimmed(instance, policy), ()
     return policy, ()
+
+
+def _trimmed(instance: Instance, policy: Policy) -> Policy:
+    integers = {name: getattr(policy, name) for name in instance.integers}
+    return Policy(**integers, t=policy.t, variables=policy.variables or None)

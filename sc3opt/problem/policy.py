@@ -78,7 +78,7 @@ class Policy(Shown):
         self._set(columns, t, tuple(omitted), variables)
 
     def _set(
-        self, columns: Sequence[Ints], t: float | None, omitted: tuple[str, ...], variables: object
+        self, columns: Sequence[Ints], t: float | None, omitted: tuple[str, ...], variables: object = None
     ) -> None:
         for name, column in zip(INTEGERS, columns, strict=True):
             object.__setattr__(self, name, column)
@@ -123,14 +123,14 @@ class Policy(Shown):
         return partial(type(self), t=self.t, **self._own()), tuple(given)
 
     def with_cycle(self, t: float | None) -> Self:
-        """Return the same integers with another ``t``, and no ``variables``: they get their best values anew."""
+        """Return the same integers with another ``t``, and without ``variables``, which depend on it."""
         policy = object.__new__(type(self))
-        policy._set(self.integers, t, self.omitted, None)
+        policy._set(self.integers, t, self.omitted)
         return policy
 
     def with_variables(self, variables: Mapping[str, float] | None) -> Self:
         """Return the same integers and ``t``, with these values in place of its ``variables``."""
-        policy = object.__new__(type(self))
+        policy = self.with_cycle(self.t)
         policy._set(self.integers, self.t, self.omitted, variables)
         return policy
 

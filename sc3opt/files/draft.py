@@ -11,6 +11,7 @@ from sc3opt.errors import InputError, suggestion
 from sc3opt.files import caps
 from sc3opt.files.source import remark
 from sc3opt.problem.cost_models import flows
+from sc3opt.problem.data import ARGUMENTS
 from sc3opt.problem.fields import (
     MODELS,
     NO_SUPPLIER,
@@ -52,6 +53,8 @@ class Draft:
         For each field that is given per retailer, each retailer's column.
     resources, uses
         By resource: its `RESOURCE_KEYS`, and its columns.
+    data
+        By level, and under None for the whole instance: the own data by name.
     faults
         What the reader found wrong itself.
     """
@@ -65,6 +68,7 @@ class Draft:
     shares: dict[str, dict[str, Any]] = field(default_factory=dict)
     resources: dict[str, dict[str, Any]] = field(default_factory=dict)
     uses: dict[str, dict[str, Any]] = field(default_factory=dict)
+    data: dict[Level | None, dict[str, Any]] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
 
     @property
@@ -162,6 +166,7 @@ class Draft:
             **{f"{level}_names": names for level, names in self.names.items()},
             **{f"retailer_{name}": shares for name, shares in self.shares.items() if shares},
             "resources": resources,
+            **{ARGUMENTS[level]: named for level, named in self.data.items()},
             **{name: column for name, column in self.columns.items() if not self.shares.get(name)},
         }
 

@@ -55,15 +55,18 @@ def head_record(instance: Instance) -> dict[str, Any]:
         "limits": limits or None,
         "resources": resources or None,
         "tags": dict(instance.tags) or None,
+        "data": {name: _plain_entry(np.asarray(v).tolist()) for name, v in instance.data.of(None).items()}
+        or None,
     }
     return {key: value for key, value in head.items() if value is not None}
 
 
 def is_nested(instance: Instance) -> bool:
-    """Whether the parts must be written one by one: in a bill of materials, or if they have names."""
+    """Whether the parts must be written one by one: in a bill of materials, or with names or data."""
     labels = instance.labels
     named = {*(labels.component or ())} - {"component-1"} or {*(labels.material or ())} - {"material-1"}
-    return instance.model == THREE_LAYER and ("bills" in instance.features or bool(named))
+    own = named or instance.data.of("component") or instance.data.of("material")
+    return instance.model == THREE_LAYER and ("bills" in instance.features or bool(own))
 
 
 def _item_records(instance: Instance) -> Iterator[dict[str, Any]]:
@@ -94,6 +97,8 @@ def _records(instance: Instance, levels: tuple[Level, ...]) -> Iterator[dict[str
             columns[name] = _objects({retailer: plain_values(share) for retailer, share in shares.items()})
     if uses := use_columns(instance, levels):
         columns["uses"] = _objects({name: _objects(keys) for name, keys in uses.items()})
+    if own := data_columns(instance, levels):
+        columns["data"] = _objects(own)
     return _objects(columns)
 
 
@@ -133,6 +138,21 @@ def use_columns(instance: Instance, levels: tuple[Level, ...]) -> dict[str, dict
     return {name: columns for name, columns in uses.items() if columns}
 
 
+def data_columns(instance: Instance, levels: tuple[Level, ...]) -> dict[str, Iterator[Any]]:
+    """Return, by name, the number or the list of each part of these levels."""
+    if "material" in levels and instance.data.of("material") and instance.bought_in.all():
+        raise InputError("all components are bought in, so a file has no material to hold material_data")
+    return {
+        name: (_plain_entry(row.tolist()) for row in rows)
+        for level in levels
+        for name, rows in instance.data.of(level).items()
+    }
+
+
+def _plain_entry(value: Any) -> Any:
+    return list(map(plain, value)) if isinstance(value, list) else plain(value)
+
+
 def outline_places(tree: Tree) -> tuple[Ints, Ints, Ints]:
     """Return each item's, component's and material's row in a list where every part follows its parent."""
     components = np.arange(tree.components) + tree.component_item + 1 + tree.first_material[:-1]
@@ -163,7 +183,7 @@ def json_pieces(instance: Instance) -> Iterator[str]:
     yield "{\n" + "".join(f'  "{key}": {_json(value)},\n' for key, value in head_record(instance).items())
     # Separators stand in for indent=, which would turn off the encoder's fast path.
     fields = json.JSONEncoder(ensure_ascii=False, separators=(",\n      ", ": ")).encode
-    nested = instance.retailer_demand or instance.resources or is_nested(instance)
+    nested = instance.retailer_demand or instance.resources or instance.data or is_nested(instance)
     opening = '  "items": [\n'
     for record in _item_records(instance):
         yield opening + (
@@ -187,7 +207,7 @@ def _json_part(record: dict[str, Any], indent: str) -> str:
 def toml_pieces(instance: Instance) -> Iterator[str]:
     """Yield the TOML text."""
     head = head_record(instance)
-    tables = {key: head.pop(key) for key in ("limits", "resources", "tags") if key in head}
+    tables = {key: head.pop(key) for key in ("limits", "resources", "tags", "data") if key in head}
     yield _toml_lines(head) + "".join(f"\n[{key}]\n{_toml_lines(table)}" for key, table in tables.items())
     for record in _item_records(instance):
         yield _toml_part(record, "items")
@@ -209,6 +229,8 @@ def _toml_key(key: str) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_toml_key(key)} = {_toml(share)}" for key, share in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, str):  # JSON's escapes are TOML's too, but TOML has no raw DEL or lone surrogate.
         return re.sub("[\ud800-\udfff]", "\ufffd", _json(value).replace("\x7f", "\\u007f"))
     return repr(value).lower()

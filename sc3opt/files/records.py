@@ -13,6 +13,7 @@ from sc3opt.errors import InputError, listing, suggestion
 from sc3opt.files import caps
 from sc3opt.files.draft import CHILDREN, LIMITS, PER_RETAILER, RESOURCE_KEYS, Draft, rates_of
 from sc3opt.files.source import remark
+from sc3opt.problem.data import data_label, two_levels
 from sc3opt.problem.fields import MODELS, SYMBOLS, THREE_LAYER, Fault, InstanceError
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.tree import LEVELS, Level, Tree, part_label
@@ -97,7 +98,7 @@ def _name(record: _Record) -> list[str] | None:
     return [name] if isinstance(name := record.get("name"), str) else None
 
 
-_TOP = ("format_version", "name", "model", "joint_order_cost", "limits", "resources", "tags", "items")
+_TOP = ("format_version", "name", "model", "joint_order_cost", "limits", "resources", "tags", "data", "items")
 
 
 def _top_faults(data: _Record, model: str, known: Collection[str] | None = None) -> list[Fault]:
@@ -125,7 +126,7 @@ def _key_faults(parts: _PartRecords, model: str, keys: Collection[str]) -> list[
 @cache
 def _known(model: str, held: tuple[Level, ...]) -> frozenset[str]:
     keys = {name for name, field in MODELS[model].fields.items() if field.level in held}
-    keys |= {"name", "uses", *(rates_of(model) if "item" in held else ["usage"])}
+    keys |= {"name", "uses", "data", *(rates_of(model) if "item" in held else ["usage"])}
     return frozenset(keys | ({CHILDREN[held[-1]]} if held[-1] in CHILDREN else set()))
 
 
@@ -194,6 +195,9 @@ def instance_from_dict(
         _read_names(draft, parts, level)
     _read_columns(draft, parts, keys)
     _read_rates(draft, data, items, keys)
+    draft.data[None] = dict(_object(data.get("data"), "data", draft.faults))
+    if "data" in keys:
+        _read_data(draft, parts)
     draft.give(given)
     _read_resources(draft, _object(data.get("resources"), "resources", draft.faults))
     if "uses" in keys:
@@ -336,6 +340,39 @@ def _read_rates(draft: Draft, data: _Record, items: Sequence[_Record], keys: Col
                     cause = f"must be a fraction, such as 0.25 for 25%, not {quoted(value)}"
                     draft.faults.append(Fault(index, rate, cause))
             draft.columns[rate] = rates
+
+
+def _read_data(draft: Draft, parts: _PartRecords) -> None:
+    """A name belongs to the highest level that all the objects which give it hold."""
+    homes: dict[str, tuple[Level, ...]] = {}
+    for level in LEVELS:
+        for index in parts.written_out(level):
+            record = parts.records[level][index]
+            held = _held_levels(record, level)
+            for name in _object(record.get("data"), "data", draft.faults, index, level):
+                if homes.setdefault(name, held) == held:
+                    continue
+                if common := tuple(home for home in homes[name] if home in held):
+                    homes[name] = common
+                else:
+                    draft.faults.append(
+                        Fault(index, data_label(name), two_levels(homes[name][0], level), level)
+                    )
+    caps.check_cells(len(homes) * parts.tree.materials)
+    for name, (level, *_) in homes.items():
+        objects = (record.get("data") for record in parts.records[level])
+        values = [own.get(name) if type(own) is dict or isinstance(own, Mapping) else None for own in objects]
+        draft.data.setdefault(level, {})[name] = _packed_rows(values)
+
+
+def _packed_rows(values: list[Any]) -> Any:
+    """As `_packed`, for lists of one length too."""
+    if set(map(type, values)) == {list} and len(set(map(len, values))) == 1:
+        entries = _packed(list(chain.from_iterable(values)))
+        return (
+            entries.reshape(len(values), -1) if isinstance(entries, np.ndarray) and len(entries) else values
+        )
+    return _packed(values)
 
 
 def _read_resources(draft: Draft, resources: _Record) -> None:

@@ -17,6 +17,7 @@ from sc3opt.errors import InputError, suggestion
 from sc3opt.notebook import Shown
 from sc3opt.problem import validation
 from sc3opt.problem.arrays import Floats, frozen
+from sc3opt.problem.data import ARGUMENTS, Data, as_arguments, checked_data, part_data
 from sc3opt.problem.fields import (
     JOINT_ORDER_COST,
     MODELS,
@@ -63,6 +64,10 @@ class InstanceArguments(FieldArguments, total=False):
     retailer_demand: Mapping[str, ArrayLike] | None
     retailer_demand_sd: Mapping[str, ArrayLike] | None
     tags: Mapping[str, str | float | bool] | None
+    data: Mapping[str, ArrayLike] | None
+    item_data: Mapping[str, ArrayLike] | None
+    component_data: Mapping[str, ArrayLike] | None
+    material_data: Mapping[str, ArrayLike] | None
     extensions: Sequence[Any]
 
 
@@ -87,6 +92,10 @@ class Instance(Shown):
         ``demand_sd``, which are then the sums.
     tags
         Values by name, such as the levels of an experiment's factors, to group results by.
+    data, item_data, component_data, material_data
+        Numbers of your own by name, for extensions and methods to read. ``data`` holds a number or a list for
+        the whole instance. The others hold a number or a list per part, or one number for all.
+        The attribute ``data`` has them all.
     extensions
         What `extend` has added.
     **fields
@@ -118,6 +127,7 @@ class Instance(Shown):
     retailer_demand: Mapping[str, Floats]
     retailer_demand_sd: Mapping[str, Floats]
     tags: Mapping[str, str | float | bool]
+    data: Data
     extensions: tuple[Any, ...]
     demand: Floats
     retailer_holding_cost: Floats
@@ -168,6 +178,10 @@ class Instance(Shown):
         retailer_demand: Mapping[str, ArrayLike] | None = None,
         retailer_demand_sd: Mapping[str, ArrayLike] | None = None,
         tags: Mapping[str, str | float | bool] | None = None,
+        data: Mapping[str, ArrayLike] | None = None,
+        item_data: Mapping[str, ArrayLike] | None = None,
+        component_data: Mapping[str, ArrayLike] | None = None,
+        material_data: Mapping[str, ArrayLike] | None = None,
         extensions: Sequence[Any] = (),
         **fields: Unpack[FieldArguments],
     ) -> None:
@@ -196,16 +210,20 @@ class Instance(Shown):
             columns[key] = sum(shares[key].values())
         if kind.name == THREE_LAYER:
             columns = validation.with_bought_in(columns, labels)
-        data, given = _converted(kind.fields, columns, tree, faults)
-        faults += validation.relation_faults(data, tree, limits, faults)
+        arrays, given = _converted(kind.fields, columns, tree, faults)
+        faults += validation.relation_faults(arrays, tree, limits, faults)
         resources = checked_resources({} if resources is None else resources, kind, tree, limits, faults)
+        no_material = np.zeros(tree.materials, dtype=bool)
         if "bought_in" in given:
-            faults += validation.supplier_faults(data, tree, resources)
+            faults += validation.supplier_faults(arrays, tree, resources)
+            no_material = tree.to_materials(arrays["bought_in"] == 1)
+        by_level = dict(zip(ARGUMENTS, (data, item_data, component_data, material_data), strict=True))
+        own = checked_data(by_level, kind.name, tree, no_material, faults)
         if faults:
             raise InstanceError(in_item_order(faults, tree), labels)
         plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in (tags or {}).items()}
-        vars(self).update(data, name=name, model=kind.name, tree=tree, labels=labels, joint_order_cost=cost)
-        vars(self).update(limits=limits, resources=resources, tags=MappingProxyType(plain))
+        vars(self).update(arrays, name=name, model=kind.name, tree=tree, labels=labels, joint_order_cost=cost)
+        vars(self).update(limits=limits, resources=resources, tags=MappingProxyType(plain), data=own)
         vars(self).update({f"retailer_{key}": MappingProxyType(shares[key]) for key in shares})
         vars(self).update(extensions=tuple(extensions), _given=given, _derived={})
 
@@ -265,10 +283,11 @@ class Instance(Shown):
         """A named tuple per item, with its ``name`` and fields, for code that prefers loops to arrays.
 
         In a bill of materials an item has ``components``, and each of those ``materials``.
+        A part with data of its own has ``data``.
         """
         fields = [f for f in MODELS[self.model].fields.values() if f.name in self._given or f in OPTIONAL]
         if "bills" not in self.features:
-            return self._rows("item", {f.name: getattr(self, f.name).tolist() for f in fields})
+            return self._rows("item", {f.name: getattr(self, f.name).tolist() for f in fields}, LEVELS)
         rows: tuple[Any, ...] = ()
         firsts = {"item": self.tree.first_component, "component": self.tree.first_material}
         for level, below in zip(LEVELS[::-1], (None, "materials", "components"), strict=True):
@@ -278,7 +297,7 @@ class Instance(Shown):
                 columns["usage"] = getattr(self, f"{level}_usage").tolist()
             if below:
                 columns[below] = [rows[a:b] for a, b in pairwise(firsts[level].tolist())]
-            rows = self._rows(level, columns)
+            rows = self._rows(level, columns, (level,))
         return rows
 
     @cached_property
@@ -324,6 +343,9 @@ class Instance(Shown):
         for name, column in blocks.items():
             digest.update(name.encode())
             digest.update(np.where(np.isnan(column), -1.0, column).astype("<f8").tobytes())
+        for name, value in sorted(self.data.items()):
+            digest.update(f"data {name!a} {self.data.level(name)} {np.shape(value)}".encode())
+            digest.update(np.asarray(value, dtype="<f8").tobytes())
         if self.extensions:
             from sc3opt.extension import variant_of
 
@@ -367,6 +389,8 @@ class Instance(Shown):
                 arguments[key] = None
             elif f"retailer_{key}" in changes and key in self._given:
                 arguments[key] = getattr(self, key)
+        if isinstance(changes.get("data"), Data):
+            arguments |= dict.fromkeys(ARGUMENTS.values())
         arguments.update(changes)
         return type(self)(**arguments)
 
@@ -392,12 +416,19 @@ class Instance(Shown):
             if level == "item" or getattr(self.labels, level):
                 names = getattr(self, f"{level}_names")
                 arguments[f"{level}_names"] = [names[place] for place in places[level].tolist()]
+            arguments[f"{level}_data"] = {name: v[places[level]] for name, v in self.data.of(level).items()}
         for key in ("retailer_demand", "retailer_demand_sd"):
             arguments[key] = {retailer: share[chosen] for retailer, share in arguments[key].items()}
         for name, resource in self.resources.items():
             uses = {key: column[places[model.uses[key]]] for key, column in resource.uses.items()}
             arguments["resources"][name] = dataclasses.replace(resource, uses=uses)
         return type(self)(**arguments)
+
+    def with_data(self, name: str, value: ArrayLike) -> Self:
+        """Return a copy with another value for data that the instance has, at the same level."""
+        level = self.data.level(name)
+        changes: dict[str, Any] = {ARGUMENTS[level]: self.data.of(level) | {name: value}}
+        return self.replace(**changes)
 
     def with_limit(self, name: str, limit: float | None) -> Self:
         """Return a copy with another limit on a resource, the capacity or the budget; None lifts it."""
@@ -415,7 +446,9 @@ class Instance(Shown):
         """Return the same instance with no side limit and no resource."""
         return self.replace(limits=None, resources=None, min_lot=None, max_lot=None)
 
-    def _rows(self, level: Level, columns: dict[str, Any]) -> tuple[Any, ...]:
+    def _rows(self, level: Level, columns: dict[str, Any], held: tuple[Level, ...]) -> tuple[Any, ...]:
+        if own := part_data(self.data, held):
+            columns["data"] = own
         return tuple(
             map(_row_type(level, tuple(columns)), getattr(self, f"{level}_names"), *columns.values())
         )
@@ -439,6 +472,7 @@ class Instance(Shown):
             "retailer_demand": dict(self.retailer_demand),
             "retailer_demand_sd": dict(self.retailer_demand_sd),
             "tags": dict(self.tags),
+            **as_arguments(self.data),
             "extensions": self.extensions,
             **{key: value for key, value in self.columns().items() if not split.get(key)},
         }

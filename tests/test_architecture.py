@@ -16,6 +16,7 @@ LAYERS = (
     "errors lazy moved notebook text",
     "__init__ settings",
     "compiling display functions problem solvers",
+    "variants",
     "bounds extension files generate",
     "certificate evaluator formulations",
     "methods",
@@ -39,6 +40,7 @@ BY_NAME = {
     "compiling.kernels": "the modules of each group of kernels, likewise",
     "lazy": "each lazy package's names, likewise",
     "methods.registry": "the built-in methods, likewise",
+    "variants": "the built-in variants, each in the module of its name",
     "moved": "the old names of modules, which the package itself never imports",
     "functions.loading": "users' modules",
 }

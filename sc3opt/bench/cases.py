@@ -20,8 +20,8 @@ from sc3opt.bench.progress import SILENCE, Progress
 from sc3opt.bench.study import Generated, Study
 from sc3opt.bench.study_file import is_study
 from sc3opt.errors import InputError
+from sc3opt.extension import load_extension
 from sc3opt.files import INSTANCE_SUFFIXES, read
-from sc3opt.functions.loading import load_function
 from sc3opt.generate import FAMILIES, Design, generate
 from sc3opt.generate.design import Recipe
 from sc3opt.methods.registry import default_method
@@ -62,7 +62,7 @@ class CaseList:
         self._extensions: list[Callable[..., Any]] = []
         for each in study.extend:
             with faults.at():
-                self._extensions.append(load_function(each, "extension") if isinstance(each, str) else each)
+                self._extensions.append(load_extension(each) if isinstance(each, str) else each)
         self._database = sqlite3.connect("", check_same_thread=False)
         weakref.finalize(self, self._database.close)
         self._database.execute("""

@@ -20,6 +20,7 @@ from sc3opt.problem.cost_models import check_cost_model
 from sc3opt.problem.instance import Instance
 from sc3opt.settings import flag, positive_number, whole_number
 from sc3opt.text import counted, quoted
+from sc3opt.variants import NAMES as VARIANTS
 
 _MOST_SETTINGS = 10_000
 
@@ -205,7 +206,7 @@ class Study:
     held_out
         More instances, or a share of ``instances``, on which of each grid only the best setting is run.
     extend
-        Extensions for every instance: functions, or ``file.py:function``.
+        Extensions for every instance: functions, ``file.py:function`` or built-in variants' names.
     reading
         Arguments for `sc3opt.read`, for every file.
     """
@@ -283,8 +284,9 @@ def _held_out(name: str, value: Any) -> float | tuple[Any, ...]:
 def _extensions(name: str, value: Any) -> tuple[Any, ...]:
     extensions = as_tuple(() if value is None else value)
     for each in extensions:
-        if not (callable(each) or (isinstance(each, str) and ":" in each)):
-            raise InputError(f"{name} must be file.py:function or a function, not {quoted(each)}")
+        if not (callable(each) or (isinstance(each, str) and (":" in each or each in VARIANTS))):
+            kinds = "file.py:function or a function, or a built-in variant's name"
+            raise InputError(f"{name} must be {kinds}, not {quoted(each)}{suggestion(each, VARIANTS)}")
     return extensions
 
 

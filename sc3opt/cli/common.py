@@ -63,8 +63,8 @@ def _amounts(context: click.Context, option: click.Parameter, values: Sequence[s
 extend_option = click.option(
     "--extend",
     multiple=True,
-    metavar="FILE.py:FUNCTION",
-    help="Add your own Pyomo constraints and cost; may be repeated.",
+    metavar="NAME|FILE.py:FUNCTION",
+    help="Add a built-in variant, or your own Pyomo constraints and cost; may be repeated.",
 )
 _READING = {
     "joint_order_cost": click.option(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sc3opt.errors import InputError
 from sc3opt.extension.variant import ExtensionError, Variant
 from sc3opt.text import printable, quoted
+from sc3opt.variants import check_together, name_of, named
 
 if TYPE_CHECKING:
     from sc3opt.functions.shipping import Shipment
@@ -19,13 +20,17 @@ class Extension:
     A pickled one needs neither the function's file nor its notebook, unless the instance is changed.
     """
 
-    def __init__(self, function: Callable[..., Any], base: Any) -> None:
+    built_in: str | None = None
+    """The name of the built-in variant that it is, if any."""
+
+    def __init__(self, function: Callable[..., Any] | str, base: Any) -> None:
         from sc3opt.extension.tracing import trace
 
+        function = named(function) if isinstance(function, str) and ":" not in function else function
         if not callable(function):
             raise ExtensionError(f"an extension is a function(model, instance), not {quoted(function)}")
-        named = getattr(function, "func", function)
-        self.name = printable(getattr(named, "__name__", type(named).__name__))
+        inner, self.built_in = getattr(function, "func", function), name_of(function)
+        self.name = self.built_in or printable(getattr(inner, "__name__", type(inner).__name__))
         self._frozen = _frozen(function)
         self._key, self._variant = _key(base), trace(function, self.name, base)
         if self._frozen is None:
@@ -61,6 +66,16 @@ class Extension:
         return trace(self.function, self.name, base)
 
 
+def with_extension(instance: Any, function: Callable[..., Any] | str) -> tuple[Extension, ...]:
+    """Return an instance's extensions and one more. A built-in variant counts once, however often named."""
+    name = function if isinstance(function, str) else name_of(function)
+    present = [extension.built_in for extension in instance.extensions]
+    if name is not None and name in present:
+        return instance.extensions
+    check_together([*present, name])
+    return (*instance.extensions, Extension(function, instance.replace(extensions=())))
+
+
 def variant_of(instance: Any) -> Variant:
     """Return all that an instance's extensions state."""
 
@@ -80,10 +95,10 @@ def variant_of(instance: Any) -> Variant:
 
 
 def load_extension(spec: str) -> Callable[..., Any]:
-    """Return the function that ``file.py:function`` or ``module:function`` names, for `Instance.extend`."""
+    """Return the function of a built-in variant's name, of ``file.py:function`` or of ``module:function``."""
     from sc3opt.functions.loading import load_function
 
-    return load_function(spec, "extension")
+    return load_function(spec, "extension") if ":" in spec or "." in spec else named(spec)
 
 
 def _key(base: Any) -> Hashable:

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core import expr
 from pyomo.core.base.var import IndexedVar, VarData
 
+from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.extension.deadline import collector_paused
 from sc3opt.extension.domains import Domain, closed, domain_of
 from sc3opt.extension.expression import AuxiliaryVariable, Node, number, power, product, total
@@ -21,6 +22,7 @@ from sc3opt.extension.tape import Tape, least
 from sc3opt.extension.variant import ConstraintRow, ExtensionError, Variant
 from sc3opt.problem.tree import Tree
 from sc3opt.text import printable, quoted
+from sc3opt.variants import name_of
 
 _SETS = {"k1": "I", "T": "I", "m1": "J", "k2": "J", "q1": "J", "U": "J", "m2": "K", "q2": "K"}
 # An integer that the model lacks is 1, so its cycle is the one above. Such a model has no bill.
@@ -65,6 +67,10 @@ def trace(function: Callable[..., Any], name: str, instance: Any) -> Variant:
         return Variant((*rows, *reader.rows), costs, instance.tree, objective is not None)
     except StatementError as fault:
         raise ExtensionError(f"extension {name}: {fault}{_place(fault, function)}") from None
+    except InputError as error:
+        kind = UnsupportedError if isinstance(error, UnsupportedError) else ExtensionError
+        where = "" if name_of(function) else _place(error, function)
+        raise kind(f"extension {name}: {error}{where}") from error
     except (Exception, SystemExit) as error:
         said = printable(" ".join(str(error).split())[:300])
         if "Cannot convert non-constant Pyomo" in said or "Implicit conversion of Pyomo" in said:

@@ -394,15 +394,16 @@ class Instance(Shown):
         arguments.update(changes)
         return type(self)(**arguments)
 
-    def extend(self, function: Callable[[Any, Self], Any]) -> Self:
+    def extend(self, function: Callable[[Any, Self], Any] | str) -> Self:
         """Return a copy with constraints, and a further cost, of your own (docs/variants.md).
 
         ``function(model, instance)`` adds Pyomo constraints to ``model``, and returns a cost that is never
         negative, or None. It is called now, and again for a changed copy, on the instance without extensions.
+        In its place may stand the name of a built-in variant (docs/built-in-variants.md).
         """
-        from sc3opt.extension import Extension
+        from sc3opt.extension.binding import with_extension
 
-        return self.replace(extensions=(*self.extensions, Extension(function, self.replace(extensions=()))))
+        return self.replace(extensions=with_extension(self, function))
 
     def select(self, items: Sequence[int]) -> Self:
         """Return the instance made of the items at these positions, in this order."""

@@ -22,7 +22,7 @@ from sc3opt.bench.study_file import is_study
 from sc3opt.errors import InputError
 from sc3opt.extension import load_extension
 from sc3opt.files import INSTANCE_SUFFIXES, read
-from sc3opt.generate import FAMILIES, Design, generate
+from sc3opt.generate import FAMILIES, VARIANT_FAMILIES, Design, generate
 from sc3opt.generate.design import Recipe
 from sc3opt.methods.registry import default_method
 from sc3opt.problem.instance import Instance
@@ -126,7 +126,7 @@ class CaseList:
                 instance = instance.extend(function)
             check_well_posed(instance, self._study.cost_model)
         match = _GENERATED_NAME.fullmatch(name)
-        if match and match["family"] in FAMILIES and int(match["items"]) == items:
+        if match and match["family"] in FAMILIES | VARIANT_FAMILIES and int(match["items"]) == items:
             family = match["family"]
         room = len(self._kept) < _MOST_KEPT and self._items + items <= _MOST_ITEMS_IN_ALL
         if room and (items <= _MOST_ITEMS_KEPT or self._extensions):

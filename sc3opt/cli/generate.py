@@ -49,12 +49,14 @@ def generate(
     """
     from sc3opt.files import write
     from sc3opt.files.atomic import check_writable
-    from sc3opt.generate import FAMILIES
+    from sc3opt.generate import FAMILIES, VARIANT_FAMILIES
 
     if list_families:
-        print_table(
-            Table.of_rows(["family", "character"], [(k, v.summary) for k, v in FAMILIES.items()], left=2)
-        )
+        for kind, listed in (("family", FAMILIES), ("family with a variant", VARIANT_FAMILIES)):
+            if listed is VARIANT_FAMILIES:
+                click.echo()
+            rows = [(name, each.summary) for name, each in listed.items()]
+            print_table(Table.of_rows([kind, "character"], rows, left=2))
         return
     if out is None:
         raise click.UsageError("Missing option '--out'.")
@@ -85,8 +87,7 @@ def _of_family(family: str, items: int, count: int, seed: int) -> _Drawings:
     from sc3opt.generate import families
     from sc3opt.settings import whole_number
 
-    families.check_family(family)
-    check_items(items * families.FAMILIES[family].parts)  # A larger file could not be read back.
+    check_items(items * families.check_family(family).parts)  # A larger file could not be read back.
     if whole_number("count", count) > _MOST_FILES:
         raise InputError(f"count must be at most {_MOST_FILES:,}, not {count:,}")
     calls = [(family, items, seed, index) for index in range(1, count + 1)]

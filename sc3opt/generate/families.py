@@ -12,6 +12,7 @@ from sc3opt.errors import InputError, suggestion
 from sc3opt.generate.blueprint import MOST_ITEMS, blueprint
 from sc3opt.generate.distributions import Draws, rounded
 from sc3opt.generate.drawing import draw as draw_blueprint
+from sc3opt.generate.variant_families import VARIANTS, VariantFamily
 from sc3opt.problem.instance import Instance, Limits
 from sc3opt.settings import whole_number
 from sc3opt.text import quoted
@@ -174,18 +175,34 @@ FAMILIES = {
 }
 
 
-def check_family(family: str) -> None:
-    """Raise `InputError` unless ``family`` names one."""
-    if not isinstance(family, str) or family not in FAMILIES:
-        hint = suggestion(family, FAMILIES)
-        raise InputError(f"unknown family {quoted(family)}{hint}: choose one of {', '.join(FAMILIES)}")
+def _extended(family: VariantFamily) -> Family:
+    base = _designed("") if family.base == "three-layer" else FAMILIES[family.base]
+
+    def instance(name: str, items: int) -> Instance:
+        plain = base.draw(name, items)
+        return plain.replace(**family.changes(Draws(f"{name}/data", items), plain)).extend(family.variant)
+
+    return Family(family.summary, instance, base.parts)
+
+
+VARIANT_FAMILIES = {name: _extended(family) for name, family in VARIANTS.items()}
+"""Their instances carry a built-in variant. Few methods take them, so a study's ``all`` leaves them out."""
+
+
+def check_family(family: str) -> Family:
+    """Return the family of this name, or raise `InputError`."""
+    known = FAMILIES | VARIANT_FAMILIES
+    if not isinstance(family, str) or family not in known:
+        hint = suggestion(family, known)
+        raise InputError(f"unknown family {quoted(family)}{hint}: choose one of {', '.join(known)}")
+    return known[family]
 
 
 def instance_name(family: str, items: int, seed: int, index: int) -> str:
     """Check the arguments of `generate`, and return the name of the instance that they stand for."""
-    check_family(family)
+    parts = check_family(family).parts
     items, seed = whole_number("items", items), whole_number("seed", seed, least=0)
-    if items > (most := MOST_ITEMS // FAMILIES[family].parts):
+    if items > (most := MOST_ITEMS // parts):
         raise InputError(f"items must be at most {most:,}, not {items:,}")
     if max(seed, index := whole_number("index", index)) >= 2**64:
         raise InputError("seed and index must be below 2**64")
@@ -199,4 +216,4 @@ def generate(family: str, items: int, seed: int = 0, index: int = 1) -> Instance
     Instance(name='typical-n3-s7-002', items=3)
     """
     name = instance_name(family, items, seed, index)
-    return FAMILIES[family].draw(name, int(items))
+    return check_family(family).draw(name, int(items))

@@ -3,7 +3,7 @@ from click.testing import CliRunner
 
 from sc3opt import read
 from sc3opt.cli import cli
-from sc3opt.generate import FAMILIES, generate
+from sc3opt.generate import FAMILIES, VARIANT_FAMILIES, generate
 
 
 def run(*arguments):
@@ -41,7 +41,8 @@ def test_an_edited_file_is_replaced_only_by_force(tmp_path):
 
 
 def test_the_families_can_be_listed():
-    assert [line.split()[0] for line in run("--list").stdout.splitlines()[2:]] == list(FAMILIES)
+    tables = [table.splitlines()[2:] for table in run("--list").stdout.split("\n\n")]
+    assert [[line.split()[0] for line in table] for table in tables] == [[*FAMILIES], [*VARIANT_FAMILIES]]
 
 
 @pytest.mark.parametrize(
@@ -98,4 +99,4 @@ def test_a_mistake_in_a_design_writes_nothing(text, options, message, tmp_path):
 
 def test_the_list_fits_a_terminal_with_a_line_per_family():
     lines = run("--list").stdout.splitlines()
-    assert (max(map(len, lines)) <= 80, len(lines)) == (True, len(FAMILIES) + 2)
+    assert (max(map(len, lines)) <= 80, len(lines)) == (True, len(FAMILIES) + len(VARIANT_FAMILIES) + 5)

@@ -10,7 +10,6 @@ import numpy as np
 
 from sc3opt.bounds.ranges import CoupledVariables, uncoupled
 from sc3opt.errors import UnsupportedError
-from sc3opt.extension.constraints import pair_window, size_of
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, number, ordered, rewritten, total
 from sc3opt.extension.tape import Tape
@@ -84,7 +83,7 @@ class Tabulation:
         for (name, part), powers, tape in in_time(self._local):
             rows, (first, size, *second) = tables[name].rows(part), _evaluated(tables, (name, part), tape)
             if second:
-                least, most = pair_window(first, second[0], powers[1] - powers[0])
+                least, most = _pair_window(first, second[0], powers[1] - powers[0])
                 low[name][rows] = np.maximum(low[name][rows], least * (1 - 2 * PROOF_TOLERANCE))
                 high[name][rows] = np.minimum(high[name][rows], most * (1 + 2 * PROOF_TOLERANCE))
             else:
@@ -164,6 +163,23 @@ def values_of(tables: Tables, tabulated: Node) -> Values:
             raise UnsupportedError("the extension's expressions overflow within the ranges")
         values[name][tables[name].rows(part)] = np.nan_to_num(column, posinf=1e200)
     return values
+
+
+def _pair_window(a: Floats, b: Floats, step: float) -> tuple[Floats, Floats]:
+    """Return the least and greatest ``t`` with ``a + b t**step <= 0``; the first is infinite if none."""
+    with np.errstate(all="ignore"):
+        edge = np.abs(a / b) ** (1 / step)
+    always, least, most = (a <= 0) & (b <= 0), (a > 0) & (b < 0), (a < 0) & (b > 0)
+    return np.where(least, edge, np.where(always | most, 0.0, np.inf)), np.where(most, edge, np.inf)
+
+
+def size_of(node: Node) -> Node:
+    """Return the mean size of the two sides of ``node <= 0``."""
+    if node.op != "sum":
+        return Node("abs", (node,))
+    weights, constant = node.data
+    terms = ((abs(weight) / 2, Node("abs", (arg,))) for weight, arg in zip(weights, node.args, strict=True))
+    return total(terms, abs(constant) / 2)
 
 
 def _evaluated(tables: Tables, place: Place, tape: Tape) -> Floats:

@@ -10,13 +10,13 @@ from sc3opt.bounds.primal import windows
 from sc3opt.bounds.ranges import Ranges
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension import variant_of
-from sc3opt.extension.constraints import size_of
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, rewritten, total
 from sc3opt.extension.scoring import extended_costs, needs_solver
 from sc3opt.extension.tape import least
 from sc3opt.extension.variant import sides
 from sc3opt.formulations.common import SCALE, Model, policy_of
+from sc3opt.formulations.cycles.tabulation import size_of
 from sc3opt.formulations.cycles.variant import open_model
 from sc3opt.methods.mip.scip_link import solve_variant
 from sc3opt.methods.mip.state import SearchState

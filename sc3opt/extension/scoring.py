@@ -90,7 +90,7 @@ def _scored_variant(instance: Instance) -> Variant:
 
 
 def _rescaled(instance: Instance) -> Rescaled:
-    return instance.cached("rescaled variant", lambda: rescaled(_scored_variant(instance)))
+    return instance.cached("rescaled scored variant", lambda: rescaled(_scored_variant(instance)))
 
 
 def extended_costs(
@@ -221,17 +221,17 @@ def _with_own(
     t: Floats | None,
 ) -> tuple[Floats, Floats]:
     """Return ``t`` and the own variables of each policy, both NaN where nothing is feasible."""
-    from sc3opt.extension.best_variables import best_own
+    from sc3opt.extension.best_variables import best_variables
 
     variant, evaluator = _scored_variant(instance), _evaluator(instance)
-    restated = _rescaled(instance)
     # A result is scored once more after its method's time is up, and a search meets policies again.
     known: dict[Any, Any] = instance.cached("own variables", dict)
 
     def solved(values: list[Floats], curve: Curves, low: float, high: float) -> tuple[float, Floats] | None:
         key = cost_model, np.concatenate(values).tobytes(), low, high
         if (found := known.pop(key, False)) is False:
-            found = best_own(restated, values, curve, low, high, current_deadline.get() or Deadline(None))
+            deadline = current_deadline.get() or Deadline(None)
+            found = best_variables(instance, cost_model, values, low, high, {}, deadline)
         known[key] = found
         for old in list(known)[: -2 * _REMEMBERED]:
             known.pop(old, None)

@@ -2,39 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sc3opt.errors import UnsupportedError
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, ordered, power, product, rewritten, total
+from sc3opt.extension.steps import ROW, with_integer_tests
 from sc3opt.extension.tape import Tape, least
 from sc3opt.extension.variant import ConstraintRow, Variant
 from sc3opt.problem.limits import PROOF_TOLERANCE
-
-# Rows near 1 are multiplied by this, which tightens the solver's tolerance on them as much.
-_ROW = 100.0
-_WAYS_OUT = {
-    "floor": "floor(x): declare an integer variable n with n <= x in its place",
-    "ceil": "ceil(x): declare an integer variable n with n >= x in its place",
-    "if": "Expr_if: declare a binary variable for the choice",
-}
-
-
-def check_statable(variant: Variant) -> None:
-    """Raise `UnsupportedError` if the variant uses something that only the scorer can evaluate."""
-    if not any(node.op in _WAYS_OUT for node in variant.nodes):
-        return
-    labels = [row.label for row in variant.rows] + [
-        f"the cost of extension {name}" for name, _ in variant.costs
-    ]
-    for label, root in zip(labels, variant.roots, strict=True):
-        for node in ordered([root]):
-            if node.op in _WAYS_OUT:
-                raise UnsupportedError(f"{label}: SCIP cannot take {_WAYS_OUT[node.op]}")
 
 
 def add_own(block: Any, variant: Variant) -> dict[Node, Any]:
@@ -44,25 +23,6 @@ def add_own(block: Any, variant: Variant) -> dict[Node, Any]:
         variable.domain = pyo.Integers if node.data.integer else pyo.Reals
         variable.bounds = tuple(end if math.isfinite(end) else None for end in node.data[2:])
     return dict(zip(variant.own, block.own.values(), strict=True))
-
-
-def stated(roots: Iterable[Node], known: Mapping[Node, Any]) -> dict[Node, Any]:
-    """Return the nodes as Pyomo expressions. ``known`` has those of the variables, and may have more."""
-    made = dict(known)
-    for node in in_time(ordered(roots, known.__contains__)):
-        if node in made:
-            continue
-        args = [made[arg] for arg in node.args]
-        if node.op == "sum":
-            weights, constant = node.data
-            made[node] = pyo.quicksum((w * arg for w, arg in zip(weights, args, strict=True)), constant)
-        elif node.op == "product":
-            made[node] = args[0] * args[1]
-        elif node.op == "power":
-            made[node] = args[0] ** node.data
-        else:
-            made[node] = abs(args[0]) if node.op == "abs" else getattr(pyo, node.op)(args[0])
-    return made
 
 
 def row_sizes(variant: Variant, usual: Callable[[Node], float]) -> list[float]:
@@ -120,7 +80,7 @@ def add_row(rows: Any, row: ConstraintRow, body: Any, size: float, slack: float)
     low, high = row.low - slack * size, row.high + slack * size
     if isinstance(body, float | int):
         return low - 1e-9 * size <= body <= high + 1e-9 * size
-    scale = _ROW / size
+    scale = ROW / size
     low, high = (scale * end if math.isfinite(end) else None for end in (low, high))  # type: ignore[assignment]
     rows.add((low, scale * body, high))
     return True
@@ -172,7 +132,8 @@ def relaxed(variant: Variant) -> Variant:
 
     It allows every policy that the scorer accepts, at the same cost.
     """
-    return rescaled(dataclasses.replace(variant, rows=tuple(map(_inverted, in_time(variant.rows))))).variant
+    inverted = dataclasses.replace(variant, rows=tuple(map(_inverted, in_time(variant.rows))))
+    return rescaled(with_integer_tests(inverted)).variant
 
 
 def _terms(node: Node) -> list[tuple[float, Node]]:

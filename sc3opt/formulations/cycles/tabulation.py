@@ -12,6 +12,7 @@ from sc3opt.bounds.ranges import CoupledVariables, uncoupled
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, number, ordered, rewritten, total
+from sc3opt.extension.steps import STEPS, clearance, partial
 from sc3opt.extension.tape import Tape
 from sc3opt.extension.variant import Series, Variant, added, sides
 from sc3opt.formulations.cycles.tables import ABOVE, RowTerms, Tables, Values, parents
@@ -57,7 +58,13 @@ class Tabulation:
         ]
         cost = added([(1.0, variant.series[node]) for _, node in variant.costs])
         roots = [factor for series in (cost, *(side.series for side in every)) for factor in series.values()]
+        self._guarded: set[Node] = set()
         self._places = rewritten(roots, self._place)
+        # A row at which a table's value is undefined is barred, but a branch that is not taken may be so.
+        branches = [b for n, place in self._places.items() if n.op == "if" and not place for b in n.args[1:]]
+        if guarded := set(filter(partial, ordered(branches))):
+            self._guarded = guarded
+            self._places = rewritten(roots, self._place)
         self._local: list[tuple[Place, list[float], Tape]] = []
         coupling = []
         for side in in_time(every):
@@ -96,7 +103,7 @@ class Tabulation:
         return {name: dataclasses.replace(t, low=low[name], high=high[name]) for name, t in tables.items()}
 
     def _place(self, node: Node, args: list[Place | None]) -> Place | None:
-        if node.op in ("cycle", "own"):
+        if node.op in ("cycle", "own") or node in self._guarded:
             return None
         return node.data if node.op == "integer" else self._joint(args)
 
@@ -117,7 +124,8 @@ class Tabulation:
         if node in self._made or node.op in ("cycle", "own") or node.constant is not None:
             return self._made.get(node, node)
         if node.op != "sum" and not self._places[node]:
-            made = Node(node.op, tuple(map(self._collapse, node.args)), node.data)
+            data = clearance(node) if node.op in STEPS else node.data  # A table hides its integers.
+            made = Node(node.op, tuple(map(self._collapse, node.args)), data)
         else:
             terms = zip(node.data[0], node.args, strict=True) if node.op == "sum" else [(1.0, node)]
             by_place: defaultdict[Place | None, list[tuple[float, Node]]] = defaultdict(list)

@@ -11,7 +11,8 @@ from sc3opt.bounds.convex import MARGIN, Span
 from sc3opt.bounds.ranges import CoupledVariables, Ranges, coupled_by
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, ordered
-from sc3opt.extension.to_pyomo import add_own, add_row, row_sizes, stated
+from sc3opt.extension.steps import Writer
+from sc3opt.extension.to_pyomo import add_own, add_row, row_sizes
 from sc3opt.extension.variant import Series, Variant, factors
 from sc3opt.formulations.common import SCALE, Model
 from sc3opt.formulations.cycles.model import PRODUCTS, Indicators, bilinear_model, multiples
@@ -83,7 +84,8 @@ def variant_bilinear(ranges: Ranges, variant: Variant) -> Model:
     for node in variant.nodes:
         if node.op in ("cycle", "integer"):
             known[node] = model.t if node.data[0] == "t" else model.component(node.data[0])[node.data[1]]
-    made, block.rows = stated(variant.roots, known), pyo.ConstraintList()
+    writer, block.rows = Writer(block, known), pyo.ConstraintList()
+    made = writer.stated(variant.roots)
     for row, size in zip(in_time(variant.rows), sizes(ranges, variant), strict=True):
         ranges.checkpoint()
         if not add_row(block.rows, row, made[row.body], size, SLACK):
@@ -96,15 +98,16 @@ def add_variant(indicators: Indicators, tabulation: Tabulation, row_size: list[f
     """Add the coupling sides and the cost. The tables must be `Tabulation.restricted` by the rest."""
     model, tables = indicators.model, indicators.tables
     model.extension = pyo.Block()
-    known = add_own(model.extension, tabulation.variant) | {tabulation.variant.t: model.t}
+    own = add_own(model.extension, tabulation.variant)
+    writer = Writer(model.extension, own | {tabulation.variant.t: model.t})
 
     def stated_series(series: Series, size: float) -> dict[float, Any]:
         if separable(series):
             return indicators.series(terms_in(tables, series), size)
         for node in ordered(series.values()):
-            if node.op == "tabulated" and node not in known:
-                known[node] = indicators.total(values_of(tables, node))
-        made = stated(series.values(), known)
+            if node.op == "tabulated" and node not in writer.known:
+                writer.known[node] = indicators.total(values_of(tables, node))
+        made = writer.stated(series.values())
         return {power: made[factor] * indicators.unit**power for power, factor in series.items()}
 
     for row, series in in_time(tabulation.coupling):

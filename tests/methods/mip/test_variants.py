@@ -292,24 +292,6 @@ def test_without_a_proof_that_the_cost_is_never_negative_there_is_no_bound(monke
     assert (result.status, result.lower_bound, "abs()" in result.notes[0]) == ("feasible", None, True)
 
 
-@pytest.mark.parametrize(
-    ("function", "words"),
-    [
-        (
-            stating(lambda m: pyo.floor(m.T[0] * 52) <= 4),
-            r"constraint rows\[1\] of extension mine: SCIP cannot take floor",
-        ),
-        (
-            stating(cost=lambda m: pyo.Expr_if(m.t <= 1, 1, 2)),
-            "the cost of extension mine: SCIP cannot take Expr_if",
-        ),
-    ],
-)
-def test_what_only_the_scorer_can_evaluate_is_refused(function, words):
-    with pytest.raises(sc3opt.UnsupportedError, match=words):
-        sc3opt.solve(KIM.extend(function))
-
-
 @pytest.mark.parametrize("family", ["bill-safety", "jrd", "limited"])
 @pytest.mark.usefixtures("unaided")
 def test_a_limit_stated_as_an_extension_gives_the_same_optimum(family):

@@ -14,7 +14,6 @@ from sc3opt.bounds.relaxation import relax
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension import variant_of
 from sc3opt.extension.scoring import prepare_scoring, scoring_until
-from sc3opt.extension.to_pyomo import check_statable
 from sc3opt.formulations.cycles.tabulation import Tabulation
 from sc3opt.methods.mip.state import Infeasible, SearchState, Unfinished, check_gap
 from sc3opt.methods.mip.variants.cells import search_below
@@ -52,7 +51,6 @@ def extended(
     state = SearchState(instance, cost_model, deadline := Deadline(time_limit), gap, log)
     state.patience = deadline if deadline.remaining < math.inf else Deadline(_PATIENCE)
     state.details.update(levels=0, models=0, nodes=0)
-    check_statable(variant_of(instance))
     why = "SCIP's tolerances keep the gap open"
     try:
         with scoring_until(state.deadline):

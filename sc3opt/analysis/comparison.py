@@ -304,8 +304,11 @@ def _reference(
 
 def _convex_bound(instance: Instance, cost_model: str) -> list[float]:
     from sc3opt.bounds.relaxation import convex_bound
+    from sc3opt.extension.binding import only_constrains
 
-    try:  # Limits and extensions can only add to the cost.
+    if not only_constrains(instance):  # An extension's cost may be a saving.
+        return []
+    try:  # Limits and constraints can only add to the cost.
         return [convex_bound(instance.without_limits().replace(extensions=()), cost_model)]
     except (IllPosedError, UnsupportedError):
         return []

@@ -213,10 +213,12 @@ def _add_convex_bounds(
     lacking, added = set(runs.loc[runs["convex_bound"].isna(), "digest"]), False
     for case in (case for case in plan.cases if case.digest in lacking) if lacking else ():
         from sc3opt.bounds.relaxation import convex_bound
+        from sc3opt.extension.binding import only_constrains
 
         with suppress(InputError):  # Without its side limits, an instance may have no bound.
-            # An extension only adds constraints and costs of at least 0.
-            bound = convex_bound(case.instance().replace(extensions=()), study.cost_model)
+            if not only_constrains(instance := case.instance()):  # An extension's cost may be a saving.
+                continue
+            bound = convex_bound(instance.replace(extensions=()), study.cost_model)
             if math.isfinite(bound):
                 store.add_convex_bound(case.digest, study.cost_model, bound)
                 added = True

@@ -94,6 +94,11 @@ def variant_of(instance: Any) -> Variant:
     return instance.cached("variant", build)
 
 
+def only_constrains(instance: Any) -> bool:
+    """Say whether the extensions state no cost. Only then does a bound without them hold with them."""
+    return all(type(each) is Extension for each in instance.extensions) and not variant_of(instance).costs
+
+
 def load_extension(spec: str) -> Callable[..., Any]:
     """Return the function of a built-in variant's name, of ``file.py:function`` or of ``module:function``."""
     from sc3opt.functions.loading import load_function

@@ -39,6 +39,7 @@ def optimum(instance, cost_model, methods):
     return {
         "format_version": 1,
         "instance": instance.name,
+        "digest": instance.digest,
         "cost_model": cost_model,
         "cost": best.cost,
         "proven_by": methods,

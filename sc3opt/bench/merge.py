@@ -139,6 +139,9 @@ class _MergedRuns:
                     _insert(self._target, "REPLACE INTO runs", run)
             for row in _rows(source, folder, "SELECT * FROM convex_bounds"):
                 _insert(self._target, "INSERT OR IGNORE INTO convex_bounds", row)
+            for table in ("known", "chosen_reference"):
+                for row in _rows(source, folder, f"SELECT * FROM {table}"):
+                    _insert(self._target, f"REPLACE INTO {table}", row)
             if history & self._earlier:
                 self._retire(folder, shown, hidden, history)
         return shown

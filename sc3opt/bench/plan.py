@@ -15,6 +15,7 @@ from sc3opt.bench.isolation.messages import COMPILE_SECONDS, Job, Program, Reply
 from sc3opt.bench.isolation.pool import Pool, in_parallel, load
 from sc3opt.bench.programs.policies import NO_POLICY, read_replies
 from sc3opt.bench.progress import SILENCE, Progress
+from sc3opt.bench.references import Known, known_references
 from sc3opt.bench.study import MethodSpec, Study
 from sc3opt.errors import InputError
 from sc3opt.functions.shipping import import_name, ship
@@ -61,6 +62,8 @@ class RunSeries:
         Whether it is run on the held-out instances or on the others; None for both.
     reference
         Whether it is run only on the instances whose reference it is.
+    known
+        The digests of the library's instances, which need no reference run.
     """
 
     cases: CaseList
@@ -71,6 +74,7 @@ class RunSeries:
     held_out: bool | None = None
     reference: bool = False
     listed: list[Run] | None = None
+    known: frozenset[str] = frozenset()
 
     def __iter__(self) -> Iterator[Run]:
         return self._runs() if self.listed is None else iter(self.listed)
@@ -80,7 +84,7 @@ class RunSeries:
             job = replace(self.job, seed=self.job.seed + repeat)
             for case in self.cases:
                 served = not self.reference or case.reference_method == self.label
-                if served and self.held_out in (None, case.held_out):
+                if served and case.digest not in self.known and self.held_out in (None, case.held_out):
                     key = run_key(case.digest, job)
                     yield Run(key, case, self.label, repeat + 1, job, self.reference, self.grid)
 
@@ -111,6 +115,7 @@ class Plan:
     files: dict[Program, dict[str, str]] = field(default_factory=dict)
     candidates: dict[str, RunSeries] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    known: list[Known] = field(default_factory=list)
 
     @property
     def runs(self) -> Iterable[Run]:
@@ -162,6 +167,8 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None, progress
     _check_size(sum(getattr(source, "total", 1) for source, _ in study.sources), study)
     plan = Plan(cases := collect_cases(study, faults, progress))
     _check_size(len(cases), study)
+    plan.known = [] if faults else known_references(study, cases, faults, plan.notes)
+    library = frozenset(known.digest for known in plan.known if not known.supplied_by)
     programs, imported = {}, {}
     for spec in study.methods:
         with faults.at(f"method {spec.label}"):
@@ -180,7 +187,7 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None, progress
         code = loaded[program].code if program in loaded else fingerprint(name).code
         limits = (study.reference_time_limit, max(study.memory_limit, MEMORY_LIMIT))
         proof = Job(program, code, {}, study.cost_model, 0, *limits)
-        plan.references.append(RunSeries(cases, name, proof, reference=True))
+        plan.references.append(RunSeries(cases, name, proof, reference=True, known=library))
     for spec in study.methods:
         if spec.label in imported:
             plan.methods.append(imported[spec.label])

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from sc3opt.bench.gaps import ZERO, relative_gap
 from sc3opt.bench.isolation.messages import unpack
+from sc3opt.bench.references import Known
 from sc3opt.bench.store import reading
 from sc3opt.errors import InputError
 from sc3opt.files import write_table
@@ -53,6 +56,12 @@ COLUMNS: dict[str, Any] = {
     "model": str,
     "grid": str,
     "held_out": bool,
+    "best_known": float,
+    "gap_to_best_known": float,
+    "best_bound": float,
+    "gap_to_bound": float,
+    "bound_source": str,
+    "refuted_bound": float,
 }
 """The instances' tags follow these, a column each."""
 _TRACE_COLUMNS = ("instance", "method", "repeat", "evaluations", "seconds", "cost", "gap", "run")
@@ -64,7 +73,11 @@ SELECT instance, method, status, cost, lower_bound, seconds, family, items, repe
        evaluations, max_evaluations, counting, late, stopped, first_call, model, grid, held_out, tags,
        trusted, is_reference, best_known, bound AS convex_bound, {} AS trace
 FROM plan JOIN runs USING (key)
-JOIN (SELECT digest, cost_model, min(cost) AS best_known FROM runs GROUP BY 1, 2) USING (digest, cost_model)
+JOIN (
+    SELECT digest, cost_model, min(cost) AS best_known
+    FROM (SELECT digest, cost_model, cost FROM runs UNION ALL SELECT digest, cost_model, cost FROM known)
+    GROUP BY 1, 2
+) USING (digest, cost_model)
 LEFT JOIN convex_bounds USING (digest, cost_model)
 ORDER BY position
 """
@@ -111,7 +124,7 @@ class Results:
         rows = np.repeat(np.arange(len(runs)), [len(blob) // 24 for blob in blobs])
         traces = runs[["instance", "method", "repeat", "run", "reference"]].take(rows).reset_index(drop=True)
         traces[["evaluations", "seconds", "cost"]] = points
-        traces["gap"] = traces["cost"] / traces["reference"].where(traces["reference"] > 0) - 1
+        traces["gap"] = relative_gap(traces["cost"], traces["reference"])
         return traces[list(_TRACE_COLUMNS)]
 
     def write(self, folder: Path) -> None:
@@ -157,9 +170,11 @@ def load(folder: str | Path, traces: bool = True) -> Results:
         runs = pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
         (unfinished,) = database.execute(_UNFINISHED).fetchone()
         sessions = _sessions(database)
-    types = COLUMNS | {"best_known": float, "convex_bound": float}
-    runs = _with_references(runs.astype({name: kind for name, kind in types.items() if name in runs}))
-    return Results(runs, unfinished, sessions)
+        known = list(map(Known._make, database.execute("SELECT * FROM known")))
+        chosen = database.execute("SELECT 1 FROM chosen_reference WHERE kind = 'best-known'").fetchone()
+    types = COLUMNS | {"convex_bound": float}
+    runs = runs.astype({name: kind for name, kind in types.items() if name in runs})
+    return Results(_with_references(runs, known, to_best_known=bool(chosen)), unfinished, sessions)
 
 
 def load_results(folder: str | Path) -> pd.DataFrame:
@@ -224,14 +239,16 @@ def _stored(folder: str | Path, run: str, columns: str) -> tuple[Any, ...]:
 _ROUNDING = 1e-12
 
 
-def _with_references(runs: pd.DataFrame) -> pd.DataFrame:
-    """Add ``reference``, ``reference_kind``, ``gap`` and ``bound_violation``, and demote false proofs.
+def _with_references(runs: pd.DataFrame, known: Sequence[Known], to_best_known: bool) -> pd.DataFrame:
+    """Add the references, the gaps to them and ``bound_violation``, and demote false proofs.
 
     Parameters
     ----------
     runs
         With ``cost_model``, ``digest``, ``status``, ``trusted``, ``cost``, ``lower_bound``, ``message``,
         ``best_known`` (the lowest cost ever scored on the instance) and ``convex_bound``.
+    to_best_known
+        Whether the reference of an instance without a proof is its best known cost, even if it has a bound.
     """
     runs = runs.copy()
     best, trusted = runs["best_known"], runs["trusted"].astype(bool)
@@ -252,16 +269,55 @@ def _with_references(runs: pd.DataFrame) -> pd.DataFrame:
     def per_instance(values: pd.Series, how: Literal["any", "min", "max"]) -> pd.Series:
         return values.groupby(problems).transform(how)
 
-    proven = per_instance(optimal & trusted & ~wrong, "any")
-    # A proof allows a slightly lower cost. That is nearer the optimum, and keeps every gap at 0 or above.
-    lowest = per_instance(runs["cost"], "min")
+    told = _told(runs, problems, known)
+    proven = per_instance(optimal & trusted & ~wrong, "any") | told["optimum"].notna()
     convex = runs["convex_bound"].where(~(runs["convex_bound"] > upper_bound))
-    bound = per_instance(runs["lower_bound"].where(trusted & ~wrong), "max")
-    bound = bound.mask(bound.isna() | (convex > bound), convex)
-    runs["reference"] = reference = lowest.where(proven, bound.mask(bound > lowest, lowest))
-    runs["reference_kind"] = np.select([proven, reference.notna()], ["optimum", "bound"], "")
-    runs["gap"] = runs["cost"] / reference.where(reference > 0) - 1
+    own = per_instance(runs["lower_bound"].where(trusted & ~wrong), "max")
+    bound, source = np.fmax(own, convex), pd.Series("derived", runs.index, dtype=object)
+    for name, offered in (("library", told["library"]), ("supplied", told["supplied"].mask(proven))):
+        higher = offered.notna() & ~(offered <= bound)
+        bound, source = bound.mask(higher, offered), source.mask(higher, name)
+    bound = bound.mask(bound > best, best)
+    # Between a bound of 0 or less and a positive cost, the optimum may be 0: no relative gap is then known.
+    telling = bound.where((bound > ZERO) | (best < -ZERO) | (best - bound <= ZERO))
+    # Where a proof was contradicted and no bound is left, something is wrong that no gap should hide.
+    suspect = per_instance(wrong & trusted, "any") & bound.isna()
+    to_best = best.notna() & (to_best_known | (telling.isna() & ~suspect))
+    # A proof allows a slightly lower cost. That is nearer the optimum, and keeps every gap at 0 or above.
+    lowest = np.fmin(per_instance(runs["cost"], "min"), told["cost"])
+    kinds = [proven, to_best, telling.notna() & (source == "supplied"), telling.notna()]
+    runs["reference_kind"] = np.select(kinds, ["optimum", "best-known", "supplied-bound", "bound"], "")
+    runs["reference"] = np.select(kinds, [lowest, best, bound, bound], np.nan)
+    runs["best_known"] = best.mask(proven, lowest)
+    runs["best_bound"], runs["bound_source"] = bound, source.where(bound.notna(), "")
+    runs["refuted_bound"] = told["refuted"]
+    runs["gap"] = relative_gap(runs["cost"], runs["reference"])
+    runs["gap_to_best_known"] = relative_gap(runs["cost"], runs["best_known"])
+    runs["gap_to_bound"] = relative_gap(runs["cost"], telling)
     return runs
+
+
+def _told(runs: pd.DataFrame, problems: pd.Series, known: Sequence[Known]) -> pd.DataFrame:
+    """Give each run what was known beforehand of its instance.
+
+    That is the lowest ``cost``, the library's ``optimum``, the highest bound of the ``library`` and the
+    highest ``supplied`` one that no cost refutes, and the highest one that is ``refuted``.
+    """
+    names = ("cost", "optimum", "library", "supplied", "refuted")
+    firsts = runs.loc[~problems.duplicated(), ["digest", "cost_model", "best_known"]]
+    values = {name: np.full(len(firsts), np.nan) for name in names}
+    places = {(d, m): (n, best) for n, (d, m, best) in enumerate(firsts.to_numpy() if known else ())}
+    for row in (row for row in known if row[:2] in places):
+        place, best = places[row[:2]]
+        cost, bound = (np.nan if value is None else value for value in (row.cost, row.bound))
+        undercut = row.proven and cost - (OPTIMALITY_GAP + _ROUNDING) * abs(cost) > best
+        refuted = undercut or bound > best + OPTIMALITY_GAP * abs(best)
+        name = "refuted" if refuted else "supplied" if row.supplied_by else "library"
+        values[name][place] = np.fmax(values[name][place], bound)
+        values["cost"][place] = np.fmin(values["cost"][place], cost)
+        if row.proven and not refuted:
+            values["optimum"][place] = cost
+    return pd.DataFrame({name: values[name][problems.to_numpy(np.intp)] for name in names}, runs.index)
 
 
 def _refutation(run: dict[Any, Any]) -> str:

@@ -115,6 +115,7 @@ def execute(
             total = len(plan.cases) + plan.count + plan.count_undecided
             shown = progress.through("runs planned", chain(plan.runs, plan.undecided()), total)
             again = _to_make_again(plan, store, retry_failed, rerun, progress)
+            store.set_references(study.reference, plan.known)
             store.begin(provenance.command(), provenance.versions(), hardware, shown, again)
             queue = _RunQueue(plan, store, folder, progress)
             try:
@@ -207,8 +208,9 @@ def _add_convex_bounds(
         cause = first["message"].rstrip(".") or "no proof in time"
         progress.say(
             f"warning: no optimum was proven for {len(proofs):,} instance(s). On {first['instance']}, the "
-            f"reference {first['method']} ended as {first['status']}: {cause}. "
-            "--reference-time-limit allows it more time, and --retry-failed another try"
+            f"reference {first['method']} ended as {first['status']}: {cause}"
+            + ". --reference-time-limit allows it more time, and --retry-failed another try"
+            * (first["status"] != "unsupported")
         )
     lacking, added = set(runs.loc[runs["convex_bound"].isna(), "digest"]), False
     for case in (case for case in plan.cases if case.digest in lacking) if lacking else ():

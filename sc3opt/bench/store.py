@@ -21,6 +21,7 @@ from sc3opt.bench.isolation.messages import Reply
 from sc3opt.bench.machine import machine_error, machine_faults
 from sc3opt.bench.outputs import OUTPUTS, STORE
 from sc3opt.bench.plan import Run
+from sc3opt.bench.references import Known
 from sc3opt.bench.verdict import RunVerdict
 from sc3opt.errors import InputError
 
@@ -52,6 +53,14 @@ _TABLES = {
     """,
 }
 
+# What the latest study was told of its references. A store that lacks these tables was told nothing.
+_REFERENCE_TABLES = {
+    "known": """
+        digest TEXT NOT NULL, cost_model TEXT NOT NULL, supplied_by TEXT NOT NULL, cost REAL, bound REAL,
+        proven INTEGER NOT NULL, PRIMARY KEY (digest, cost_model, supplied_by)""",
+    "chosen_reference": "kind TEXT PRIMARY KEY",
+}
+
 # Version 1's rows in today's form. It blamed a method for the loss of its Dask workers; such a run is
 # still to be made.
 _FROM_VERSION_1 = {
@@ -72,6 +81,12 @@ def _view_as_current(database: sqlite3.Connection) -> None:
     """Let this connection read a store of version 1, which stays as it is."""
     for table, rows in _FROM_VERSION_1.items():
         database.execute(f"CREATE TEMP VIEW {table} AS {rows.format(f'main.{table}')}")
+
+
+def _add_reference_tables(database: sqlite3.Connection, temporary: bool = False) -> None:
+    present = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+    for table in sorted(_REFERENCE_TABLES.keys() - present):
+        database.execute(f"CREATE {'TEMP' * temporary} TABLE {table} ({_REFERENCE_TABLES[table]})")
 
 
 def _bring_up_to_date(database: sqlite3.Connection, version: int) -> None:
@@ -102,6 +117,7 @@ def reading(folder: str | Path) -> Iterator[sqlite3.Connection]:
             if version := _version(database, path):
                 if version < _VERSION:
                     _view_as_current(database)
+                _add_reference_tables(database, temporary=True)
                 if not database.execute("SELECT 1 FROM sessions").fetchone():
                     raise InputError(f"{path}: is incomplete, and holds no study. {_COPY_THE_LOG}")
                 yield database
@@ -181,6 +197,16 @@ class RunStore:
             database.execute("DELETE FROM plan")
             self._show(runs)
         self.checkpoint()  # After kill -9, a copy of the main file alone then knows which runs it lacks.
+
+    def set_references(self, reference: str, known: Iterable[Known]) -> None:
+        """Record the study's ``reference`` and what is known of its instances, in place of the last one's."""
+        with self.database as database:
+            database.execute("BEGIN IMMEDIATE")
+            for table in _REFERENCE_TABLES:
+                database.execute(f"DELETE FROM {table}")
+            database.execute("INSERT INTO chosen_reference VALUES (?)", (reference,))
+            rows = (row._replace(supplied_by=_text(row.supplied_by)) for row in known)
+            database.executemany("INSERT INTO known VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def settle(self, runs: Iterable[Run]) -> None:
         """Show these runs in place of those without a key, which waited for a grid's best setting."""
@@ -272,6 +298,7 @@ def writing(folder: Path) -> Iterator[RunStore]:
         _bring_up_to_date(database, _version(database, folder / STORE))
         # A write-ahead log survives kill -9 and cannot be corrupted by a power cut, without a sync per run.
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        _add_reference_tables(database)
         store = RunStore(database)
         try:
             yield store

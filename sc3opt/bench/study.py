@@ -25,6 +25,7 @@ from sc3opt.variants import NAMES as VARIANTS
 _MOST_SETTINGS = 10_000
 
 _LARGEST_SEED = 2**62
+_REFERENCES = ("bound", "best-known")
 
 
 @dataclass(frozen=True)
@@ -209,6 +210,10 @@ class Study:
         Extensions for every instance: functions, ``file.py:function`` or built-in variants' names.
     reading
         Arguments for `sc3opt.read`, for every file.
+    reference
+        What ``gap`` is measured against where no optimum is proven: ``bound`` or ``best-known``.
+    references
+        Known policies and bounds: files in the format of the library's best.jsonl, or such lines as mappings.
     """
 
     instances: Sequence[Any] = ()
@@ -227,6 +232,8 @@ class Study:
     held_out: float | Sequence[Any] = ()
     extend: Sequence[Any] = ()
     reading: Mapping[str, Any] = field(default_factory=dict)
+    reference: str = "bound"
+    references: str | Path | Sequence[Any] = ()
 
     def __post_init__(self) -> None:
         faults = Faults()
@@ -303,6 +310,20 @@ def _reading(name: str, value: Any) -> dict[str, Any]:
     return dict(value)
 
 
+def _reference(name: str, value: Any) -> str:
+    if not isinstance(value, str) or value not in _REFERENCES:
+        raise InputError(f"{name} must be {' or '.join(_REFERENCES)}, not {quoted(value)}")
+    return value
+
+
+def _references(name: str, value: Any) -> tuple[Any, ...]:
+    sources = as_tuple(() if value is None else value)
+    for source in sources:
+        if not isinstance(source, str | os.PathLike | Mapping) or source == "":
+            raise InputError(f"{name} must be files of known costs and bounds, not {quoted(source)}")
+    return sources
+
+
 def _bounded(name: str, value: Any, least: int) -> int:
     if whole_number(name, value, least) > _LARGEST_SEED:
         raise InputError(f"{name} must be at most {_LARGEST_SEED}, not {quoted(value)}")
@@ -336,4 +357,6 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "held_out": _held_out,
     "extend": _extensions,
     "reading": _reading,
+    "reference": _reference,
+    "references": _references,
 }

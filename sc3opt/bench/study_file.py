@@ -64,6 +64,10 @@ def read_study(path: str | Path) -> Study:
     settings["extend"] = [
         anchored(e, path.parent.absolute()) if isinstance(e, str) else e for e in extensions
     ]
+    settings["references"] = [
+        _path(entry, path.parent) if isinstance(entry, str) and entry else entry
+        for entry in as_tuple(settings.get("references", ()))
+    ]
     with faults.at(path):
         study = Study(found["instances"] + found["generate"] + found["design"], found["methods"], **settings)
     faults.check()

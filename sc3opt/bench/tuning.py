@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sc3opt.bench.gaps import relative_gap
 from sc3opt.bench.verdict import FAILURES
 
 
@@ -37,7 +38,7 @@ def rank_settings(frame: pd.DataFrame) -> pd.DataFrame:
     cost = runs["cost"].mask(runs["late"] | runs["status"].isin(FAILURES) | unbudgeted(runs))
     least = cost.groupby([runs["cost_model"], runs["digest"]]).transform("min")
     best = runs["reference"].where(runs["reference_kind"] == "optimum", least)
-    runs = runs.assign(missed=cost.isna(), gap=(cost - best) / best.abs())[runs["grid"] != ""]
+    runs = runs.assign(missed=cost.isna(), gap=relative_gap(cost, best))[runs["grid"] != ""]
     keys = ["cost_model", "grid", "method", "parameters"]
     each = runs.groupby([*keys, "digest"], sort=False).agg(missed=("missed", "sum"), gap=("gap", "mean"))
     table = each.groupby(keys, sort=False).agg(missed=("missed", "sum"), mean_gap=("gap", "mean"))

@@ -67,6 +67,15 @@ def _setting(name: str, default: str | None, **options: Any) -> Any:
 @_setting("--time-limit", "60", type=float, metavar="S", help="Seconds per run, or inf.")
 @_setting("--max-evaluations", None, type=int, metavar="N", help="Policies that a run may evaluate.")
 @_setting("--memory-limit", "4GB", metavar="SIZE", help="Memory per run, such as 500MB, or inf.")
+@_setting(
+    "--reference",
+    "bound",
+    type=click.Choice(["bound", "best-known"]),
+    help="What the column gap is measured against where no optimum is proven.",
+)
+@click.option(
+    "--references", multiple=True, type=PATH, metavar="FILE", help="Known policies and bounds, as JSON lines."
+)
 @_setting("--reference-time-limit", "300", type=float, metavar="S", help="Seconds for proving each optimum.")
 @_setting("--import-time-limit", "30", type=float, metavar="S", help="Seconds for importing your method.")
 @_setting("--warm-up", None, is_flag=True, help="Call your method once, untimed, in each new process.")
@@ -143,6 +152,7 @@ def _study(
     if settings["held_out"] is not None and any(held for _, held in study.sources):
         raise InputError(f"{studies[0]} names its held-out instances, so --held-out cannot choose others")
     settings |= {"joint_order_cost": reading.pop("joint_order_cost", None), "extend": extend or None}
+    settings["references"] = settings["references"] or None
     settings["reading"] = {**study.reading, **reading}
     study = replace(study, **{name: value for name, value in settings.items() if value is not None})
     instances = [*study.instances, *(path for path in paths if path not in studies)]

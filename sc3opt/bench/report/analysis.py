@@ -11,7 +11,7 @@ import pandas as pd
 from sc3opt.bench.report import factors, grids
 from sc3opt.bench.report.anytime import TARGET, AnytimeCurve, check_target, curves
 from sc3opt.bench.report.comparisons import Superiority, compare_observations, rank_observations, superiority
-from sc3opt.bench.report.observations import observe
+from sc3opt.bench.report.observations import observe, to_bounds
 
 _MOST_TAGS = 6
 
@@ -51,6 +51,12 @@ class Analysis:
     def observations(self) -> pd.DataFrame:
         """A row per instance and method."""
         return observe(self.runs)
+
+    @cached_property
+    def bounded(self) -> pd.DataFrame:
+        """The observations of the instances that are reported by best known costs, against their bounds."""
+        runs = to_bounds(self.runs)
+        return observe(runs) if len(runs) else self.observations[:0]
 
     @cached_property
     def levels(self) -> dict[str, int]:

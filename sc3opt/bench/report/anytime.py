@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sc3opt.bench.gaps import relative_gap
 from sc3opt.bench.report.factors import exported, grouping, with_tags
 from sc3opt.bench.report.observations import UNIT, distinct, in_order, scope, tidy
 from sc3opt.errors import InputError
@@ -37,7 +38,7 @@ class _Points(NamedTuple):
 class AnytimeCurve:
     """The primal gaps of the runs on one cost model and set of instances, against evaluations or time.
 
-    The primal gap of a run is 1 until it has a policy, and ``1 - reference / cost`` from then on.
+    The primal gap of a run is 1 until it has a policy, and ``gap / (1 + gap)`` from then on.
 
     Attributes
     ----------
@@ -182,7 +183,7 @@ def _curve(runs: pd.DataFrame, points: _Points, axis: str, target: float, cut: f
 
     own = ~lacking.to_numpy()[points.run]
     run, spent = points.run[own], points.spent[axis][own]
-    gap = points.cost[own] / runs["reference"].to_numpy()[run] - 1
+    gap = relative_gap(points.cost[own], runs["reference"].to_numpy()[run])
     primal = np.where(gap <= OPTIMALITY_GAP, 0, gap / (1 + gap))
     fall = np.where(np.diff(run, prepend=-1) != 0, 1, np.roll(primal, 1)) - primal
     saved = np.bincount(run, fall * np.maximum(horizon - spent, 0), len(runs))

@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 
+from sc3opt.bench.gaps import ZERO
 from sc3opt.bench.report import grids
 from sc3opt.bench.report.observations import PROBLEM
 from sc3opt.bench.report.wording import listed
@@ -13,6 +14,8 @@ from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import counted
 
 _SLOWER, _NOTICED_SECONDS = 2.0, 0.005  # From here on, a first call stands out from the clock's noise.
+_NEAR_ZERO = 1e-3  # Of the median cost on the instance.
+_GIVEN = "(references)"
 
 
 def alarms(runs: pd.DataFrame) -> list[str]:
@@ -20,11 +23,22 @@ def alarms(runs: pd.DataFrame) -> list[str]:
     lines = []
     for method, wrong in wrong_bounds(runs).groupby("method", sort=False):
         first = wrong.iloc[0]
-        lines.append(
-            f"WRONG BOUND: {method} claimed a lower bound above a known cost in {counted(len(wrong), 'run')}"
-            f" (on {first['instance']}: bound {amount(first['lower_bound'])}, cost {amount(first['cost'])})."
+        example = (
+            f"(on {first['instance']}: bound {amount(first['lower_bound'])}, cost {amount(first['cost'])})"
         )
-    below = runs[runs["gap"] < -OPTIMALITY_GAP]
+        if method == _GIVEN:
+            where = counted(len(wrong), "instance")
+            lines.append(
+                f"WRONG BOUND: a policy refutes the supplied bound on {where} {example}. It is not used."
+            )
+        else:
+            where = counted(len(wrong), "run")
+            lines.append(
+                f"WRONG BOUND: {method} claimed a lower bound above a known cost in {where} {example}."
+            )
+    bounded = runs["gap_to_bound"] < -OPTIMALITY_GAP
+    below = runs[bounded | (runs["gap"] < -OPTIMALITY_GAP)]
+    below = below.assign(reference=below["best_bound"].where(bounded[below.index], below["reference"]))
     if len(below):
         first = below.iloc[0]
         lines.append(
@@ -36,10 +50,14 @@ def alarms(runs: pd.DataFrame) -> list[str]:
 
 
 def wrong_bounds(runs: pd.DataFrame) -> pd.DataFrame:
-    """Select the runs whose bound is wrong. Their ``cost`` is the least one known for the instance."""
+    """Select the runs whose bound is wrong, and add the supplied ones. ``cost`` is the least one known."""
     least = runs.groupby(PROBLEM, sort=False)["cost"].transform("min")
     known = pd.concat([least, runs["best"]], axis=1).min(axis=1)
-    return runs.assign(cost=known)[runs["bound_violation"]]
+    runs = runs.assign(cost=known)
+    wrong, given = runs[runs["bound_violation"]], runs[runs["refuted_bound"].notna()].drop_duplicates(PROBLEM)
+    if given.empty:
+        return wrong
+    return pd.concat([wrong, given.assign(method=_GIVEN, lower_bound=given["refuted_bound"])])
 
 
 def unfinished(runs: pd.DataFrame) -> list[str]:
@@ -67,11 +85,30 @@ def notes(runs: pd.DataFrame) -> list[str]:
 
 def _references(runs: pd.DataFrame) -> list[str]:
     """Say what the gaps of one cost model's runs are measured against."""
-    kinds = runs.drop_duplicates("digest")["reference_kind"].value_counts()
+    instances = runs.drop_duplicates("digest")
+    kinds = instances["reference_kind"].value_counts()
     total = counted(kinds.sum(), "instance")
     lines = []
     if "optimum" in kinds:
         lines.append(f"For {kinds['optimum']:,} of {total} the reference is a proven optimum.")
+    if "best-known" in kinds:
+        own = instances[instances["reference_kind"] == "best-known"]
+        lines.append(
+            f"For {len(own):,} of {total} no optimum is proven, and the reference is the best known cost. "
+            'Those gaps stand in rows marked "best-known", and may understate the distance to the optimum.'
+        )
+        if bounded := own["best_bound"].count():
+            lines[-1] += ' The gap "to bound" may overstate it.'
+            lines[-1] += f" It leaves out {len(own) - bounded:,} without a usable bound." * bool(
+                bounded < len(own)
+            )
+        if supplied := own["supplied"].sum():
+            lines.append(f"For {supplied:,} of them the bound was supplied, and is not proven here (*).")
+    if "supplied-bound" in kinds:
+        lines.append(
+            f"For {kinds['supplied-bound']:,} of {total} the reference is a supplied bound, which is not "
+            'proven here. Those gaps stand in rows marked "supplied-bound".'
+        )
     if "bound" in kinds:
         lines.append(
             f"For {kinds['bound']:,} of {total} the reference is only a lower bound. Those gaps stand in "
@@ -79,7 +116,24 @@ def _references(runs: pd.DataFrame) -> list[str]:
         )
     if "none" in kinds:
         lines.append(f"For {kinds['none']:,} of {total} there is no reference, and so no gap.")
-    return lines
+    return lines + _near_zero(runs)
+
+
+def _near_zero(runs: pd.DataFrame) -> list[str]:
+    """Name the instances whose reference is too small for a relative gap to mean what it does elsewhere."""
+    size, usual = runs["reference"].abs(), runs["cost"].abs().groupby(runs["problem"]).transform("median")
+    remarks = {
+        "The reference is 0 on {}. A gap there is the plain difference in cost, with 1 shown as 100%.": (
+            size <= ZERO
+        ),
+        "The reference is near 0 beside the runs' costs on {}. The large gaps there outweigh the others in a "
+        "mean: read the medians and the tests.": (size > ZERO) & (size < _NEAR_ZERO * usual),
+    }
+    return [
+        remark.format(f"{counted(own['digest'].nunique(), 'instance')}, such as {own['instance'].iloc[0]}")
+        for remark, rows in remarks.items()
+        if len(own := runs[rows])
+    ]
 
 
 def _failures(runs: pd.DataFrame) -> list[str]:

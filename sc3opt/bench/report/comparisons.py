@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sc3opt.bench.gaps import scale
 from sc3opt.bench.report.factors import exported, grouping, with_tags
 from sc3opt.bench.report.grids import control_of
 from sc3opt.bench.report.observations import comparable, distinct, observe, scope, tidy
@@ -74,7 +75,7 @@ def compare_observations(
         pairs = [(control, method) for method in methods if method != control]
     # Costs, not gaps: a pair then means the same whether or not its instance has a proven optimum.
     relative = observations.assign(
-        cost=observations["cost"] / observations["best"].abs(),
+        cost=observations["cost"] / scale(observations["best"]),
         missed=observations["missed"] / observations["runs"],
     )
     groups = relative.groupby(keys, observed=True) if pairs else ()
@@ -143,7 +144,7 @@ def superiority(runs: pd.DataFrame) -> Superiority:
     runs, size = distinct(runs), int(runs["problem"].to_numpy().max(initial=0)) + 1
     # Complex numbers sort by their real part first: by instance, and within it by cost.
     keys = runs["problem"].to_numpy().astype(np.complex128)
-    keys.imag = (runs["cost"] / runs["best"].abs()).fillna(np.inf)
+    keys.imag = (runs["cost"] / scale(runs["best"])).fillna(np.inf)
     own = {method: np.sort(keys[rows]) for method, rows in runs.groupby("method").indices.items()}
     problems = {method: keys.real.astype(np.intp) for method, keys in own.items()}
     counts = {method: np.bincount(places, minlength=size) for method, places in problems.items()}
@@ -201,7 +202,7 @@ def rank_observations(observations: pd.DataFrame, by: Sequence[str]) -> pd.DataF
     observations = comparable(observations)
     observations = observations.assign(
         missed=observations["missed"] / observations["runs"],
-        cost=(observations["cost"] / observations["best"].abs()).fillna(0),
+        cost=(observations["cost"] / scale(observations["best"])).fillna(0),
     )
     for key, group in observations.groupby(keys, observed=True):
         methods = group["method"].unique().tolist()

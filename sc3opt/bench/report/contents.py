@@ -62,6 +62,7 @@ def _chapter(part: Analysis, look: Look) -> Chapter:
     main = [
         tables.brief(laid_out[0]),
         *laid_out,
+        *([tables.bounds(summarise_observations(part.bounded, []))] if len(part.bounded) else []),
         *_repeats(part, summaries, notes),
         *_progress(part),
         *_tests(part, tests, notes),

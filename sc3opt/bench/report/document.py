@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from sc3opt.bench.report import caveats
 from sc3opt.bench.report.analysis import analyse
-from sc3opt.bench.report.observations import tidy
+from sc3opt.bench.report.observations import leading, tidy
 from sc3opt.bench.report.tables import ReportTable
 from sc3opt.bench.results import Results, load
 from sc3opt.display.html import NO_FORMULAS
@@ -53,7 +53,7 @@ class Report:
             self._folder, results = Path(results), load(results)
         elif not isinstance(results, Results):
             raise InputError("Report takes the folder that the study was run in; summarise takes a DataFrame")
-        self._sessions, self._runs = results.sessions, tidy(results.frame)
+        self._sessions, self._runs = results.sessions, leading(tidy(results.frame))
         self._parts = analyse(self._runs, results.traces, by, control, target)
 
     @cached_property

@@ -23,7 +23,7 @@ from sc3opt.bench.report.comparisons import cliques
 from sc3opt.bench.report.factors import MOST_LEVELS, header, level, suffix, with_tags
 from sc3opt.bench.report.factors import title as by_title
 from sc3opt.bench.report.grids import varied
-from sc3opt.bench.report.observations import in_order
+from sc3opt.bench.report.observations import in_order, observe, to_bounds
 from sc3opt.bench.report.statistics import SIGNIFICANCE, TIME_SHIFT, profile, shifted_geometric_mean
 from sc3opt.bench.report.tables import PRIMAL_GAP, left_out
 from sc3opt.bench.report.wording import REFERENCE_WORDS, gap_percent, goal
@@ -39,8 +39,15 @@ _TICK = 1e-6
 
 
 def gaps(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figure | None:
-    """Draw each method's gaps, with a panel for each kind of reference."""
-    titles = {"optimum": "Gap to the proven optimum", "bound": "Gap to a lower bound (optimum unknown)"}
+    """Draw each method's gaps, with a panel for each kind of reference. Those to the bounds come last."""
+    if len(bounded := to_bounds(runs)):
+        observations = pd.concat([observations, observe(bounded)])
+    titles = {
+        "optimum": "Gap to the proven optimum",
+        "best-known": "Gap to the best known cost (optimum unknown)",
+        "bound": "Gap to a lower bound (optimum unknown)",
+        "supplied-bound": "Gap to a supplied bound (not proven here)",
+    }
     panels = {title: observations[observations["reference_kind"] == kind] for kind, title in titles.items()}
     panels = {title: own for title, own in panels.items() if own["gap"].notna().any()}
     if not panels:
@@ -81,7 +88,7 @@ def profile_values(runs: pd.DataFrame) -> pd.DataFrame:
 
     Only runs that reach the best cost have a ratio. The repeats on an instance share a weight of 1.
     """
-    excess = (runs["cost"] / runs["best"] - 1).clip(lower=0)
+    excess = runs["gap_to_best_known"].clip(lower=0)
     seconds = runs["seconds"].clip(lower=_TICK).where(excess <= OPTIMALITY_GAP)
     repeats = seconds.groupby([runs["digest"], runs["method"]])
     fastest = repeats.transform("mean").groupby(runs["digest"]).transform("min")
@@ -106,7 +113,7 @@ def profiles(runs: pd.DataFrame, observations: pd.DataFrame, look: Look) -> Figu
     )
     cost.set_yticks(np.linspace(0, 1, 5), ["0%", "25%", "50%", "75%", "100%"])
     gap_axis(cost, runs["excess"].max(), most_ticks=4)
-    time.set(title=f"Time of whole runs that end at {best}", xlabel="at most this many times the fastest")
+    time.set(title="Time of whole runs that end there", xlabel="at most this many times the fastest")
     time.set(xscale="log", xlim=(0.9, 1.5 * np.fmax(runs["ratio"].max(), 2)))
     plain_log(time.xaxis, "{:,.0f}".format)
     methods = _by_method(runs, look)
@@ -302,7 +309,7 @@ def progress(curves: Sequence[AnytimeCurve], look: Look, *, shares: bool) -> Fig
 def _progress_by_factors(
     curve: AnytimeCurve, runs: pd.DataFrame, by: Sequence[str], look: Look, *, shares: bool = False
 ) -> Figure | None:
-    """Draw a panel for each level, with those instances apart whose reference is only a bound."""
+    """Draw a panel for each level, with those instances apart that have no proven optimum."""
     cells = in_order(with_tags(curve.runs, runs, by)).groupby(["reference_kind", *by], observed=True)
     if not 1 < cells.ngroups <= _MOST_PANELS:
         return None
@@ -314,7 +321,7 @@ def _progress_by_factors(
             f"{look.labels[header(column)]}: {look.labels[level(value)]}"
             for column, value in zip(by, key, strict=True)
         ]
-        words += ["(to a lower bound)"] * (kind == "bound")
+        words += [f"(to {REFERENCE_WORDS[str(kind)]})"] * (kind != "optimum")
         lines = [line for text in words for line in textwrap.wrap(text, _TITLE_ROOM // across)]
         panels.append(_Panel("\n".join(lines), curve, own))
         height = max(height, 0.15 * len(lines))

@@ -6,13 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sc3opt.bench.gaps import relative_gap
 from sc3opt.bench.report.analysis import Analysis
 from sc3opt.bench.report.anytime import AnytimeCurve, summarise_curve
-from sc3opt.bench.report.observations import summarise_observations
+from sc3opt.bench.report.observations import REFERENCES, summarise_observations
 from sc3opt.bench.report.statistics import CONFIDENCE, SIGNIFICANCE
 from sc3opt.bench.report.wording import REFERENCE_WORDS, budget, gap_percent, goal, listed
 from sc3opt.display.labels import short_labels, shortened
 from sc3opt.display.numbers import decimal, duration, p_value, share
+from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import counted
 
 _MOST_METHODS = 6
@@ -38,7 +40,8 @@ def findings(part: Analysis, summary: pd.DataFrame, tests: pd.DataFrame) -> list
         )
 
     # Those with a proven optimum come first, and then the closest.
-    others = scored.drop(perfect.index).sort_values(["reference_kind", "mean_gap"], ascending=[False, True])
+    others = scored.assign(firmness=scored["reference_kind"].map(REFERENCES.index)).drop(perfect.index)
+    others = others.sort_values(["firmness", "mean_gap"])
     for _, row in others.head(_MOST_METHODS).iterrows():
         own = observations[
             (observations["method"] == row["method"])
@@ -48,6 +51,7 @@ def findings(part: Analysis, summary: pd.DataFrame, tests: pd.DataFrame) -> list
     if len(others) > _MOST_METHODS:
         rest = others["method"].iloc[_MOST_METHODS:].unique()
         lines.append(f"The table below has the other gaps, of {listed([names[name] for name in rest])}.")
+    lines += _distance_to_bounds(part.bounded)
     if scored.empty:
         lines.append("No gap is known. Add a method that proves optimality, such as exact.")
     if part.main_curve:
@@ -57,6 +61,18 @@ def findings(part: Analysis, summary: pd.DataFrame, tests: pd.DataFrame) -> list
     else:
         lines += _comparisons(tests, set(perfect["method"]), names)
     return lines + [friedman_finding(part.ranks)] * (len(part.ranks) > 1)
+
+
+def _distance_to_bounds(bounded: pd.DataFrame) -> Iterator[str]:
+    """Say how much is left unknown by gaps to the best known costs."""
+    for kind, own in bounded[bounded["best"].notna()].drop_duplicates("problem").groupby("reference_kind"):
+        distance = relative_gap(own["best"], own["reference"])
+        yield (
+            f"The best known cost is itself on average {gap_percent(distance.mean())} above "
+            f"{REFERENCE_WORDS[str(kind)]} on {counted(len(own), 'instance')}, and at most "
+            f"{gap_percent(distance.max())}. The optimum lies between the two"
+            + (", if that bound is right." if kind == "supplied-bound" else ".")
+        )
 
 
 def _progress(curve: AnytimeCurve, runs: pd.DataFrame, names: dict[str, str]) -> Iterator[str]:
@@ -98,17 +114,21 @@ def _name(text: str) -> str:
 
 
 def _describe(name: str, row: pd.Series, own: pd.DataFrame) -> str:
-    proven = row["reference_kind"] == "optimum"
+    kind = row["reference_kind"]
+    proven = kind == "optimum"
+    words = {"optimum": "the optimum", "bound": "the lower bound"}.get(kind, REFERENCE_WORDS[kind])
     text = (
         f"{name} is on average {gap_percent(row['mean_gap'])} above "
-        f"{'the optimum' if proven else 'the lower bound'} on {counted(row['solved'], 'instance')}"
+        f"{words} on {counted(row['solved'], 'instance')}"
     )
     if not math.isnan(row["mean_gap_low"]):
         low, high = gap_percent(row["mean_gap_low"]), gap_percent(row["mean_gap_high"])
         text += f" ({CONFIDENCE:.0%} interval {low} to {high})"
-    if missed := [counted(row[kind], f"{kind} run") for kind in ("failed", "late") if row[kind]]:
+    if missed := [counted(row[how], f"{how} run") for how in ("failed", "late") if row[how]]:
         text += f", not counting {listed(missed)}"
     text += f". It is optimal in {share(row['share_optimal'])} of runs." if proven else "."
+    if kind == "best-known":
+        text += f" Its best run reaches that cost on {(own['best_gap'] <= OPTIMALITY_GAP).sum():,} of them."
     if gap_percent(row["worst_gap"]) == gap_percent(0):
         return text
     worst = own["instance"].iloc[own["worst_gap"].argmax()]

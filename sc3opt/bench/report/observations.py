@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from sc3opt.bench.gaps import ZERO, relative_gap
 from sc3opt.bench.report.factors import TAG, exported, grouping, with_tags
 from sc3opt.bench.report.statistics import bootstrap, shifted_geometric_mean
 from sc3opt.bench.results import factors
@@ -18,7 +19,8 @@ from sc3opt.problem.arrays import Floats
 from sc3opt.problem.result import OPTIMALITY_GAP
 
 _SUCCESSES = ("optimal", "feasible")
-REFERENCES = ("optimum", "bound", "none")
+BOUNDS = ("bound", "supplied-bound")
+REFERENCES = ("optimum", "best-known", *BOUNDS, "none")
 PROBLEM = ["cost_model", "digest"]
 """An instance is known by its numbers: one name may cover two instances, and two names one."""
 UNIT = ["problem", "held_out", "method"]
@@ -30,8 +32,8 @@ _TIMED = (*_SUCCESSES, "timeout", "no-solution")
 _TEXT = (*PROBLEM, "instance", "family", "method", "status", "reference_kind", "message", "log")
 _NUMBERS = ("cost", "lower_bound", "reference", "seconds")
 _FLAGS = ("bound_violation", "late", "first_call", "held_out")
-_LATER_TEXT = ("stopped", "counting", "model", "grid", "parameters", "run")
-_LATER_NUMBERS = ("evaluations", "max_evaluations", "time_limit")
+_LATER_TEXT = ("stopped", "counting", "model", "grid", "parameters", "run", "bound_source")
+_LATER_NUMBERS = ("evaluations", "max_evaluations", "time_limit", "best_known", "best_bound", "refuted_bound")
 _OPTIONAL = dict.fromkeys((*_LATER_TEXT, *_LATER_NUMBERS, *_FLAGS), np.nan)
 
 
@@ -39,11 +41,10 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the runs of `load_results` with plain types, and with what the statistics need to know.
 
     A failed, late or `unbudgeted` run has no ``cost`` here, so it can win nothing. The added columns are
-    ``unbudgeted``, ``failed``,
-    ``salvaged`` (it failed, but had a policy by then), ``best`` (the proven optimum, or else the least cost
-    that any run found in time) and ``hit`` (1 or 0 for
-    whether the run reached the proven optimum; NaN where there is none). ``problem`` numbers the
-    instances, and a tag's column is renamed to begin with `TAG`.
+    ``unbudgeted``, ``failed``, ``salvaged`` (it failed, but had a policy by then), ``best`` (the proven
+    optimum, or else the best known cost), ``hit`` (1 or 0 for whether the run reached the proven optimum; NaN
+    where there is none) and ``supplied`` (whether ``best_bound``, which only instances without a proof keep,
+    is a user's). ``problem`` numbers the instances, and a tag's column is renamed to begin with `TAG`.
     """
     if missing := [name for name in (*_TEXT, *_NUMBERS, "items", "bound_violation") if name not in frame]:
         raise InputError(f"the results lack the column(s) {', '.join(missing)}: use load_results")
@@ -64,31 +65,80 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
 
     runs["problem"] = problems = runs.groupby(PROBLEM, sort=False).ngroup()
 
-    def shared(column: str, how: Literal["min", "max", "first"], kind: str | None = None) -> pd.Series:
-        values = runs[column] if kind is None else runs[column].where(runs["reference_kind"] == kind)
+    def shared(values: pd.Series, how: Literal["min", "max", "first", "any"]) -> pd.Series:
         return values.groupby(problems).transform(how)
 
     # All runs on an instance get one reference, even if they were joined from folders that knew
-    # different ones. A bound of zero or less gives no gap.
-    optimum, bound = shared("reference", "min", "optimum"), shared("reference", "max", "bound")
-    proven = optimum.notna()
-    runs["reference"] = optimum.fillna(bound.where(bound > 0))
-    runs["reference_kind"] = np.select([proven, bound > 0], REFERENCES[:2], REFERENCES[2])
-    runs["gap"] = runs["cost"] / runs["reference"] - 1
-    runs["family"] = shared("family", "first")
-    runs["best"] = optimum.fillna(shared("cost", "min"))
+    # different ones.
+    kind, reference = runs["reference_kind"], runs["reference"]
+    optimum = shared(reference.where(kind == "optimum"), "min")
+    proven, chosen = optimum.notna(), kind == "best-known"
+    least = np.fmin(runs["cost"], reference.where(chosen, runs["best_known"]))
+    best = optimum.fillna(shared(least, "min"))
+    bounds = reference.where(kind.isin(BOUNDS), runs["best_bound"])
+    bound = shared(bounds, "max")
+    bound = bound.where(~proven & ((bound > ZERO) | (best < -ZERO) | (best - bound <= ZERO)))
+    theirs = (kind == "supplied-bound") | (runs["bound_source"] == "supplied")
+    runs["supplied"] = bound.notna() & ~shared((bounds == bound) & ~theirs, "any")
+    kinds = [proven, shared(chosen, "any"), bound.notna() & ~runs["supplied"], runs["supplied"]]
+    runs["reference_kind"] = np.select(kinds, REFERENCES[:-1], REFERENCES[-1])
+    runs["reference"] = np.select(kinds, [optimum, best, bound, bound], np.nan)
+    runs["best"], runs["best_bound"] = best, bound
+    for name, against in (
+        ("gap", "reference"),
+        ("gap_to_best_known", "best"),
+        ("gap_to_bound", "best_bound"),
+    ):
+        runs[name] = relative_gap(runs["cost"], runs[against])
+    runs["family"] = shared(runs["family"], "first")
     runs["hit"] = (runs["gap"] <= OPTIMALITY_GAP).astype(np.float64).where(proven & ~runs["unbudgeted"])
     return runs
 
 
+def leading(runs: pd.DataFrame) -> pd.DataFrame:
+    """Give `tidy` runs the references that a report leads with: best known costs in place of bounds.
+
+    A loose bound adds the same to every method's gap, and so hides their differences. The bounds stay if
+    all runs are at the best known cost, as those of a lone method may be.
+    """
+    unproven = (runs["reference_kind"] != "optimum") & runs["best"].notna()
+    if not unproven.any():
+        return runs
+    behind = unproven & (runs["gap_to_best_known"] > OPTIMALITY_GAP)
+    moved = unproven & behind.groupby(runs["cost_model"]).transform("any")
+    return runs.assign(
+        reference_kind=runs["reference_kind"].mask(moved, "best-known"),
+        reference=runs["reference"].mask(moved, runs["best"]),
+        gap=runs["gap"].mask(moved, runs["gap_to_best_known"]),
+    )
+
+
+def to_bounds(runs: pd.DataFrame) -> pd.DataFrame:
+    """Select the `tidy` runs that have a bound beside their best known cost, and make it their reference."""
+    runs = runs[(runs["reference_kind"] == "best-known") & runs["best_bound"].notna()]
+    kinds = np.where(runs["supplied"], "supplied-bound", "bound")
+    return runs.assign(reference_kind=kinds, reference=runs["best_bound"], gap=runs["gap_to_bound"])
+
+
 def observe(runs: pd.DataFrame) -> pd.DataFrame:
     """Collapse the repeats of each method on each instance of `tidy` runs."""
-    constant = (*PROBLEM, "instance", "family", "items", "model", "reference_kind", "reference", "best")
+    constant: tuple[str, ...] = (
+        *PROBLEM,
+        "instance",
+        "family",
+        "items",
+        "model",
+        "reference_kind",
+        "reference",
+        "best",
+    )
+    constant += ("best_bound", "supplied")
     return (
         runs.groupby(UNIT, sort=False)
         .agg(
             **{name: (name, "first") for name in constant},
             **{name: (name, "mean") for name in ("cost", "gap", "hit", "seconds")},
+            **{name: (name, "mean") for name in ("gap_to_best_known", "gap_to_bound")},
             runs=("failed", "size"),
             failed=("failed", "sum"),
             late=("late", "sum"),
@@ -120,7 +170,7 @@ def scope(rows: pd.DataFrame) -> list[str]:
 
 
 def in_order(rows: pd.DataFrame) -> pd.DataFrame:
-    """Make methods sort in the order in which they first appear, and optima before bounds."""
+    """Make methods sort in the order in which they first appear, and references from the firmest on."""
     return rows.astype(
         {
             "method": pd.CategoricalDtype(rows["method"].unique()),
@@ -134,7 +184,7 @@ _GAPS = (("mean_gap", "gap", "mean"), ("median_gap", "gap", "median"), ("worst_g
 
 
 def summarise(frame: pd.DataFrame, by: str | Sequence[str] = ()) -> pd.DataFrame:
-    """Summarise each method's runs. Cost models, a held-out set and gaps to bounds get separate rows.
+    """Summarise each method's runs. Cost models, a held-out set and kinds of reference get separate rows.
 
     Parameters
     ----------
@@ -203,6 +253,9 @@ def summarise_observations(
 
     summary["seconds"] = np.array([shifted_geometric_mean(part) for part in known("seconds")])
     summary[["best_gap", "sd_gap"]] = groups[["best_gap", "sd_gap"]].mean().to_numpy()
+    others = groups[["gap_to_best_known", "gap_to_bound"]].mean().to_numpy()
+    summary[["mean_gap_to_best_known", "mean_gap_to_bound"]] = others
+    summary["supplied_bounds"] = groups["supplied"].sum().to_numpy()
     for name, source, statistic in _GAPS if intervals else ():
         low, high = np.array([bootstrap(part, statistic) for part in known(source)]).reshape(-1, 2).T
         after = list(summary.columns).index(name) + 1

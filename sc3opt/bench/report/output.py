@@ -14,7 +14,7 @@ from sc3opt.bench.outputs import ALL_TABLES, RECORD, remove, reported
 from sc3opt.bench.report import caveats
 from sc3opt.bench.report.analysis import analyse
 from sc3opt.bench.report.contents import Chapter, chapters
-from sc3opt.bench.report.observations import tidy
+from sc3opt.bench.report.observations import leading, tidy
 from sc3opt.display.html import page_table
 from sc3opt.display.labels import shortened
 from sc3opt.display.markup import latex, latex_document, markdown
@@ -36,7 +36,7 @@ def write_report(
     **options: Any,
 ) -> Path:
     """Write the report on runs that are in no store, with the options of `Report`."""
-    runs = tidy(frame)
+    runs = leading(tidy(frame))
     return write_chapters(folder, runs, chapters(analyse(runs, traces, **options)), sessions)
 
 

@@ -11,8 +11,9 @@ import pandas as pd
 from sc3opt.bench.report.anytime import AnytimeCurve
 from sc3opt.bench.report.comparisons import FEW
 from sc3opt.bench.report.factors import exported, header, level, suffix, title
+from sc3opt.bench.report.observations import REFERENCES
 from sc3opt.bench.report.statistics import CONFIDENCE, SIGNIFICANCE, TIME_SHIFT
-from sc3opt.bench.report.wording import budget, gap_percent, goal, listed, spending
+from sc3opt.bench.report.wording import REFERENCE_WORDS, budget, gap_percent, goal, listed, spending
 from sc3opt.display.html import titled_table
 from sc3opt.display.labels import shortened
 from sc3opt.display.markup import latex, markdown
@@ -25,9 +26,10 @@ _WORST_LISTED = 5
 _MOST_ROWS_IN_NOTEBOOK = 60
 _AXIS_WORDS = {"evaluations": "evaluations", "seconds": "time"}
 PRIMAL_GAP = (
-    "The primal gap is 1 - reference / cost, and 100% while a run has no policy, as a failed or late one "
+    "The primal gap is gap / (1 + gap), and 100% while a run has no policy, as a failed or late one "
     "never has."
 )
+SUPPLIED = "A star marks gaps to bounds of which some were supplied, and not proven here."
 
 _Format = Callable[[pd.DataFrame], Column]
 
@@ -104,11 +106,30 @@ def _interval(source: str) -> _Format:
     return column(f"{CONFIDENCE:.0%} CI", (f"{source}_low", f"{source}_high"), show)
 
 
+def beside_the_gaps(data: pd.DataFrame) -> list[_Format]:
+    """Describe a summary's share of optimal runs and its gap to the bound, each where it says something."""
+
+    def to_bound(gap: float, supplied: int) -> str:
+        return gap_percent(gap) + "*" * (supplied > 0 and not math.isnan(gap))
+
+    best_known = data["reference_kind"] == "best-known"
+    optimal = (data["reference_kind"] == "optimum").any() or not best_known.any()
+    bounded = data.loc[best_known, "mean_gap_to_bound"].notna().any()
+    return [number("share_optimal", "optimal", share)] * bool(optimal) + [
+        column("to bound", ("mean_gap_to_bound", "supplied_bounds"), to_bound)
+    ] * bool(bounded)
+
+
 def summary(data: pd.DataFrame, by: Sequence[str]) -> ReportTable:
     """Lay out the result of `summarise`."""
+    kinds = [words for kind, words in REFERENCE_WORDS.items() if (data["reference_kind"] == kind).any()]
+    bounded = data[(data["reference_kind"] == "best-known") & data["mean_gap_to_bound"].notna()]
     caption = (
-        "The gap is the cost over the reference, less one; the reference is a proven optimum or only a lower "
-        "bound. Repeats on an instance are averaged first. Failed and late runs have no gap and count as "
+        f"The gap is the cost's relative excess over {' or '.join(kinds) or 'a reference'}. "
+        + "To bound: the mean gap to a lower bound instead, on the instances that have one. "
+        * bool(len(bounded))
+        + f"{SUPPLIED} " * bool(bounded["supplied_bounds"].any())
+        + "Repeats on an instance are averaged first. Failed and late runs have no gap and count as "
         "not optimal. "
         "CI: percentile bootstrap interval over the instances, in percent. "
         f"Time: geometric mean, shifted by {duration(TIME_SHIFT)}."
@@ -124,10 +145,23 @@ def summary(data: pd.DataFrame, by: Sequence[str]) -> ReportTable:
         number("median_gap", "median gap", gap_percent),
         _interval("median_gap"),
         number("worst_gap", "worst gap", gap_percent),
-        number("share_optimal", "optimal", share),
+        *beside_the_gaps(data),
         number("seconds", "time", duration),
     ]
     return report_table(f"summary{suffix(by)}", f"Gaps and times{title(by)}", caption, data, columns)
+
+
+def bounds(data: pd.DataFrame) -> ReportTable:
+    """Lay out a summary against the bounds, of the instances that others give by their best known costs."""
+    table = summary(data, [])
+    columns = [column for column in table.columns if column.sources[0] not in ("share_optimal", "seconds")]
+    caption = (
+        "The instances without a proven optimum, against their bounds. These gaps include the bounds' own "
+        "distance from the optimum, which is the same for every method. "
+        + "A supplied bound was not proven here. " * bool(data["supplied_bounds"].any())
+        + "CI: percentile bootstrap interval over the instances, in percent."
+    )
+    return replace(table, name="bounds", title="Gaps to the bounds", caption=caption, columns=columns)
 
 
 def brief(full: ReportTable) -> ReportTable:
@@ -200,12 +234,13 @@ def instances(data: pd.DataFrame) -> ReportTable:
 
 
 def worst(runs: pd.DataFrame) -> ReportTable:
-    """List each method's worst instances, those with a proven optimum apart from the others."""
+    """List each method's worst instances, each kind of reference apart."""
     missed = runs[runs["gap"] > OPTIMALITY_GAP].sort_values(["gap", "instance"], ascending=[False, True])
     chosen = (
         missed.drop_duplicates(["method", "digest"]).groupby(["method", "reference_kind"]).head(_WORST_LISTED)
     )
-    chosen = chosen.sort_values(["reference_kind", "method"], ascending=[False, True], kind="stable")
+    firmness = chosen["reference_kind"].map(REFERENCES.index)
+    chosen = chosen.assign(firmness=firmness).sort_values(["firmness", "method"], kind="stable")
     columns = [
         *map(text, ("method", "instance", "family")),
         number("items"),

@@ -10,11 +10,11 @@ from sc3opt.bench.report.analysis import Analysis
 from sc3opt.bench.report.anytime import summarise_curve
 from sc3opt.bench.report.document import Report
 from sc3opt.bench.report.findings import friedman_finding
-from sc3opt.bench.report.observations import observe, summarise_observations, tidy
+from sc3opt.bench.report.observations import leading, observe, summarise_observations, tidy
 from sc3opt.bench.report.tables import ReportTable, column, groups, number, report_table, text
 from sc3opt.bench.report.wording import budget, gap_percent, goal
 from sc3opt.display.labels import short_labels, shortened
-from sc3opt.display.numbers import duration, share
+from sc3opt.display.numbers import duration
 from sc3opt.display.table import Note, Table
 
 _LONGEST_LABEL, _LONGEST_HEADER = 23, 14
@@ -30,14 +30,14 @@ def summary_table(
     A size has a row for each kind of reference that its instances have. The cost model gets a column
     only if the runs have several. If there is a held-out set, the table is of that alone.
     """
-    runs = tidy(frame)
+    runs = leading(tidy(frame))
     table = _summary(grids.reported(runs), factors.grouping(runs, by))
     return table.headers, list(map(list, table.rows))
 
 
 def summary_notes(frame: pd.DataFrame) -> list[str]:
     """Return the lines to print under `summary_table`: wrong bounds first, then the other caveats."""
-    return _notes(tidy(frame))
+    return _notes(leading(tidy(frame)))
 
 
 def printed(report: Report, width: int) -> tuple[Table, list[Note | Table]]:
@@ -96,7 +96,7 @@ def _summary(runs: pd.DataFrame, by: list[str]) -> ReportTable:
         *map(number, ("runs", "failed", "late") if data["late"].any() else ("runs", "failed")),
         number("mean_gap", "mean gap", gap_percent),
         number("worst_gap", "worst gap", gap_percent),
-        number("share_optimal", "optimal", share),
+        *tables.beside_the_gaps(data),
         number("seconds", "time", duration),
         text("reference_kind", "reference"),
     ]

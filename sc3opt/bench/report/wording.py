@@ -7,7 +7,12 @@ from sc3opt.display.numbers import UNKNOWN, duration
 from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.text import counted
 
-REFERENCE_WORDS = {"optimum": "the proven optimum", "bound": "a lower bound"}
+REFERENCE_WORDS = {
+    "optimum": "the proven optimum",
+    "best-known": "the best known cost",
+    "bound": "a lower bound",
+    "supplied-bound": "a supplied bound",
+}
 
 
 def gap_percent(gap: float) -> str:
@@ -20,7 +25,7 @@ def gap_percent(gap: float) -> str:
         return UNKNOWN
     if abs(gap) <= OPTIMALITY_GAP:
         return "0.000%"
-    if gap >= 1e4:
+    if abs(gap) >= 1e4:
         return f"{100 * gap:.2e}%"
     return f"{gap:.4%}" if abs(gap) < 1e-5 else f"{gap:,.3%}"
 

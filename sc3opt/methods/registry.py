@@ -160,7 +160,7 @@ class Method:
 
     def check_parameters(self, parameters: Mapping[str, Any]) -> None:
         """Raise `InputError` unless the function can be called with an instance and these parameters."""
-        if self.built_in and not parameters:
+        if (self.built_in and not parameters) or (names := tuple(parameters)) in self._checked:
             return
         open_ended = any(p.kind is p.VAR_KEYWORD for p in self.signature.parameters.values())
         for name in parameters:
@@ -175,6 +175,12 @@ class Method:
             self.signature.bind(None, **dict.fromkeys(given), **parameters)
         except TypeError as error:
             raise InputError(f"method {self.name} cannot be called as method(instance): {error}") from None
+        self._checked.add(names)
+
+    @cached_property
+    def _checked(self) -> set[tuple[str, ...]]:
+        """The lists of names that have passed. To bind them takes a tenth of a trivial run."""
+        return set()
 
 
 def check_takes(name: str, takes: frozenset[str], instance: Instance) -> None:

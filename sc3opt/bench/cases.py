@@ -83,7 +83,8 @@ class CaseList:
 
     def _read(self) -> Iterator[Case]:
         query = "SELECT position, name, digest, held_out, facts FROM cases WHERE position BETWEEN ? AND ?"
-        for first in range(0, self._count, _BATCH):
+        (last,) = self._database.execute("SELECT coalesce(max(position), 0) FROM cases").fetchone()
+        for first in range(0, last + 1, _BATCH):
             rows = self._database.execute(f"{query} ORDER BY 1", (first, first + _BATCH - 1)).fetchall()
             for position, name, digest, held_out, facts in rows:
                 family, items, source, method, model, tags, recipe = pickle.loads(facts)
@@ -159,6 +160,15 @@ class CaseList:
                     f"held_out: {both:,} instance(s), such as {_decoded(name)}, are among the others too; "
                     "give the held-out ones other seeds or files"
                 )
+        self._take_stock()
+
+    def keep(self, digests: set[str]) -> None:
+        """Drop all other instances from a finished list."""
+        self._database.create_function("kept", 1, digests.__contains__)
+        self._count -= self._database.execute("DELETE FROM cases WHERE NOT kept(digest)").rowcount
+        self._take_stock()
+
+    def _take_stock(self) -> None:
         (self.held_out,) = self._database.execute("SELECT count(*) FROM cases WHERE held_out").fetchone()
         if self._count <= _MOST_KEPT:
             self._listed = list(self._read())

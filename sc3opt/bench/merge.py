@@ -6,6 +6,7 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from sqlite3 import Connection
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 from sc3opt.bench.checks import several
 from sc3opt.bench.machine import machine_faults, signals_as_interrupts
 from sc3opt.bench.outputs import STORE, remove_outputs
+from sc3opt.bench.shard_merge import choose_settings, fits, in_order, joined
+from sc3opt.bench.shards import Sharding, read_sharding, write_sharding
 from sc3opt.bench.store import check_folder, exclusive_lock, explained, missing_log, reading, writing
 from sc3opt.bench.verdict import FAILURES
 from sc3opt.errors import InputError
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 _Row = dict[str, Any]
 _JOINED = ("digest", "cost_model", "seed", "target", "code", "parameters", "time_limit", "max_evaluations")
+_NOT_PLANNED = {*_JOINED, "position"}
 _PLAN = f"SELECT plan.*, {', '.join(_JOINED)} FROM plan LEFT JOIN runs USING (key) ORDER BY position"
 _OUTCOME = """
 SELECT key, session, started, status, cost, seconds FROM runs JOIN sessions ON session = id WHERE key = ?
@@ -35,17 +39,22 @@ _PENDING = "warning: {} run(s) are still to be made again in their folders, so t
 _DISPUTED = "warning: the folders disagree on {} run(s). The newer one counts, unless only it failed:"
 
 
-def merge_results(folders: Iterable[str | Path], out: str | Path, *, report: bool = True) -> "pd.DataFrame":
+def merge_results(
+    folders: Iterable[str | Path], out: str | Path, *, report: bool = True, partial: bool = False
+) -> "pd.DataFrame":
     """Join the studies of several folders in ``out``, beside any that it has, and return `load_results`.
 
     The folders stay as they are. A run that several have is kept once, and one that a folder has made again
     replaces its earlier self. If folders disagree about a run, a warning names it. A label that stands for
     other code, parameters or budgets in a later folder gets that folder's name.
+
+    Shards are joined into their study, which ``out`` then shows alone. If one is missing or unfinished, an
+    `InputError` names it, unless the merge may be ``partial``.
     """
     from sc3opt.bench.runner import publisher
 
     said: list[str] = []
-    frame = merge(folders, Path(out), said.append, publisher(Path(out), report)).frame
+    frame = merge(folders, Path(out), said.append, publisher(Path(out), report), partial).frame
     for message in said:
         if message.startswith("warning: "):
             warnings.warn(message.removeprefix("warning: "), stacklevel=2)
@@ -57,6 +66,7 @@ def merge(
     out: Path,
     say: Callable[[str], None],
     publish: Callable[["Results"], None],
+    partial: bool = False,
 ) -> "Results":
     """Do the work of `merge_results`, and call ``publish`` while the folder is still held."""
     from sc3opt.bench.results import load
@@ -67,24 +77,47 @@ def merge(
             raise InputError(f"a folder of results must be a path, not {quoted(folder)}")
     check_folder(out)
     sources = {Path(folder).resolve(): Path(folder) for folder in given}
+    shardings: dict[Path, Sharding | None] = {}
     for folder in sources.values():
         warning = missing_log(folder)
-        with reading(folder):  # Nothing is written unless each is a store. Only one is open at a time.
+        with reading(folder) as source:  # Nothing is written unless each is a store. One is open at a time.
+            shardings[folder] = read_sharding(source)
             if warning:
                 say(warning)
     sources.pop(out.resolve(), None)
+    if not (out / STORE).exists():
+        joined(shardings, None, partial)
     with signals_as_interrupts(), machine_faults(), exclusive_lock(out, say):
         with writing(out) as store, store.database as target:
             target.execute("BEGIN IMMEDIATE")
+            sharding = joined(shardings, earlier := read_sharding(target), partial)
             runs = _MergedRuns(target, out)
             shown = {folder: runs.add(folder) for folder in sources.values()}
-            plan = _MergedPlan(say, runs.better)
-            for folder, rows in {out: runs.still_shown(), **shown}.items():
-                plan.add(folder, rows)
+            if sharding is None:
+                if earlier is not None and earlier.lacking():
+                    raise InputError(
+                        f"{out}: holds a part of a study, as {earlier.lacking()}: merge those first"
+                    )
+                plan = _MergedPlan(say, runs.better)
+                for folder, rows in {out: runs.still_shown(), **shown}.items():
+                    plan.add(folder, rows)
+                rows = plan.finished()
+            else:
+                rows = list(_rows(target, out, _PLAN))
+                if rows and not fits(earlier, sharding):
+                    say(f"note: {out} keeps its earlier runs, but shows the study of these shards alone")
+                    rows = []
+                rows = in_order([*rows, *chain(*shown.values())], sharding)
             target.execute("DELETE FROM plan")
-            for row in plan.finished():
-                _insert(target, "INSERT INTO plan", row)
+            for row in rows:
+                _insert(target, "INSERT INTO plan", {k: v for k, v in row.items() if k not in _NOT_PLANNED})
+            write_sharding(target, sharding)
             remove_outputs(out)
+            target.commit()
+            if sharding is not None and sharding.lacking():
+                say(f"warning: {sharding.lacking()}")
+            elif sharding is not None and sharding.tunes:
+                choose_settings(target, out, sharding, say)
         for remark in runs.remarks():
             say(remark)
         results = load(out)
@@ -296,8 +329,8 @@ class _MergedPlan:
             self._say(f"note: {name} has other numbers in {folder}, and is {longer} here")
         return longer
 
-    def finished(self) -> Iterator[_Row]:
-        """Yield the rows method by method, each seed of a method on an instance once, as its next repeat."""
+    def finished(self) -> list[_Row]:
+        """List the rows method by method, each seed of a method on an instance once, as its next repeat."""
         order = {label: place for place, label in enumerate(self._methods)}
         shown: list[_Row] = []
         seen: dict[tuple[Any, ...], dict[Any, _Row]] = {}
@@ -311,8 +344,7 @@ class _MergedPlan:
                     continue
                 row["repeat"] = len(seeds)
             shown.append(row)
-        for row in shown:
-            yield {name: value for name, value in row.items() if name not in (*_JOINED, "position")}
+        return shown
 
 
 def _is_imported(row: _Row) -> bool:

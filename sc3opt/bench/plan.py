@@ -64,6 +64,8 @@ class RunSeries:
         Whether it is run only on the instances whose reference it is.
     known
         The digests of the library's instances, which need no reference run.
+    share
+        The repeats that are made here. A shard may have only some.
     """
 
     cases: CaseList
@@ -75,12 +77,13 @@ class RunSeries:
     reference: bool = False
     listed: list[Run] | None = None
     known: frozenset[str] = frozenset()
+    share: slice = field(default_factory=lambda: slice(None))
 
     def __iter__(self) -> Iterator[Run]:
         return self._runs() if self.listed is None else iter(self.listed)
 
     def _runs(self) -> Iterator[Run]:
-        for repeat in range(self.repeats):
+        for repeat in range(self.repeats)[self.share]:
             job = replace(self.job, seed=self.job.seed + repeat)
             for case in self.cases:
                 served = not self.reference or case.reference_method == self.label
@@ -92,7 +95,8 @@ class RunSeries:
     def count(self) -> int:
         """The number of a method's runs."""
         every, held = len(self.cases), self.cases.held_out
-        return self.repeats * {None: every, True: held, False: every - held}[self.held_out]
+        repeats = len(range(self.repeats)[self.share])
+        return repeats * {None: every, True: held, False: every - held}[self.held_out]
 
 
 @dataclass
@@ -107,6 +111,8 @@ class Plan:
         What each program needs on a cluster.
     candidates
         By the label of each setting of a grid, its runs on the held-out set. Only the best one's are made.
+    chosen
+        The labels of the best settings, if the runs here cannot decide them. A shard's first round has none.
     """
 
     cases: CaseList
@@ -116,6 +122,7 @@ class Plan:
     candidates: dict[str, RunSeries] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     known: list[Known] = field(default_factory=list)
+    chosen: list[str] | None = None
 
     @property
     def runs(self) -> Iterable[Run]:

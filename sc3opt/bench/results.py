@@ -15,6 +15,7 @@ import pandas as pd
 from sc3opt.bench.gaps import ZERO, relative_gap
 from sc3opt.bench.isolation.messages import unpack
 from sc3opt.bench.references import Known
+from sc3opt.bench.shards import read_sharding
 from sc3opt.bench.store import reading
 from sc3opt.errors import InputError
 from sc3opt.files import write_table
@@ -92,11 +93,14 @@ class Results:
     ----------
     runs
         The rows of `frame`, and those of the references, marked ``is_reference``.
+    lacking
+        Names the shards of the study that are missing or unfinished here.
     """
 
     runs: pd.DataFrame
     unfinished: int
     sessions: list[dict[str, Any]]
+    lacking: str = ""
 
     @cached_property
     def _shown(self) -> pd.DataFrame:
@@ -111,6 +115,7 @@ class Results:
         """What `load_results` returns."""
         frame = _with_tags(self._shown[list(COLUMNS)].astype(COLUMNS), self._shown["tags"])
         frame.attrs = {"unfinished": self.unfinished, "jobs": _jobs(self.sessions)}
+        frame.attrs |= {"lacking": self.lacking} if self.lacking else {}
         return frame
 
     @cached_property
@@ -169,19 +174,21 @@ def load(folder: str | Path, traces: bool = True) -> Results:
         cursor = database.execute(_CURRENT.format("trace" if traces else "NULL"))
         runs = pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
         (unfinished,) = database.execute(_UNFINISHED).fetchone()
-        sessions = _sessions(database)
+        sessions, sharding = _sessions(database), read_sharding(database)
         known = list(map(Known._make, database.execute("SELECT * FROM known")))
         chosen = database.execute("SELECT 1 FROM chosen_reference WHERE kind = 'best-known'").fetchone()
     types = COLUMNS | {"convex_bound": float}
     runs = runs.astype({name: kind for name, kind in types.items() if name in runs})
-    return Results(_with_references(runs, known, to_best_known=bool(chosen)), unfinished, sessions)
+    runs = _with_references(runs, known, to_best_known=bool(chosen))
+    return Results(runs, unfinished, sessions, lacking=sharding.lacking() if sharding else "")
 
 
 def load_results(folder: str | Path) -> pd.DataFrame:
     """Return a row for each finished run of the study last benched in a folder.
 
     docs/benchmarking.md lists the columns. Unknown numbers are NaN, and unknown text is empty.
-    ``attrs["unfinished"]`` counts the runs that are still to be made.
+    ``attrs["unfinished"]`` counts the runs that are still to be made. If the folder holds only some
+    shards of a study, ``attrs["lacking"]`` names the others.
     """
     return load(folder, traces=False).frame
 

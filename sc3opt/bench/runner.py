@@ -6,7 +6,7 @@ import threading
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, suppress
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from sqlite3 import Connection
@@ -19,7 +19,8 @@ from sc3opt.bench.machine import machine_faults, signals_as_interrupts
 from sc3opt.bench.outputs import STORE, remove_outputs
 from sc3opt.bench.plan import Plan, Record, Run, make_plan, run_key
 from sc3opt.bench.progress import Progress
-from sc3opt.bench.store import RunStore, check_folder, exclusive_lock, explained, writing
+from sc3opt.bench.shards import check_own_folder, check_shard, cut, write_sharding
+from sc3opt.bench.store import RunStore, check_folder, exclusive_lock, explained, storable, writing
 from sc3opt.bench.study import Study
 from sc3opt.bench.verdict import FAILURES, judge
 from sc3opt.errors import InputError, Sc3optError, suggestion
@@ -45,6 +46,8 @@ def run_study(
     retry_failed: bool = False,
     rerun: Collection[str] = (),
     report: bool = True,
+    shard: str | tuple[int, int] | None = None,
+    tuned: str | Path | None = None,
 ) -> "pd.DataFrame":
     """Make the runs that the folder's store lacks, write the CSV files and return `load_results`.
 
@@ -60,6 +63,10 @@ def run_study(
         Labels of methods, or of grids, whose runs are all made again.
     report
         Whether to build report.html and its figures and tables too.
+    shard
+        ``"I/N"`` or ``(I, N)``: make only the I-th of N parts, counted from 1. `merge_results` joins them.
+    tuned
+        For a shard's second round, the merged folder of the first, which names each grid's best setting.
 
     Raises
     ------
@@ -68,7 +75,8 @@ def run_study(
         machine lacks space, files or processes, and the finished runs are kept.
     """
     publish = publisher(Path(folder), report)
-    return execute(study, Path(folder), Progress(), jobs, scheduler, retry_failed, rerun, publish).frame
+    options = (jobs, scheduler, retry_failed, rerun, publish, shard, tuned)
+    return execute(study, Path(folder), Progress(), *options).frame
 
 
 def publisher(folder: Path, report: bool) -> Callable[["Results"], None]:
@@ -92,10 +100,15 @@ def execute(
     retry_failed: bool,
     rerun: Collection[str],
     publish: Callable[["Results"], None],
+    shard: str | tuple[int, int] | None = None,
+    tuned: str | Path | None = None,
 ) -> "Results":
     """Do the work of `run_study`, tell ``progress`` of it, and ``publish`` while the folder is still held."""
     rerun = [rerun] if isinstance(rerun, str) else rerun
     _check_options(study, jobs, scheduler, rerun)
+    part = None if shard is None else check_shard(shard)
+    if tuned is not None and part is None:
+        raise InputError("--tuned is for the second round of a sharded study: give --shard too")
     check_folder(folder)
     with signals_as_interrupts(), machine_faults(), ExitStack() as stack:
         pool = stack.enter_context(Pool())
@@ -108,15 +121,19 @@ def execute(
         plan = make_plan(study, pool, jobs, 1 if jobs > 1 or cluster else None, progress)
         for remark in plan.remarks():
             progress.say(f"note: {remark}")
+        sharding = part and cut(plan, part, study.reference, None if tuned is None else Path(tuned))
         stack.enter_context(exclusive_lock(folder, progress.say))
         with writing(folder) as store:
+            if part is not None:
+                check_own_folder(store.database, folder, part)
             remove_outputs(folder)
             hardware = provenance.hardware() | {"jobs": jobs}
             total = len(plan.cases) + plan.count + plan.count_undecided
             shown = progress.through("runs planned", chain(plan.runs, plan.undecided()), total)
             again = _to_make_again(plan, store, retry_failed, rerun, progress)
             store.set_references(study.reference, plan.known)
-            store.begin(provenance.command(), provenance.versions(), hardware, shown, again)
+            marked = partial(write_sharding, sharding=sharding)
+            store.begin(provenance.command(), provenance.versions(), hardware, shown, again, marked)
             queue = _RunQueue(plan, store, folder, progress)
             try:
                 with machine_faults(), explained(folder / STORE):
@@ -140,7 +157,10 @@ def execute(
             if queue.complete:
                 store.finish()
             results = _load(folder)
-            if _add_convex_bounds(plan, study, store, results, progress):
+            changed = _add_convex_bounds(plan, study, store, results, progress)
+            if sharding is not None and queue.complete:
+                write_sharding(store.database, sharding.completed())
+            if changed or sharding is not None:
                 results = _load(folder)
         _write(results, folder)
         publish(results)
@@ -260,8 +280,8 @@ class _RunQueue:
         if proofs := list(self._missing(unproven)):
             self._expect(len(proofs))
             yield proofs
-        if plan.candidates and self.complete:
-            chosen = [plan.candidates[label] for label in self._choose()]
+        if plan.candidates and self.complete and plan.chosen != []:
+            chosen = [plan.candidates[label] for label in plan.chosen or self._choose()]
             store.settle(chain(*chosen))
             self._expect(store.count_missing()[0])
             if not self.complete:
@@ -280,11 +300,10 @@ class _RunQueue:
     def _choose(self) -> list[str]:
         """Return the label of each grid's best setting."""
         from sc3opt.bench.results import load_results
-        from sc3opt.bench.tuning import rank_settings
+        from sc3opt.bench.tuning import best_settings
 
-        ranks = rank_settings(load_results(self._folder))
-        labels = {label.encode(errors="backslashreplace").decode(): label for label in self._plan.candidates}
-        best = [labels[label] for label in ranks.loc[ranks["rank"] == 1, "method"]]
+        labels = {storable(label): label for label in self._plan.candidates}
+        best = [labels[label] for label in best_settings(load_results(self._folder))]
         self._progress.say(f"best on the other instances, and so run on the held-out ones: {'; '.join(best)}")
         return best
 

@@ -186,12 +186,17 @@ class RunStore:
         hardware: Any,
         runs: Iterable[Run],
         again: Iterable[str] = (),
+        also: Callable[[sqlite3.Connection], None] = lambda database: None,
     ) -> None:
-        """Record a session, make its runs the ones that are shown, and remove those to be made ``again``."""
+        """Record a session, make its runs the ones that are shown, and remove those to be made ``again``.
+
+        What ``also`` writes is part of the same transaction.
+        """
         with self.database as database:
             database.execute("BEGIN IMMEDIATE")
+            also(database)
             database.executemany("DELETE FROM runs WHERE key = ?", ((key,) for key in again))
-            session = (_text(command), _now(), json.dumps(versions), json.dumps(hardware))
+            session = (storable(command), _now(), json.dumps(versions), json.dumps(hardware))
             cursor = database.execute("INSERT INTO sessions VALUES (NULL, ?, ?, NULL, ?, ?)", session)
             self._session = cursor.lastrowid or 0
             database.execute("DELETE FROM plan")
@@ -205,7 +210,7 @@ class RunStore:
             for table in _REFERENCE_TABLES:
                 database.execute(f"DELETE FROM {table}")
             database.execute("INSERT INTO chosen_reference VALUES (?)", (reference,))
-            rows = (row._replace(supplied_by=_text(row.supplied_by)) for row in known)
+            rows = (row._replace(supplied_by=storable(row.supplied_by)) for row in known)
             database.executemany("INSERT INTO known VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def settle(self, runs: Iterable[Run]) -> None:
@@ -218,8 +223,15 @@ class RunStore:
     def _show(self, runs: Iterable[Run]) -> None:
         rows = (
             (
-                *(run.key, _text(case.name), case.family, case.items, _text(case.source), _text(run.label)),
-                *(run.repeat, run.reference, case.model, case.tags, case.held_out, _text(run.grid)),
+                *(
+                    run.key,
+                    storable(case.name),
+                    case.family,
+                    case.items,
+                    storable(case.source),
+                    storable(run.label),
+                ),
+                *(run.repeat, run.reference, case.model, case.tags, case.held_out, storable(run.grid)),
             )
             for run in runs
             for case in [run.case]
@@ -255,7 +267,7 @@ class RunStore:
         job, policy = run.job, verdict.policy
         row = (
             *(run.key, self._session, reply.host, run.case.digest, job.cost_model),
-            *(_text(job.program.target), job.code, canonical(job.parameters), job.seed),
+            *(storable(job.program.target), job.code, canonical(job.parameters), job.seed),
             *(_finite(job.time_limit), _finite(job.memory_limit), job.program.threads),
             *(verdict.status, verdict.trusted, verdict.cost, verdict.lower_bound, reply.seconds),
             *(verdict.message, reply.log),
@@ -351,8 +363,8 @@ def _version(database: sqlite3.Connection, path: Path) -> int:
     return int(version)
 
 
-def _text(text: str) -> str:
-    """File names may hold bytes that are not UTF-8, which SQLite refuses."""
+def storable(text: str) -> str:
+    """Escape the bytes of a file name that are not UTF-8, which SQLite refuses."""
     return text.encode(errors="backslashreplace").decode()
 
 

@@ -45,3 +45,9 @@ def rank_settings(frame: pd.DataFrame) -> pd.DataFrame:
     table = table.reset_index().assign(rounded=lambda rows: rows["mean_gap"].round(12))
     table = table.sort_values([*keys[:2], "missed", "rounded"], kind="stable").drop(columns="rounded")
     return table.assign(rank=table.groupby(keys[:2]).cumcount() + 1).reset_index(drop=True)
+
+
+def best_settings(frame: pd.DataFrame) -> list[str]:
+    """Return the label of each grid's best setting."""
+    ranks = rank_settings(frame)
+    return list(ranks.loc[ranks["rank"] == 1, "method"])

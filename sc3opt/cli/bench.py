@@ -82,6 +82,10 @@ def _setting(name: str, default: str | None, **options: Any) -> Any:
 @extend_option
 @click.option("--jobs", type=int, default=1, metavar="J", help="Runs side by side on this machine.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@click.option("--shard", metavar="I/N", help="Make only the I-th of N parts of the study; merge joins them.")
+@click.option(
+    "--tuned", type=PATH, metavar="DIR", help="For a shard's second round: the merged folder of the first."
+)
 @click.option("--retry-failed", is_flag=True, help="Make the stored runs that failed again.")
 @click.option("--rerun", multiple=True, metavar="METHOD", help="Make all stored runs of this method again.")
 @report_option
@@ -90,6 +94,8 @@ def bench(
     out: Path,
     jobs: int,
     scheduler: str | None,
+    shard: str | None,
+    tuned: Path | None,
     retry_failed: bool,
     rerun: tuple[str, ...],
     report: bool,
@@ -112,9 +118,9 @@ def bench(
     with saying_file_warnings(), BenchProgress() as progress:
         study = _study(**options)
         show = partial(publish, folder=out, files=report)
-        frame = execute(study, out, progress, jobs, scheduler, retry_failed, rerun, show).frame
+        frame = execute(study, out, progress, jobs, scheduler, retry_failed, rerun, show, shard, tuned).frame
     say(f"wrote {out / 'results.csv'}" + (f" and {out / 'report.html'}" if report else ""))
-    if frame["cost"].isna().all():
+    if frame["cost"].isna().all() and shard is None:  # A part may hold no policy, or no run at all.
         raise click.exceptions.Exit(EXIT_NO_POLICY)
 
 

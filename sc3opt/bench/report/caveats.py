@@ -62,6 +62,8 @@ def wrong_bounds(runs: pd.DataFrame) -> pd.DataFrame:
 
 def unfinished(runs: pd.DataFrame) -> list[str]:
     """Say so if the runs are those of an incomplete study."""
+    if lacking := runs.attrs.get("lacking"):
+        return [f"INCOMPLETE: {lacking}. Merge all the shards for the study's results."]
     count = runs.attrs.get("unfinished")
     return (
         [f"INCOMPLETE: {counted(count, 'run')} still to be made. Run the same bench again."] if count else []

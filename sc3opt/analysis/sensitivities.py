@@ -16,9 +16,11 @@ import numpy as np
 from sc3opt.analysis.best_cycle import retuned
 from sc3opt.analysis.parts import ancestors, changed_items, find_item
 from sc3opt.errors import IllPosedError, InputError, UnsupportedError, suggestion
+from sc3opt.files.data_fields import DataField, data_header
 from sc3opt.methods import solve
 from sc3opt.notebook import Shown
 from sc3opt.problem.arrays import Flags, Floats, ratio
+from sc3opt.problem.data import data_label
 from sc3opt.problem.fields import JOINT_ORDER_COST, MODELS, SYMBOLS, Field, InstanceError, to_number
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
@@ -32,7 +34,7 @@ _RESOURCE = "resource:"
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number of the instance: the joint order cost, a shared limit, or a field of some or all parts.
+    """What is varied: the joint order cost, a shared limit, own data, or a field of some or all parts.
 
     Attributes
     ----------
@@ -40,6 +42,8 @@ class Parameter:
         What a field is confined to: an item's position, and the name of components or materials.
     is_limit
         Whether it is the delivery capacity, the lot budget or a resource's limit.
+    is_data, entry
+        Whether it is own data, and the one entry of its lists that is varied, counted from 1.
     """
 
     instance: Instance = dataclasses.field(repr=False)
@@ -47,10 +51,15 @@ class Parameter:
     item: int | None
     part: str | None = None
     is_limit: bool = False
+    is_data: bool = False
+    entry: int | None = None
 
     @property
     def field(self) -> Field | None:
         """The field, unless the parameter belongs to the whole instance."""
+        if self.is_data:
+            level = self.instance.data.level(self.name)
+            return level and Field(self.name, None, "own data", level=level)
         return None if self.is_limit else MODELS[self.instance.model].fields.get(self.name)
 
     @property
@@ -61,6 +70,8 @@ class Parameter:
 
     def described(self, name: str, item: str | None, part: str | None) -> str:
         """Return the `label`, with these spellings of the names in it."""
+        if self.entry is not None:
+            name = f"entry {self.entry} of {name}"
         if self.field is None:
             return f"limit on {name}" if self.is_limit and self.name in self.instance.resources else name
         if len(self._chosen) == 1:
@@ -81,7 +92,15 @@ class Parameter:
         return chosen if self.item is None else chosen & (ancestors(instance, level, "item") == self.item)
 
     @property
+    def _cells(self) -> tuple[Any, ...]:
+        """The index of the varied numbers within own data."""
+        parts = () if self.field is None else (self._chosen,)
+        return (*parts, ...) if self.entry is None else (*parts, self.entry - 1)
+
+    @property
     def _current(self) -> Floats:
+        if self.is_data:
+            return np.asarray(self.instance.data[self.name])[self._cells].ravel()
         if self.field is not None:
             return getattr(self.instance, self.name)[self._chosen]
         if not self.is_limit:
@@ -100,7 +119,7 @@ class Parameter:
     @property
     def scalable(self) -> bool:
         """Whether a factor changes anything: it does not where all values are 0, infinite or absent."""
-        return bool(((self._current > 0) & (self._current < math.inf)).any())
+        return bool(((self._current != 0) & np.isfinite(self._current)).any())
 
     @property
     def linear(self) -> bool:
@@ -108,7 +127,7 @@ class Parameter:
 
         If so, integers that are optimal at two settings are optimal at all between them.
         """
-        if self.is_limit or not self.name.endswith("_cost"):
+        if self.is_limit or self.is_data or not self.name.endswith("_cost"):
             return False
         return self.instance.features <= {"bills", "classical"}
 
@@ -124,6 +143,10 @@ class Parameter:
 
     def _with(self, values: Floats) -> Instance:
         instance = self.instance
+        if self.is_data:
+            data = np.array(instance.data[self.name])
+            data[self._cells] = values.reshape(data[self._cells].shape)
+            return instance.with_data(self.name, data)
         if self.is_limit:
             return instance.with_limit(self.name, float(values[0]))
         if self.field is None:
@@ -142,30 +165,49 @@ class Parameter:
 def find_parameter(
     instance: Instance, name: str, item: str | int | None = None, part: str | None = None
 ) -> Parameter:
-    """Look up a field, the paper's symbol in the right case, a limit, or a resource.
+    """Look up a field, the paper's symbol in the right case, a limit, a resource, or own data.
 
-    A resource that is called like a field or a symbol is ``resource:NAME``.
+    A resource that is called like a field or a symbol is ``resource:NAME``, and such data ``data.NAME``.
     """
     fields, text = MODELS[instance.model].fields, str(name)
     known = (JOINT_ORDER_COST.name, *WEIGHTS, *fields)
     key = SYMBOLS.get(text) or text.strip().lower().replace("-", "_").replace(" ", "_")
+    stated, bare = (header and header[0] for header in map(data_header, (text, f"data: {text}")))
+    own = None
     if key in known:
         is_limit = key in WEIGHTS
     elif resource := next((n for n in (text, text.removeprefix(_RESOURCE)) if n in instance.resources), None):
         key, is_limit = resource, True
+    elif own := stated or (bare if bare and bare.name in instance.data else None):
+        _check_data(instance, own)
+        key, is_limit = own.name, False
     else:
-        choices = [*map(printable, instance.resources), *known]
+        choices = [*map(printable, instance.resources), *known, *instance.data]
         symbols = ", ".join(symbol for symbol, field in SYMBOLS.items() if field in known)
         raise InputError(
             f"unknown parameter {quoted(name)} for the model {instance.model}{suggestion(key, choices)}: "
             f"choose one of {', '.join(choices)}, or one of the symbols {symbols}"
         )
-    if (is_limit or key not in fields) and (item is not None or part is not None):
+    found = Parameter(
+        instance, key, None, part, is_limit, own is not None, None if own is None else own.entry
+    )
+    if found.field is None and (item is not None or part is not None):
         raise InputError(f"{printable(key)} belongs to the whole instance, not to an item or its parts")
-    found = Parameter(instance, key, None if item is None else find_item(instance, item), part, is_limit)
+    if item is not None:
+        found = dataclasses.replace(found, item=find_item(instance, item))
     if part is not None and not found._chosen.any():
         raise InputError(_no_such_part(found))
     return found
+
+
+def _check_data(instance: Instance, own: DataField) -> None:
+    value, label = instance.data[own.name], data_label(own.name)
+    entries = np.shape(value)[instance.data.level(own.name) is not None :]
+    if own.entry is not None and not (entries and 1 <= own.entry <= entries[0]):
+        cause = f"its entries count from 1 to {entries[0]}" if entries else "it holds no lists"
+        raise InputError(f"{label} has no entry {own.entry}: {cause}")
+    if not instance.extensions:
+        raise InputError(f"only an extension reads {label}, and the instance has none: add it with --extend")
 
 
 def _no_such_part(parameter: Parameter) -> str:
@@ -300,6 +342,7 @@ class Sensitivity(Shown):
             "parameter": self.parameter.name,
             "item": None if item is None else self.parameter.instance.item_names[item],
             "part": self.parameter.part,
+            **({"entry": self.parameter.entry} if self.parameter.is_data else {}),
             "cost_model": self.cost_model,
             "swept": "factor" if self.relative else "value",
             "today": today
@@ -344,7 +387,7 @@ def sensitivity(
     ----------
     parameter
         A field or its symbol, ``joint_order_cost``, ``delivery_capacity``, ``lot_budget``, or a resource,
-        whose limit is then varied.
+        whose limit is then varied. Own data is ``data.NAME``, and one entry of its lists ``data.NAME[2]``.
     item
         Vary the field of this item alone: its name, or its position from 0.
     part
@@ -433,7 +476,12 @@ class _Probe:
             result = solve(
                 instance, cost_model=self.cost_model, time_limit=self.time_limit, threads=self.threads
             )
-        except (InstanceError, IllPosedError, UnsupportedError) as error:
+        except InputError as error:
+            # An extension may refuse a value of its data in any way.
+            if not (
+                self.parameter.is_data or isinstance(error, InstanceError | IllPosedError | UnsupportedError)
+            ):
+                raise
             status = {IllPosedError: "ill-posed", UnsupportedError: "unsupported"}.get(type(error), "invalid")
             return dataclasses.replace(point, status=status, note=str(error))
         point = dataclasses.replace(point, status=result.status, note="; ".join(result.notes))

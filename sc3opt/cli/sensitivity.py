@@ -42,7 +42,8 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
     "parameter",
     required=True,
     metavar="NAME",
-    help="A field, or a symbol such as A_R or h_S; or a limit: delivery_capacity, lot_budget or a resource.",
+    help="A field, or a symbol such as A_R or h_S; a limit: delivery_capacity, lot_budget or a resource; "
+    "or own data, as data.NAME.",
 )
 @click.option("--item", metavar="ITEM", help="Vary only this item, by name or number.  [default: all]")
 @click.option("--part", metavar="NAME", help="Vary only the components or materials of this name.")

@@ -9,9 +9,10 @@ import numpy as np
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.files import caps
+from sc3opt.files.data_fields import data_field, gathered
 from sc3opt.files.source import remark
 from sc3opt.problem.cost_models import flows
-from sc3opt.problem.data import ARGUMENTS
+from sc3opt.problem.data import ARGUMENTS, data_label, two_levels
 from sc3opt.problem.fields import (
     MODELS,
     NO_SUPPLIER,
@@ -28,6 +29,7 @@ from sc3opt.problem.resources import Limits, Resource
 from sc3opt.problem.tree import LEVELS, Labels, Level, Tree
 from sc3opt.problem.validation import of_level, without_supplier
 from sc3opt.text import quoted
+from sc3opt.variants import NAMES
 
 LIMITS = tuple(limit.name for limit in fields(Limits))
 CHILDREN: dict[Level, str] = {"item": "components", "component": "materials"}
@@ -55,6 +57,8 @@ class Draft:
         By resource: its `RESOURCE_KEYS`, and its columns.
     data
         By level, and under None for the whole instance: the own data by name.
+    extensions
+        The names of built-in variants.
     faults
         What the reader found wrong itself.
     """
@@ -69,6 +73,7 @@ class Draft:
     resources: dict[str, dict[str, Any]] = field(default_factory=dict)
     uses: dict[str, dict[str, Any]] = field(default_factory=dict)
     data: dict[Level | None, dict[str, Any]] = field(default_factory=dict)
+    extensions: Any = None
     faults: list[Fault] = field(default_factory=list)
 
     @property
@@ -99,6 +104,7 @@ class Draft:
 
     def give(self, values: Mapping[str, tuple[float, str]]) -> None:
         """Give each field's value to the parts that lack it. It comes with its place, for messages."""
+        values = {name: given for name, given in values.items() if not data_field(name)}
         if not values:
             return
         known, rates = MODELS[self.model].fields, rates_of(self.model)
@@ -127,6 +133,30 @@ class Draft:
             else:
                 self.columns[name] = [value if lacks else v for lacks, v in zip(lacking, own, strict=True)]
 
+    def give_data(self, values: Mapping[str, tuple[float, str]], *, in_file: bool = False) -> None:
+        """Do as `give` does for those of the fields that are own data. New data is by default the items'."""
+        for own, given in gathered(values, lambda name: values[name][1]).items():
+            value = [number for number, _ in given] if isinstance(given, list) else given[0]
+            place = (given[0] if isinstance(given, list) else given)[1]
+            stated = next((level for level in LEVELS if level == (own.owner or "item")), None)
+            level = next((level for level, named in self.data.items() if own.name in named), stated)
+            if own.owner and level != stated:
+                raise InputError(f"{place}: {data_label(own.name)} {two_levels(level, stated)}")
+            named = self.data.setdefault(level, {})
+            if level is None:
+                used = named.setdefault(own.name, value) is value
+            else:
+                rows = named[own.name] = list(named.get(own.name, [None] * self.tree.size(level)))
+                lacking = np.array([row is None for row in rows])
+                if level == "material" and self.model == THREE_LAYER:
+                    lacking &= ~self.tree.to_materials(without_supplier(self.columns, self.labels))
+                for part in np.flatnonzero(lacking).tolist():
+                    rows[part] = value
+                used = bool(lacking.any())
+            if not used:
+                giver = "its column" if in_file else "the file"
+                remark(f"{place}: {giver} gives {data_label(own.name)}, so this value was not used")
+
     def build(self) -> Instance:
         """Return the instance, or raise the reader's faults together with those of validation."""
         for shares in self.shares.values():
@@ -134,6 +164,7 @@ class Draft:
         for rate, cost in rates_of(self.model).items():
             if rate in self.columns:
                 self._apply_rate(rate, cost)
+        variants = self._variants()
         found: Sequence[Fault] = ()
         try:
             limits = Limits(**self.limits)
@@ -149,7 +180,29 @@ class Draft:
             if not resource.uses and not resource.joint_order:
                 remark(f"nothing uses the resource {quoted(name)}")
         _remark_on_repeated_parts(instance)
+        for name in variants:
+            instance = instance.extend(name)
         return instance
+
+    def _variants(self) -> list[str]:
+        """Check ``extensions``. Reading a file never runs code that the file names."""
+        names = [self.extensions] if isinstance(self.extensions, str) else self.extensions
+        if names is None:
+            return []
+        if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+            cause = f"must be a list of built-in variants' names, not {quoted(names)}"
+            self.faults.append(Fault(None, "extensions", cause))
+            return []
+        for at, name in enumerate(names[: len(NAMES) + 1]):
+            if name not in NAMES:
+                hint = suggestion(name, NAMES) or f": choose from {', '.join(NAMES)}"
+                if re.search(r"[:/\\]|\.py", name):
+                    hint = ": a file cannot name code, so give your own function with --extend"
+                cause = f"names {quoted(name)}, which is not a built-in variant{hint}"
+                self.faults.append(Fault(None, "extensions", cause))
+            elif name in names[:at]:
+                self.faults.append(Fault(None, "extensions", f"names {quoted(name)} twice"))
+        return list(names)
 
     def _arguments(self) -> dict[str, Any]:
         tree = self.tree

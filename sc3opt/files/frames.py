@@ -12,7 +12,7 @@ import numpy as np
 from sc3opt.errors import InputError
 from sc3opt.files import caps
 from sc3opt.files.source import reading
-from sc3opt.files.tables.grid import Cell, Grid, Unusable
+from sc3opt.files.tables.grid import Cell, Grid, Listed, Unusable, text_of
 from sc3opt.problem.instance import Instance
 from sc3opt.text import quoted
 
@@ -108,6 +108,14 @@ def _cells(series: Any) -> list[Cell]:
 def _cell(value: Any) -> Cell:
     if type(value) in (float, str, bool):
         return value
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1):
+        entries = [
+            Unusable("must be a number, not nan") if isinstance(e, Real) and math.isnan(e) else _cell(e)
+            for e in value
+        ]
+        cell = Listed(f"[{', '.join(map(text_of, entries))}]")
+        cell.entries = entries
+        return cell
     if isinstance(value, np.bool_):
         return bool(value)
     if isinstance(value, Integral) and abs(int(value)) > 2**53:  # A long code keeps its digits.
@@ -132,9 +140,14 @@ def to_frame(instance: Instance, *, bill: Literal["levels", "parents"] = "levels
 
     data = {}
     for header, values in table_columns(instance, bill, repeated=True).items():
-        words = header in ("name", "parent", "level", "instance_name", "power_of_two") or header.startswith(
-            "tag: "
-        )
+        words = header in (
+            "name",
+            "parent",
+            "level",
+            "instance_name",
+            "power_of_two",
+            "extensions",
+        ) or header.startswith("tag: ")
         data[header] = (
             list(values) if words else np.array([math.nan if v is None else float(v) for v in values])
         )

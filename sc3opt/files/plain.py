@@ -30,18 +30,21 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
     Raises
     ------
     InputError
-        If the instance has an extension, which no file can hold.
+        If the instance has an extension other than a built-in variant, which no file can hold.
     """
     return head_record(instance) | {"items": list(_item_records(instance))}
 
 
 def head_record(instance: Instance) -> dict[str, Any]:
     """Return the JSON form of everything but the items."""
-    if instance.extensions:
+    variants = [extension.built_in for extension in instance.extensions]
+    if None in variants:
         raise InputError(
             "an extension is code, which a file cannot hold; write the instance without it, "
             "and add it with --extend when reading"
         )
+    if instance.data.of("material") and instance.bought_in.all():
+        raise InputError("all components are bought in, so a file has no material to hold material_data")
     limits = {name: plain(value) for name in LIMITS if (value := getattr(instance.limits, name))}
     resources = {
         name: {"limit": plain(r.limit)} | ({"joint_order": plain(r.joint_order)} if r.joint_order else {})
@@ -52,6 +55,7 @@ def head_record(instance: Instance) -> dict[str, Any]:
         "name": instance.name,
         "model": None if instance.model == THREE_LAYER else instance.model,
         "joint_order_cost": plain(instance.joint_order_cost),
+        "extensions": variants or None,
         "limits": limits or None,
         "resources": resources or None,
         "tags": dict(instance.tags) or None,
@@ -140,8 +144,6 @@ def use_columns(instance: Instance, levels: tuple[Level, ...]) -> dict[str, dict
 
 def data_columns(instance: Instance, levels: tuple[Level, ...]) -> dict[str, Iterator[Any]]:
     """Return, by name, the number or the list of each part of these levels."""
-    if "material" in levels and instance.data.of("material") and instance.bought_in.all():
-        raise InputError("all components are bought in, so a file has no material to hold material_data")
     return {
         name: (_plain_entry(row.tolist()) for row in rows)
         for level in levels

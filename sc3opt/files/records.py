@@ -98,7 +98,18 @@ def _name(record: _Record) -> list[str] | None:
     return [name] if isinstance(name := record.get("name"), str) else None
 
 
-_TOP = ("format_version", "name", "model", "joint_order_cost", "limits", "resources", "tags", "data", "items")
+_TOP = (
+    "format_version",
+    "name",
+    "model",
+    "joint_order_cost",
+    "limits",
+    "resources",
+    "tags",
+    "data",
+    "extensions",
+    "items",
+)
 
 
 def _top_faults(data: _Record, model: str, known: Collection[str] | None = None) -> list[Fault]:
@@ -199,6 +210,8 @@ def instance_from_dict(
     if "data" in keys:
         _read_data(draft, parts)
     draft.give(given)
+    draft.give_data(given)
+    draft.extensions = data.get("extensions")
     _read_resources(draft, _object(data.get("resources"), "resources", draft.faults))
     if "uses" in keys:
         _read_uses(draft, parts)

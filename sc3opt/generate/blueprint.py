@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 from sc3opt.errors import InputError, suggestion
 from sc3opt.generate import defaults
-from sc3opt.generate.distributions import Distribution, distribution, names
+from sc3opt.generate.distributions import Distribution, distribution, is_list, names
+from sc3opt.problem.data import ARGUMENTS, name_fault
 from sc3opt.problem.fields import MODELS
 from sc3opt.settings import flag, whole_number
-from sc3opt.text import quoted
+from sc3opt.text import printable, quoted
 
 MOST_ITEMS = 5_000_000
 _MOST_CHILDREN = 1_000
@@ -20,7 +21,8 @@ LEVELS = ("instance", "item", "component", "material")
 COUNTS = {"items": "instance", "components": "item", "materials": "component"}
 """The numbers of parts, which distributions may refer to, and the level that holds each."""
 
-_GENERAL = ("model", *COUNTS, "safety", "power_of_two", "limits", "resources", "tightness")
+_DATA_LEVELS = {key: level or "instance" for level, key in ARGUMENTS.items()}
+_GENERAL = ("model", *COUNTS, "safety", "power_of_two", "limits", "resources", "tightness", *_DATA_LEVELS)
 
 
 class FieldDistribution(NamedTuple):
@@ -36,7 +38,10 @@ Column = FieldDistribution  # Its name in the designs that release 0.2 pickled.
 
 @dataclass(frozen=True)
 class Blueprint:
-    """All that `draw` needs, but for a name. Each of ``fields`` comes after those that it refers to."""
+    """All that `draw` needs, but for a name. Each of ``fields`` comes after those that it refers to.
+
+    Own data is among the fields, as ``item_data.price``, and an entry of a list as ``item_data.breaks[2]``.
+    """
 
     model: str
     items: int
@@ -60,8 +65,27 @@ def setting_names(model: str | None = None) -> tuple[str, ...]:
     return (*_GENERAL, *fields, *(f"{name}_scale" for name in fields))
 
 
+def is_data(key: object) -> bool:
+    """Whether a setting or a field is one name of own data, such as ``item_data.price``."""
+    return isinstance(key, str) and "." in key and key.partition(".")[0] in _DATA_LEVELS
+
+
+def with_data_apart(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Make each name of own data a setting of its own, so that a factor can set one and leave the others."""
+    apart: dict[str, Any] = {}
+    for key, value in settings.items():
+        if key in _DATA_LEVELS and not isinstance(value, Mapping):
+            raise InputError(f"{key} must hold a distribution for each name, as in {key}.price = 5")
+        own = {f"{key}.{name}": one for name, one in value.items()} if key in _DATA_LEVELS else {key: value}
+        if twice := apart.keys() & own.keys():
+            raise InputError(f"{min(twice)} is given twice")
+        apart |= own
+    return apart
+
+
 def blueprint(settings: Mapping[str, Any]) -> Blueprint:
     """Check settings, and fill in what they leave out. Raise `InputError` with the setting at fault."""
+    settings = with_data_apart(settings)
     model = settings.get("model", "three-layer")
     if not isinstance(model, str) or model not in MODELS:
         raise InputError(
@@ -71,7 +95,7 @@ def blueprint(settings: Mapping[str, Any]) -> Blueprint:
     limits, resources = _limits(model, settings)
     known = (*setting_names(model), *(f"{name}_tightness" for name in limits))
     for key in settings:
-        if key not in known:
+        if key not in known and not is_data(key):
             hint = suggestion(key, (*known, "name", "factors", "count", "seeds"))
             if key in setting_names():
                 hint = f" for the model {model}"
@@ -138,12 +162,35 @@ def _fields(model: str, settings: Mapping[str, Any], limits: tuple[str, ...]) ->
                 columns[name] = FieldDistribution(levels[name], distribution(given[name]), scale.numbers[0])
         elif key in settings:
             raise InputError(f"{key} has nothing to scale: give {name} a distribution")
+    columns |= _own_data(model, settings)
     needs = {name: _check_references(name, column, columns) for name, column in columns.items()}
     try:
         return {name: columns[name] for name in TopologicalSorter(needs).static_order()}
     except CycleError as error:
         circle = " needs ".join(reversed(error.args[1]))
         raise InputError(f"the distributions refer to one another in a circle: {circle}") from None
+
+
+def _own_data(model: str, settings: Mapping[str, Any]) -> dict[str, FieldDistribution]:
+    columns: dict[str, FieldDistribution] = {}
+    keys: dict[str, str] = {}
+    for key in filter(is_data, settings):
+        (argument, _, name), given = key.partition("."), settings[key]
+        level = _DATA_LEVELS[argument]
+        with _at(printable(key)):
+            if wrong := name_fault(name):
+                raise InputError(wrong)
+            if keys.setdefault(name, key) != key:
+                raise InputError(f"has the name of {keys[name]}, but a name belongs to one level")
+            if model != "three-layer" and level in LEVELS[2:]:
+                raise InputError(f"the model {model} has no {level}s")
+            if is_list(given) and not len(given):
+                raise InputError("is an empty list")
+            entries = (
+                {f"{key}[{n}]": one for n, one in enumerate(given, 1)} if is_list(given) else {key: given}
+            )
+            columns |= {entry: FieldDistribution(level, distribution(one)) for entry, one in entries.items()}
+    return columns
 
 
 def _check_references(

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from sc3opt.errors import InputError, suggestion
-from sc3opt.generate.blueprint import Blueprint, blueprint, setting_names
+from sc3opt.generate.blueprint import Blueprint, blueprint, is_data, setting_names, with_data_apart
 from sc3opt.generate.distributions import is_list
 from sc3opt.generate.drawing import draw
 from sc3opt.generate.families import FAMILIES
@@ -64,7 +64,8 @@ class Design:
         Each combination has ``count`` instances for each seed.
     **settings
         ``model``, ``items``, ``components``, ``materials``, ``safety``, ``limits``, ``resources``,
-        ``tightness``, and for each field a distribution and a ``FIELD_scale``.
+        ``tightness``, and for each field a distribution and a ``FIELD_scale``. ``data``,
+        ``item_data``, ``component_data`` and ``material_data`` hold distributions by name.
 
     Examples
     --------
@@ -91,7 +92,8 @@ class Design:
             raise InputError("seeds must list at least one seed, each below 2**64")
         if not isinstance(factors, Mapping | None):
             raise InputError(f"factors must be a table of factors and their levels, not {quoted(factors)}")
-        levels = {factor: _levels(factor, given) for factor, given in (factors or {}).items()}
+        levels = {factor: _levels(factor, given) for factor, given in with_data_apart(factors or {}).items()}
+        apart = with_data_apart(settings)
         self.factors = tuple(levels)
         cells = math.prod(map(len, levels.values()))
         self.total = cells * len(self.seeds) * self.count
@@ -100,9 +102,9 @@ class Design:
                 f"a design has at most {_MOST_CELLS:,} combinations and {_MOST_INSTANCES:,} instances, "
                 f"not {cells:,} and {quoted(self.total)}"
             )
-        _check_set_once(settings, levels)
+        _check_set_once(apart, levels)
         self._cells = [
-            _cell(self.name, self.factors, each, settings) for each in itertools.product(*levels.values())
+            _cell(self.name, self.factors, each, apart) for each in itertools.product(*levels.values())
         ]
         if len({cell.name for cell in self._cells}) < cells:
             raise InputError("two combinations of levels would give instances the same name: relabel a level")
@@ -153,14 +155,14 @@ def _levels(factor: str, given: Any) -> _Levels:
     if not (isinstance(given, Mapping) or is_list(given)) or not len(given):
         raise InputError(f"factor {factor}: give a list of levels, or a table of labelled ones")
     pairs = list(given.items()) if isinstance(given, Mapping) else [(value, value) for value in given]
-    if factor in setting_names() or factor.endswith("_tightness"):
+    if factor in setting_names() or factor.endswith("_tightness") or is_data(factor):
         pairs = [(label, {factor: value}) for label, value in pairs]
     elif not isinstance(given, Mapping) or not all(isinstance(value, Mapping) for _, value in pairs):
         raise InputError(
             f"factor {factor} is no setting{suggestion(factor, setting_names())}, so each of its levels must "
             "be a label with a table of settings"
         )
-    levels = [(_label(factor, label), dict(settings)) for label, settings in pairs]
+    levels = [(_label(factor, label), with_data_apart(settings)) for label, settings in pairs]
     if len({label for label, _ in levels}) < len(levels):
         raise InputError(f"factor {factor}: a level is given twice")
     return levels

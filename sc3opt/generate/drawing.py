@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sc3opt.errors import InputError
-from sc3opt.generate.blueprint import COUNTS, LEVELS, Blueprint, FieldDistribution
+from sc3opt.generate.blueprint import COUNTS, LEVELS, Blueprint, FieldDistribution, is_data
 from sc3opt.generate.distributions import Distribution, Draws, rounded
 from sc3opt.generate.tightness import tightened
 from sc3opt.problem.arrays import Floats, Ints
@@ -54,10 +54,26 @@ class _Sampler:
         return float(values[0]) if level == "instance" else values
 
 
+def _own_data(drawn: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments of `Instance` for these columns, with the entries of each list side by side."""
+    arguments: dict[str, Any] = {}
+    for key, values in drawn.items():
+        setting, listed, _ = key.partition("[")
+        argument, _, name = setting.partition(".")
+        named = arguments.setdefault(argument, {})
+        if not listed:
+            named[name] = values
+        elif name not in named:
+            count = sum(other.startswith(f"{setting}[") for other in drawn)
+            named[name] = np.stack([drawn[f"{setting}[{n + 1}]"] for n in range(count)], axis=-1)
+    return arguments
+
+
 def draw(blueprint: Blueprint, name: str, tags: Mapping[str, Any] | None = None) -> Instance:
     """Draw the instance of this name. Raise `InputError` if the distributions give an invalid one."""
     sampler = _Sampler(blueprint, name)
     data = {key: sampler.draw(key, column) for key, column in blueprint.fields.items()}
+    own = _own_data({key: data.pop(key) for key in list(filter(is_data, data))})
     data = {key: values for key, values in data.items() if not key.endswith("_usage") or (values != 1).any()}
     if len(sampler.bill["material_component"]) > blueprint.items:
         data |= sampler.bill
@@ -72,7 +88,7 @@ def draw(blueprint: Blueprint, name: str, tags: Mapping[str, Any] | None = None)
     try:
         limits = Limits(power_of_two=blueprint.power_of_two)
         free = Instance(
-            model=blueprint.model, name=name, tags=tags, limits=limits, resources=resources, **data
+            model=blueprint.model, name=name, tags=tags, limits=limits, resources=resources, **data, **own
         )
         return tightened(free, tightness) if tightness else free
     except InputError as error:

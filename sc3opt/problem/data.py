@@ -15,8 +15,7 @@ from sc3opt.text import counted, printable, quoted
 
 ARGUMENTS: dict[Level | None, str] = {None: "data"} | {level: f"{level}_data" for level in LEVELS}
 """The argument of `Instance` that holds each level's data. None stands for the whole instance."""
-NUMBERED = re.compile(r"(.*?\S)(?: #?(\d{1,6})| ?\[(\d{1,6})\]| ?\((\d{1,6})\))")
-"""How a table heads one entry of a list: ``breaks 2``, ``breaks[2]``. So no name may look like this."""
+_LONGEST_NAME = 50
 
 
 class MissingDataError(InputError, KeyError):
@@ -115,7 +114,7 @@ def checked_data(
             faults.append(Fault(None, ARGUMENTS[level], f"is not part of the model {model}: use item_data"))
         else:
             for name, value in (named or {}).items():
-                if wrong := _name_fault(name) or (name in levels and two_levels(levels[name], level)):
+                if wrong := name_fault(name) or (name in levels and two_levels(levels[name], level)):
                     faults.append(Fault(None, data_label(name), wrong))
                     continue
                 levels[name] = level
@@ -133,10 +132,15 @@ def two_levels(first: Level | None, second: Level | None) -> str:
     return f"is given both for {one} and for {other}: a name belongs to one level, so rename one of them"
 
 
-def _name_fault(name: object) -> str | None:
+def name_fault(name: object) -> str | None:
+    """Say what is wrong with a name. It must be fit to head a table's column, beside a unit or a number."""
     if not isinstance(name, str) or not name or printable(name) != name or " ".join(name.split()) != name:
         return "needs a name of plain text, without spaces at its ends or in a row"
-    if NUMBERED.fullmatch(name):
+    if len(name) > _LONGEST_NAME or re.search(r"[:=()\[\]]", name):
+        return (
+            f"needs a name of at most {_LONGEST_NAME} characters, without a colon, an equals sign or brackets"
+        )
+    if re.search(r" #?\d+$", name):
         return "ends like a table's column for one entry of a list: give a list, or a name such as 'price_2'"
     return None
 

@@ -37,7 +37,7 @@ def sensitivity_plot(sweep: Sensitivity) -> Figure:
             if (now := scale if sweep.relative else parameter.value) is not None:
                 axes.axvline(now, color=GREY, lw=0.8, label="today")
             plain(axes.yaxis)
-        name = labels[parameter.name] if parameter.is_limit else parameter.name
+        name = labels[parameter.name] if parameter.is_limit or parameter.is_data else parameter.name
         label = parameter.described(name, item and labels[item], parameter.part and labels[parameter.part])
         bottom.set_xlabel(f"factor on {label}" if sweep.relative and parameter.value is None else label)
         plain(bottom.xaxis, 7)

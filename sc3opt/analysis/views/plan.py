@@ -25,6 +25,7 @@ from sc3opt.text import counted, quoted
 if TYPE_CHECKING:
     from sc3opt.analysis.limits import LimitCost
 
+_MOST_ENTRIES = 8
 _MEANINGS = {
     "optimal": "proven within a relative 1e-6",
     "feasible": "not proven optimal",
@@ -114,6 +115,11 @@ def instance_view(instance: Instance) -> View:
     if instance.retailer_demand:
         facts["retailers"] = f"{len(instance.retailer_demand):,}"
     facts |= {f"tag {name}": str(value) for name, value in instance.tags.items()}
+    if instance.extensions:
+        facts["extensions"] = ", ".join(each.built_in or each.name for each in instance.extensions)
+    facts |= {
+        f"data: {name}": _value(np.asarray(v).tolist(), "inf") for name, v in instance.data.of(None).items()
+    }
     model = MODELS[instance.model]
     columns = [
         (name.replace("_", " "), model.fields[name].level, v) for name, v in instance.columns().items()
@@ -124,6 +130,9 @@ def instance_view(instance: Instance) -> View:
         columns += [
             (f"{name}: {key.replace('_', ' ')}", model.uses[key], v) for key, v in resource.uses.items()
         ]
+    columns += [
+        (f"data: {name}", level, v) for level in LEVELS for name, v in instance.data.of(level).items()
+    ]
     yield title(instance, None)
     yield Facts(facts)
     for level in shown_levels(instance):
@@ -134,7 +143,10 @@ def instance_view(instance: Instance) -> View:
         yield from cut(rows, instance.tree.size(level), f"{level}s")
 
 
-def _value(value: float, infinite: str) -> str:
+def _value(value: float | list[float], infinite: str) -> str:
+    if isinstance(value, list):
+        more = [f"... ({len(value):,} in all)"] * (len(value) > _MOST_ENTRIES)
+        return "; ".join([_value(entry, infinite) for entry in value[:_MOST_ENTRIES]] + more)
     return UNKNOWN if math.isnan(value) else infinite if value == math.inf else given(value)
 
 

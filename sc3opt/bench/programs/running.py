@@ -72,11 +72,12 @@ class Command:
     ) -> Iterator[Method]:
         """Write the instance, start the clock, and yield the method that makes this one run.
 
-        JSON cannot hold an extension, so the program must know of it. Its policies are scored with it.
+        JSON names only built-in variants. The program must know of other extensions, which are scored too.
         """
         with tempfile.TemporaryDirectory(prefix="sc3opt-", ignore_cleanup_errors=True) as folder:
             path = Path(folder, "instance.json")
-            plain = instance.replace(extensions=()) if instance.extensions else instance
+            named = [each for each in instance.extensions if each.built_in]
+            plain = instance.replace(extensions=named) if instance.extensions else instance
             path.write_text(json.dumps(instance_to_dict(plain)))
             values = settings | {"max_evaluations": recorder.max_evaluations}
             values = {name: "inf" if value is None else value for name, value in values.items()}

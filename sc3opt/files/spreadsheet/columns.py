@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 
+from sc3opt.files.data_fields import data_header
 from sc3opt.files.draft import rates_of
 from sc3opt.files.source import remark
 from sc3opt.files.spreadsheet import headers
@@ -251,6 +252,8 @@ def _why_unknown(layout: SheetLayout, position: int, text: str, positions: dict[
     hints = [f"did you mean {near!r}?"] if near else []
     if not headers.nearest(text, 0.85) and (header := headers.as_resource(text)):
         hints.append(f"for a resource, write {quoted(header)}")
+    if not hints and data_header(header := f"data: {re.sub(r'(?i)^data[ _]+', '', text)}"):
+        hints.append(f"for data of your own, write {quoted(header)}")
     return "is an unknown field" + "".join(f" ({hint})" for hint in hints)
 
 

@@ -4,9 +4,13 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sc3opt.errors import InputError
+from sc3opt.files.data_fields import data_field
 from sc3opt.files.spreadsheet import headers
 from sc3opt.files.spreadsheet.headers import NUMBERS
+from sc3opt.files.spreadsheet.lists import split_lists
 from sc3opt.files.spreadsheet.numbers import read_numbers
 from sc3opt.files.spreadsheet.units import is_share, parse_unit
 from sc3opt.files.tables.grid import FieldCells, Unusable
@@ -40,14 +44,33 @@ def given_fields(fields: Mapping[str, Any] | None) -> list[Given]:
     for name, value in (fields or {}).items():
         meaning = headers.meaning_of(str(name))
         field = meaning.field or ""
-        if field not in (*NUMBERS, "joint_order_cost") or field in ("usage", "bought_in"):
+        if not data_field(field) and (
+            field not in (*NUMBERS, "joint_order_cost") or field in ("usage", "bought_in")
+        ):
             near = headers.nearest(str(name), among=NUMBERS)
             hint = f" (did you mean {near!r}?)" if near and near != field else ""
             raise InputError(f"--field: {quoted(name)} is not a field of an item or its parts{hint}")
-        if field in found:
-            raise InputError(f"--field: {field} is given twice")
-        found[field] = _given(field, value, meaning.unit)
+        for entry, number in _entries(field, value).items():
+            if entry in found:
+                raise InputError(f"--field: {entry} is given twice")
+            found[entry] = _given(entry, number, meaning.unit)
     return list(found.values())
+
+
+def _entries(field: str, value: Any) -> dict[str, Any]:
+    """Take a list of own data apart. Any other value stays as it is."""
+    own = data_field(field)
+    if (
+        own
+        and own.entry is None
+        and isinstance(value, list | tuple | np.ndarray)
+        and np.ndim(value)
+        and len(value)
+    ):
+        return {own._replace(entry=at).field: entry for at, entry in enumerate(value, 1)}
+    if own and isinstance(value, str):
+        return {one.field: one.cells[0] for one in split_lists(FieldCells(field, [value], str))}
+    return {field: value}
 
 
 def fields_without_units(fields: Mapping[str, float | str]) -> dict[str, tuple[float, str]]:
@@ -68,7 +91,7 @@ def _given(field: str, value: Any, unit: str) -> Given:
         if not parse_unit(unit).periods:
             raise InputError(f"{place}: {quoted(found[2])} is not a unit of time, such as days")
     try:
-        cell = value if isinstance(value, str) else to_number(value)
+        cell = value if isinstance(value, str | Unusable) else to_number(value)
     except ValueError as error:
         raise InputError(f"{place}: the value {error}") from None
     [numbers] = read_numbers([FieldCells(field, [cell], lambda _: place)], None, ",")
@@ -78,6 +101,6 @@ def _given(field: str, value: Any, unit: str) -> Given:
     if is_share(field) and not numbers.percentages:
         if in_percent:
             number /= 100
-        elif number > 1:
+        elif number > 1 and not data_field(field):
             raise InputError(f"{place}: write a percentage as {number:g}% or {number / 100:g}")
     return Given(field, number, " ".join([unit, *numbers.currencies]).strip())

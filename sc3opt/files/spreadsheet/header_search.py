@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
 from sc3opt.errors import InputError
+from sc3opt.files.data_fields import data_field
 from sc3opt.files.spreadsheet.headers import (
     LABELS,
     NUMBERS,
@@ -125,7 +126,7 @@ def read_headers(
         text, meaning = header_text(title), vocabulary(title)
         if not text and text_of(above) and not _names_layers([above]):
             title, meaning = above, vocabulary(above)
-        elif text and group and group != text and not meaning.ignored:
+        elif text and group and group != text and not meaning.ignored and not data_field(meaning.field):
             for both in (f"{group} {text}", f"{text} {group}", f"{group} {text} cost"):
                 if (joint := vocabulary(both)).ignored or is_number(joint.field) or is_setting(joint.field):
                     title, meaning = both, replace(joint, readings=joint.readings + meaning.readings)

@@ -12,9 +12,10 @@ from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from sc3opt.errors import InputError
+from sc3opt.files.data_fields import data_field, data_header
 from sc3opt.files.draft import LIMITS, RESOURCE_KEYS, rates_of
 from sc3opt.files.spreadsheet.units import BRACKETS, LINKS, PERIODS, parse_unit, unit_in_name
-from sc3opt.files.tables.grid import TOTAL, Cell, Covered, folded, label_of, resource_of, text_of
+from sc3opt.files.tables.grid import TOP_ROWS, TOTAL, Cell, Covered, folded, label_of, resource_of, text_of
 from sc3opt.problem.fields import FIELDS, MODELS, SYMBOLS, THREE_LAYER
 from sc3opt.problem.tree import Level
 from sc3opt.text import quoted
@@ -29,8 +30,8 @@ def _table(meanings: dict[str, str]) -> dict[str, str]:
     return {squash(word): field for field, words in meanings.items() for word in words.split(",")}
 
 
-SETTINGS = ("joint_order_cost", *LIMITS, "instance_name", "format_version")
-"""Fields of the whole instance, besides those of resources and tags."""
+SETTINGS = ("joint_order_cost", *LIMITS, "instance_name", "format_version", "extensions")
+"""Fields of the whole instance, besides those of resources, tags and own data."""
 STRUCTURE = ("level", "parent", "component", "material")
 """Columns that place a row in a bill of materials."""
 NUMBERS = tuple(
@@ -150,7 +151,7 @@ class Meaning:
     """A header's readings, the likeliest first, and the unit that it states.
 
     Besides the models' fields there are ``demand[RETAILER]``, ``demand_sd[RETAILER]``,
-    ``uses.RESOURCE.KEY``, ``resources.RESOURCE.KEY`` and ``tag.NAME``.
+    ``uses.RESOURCE.KEY``, ``resources.RESOURCE.KEY`` and ``tag.NAME``, and each `DataField.field`.
     """
 
     readings: tuple[Reading, ...] = ()
@@ -177,6 +178,8 @@ def meaning_of(cell: Cell) -> Meaning:
     'Annual in boxes'
     """
     text = header_text(cell)
+    if own := data_header(text):
+        return Meaning((Reading(own[0].field),), own[1])
     if (path := _AS_IN_JSON.fullmatch(text[:200])) and (found := _qualified(f"{path[1]}: {path[2]}")):
         return found
     if ":" in text and (found := _qualified(cell if isinstance(cell, str) and cell else text)):
@@ -313,7 +316,14 @@ def is_number(field: str | None) -> bool:
 
 def is_setting(field: str | None) -> bool:
     """Whether the field belongs to the whole instance."""
-    return field is not None and (field in SETTINGS or field.startswith(("resources.", "tag.")))
+    return field is not None and (
+        field in SETTINGS or field.startswith(("resources.", "tag.", "instance data"))
+    )
+
+
+def is_part_data(field: str | None) -> bool:
+    """Whether the field is own data that, in a column, has a value per part."""
+    return data_field(field) is not None and not is_setting(field)
 
 
 class Vocabulary:
@@ -327,6 +337,7 @@ class Vocabulary:
         group_by: str | None = None,
     ) -> None:
         self.given, self.group_by = given, group_by
+        self._resources: dict[str, Meaning] = {}
         if not isinstance(columns, Mapping | None):
             raise InputError(f"columns must give a field for each header, not {quoted(columns)}")
         ignored = [ignored] if isinstance(ignored, str) else ignored
@@ -337,8 +348,18 @@ class Vocabulary:
             _key(header): (header, _target(header, field)) for header, field in (columns or {}).items()
         }
 
+    def find_resource_called_data(self, rows: Sequence[Sequence[Cell]]) -> None:
+        """Releases up to 0.2 wrote such a resource as ``data: limit`` beside its uses, without quotes."""
+        cells = (cell for row in rows[:TOP_ROWS] for cell in row if isinstance(cell, str) and ":" in cell)
+        found = {text_of(cell): _qualified(cell) for cell in cells if data_header(cell)}
+        uses = {text: meaning for text, meaning in found.items() if meaning}
+        if len(uses) == len(found) > 1 and any(str(use.field).endswith(".limit") for use in uses.values()):
+            self._resources = uses
+
     def __call__(self, cell: Cell) -> Meaning:
         """Return what a header may mean."""
+        if self._resources and header_text(cell) in self._resources:
+            return self._resources[header_text(cell)]
         if not (self._named or self._ignored):
             return meaning_of(cell)
         text = header_text(cell)

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
+from itertools import islice, takewhile, zip_longest
 from typing import Any
 
-from sc3opt.errors import InputError, listing
+from sc3opt.errors import InputError, listing, suggestion
 from sc3opt.files import caps
+from sc3opt.files.data_fields import data_field
 from sc3opt.files.draft import rates_of
 from sc3opt.files.source import remark
 from sc3opt.files.spreadsheet import headers
@@ -35,10 +36,12 @@ from sc3opt.files.spreadsheet.headers import (
     settle,
     squash,
 )
+from sc3opt.files.spreadsheet.lists import looks_listed
 from sc3opt.files.spreadsheet.numbers import looks_numeric
 from sc3opt.files.spreadsheet.units import BRACKETS, UNIT_HEADERS, Stated, parse_unit
 from sc3opt.files.tables.grid import TOTAL, Cell, FieldCells, Grid, filled, text_of
 from sc3opt.text import quoted
+from sc3opt.variants import NAMES
 
 _Spot = tuple[int, int, str]
 """A line, a position in it, and a text."""
@@ -74,7 +77,10 @@ class _UnitLines:
         lone = beside_headers and len(texts) == 1 and min(texts) > 0 and len(min(texts.values()).split()) <= 3
         if not own or (len({*texts.values()}) == 1 and min(texts) <= min(self.numeric) and not lone):
             return False  # A title
-        if any(is_setting(self.vocabulary(text).field) for text in texts.values()) and len(words) < len(own):
+        fields = [self.vocabulary(text).field for text in texts.values()]
+        if "extensions" in fields or (any(map(is_setting, fields)) and len(words) < len(own)):
+            return False
+        if any(map(data_field, fields)) and any(map(looks_listed, texts.values())):
             return False
         amounts = (any(map(str.isdigit, parse_unit(text).unknown)) for text in own.values())
         if label not in UNIT_HEADERS and not NOTES.fullmatch(label) and sum(amounts) > (not label):
@@ -116,7 +122,9 @@ class _UnitLines:
             self.prose.append((index, min(texts), " ".join(texts.values())))
         else:
             words = {at: text for at, text in texts.items() if not looks_numeric(text)}
-            self.prose += [(index, at, text) for at, text in words.items() if not self.vocabulary(text).field]
+            fields = {at: self.vocabulary(text).field for at, text in words.items()}
+            # "Data: in thousands" is a note too.
+            self.prose += [(index, at, words[at]) for at, f in fields.items() if not f or data_field(f)]
 
     def _take_unsure(self, index: int, texts: dict[int, str], names: bool) -> None:
         for at, text in texts.items():
@@ -161,7 +169,9 @@ class _Margins:
 
     def _is_label(self, cell: Cell) -> bool:
         name = self.vocabulary(cell).field
-        return name is not None and (headers.is_setting(name) or name.endswith("holding_rate"))
+        return name is not None and bool(
+            is_setting(name) or name.endswith("holding_rate") or data_field(name)
+        )
 
     def take(
         self,
@@ -195,7 +205,19 @@ class _Margins:
                 continue
             is_value = looks_numeric(value) or text_of(value).lower() in ("yes", "true")
             unit = text_of(after[0]) if after else ""
-            if self._is_label(label) and (is_value or not aside):
+            name = self.vocabulary(label).field
+            beside = where[0] == index and where[1] > at
+            further = cells[number + 2 :] if beside else []
+            if name == "extensions" and (not aside or _names_variant(value)):
+                names = [value, *takewhile(_names_variant, (cell for _, cell in further))]
+                self._add(label, headers.Reading(name), " ".join(map(text_of, names)), place(*where), "")
+            elif name and data_field(name):
+                # Over a column on another sheet, the label is another table's header.
+                if (beside or not aside) and (looks_listed(value) or is_setting(name)):
+                    entries = takewhile(lambda pair: looks_numeric(pair[1]), further)
+                    values = {place(*where): value} | {place(index, at): cell for at, cell in entries}
+                    self._add_data(label, name, values, unit)
+            elif self._is_label(label) and (is_value or not aside):
                 self._add(label, self.vocabulary(label).readings[0], value, place(*where), unit)
             elif is_value and not looks_numeric(unit) and (once := self._for_all(label, bool(end), aside)):
                 self._add(label, once, value, place(*where), unit)
@@ -229,6 +251,18 @@ class _Margins:
         if by == "synonym":
             remark(f"{place}: {quoted(label)} was read as {name}")
 
+    def _add_data(self, label: str, name: str, values: dict[str, Cell], after: str) -> None:
+        """Several numbers in a row are a list. Data that has no column belongs to the whole instance."""
+        own = data_field(name)
+        assert own is not None
+        if own.owner is None and not any(
+            other and other.name == own.name for other in map(data_field, self.columns)
+        ):
+            own = own._replace(owner="instance")
+        for entry, (place, value) in enumerate(values.items(), own.entry or 1):
+            one = own._replace(entry=entry) if len(values) > 1 else own
+            self._add(label, headers.Reading(one.field), value, place, after)
+
     def _reject(self, label: str, place: str, outside: bool, aside: bool) -> None:
         readings = self.vocabulary(label).readings
         name = readings[0].field if readings and readings[0].by != "synonym" else None
@@ -241,6 +275,11 @@ class _Margins:
             remark(f"{place}: {name} stands on another sheet than the items, and was left out")
         elif outside and not aside:
             remark(f"{place}: {quoted(label)} is not a setting, so its value was left out")
+
+
+def _names_variant(cell: Cell) -> bool:
+    """Whether a cell begins with the name of a built-in variant, or with something like one."""
+    return bool(suggestion(re.split(r"[,;\s]", text_of(cell))[0], NAMES))
 
 
 _TAILS: frozenset[Cell] = frozenset(f"{number:03}" for number in range(100))
@@ -297,6 +336,7 @@ class SheetLayout:
 
 def lay_out(grid: Grid, vocabulary: Vocabulary, others: Sequence[Grid] = ()) -> SheetLayout:
     """Find the table, and sort everything else on the sheet into settings, text and mistakes."""
+    vocabulary.find_resource_called_data(grid.rows)
     header = find_header(grid, vocabulary, others=others)
     if header is None:
         raise no_header(grid, vocabulary)
@@ -310,7 +350,9 @@ def lay_out(grid: Grid, vocabulary: Vocabulary, others: Sequence[Grid] = ()) -> 
     fields = [reading.field if reading else None for reading in settle(meanings, model)]
     numeric = [position for position, name in enumerate(fields) if is_number(name)]
     problems: list[str] = []
-    texts = _UnitLines(vocabulary, {*numeric, *(at for at, f in enumerate(fields) if f in _AMOUNTS)} or {0})
+    texts = _UnitLines(
+        vocabulary, {*numeric, *(at for at, f in enumerate(fields) if f in _AMOUNTS or data_field(f))} or {0}
+    )
     margins = _Margins(vocabulary, problems, model, {name.partition("[")[0] for name in fields if name})
     layout = SheetLayout(grid, header, model, titles, meanings, texts, margins)
     for record in range(header.index):
@@ -331,7 +373,8 @@ def lay_out(grid: Grid, vocabulary: Vocabulary, others: Sequence[Grid] = ()) -> 
     if not layout.records:
         raise InputError(f"{layout.place(header.index)}: no items follow the headers; at least one is needed")
     _gather_cells(layout, [lines[record] for record in layout.records])
-    problems += _split_numbers(layout, numeric) if grid.delimiter == "," else []
+    own = [position for position, name in enumerate(fields) if data_field(name)]
+    problems += _split_numbers(layout, numeric + own) if grid.delimiter == "," else []
     # A setting may stand among the headers, with nothing under it.
     bare = ["" if filled(under) else title for title, under in zip(layout.titles, layout.cells, strict=True)]
     layout.margins.take([bare], 0, lambda _, position: layout.place(header.index, position), aside=True)

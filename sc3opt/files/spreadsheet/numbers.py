@@ -145,6 +145,12 @@ def looks_numeric(cell: Cell) -> bool:
     return not isinstance(cell, bool)
 
 
+def is_one_number(text: str) -> bool:
+    """Whether a text is a valid number under either decimal mark, with or without a currency sign."""
+    bare = re.sub(f"{_MONEY}|%", "", text.translate(str.maketrans(_ASCII))).strip()
+    return any(re.fullmatch(_number_pattern(mark), bare) for mark in ".,")
+
+
 @dataclass(frozen=True)
 class Numbers:
     """A number per cell, NaN where the cell is empty or has one of the ``faults``.

@@ -9,6 +9,7 @@ import numpy as np
 
 from sc3opt.errors import MOST_LISTED, InputError, listing, suggestion
 from sc3opt.files import caps
+from sc3opt.files.data_fields import DataField, data_field, data_header
 from sc3opt.files.draft import LIMITS, Draft, rates_of
 from sc3opt.files.source import remark
 from sc3opt.files.spreadsheet.bills import Bill, read_bill
@@ -17,10 +18,12 @@ from sc3opt.files.spreadsheet.header_search import FEWEST_FIELDS, count_headers,
 from sc3opt.files.spreadsheet.headers import NUMBERS, Vocabulary, header_text, level_of, squash
 from sc3opt.files.spreadsheet.layout import SheetLayout, lay_out
 from sc3opt.files.spreadsheet.numbers import Numbers
+from sc3opt.files.spreadsheet.own_data import add_own_data
 from sc3opt.files.spreadsheet.rows import with_distinct_names, without_dormant, without_totals
 from sc3opt.files.spreadsheet.table import ItemTable, Setting, read_settings, read_table
 from sc3opt.files.tables.grid import FieldCells, Grid, Unusable, folded, header_of, text_of
 from sc3opt.problem.arrays import Ints
+from sc3opt.problem.data import data_label
 from sc3opt.problem.fields import FIELDS, MODELS, THREE_LAYER, Fault, InstanceError
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.resources import WEIGHTS
@@ -63,15 +66,37 @@ def read_instances(
         settings = read_settings(table.settings, totals, table.problems, joint_order_cost)
         return {"": _instance(table, bill, settings, name, resource_limits)}
     costs = [source for source in table.settings if source[0].field == "joint_order_cost"]
-    rest = [source for source in table.settings if source[0].field != "joint_order_cost"]
+    data = [source for source in table.settings if data_field(source[0].field)]
+    rest = [s for s in table.settings if s[0].field != "joint_order_cost" and not data_field(s[0].field)]
     shared = read_settings(rest, totals, table.problems, None)
+    if "extensions" in shared:
+        raise InputError(
+            f"{shared['extensions'].place}: --group-by plans each group on its own, but an extension "
+            "concerns all items together. Give each group a file of its own"
+        )
     instances = {}
     for group, own in _split_into_groups(table, bill, position).items():
         cost = _cost_of_group(table, costs, own, totals, joint_order_cost)
-        instance = _instance(table, own, shared | cost, name, resource_limits)
+        settings = shared | cost | _data_of_group(table, data, own, totals)
+        instance = _instance(table, own, settings, name, resource_limits)
         _check_separable(instance)
         instances[group] = instance.replace(name=f"{instance.name}, {group}")
     return instances
+
+
+def _other_rows(table: ItemTable, bill: Bill) -> set[int]:
+    return set(range(len(table))).difference(*(rows.tolist() for rows in bill.rows.values()))
+
+
+def _data_of_group(
+    table: ItemTable, sources: Sequence[tuple[FieldCells, Numbers | None]], bill: Bill, totals: set[int]
+) -> dict[str, Setting]:
+    """Return the whole instance's data in a group's own rows or, failing that, the table's only value."""
+    if not sources:
+        return {}
+    own = read_settings(sources, _other_rows(table, bill), table.problems, None)
+    lacking = [source for source in sources if source[0].field not in own]
+    return own | read_settings(lacking, totals, table.problems, None)
 
 
 def _cost_of_group(
@@ -82,7 +107,7 @@ def _cost_of_group(
     option: float | None,
 ) -> dict[str, Setting]:
     """Return the joint order cost in a group's own rows or, failing that, the table's only one."""
-    others = set(range(len(table))).difference(*(rows.tolist() for rows in bill.rows.values()))
+    others = _other_rows(table, bill)
     column = [source for source in sources if len(source[0].cells) > 1]
     outside = [source for source in sources if len(source[0].cells) == 1]
     for given in (column, outside):
@@ -110,7 +135,12 @@ def _instance(
     draft = Draft(table.layout.model, bill.tree, whole={"name": name})
     _add_names(draft, table, bill)
     _add_columns(draft, table, bill, settings)
+    add_own_data(draft, table, bill)
     _add_settings(draft, settings)
+    given = table.layout.texts.vocabulary.given
+    draft.give_data({one.field: (one.value, one.place) for one in given})
+    if table.problems:
+        draft.extensions = None  # They would only miss the data that could not be read.
     _merge_spellings(draft)
     draft.set_resource_limits(resource_limits or {})
     try:
@@ -229,10 +259,13 @@ def _check_shares(draft: Draft, table: ItemTable, rows: Ints) -> None:
 
 def _add_settings(draft: Draft, settings: dict[str, Setting]) -> None:
     draft.give({field: (one.value, one.place) for field, one in settings.items() if field in NUMBERS})
+    draft.give_data({field: (one.value, one.place) for field, one in settings.items()}, in_file=True)
     for field, setting in settings.items():
         value, (kind, _, rest) = setting.value, field.partition(".")
         if field == "format_version":
             caps.check_version(value)
+        elif field == "extensions":
+            draft.extensions = value.split(", ") if value else []
         elif field in LIMITS:
             draft.limits[field] = value
         elif kind == "tag":
@@ -240,7 +273,7 @@ def _add_settings(draft: Draft, settings: dict[str, Setting]) -> None:
         elif kind == "resources":
             resource, _, key = rest.rpartition(".")
             draft.resources.setdefault(resource, {})[key] = value
-        elif field not in NUMBERS:
+        elif field not in NUMBERS and not data_field(field):
             draft.whole[field.removeprefix("instance_")] = value
 
 
@@ -268,6 +301,10 @@ def _remark_on_rows(layout: SheetLayout, bill: Bill, names: Sequence[str]) -> No
     if 0 < len(marked) < len(names):
         remark(
             f"{layout.at(kept[marked[0]])} begins like a comment, but holds numbers and was read as an item"
+        )
+    if labelled := [item for item, name in enumerate(names) if ":" in name and data_header(name)]:
+        remark(
+            f"{layout.at(kept[labelled[0]])} was read as an item; if it is data, move it before the headers"
         )
     if len(set(names)) < len(names):
         name = next(name for name, count in Counter(names).items() if count > 1)
@@ -325,8 +362,21 @@ def _located(
     count = 0
     told: set[str] = set()
     rates = {cost: rate for rate, cost in rates_of(table.layout.model).items()}
+    data = {
+        data_label(own.name): (own, at)
+        for f, at in reversed(table.positions.items())
+        if (own := data_field(f))
+    }
     for fault in faults:
         field, cause = fault.field, fault.cause
+        if fault.item is not None and field in data:
+            count += 1
+            own, at = data[field]
+            if cause.startswith("is missing") and not lines:
+                cause += f". For the whole instance's, head the {table.layout.line} "
+                cause += quoted(DataField(own.name, "instance").header, 80)
+            lines.append(f"{table.layout.at(bill.rows[fault.level][fault.item], at)}: {field} {cause}")
+            continue
         if field not in table.positions:
             stand_in = "usage" if field.endswith("_usage") else rates.get(field, field)
             field = stand_in if stand_in in table.positions else field

@@ -3,6 +3,7 @@
 A setting is a field of the whole instance, which a table gives once or repeats for every item.
 """
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from sc3opt.files.data_fields import data_field
 from sc3opt.files.source import remark
 from sc3opt.files.spreadsheet import headers
 from sc3opt.files.spreadsheet.columns import assign_columns, is_unit_column
 from sc3opt.files.spreadsheet.given import Given
 from sc3opt.files.spreadsheet.headers import level_of
 from sc3opt.files.spreadsheet.layout import SheetLayout
+from sc3opt.files.spreadsheet.lists import split_lists
 from sc3opt.files.spreadsheet.numbers import Numbers, from_percent, read_numbers
 from sc3opt.files.spreadsheet.units import (
     DAYS,
@@ -38,7 +41,7 @@ _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0", "wahr", "vrai", "예"), 
 
 def _is_word(field: str) -> bool:
     """Whether a setting is not read as a number."""
-    return field in ("power_of_two", "instance_name") or field.startswith("tag.")
+    return field in ("power_of_two", "instance_name", "extensions") or field.startswith("tag.")
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,8 @@ def _entries(series: FieldCells, numbers: Numbers | None) -> Iterator[tuple[int,
             continue
         if series.field == "instance_name":
             yield item, label_of(cell), None
+        elif series.field == "extensions":
+            yield item, ", ".join(re.findall(r"""[^,;|\s\[\]"']+""", text)), None
         elif series.field.startswith("tag."):
             yield item, tag_of(cell), None
         else:
@@ -124,6 +129,8 @@ class ItemTable:
         The numbers that parts have, by field.
     settings
         The cells of each setting, and their numbers unless they are words.
+    data
+        The cells and numbers of the parts' own data, with a list in a cell taken apart into its entries.
     """
 
     layout: SheetLayout
@@ -131,6 +138,7 @@ class ItemTable:
     columns: dict[str, Numbers]
     settings: list[tuple[FieldCells, Numbers | None]]
     problems: list[str]
+    data: dict[str, tuple[FieldCells, Numbers]]
 
     def __len__(self) -> int:
         return len(self.layout.records)
@@ -173,14 +181,23 @@ def read_table(layout: SheetLayout, decimal: str | None) -> ItemTable:
     series = {field: layout.series(field, position) for field, position in positions.items()}
     parts = [one for field, one in series.items() if headers.is_number(field)]
     whole = [one for field, one in series.items() if headers.is_setting(field)] + layout.margins.settings
+    whole = [entry for one in whole for entry in split_lists(one)]
+    data = [
+        entry for field, one in series.items() if headers.is_part_data(field) for entry in split_lists(one)
+    ]
+    if len({one.field for one in data}) < len(data):
+        twice = next(one for at, one in enumerate(data) if one.field in (other.field for other in data[:at]))
+        problems.append(f"{twice.place(0)}: {twice.field} is given both in a list and in a column of its own")
     vocabulary = layout.texts.vocabulary
     for_all = whole if vocabulary.group_by is None else layout.margins.settings
-    given = [one for one in vocabulary.given if _is_news(one, for_all)]
+    given = [one for one in vocabulary.given if not data_field(one.field) and _is_news(one, for_all)]
     whole += [one.series() for one in given]
-    numeric = [*parts, *(one for one in whole if not _is_word(one.field))]
+    numeric = [*parts, *data, *(one for one in whole if not _is_word(one.field))]
     numbers = dict(zip(map(id, numeric), read_numbers(numeric, decimal, layout.grid.delimiter), strict=True))
     columns = {one.field: numbers[id(one)] for one in parts}
-    table = ItemTable(layout, positions, columns, [(one, numbers.get(id(one))) for one in whole], problems)
+    settings = [(one, numbers.get(id(one))) for one in whole]
+    own_data = {one.field: (one, numbers[id(one)]) for one in data}
+    table = ItemTable(layout, positions, columns, settings, problems, own_data)
 
     stated = [*_stated_units(table), *(Stated(one.place, one.field, one.unit) for one in given)]
     for one in numeric:
@@ -190,6 +207,11 @@ def read_table(layout: SheetLayout, decimal: str | None) -> ItemTable:
     period = check_units(stated, lambda field: _stock(table, field), problems)
     for one in numeric:
         own = numbers[id(one)]
+        if (entry := data_field(one.field)) is not None:
+            fields = (one.field, entry._replace(entry=None).field)
+            if any(parse_unit(unit.text).percent for unit in stated if unit.field in fields):
+                _to_fractions(one, own, True, problems)
+            continue
         place = layout.place(None, positions[one.field]) if columns.get(one.field) is own else one.place(0)
         # A field may have both a column and a value for all, each in a unit of its own.
         elsewhere = {other.place(0) for other in whole if other is not one and len(other.cells) == 1}
@@ -220,7 +242,9 @@ def _stated_units(table: ItemTable) -> Iterator[Stated]:
     fields = {
         at: field
         for field, at in table.positions.items()
-        if headers.is_number(field) or (headers.is_setting(field) and not _is_word(field))
+        if headers.is_number(field)
+        or data_field(field)
+        or (headers.is_setting(field) and not _is_word(field))
     }
     yield from (Stated(layout.place(None, at), f, layout.meanings[at].unit) for at, f in fields.items())
     for record, at, text in layout.texts.units:

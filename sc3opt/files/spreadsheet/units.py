@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from sc3opt.files.data_fields import data_field
 from sc3opt.files.source import remark
 from sc3opt.text import quoted
 
@@ -331,7 +332,7 @@ def check_units(
 
 def is_share(field: str) -> bool:
     """Whether a field may be given as a percentage."""
-    return field.endswith(("holding_rate", "service_level"))
+    return field.endswith(("holding_rate", "service_level")) or data_field(field) is not None
 
 
 def _note(used: dict[str, str], units: Iterable[str], place: str) -> None:

@@ -37,6 +37,12 @@ class Covered(str):
     content: "Cell"
 
 
+class Listed(str):
+    """A DataFrame's cell that holds a list, whose ``entries`` need not be read from the text."""
+
+    entries: "Sequence[Cell]"
+
+
 Cell = str | float | bool | Unusable
 """As read. An empty cell is the empty string."""
 Value = str | float | bool | None
@@ -141,7 +147,7 @@ def resource_of(text: str) -> str | None:
 def resource_header(name: str, key: str) -> str:
     """Return the header of a resource's column, which `resource_of` reads back."""
     plain = re.fullmatch(r"[^\W\d](?:[\w -]*\w)?", name) and not re.fullmatch(
-        r"(?i:demand.*|tag)|D_?i?", name
+        r"(?i:demand.*|tag|(?:[a-z]+[ _]?)?data)|D_?i?", name
     )
     return f"{name}: {key}" if plain else f'"{name}": {key}'
 

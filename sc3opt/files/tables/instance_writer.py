@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from sc3opt.errors import InputError
+from sc3opt.files.data_fields import DataField
 from sc3opt.files.draft import PER_RETAILER
 from sc3opt.files.plain import head_record, is_nested, outline_places, part_columns, plain_values, use_columns
 from sc3opt.files.spreadsheet.totals import may_hold_totals
@@ -36,6 +37,11 @@ def table_columns(instance: Instance, bill: _BillLayout = "levels", *, repeated:
     for name, resource in head.get("resources", {}).items():
         whole |= {resource_header(name, key): value for key, value in resource.items()}
     whole |= {f"tag: {escape(name)}": tag_cell(value) for name, value in instance.tags.items()}
+    for name, value in head.get("data", {}).items():
+        entries = enumerate(value, 1) if isinstance(value, list) else [(None, value)]
+        whole |= {DataField(name, "instance", entry).header: number for entry, number in entries}
+    if "extensions" in head:
+        whole["extensions"] = " ".join(head["extensions"])
     if instance.name is not None:
         whole["instance_name"] = escape(instance.name)
     return columns | {
@@ -66,6 +72,13 @@ def _columns(instance: Instance, levels: tuple[Level, ...]) -> _Columns:
             columns[field] = map(escape, values) if field == "name" else values
     for name, uses in use_columns(instance, levels).items():
         columns |= {resource_header(name, key): values for key, values in uses.items()}
+    for level in levels:
+        for name, rows in instance.data.of(level).items():
+            own = DataField(
+                name, level if name.lower() == "limit" else None
+            )  # Not a resource's "data: limit".
+            entries = enumerate(rows.T, 1) if rows.ndim > 1 else [(None, rows)]
+            columns |= {own._replace(entry=entry).header: plain_values(column) for entry, column in entries}
     return columns
 
 

@@ -18,7 +18,7 @@ from sc3opt.files.tables.grid import FORMULA, Value
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _NUMBER = re.compile(r"[+-]\d[\d,]*\.?\d*(?:e[+-]?\d+)?%?")
-_THREE_DECIMALS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
 def check_table_path(path: str | Path, *, overwrite: bool = False) -> None:
@@ -67,7 +67,7 @@ def dump_sheets(file: BinaryIO, suffix: str, sheets: dict[str, Iterable[Sequence
 
 def unambiguous(value: Any) -> Any:
     """Write 1.234 as 1.2340, which nobody can take for a thousand and more."""
-    if type(value) is float and 1 < value < 1000 and _THREE_DECIMALS.fullmatch(text := repr(value)):
+    if type(value) is float and 1 < abs(value) < 1000 and _THREE_DECIMALS.fullmatch(text := repr(value)):
         return text + "0"
     return value
 

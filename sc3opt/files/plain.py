@@ -37,7 +37,7 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
 
 def head_record(instance: Instance) -> dict[str, Any]:
     """Return the JSON form of everything but the items."""
-    variants = [extension.built_in for extension in instance.extensions]
+    variants = [getattr(extension, "built_in", None) for extension in instance.extensions]
     if None in variants:
         raise InputError(
             "an extension is code, which a file cannot hold; write the instance without it, "

@@ -76,7 +76,7 @@ class Command:
         """
         with tempfile.TemporaryDirectory(prefix="sc3opt-", ignore_cleanup_errors=True) as folder:
             path = Path(folder, "instance.json")
-            named = [each for each in instance.extensions if each.built_in]
+            named = [each for each in instance.extensions if getattr(each, "built_in", None)]
             plain = instance.replace(extensions=named) if instance.extensions else instance
             path.write_text(json.dumps(instance_to_dict(plain)))
             values = settings | {"max_evaluations": recorder.max_evaluations}

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from sc3opt.cli.common import PATH, force_option, say
+from sc3opt.variants import NAMES
 
 
 @click.command()
@@ -13,9 +14,10 @@ from sc3opt.cli.common import PATH, force_option, say
 @click.option(
     "--model",
     type=click.Choice(["three-layer", "jrp", "jrd"]),
-    default="three-layer",
-    help="The paper's model, or joint replenishment without or with deliveries.",
+    help="The paper's model, or joint replenishment without or with deliveries.  "
+    "[default: three-layer; jrp for a variant without a bill]",
 )
+@click.option("--variant", type=click.Choice(NAMES), metavar="NAME", help=f"Add one of: {', '.join(NAMES)}.")
 @click.option("--bill", is_flag=True, help="Give the items several components and materials.")
 @click.option("--random-demand", is_flag=True, help="Add deviations, service levels and lead times.")
 @click.option(

@@ -1,5 +1,6 @@
 """A file to fill in, with two example items to type over."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from sc3opt.errors import InputError
 from sc3opt.files.draft import LIMITS, rates_of
 from sc3opt.files.instances import check_instance_path, write
 from sc3opt.files.tables.writer import TABLE_SUFFIXES, write_sheets
+from sc3opt.files.variant_templates import MEANINGS, with_variant
 from sc3opt.problem.fields import MODELS, OPTIONAL, REQUIRED, THREE_LAYER
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.resources import Resource
@@ -80,7 +82,8 @@ _LIMITS = (
 def write_template(
     path: str | Path,
     *,
-    model: str = THREE_LAYER,
+    model: str | None = None,
+    variant: str | None = None,
     bill: bool = False,
     random_demand: bool = False,
     retailers: Sequence[str] = (),
@@ -94,7 +97,9 @@ def write_template(
     Parameters
     ----------
     model
-        ``three-layer``, ``jrp`` or ``jrd``.
+        ``three-layer``, ``jrp`` or ``jrd``. By default the first, or ``jrp`` for a variant without a bill.
+    variant
+        A built-in variant, which the file then names and holds data for.
     bill, random_demand
         Whether the items have several components and materials, and whether they have safety stock.
     retailers
@@ -108,7 +113,11 @@ def write_template(
     from sc3opt.files.tables.instance_writer import count_rows, table_columns, table_rows
 
     suffix = check_instance_path(path, overwrite=overwrite, transposed=transposed)
+    if model is None:
+        model = "jrp" if variant is not None and not bill else THREE_LAYER
     instance = _example(model, bill, random_demand, retailers, resources)
+    if variant is not None:
+        instance = with_variant(instance, variant)
     if suffix not in TABLE_SUFFIXES:
         if blank:
             raise InputError(f"{path}: only a table can be left blank")
@@ -143,6 +152,13 @@ def _guide(instance: Instance, headers: Collection[str]) -> Iterator[Sequence[st
     else:
         yield "joint_order_cost", None, "once", "cost of an order, whatever it holds"
     yield from _LIMITS
+    for name in instance.data:
+        level = instance.data.level(name)
+        need = f"each {level if is_bill else 'item'}" if level else "once"
+        header = next(each for each in headers if re.search(rf"data: {name}( 1)?$", each))
+        yield re.sub(" 1$", " 1, 2, ...", header), None, need, MEANINGS[name]
+    if instance.extensions:
+        yield "extensions", None, "once", "the built-in variants that apply"
     for name in instance.resources:
         yield f"{name}: limit", None, "once", "the most that a plan may use"
         yield f"{name}: joint_order", None, "optional, once", "what one joint order uses"

@@ -88,12 +88,14 @@ def _supplier_choice(draw: Draws, p: Instance) -> _Changes:
 
 
 def _cap_and_trade(draw: Draws, p: Instance) -> _Changes:
-    scale = 1 if p.model == "jrp" else 10
-    return _data(
-        {"carbon_price": 0.5, "carbon_cap": 1_200 * scale * len(p)},
-        carbon_per_order=scale * draw.uniform(5, 40),
-        carbon_per_unit=scale * draw.uniform(0.5, 2.5),
-    )
+    # The cap is a share of the carbon of economic lots, so the cost stays well above 0.
+    jrp = p.model == "jrp"
+    scale = 1 if jrp else 10
+    per_order, per_unit = scale * draw.uniform(5, 40), scale * draw.uniform(0.5, 2.5)
+    lot = _lot(p) if jrp else np.sqrt(2 * p.manufacturer_setup_cost * p.demand / p.manufacturer_holding_cost)
+    cap = (per_order * p.demand / lot + per_unit * lot / 2).sum() * draw.uniform(0.5, 0.9, 1)[0]
+    market = {"carbon_price": 0.5, "carbon_cap": cap}
+    return _data(market, carbon_per_order=per_order, carbon_per_unit=per_unit)
 
 
 def _basic_period(draw: Draws, p: Instance) -> _Changes:

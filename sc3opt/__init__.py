@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sc3opt.errors import IllPosedError, InputError, PolicyError, Sc3optError, UnsupportedError
     from sc3opt.evaluator import BudgetSpent, Evaluator
     from sc3opt.extension import ExtensionError
+    from sc3opt.extension.black_box import black_box
     from sc3opt.files import read
     from sc3opt.methods import solve
     from sc3opt.problem.instance import Instance
@@ -39,6 +40,7 @@ __all__ = [
     "Sc3optError",
     "Score",
     "UnsupportedError",
+    "black_box",
     "read",
     "score",
     "solve",
@@ -50,6 +52,7 @@ _HOMES = {
     "methods": ("solve",),
     "evaluator": ("BudgetSpent", "Evaluator"),
     "extension": ("ExtensionError",),
+    "extension.black_box": ("black_box",),
     "problem.instance": ("Instance",),
     "problem.resources": ("Limits", "Resource"),
     "problem.policy": ("Policy",),

@@ -164,10 +164,12 @@ class Comparison(Shown):
         return _cheapest(self.rows)
 
     def gap(self, row: ComparisonRow) -> float | None:
-        """Return ``cost / reference - 1``. Against a bound, the true gap is at most this."""
-        if row is self.independent or row.cost is None or self.reference is None or self.reference <= 0:
+        """Return ``(cost - reference) / |reference|``. Against a bound, the true gap is at most this."""
+        if row is self.independent or row.cost is None or not self.reference:
             return None
-        return row.cost / self.reference - 1
+        if self.reference_kind == "bound" and self.reference < 0 <= row.cost:
+            return None  # The optimum may be 0.
+        return math.copysign(1.0, self.reference) * (row.cost / self.reference - 1) + 0.0
 
     @property
     def difference(self) -> float | None:

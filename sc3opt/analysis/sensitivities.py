@@ -235,7 +235,7 @@ class SweepPoint:
         The items (from 0) whose integers differ from those of the last point that has a policy.
     kept_cost, retuned_cost
         The cost here of today's policy: as it is, and with its integers at their best ``t``. None if
-        that breaks a limit.
+        that breaks a limit. In both, an extension's own variables take their best values here.
     used
         Where a limit is varied, how much of it the policy uses.
     """
@@ -491,7 +491,8 @@ class _Probe:
         instance = best.instance
         kept = tuned = None
         if self.today is not None:
-            kept = score(instance, self.today.policy, self.cost_model)
+            # Own variables follow the data: the same lot of a smaller demand may earn another price.
+            kept = score(instance, self.today.policy.with_variables(None), self.cost_model)
             tuned = retuned(instance, self.today.policy, self.cost_model)
         # Among equally good policies take the one already in use, so that a tie is no change. This also
         # keeps a regret from going negative where a solver stopped within its gap, or at its time limit.

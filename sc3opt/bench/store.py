@@ -10,6 +10,7 @@ import threading
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from sc3opt.bench.checks import canonical
-from sc3opt.bench.isolation.messages import Reply
+from sc3opt.bench.isolation.messages import Reply, has_variables, packed
 from sc3opt.bench.machine import machine_error, machine_faults
 from sc3opt.bench.outputs import OUTPUTS, STORE
 from sc3opt.bench.plan import Run
@@ -33,8 +34,9 @@ _TABLES = {
     "sessions": """
         id INTEGER PRIMARY KEY, command TEXT NOT NULL, started TEXT NOT NULL, finished TEXT,
         versions TEXT NOT NULL, hardware TEXT NOT NULL""",
-    # `sizes` are those of the policy's integers, as JSON, unless all four are equal. `trace` holds
-    # little-endian doubles, three to a point. `integers` and `details` are compressed.
+    # `sizes` are those of the policy's integers, as JSON, unless all four are equal and no own
+    # variables follow them. `trace` holds little-endian doubles, three to a point.
+    # `integers` and `details` are compressed.
     "runs": """
         key TEXT PRIMARY KEY, session INTEGER NOT NULL REFERENCES sessions, host TEXT NOT NULL,
         digest TEXT NOT NULL, cost_model TEXT NOT NULL, target TEXT NOT NULL, code TEXT NOT NULL,
@@ -265,6 +267,10 @@ class RunStore:
     def add(self, run: Run, reply: Reply, verdict: RunVerdict) -> None:
         """Store a finished run."""
         job, policy = run.job, verdict.policy
+        if policy is not None and (
+            policy.variables or has_variables(reply)
+        ):  # Keep the values that were scored.
+            reply = replace(reply, **packed(policy))
         row = (
             *(run.key, self._session, reply.host, run.case.digest, job.cost_model),
             *(storable(job.program.target), job.code, canonical(job.parameters), job.seed),
@@ -274,7 +280,7 @@ class RunStore:
             *((None, None) if policy is None else (policy.t, zlib.compress(reply.integers, 1))),
             *(verdict.late, reply.first_call, verdict.stopped, reply.counting),
             *(reply.evaluations, job.max_evaluations),
-            json.dumps(reply.sizes) if len(set(reply.sizes)) > 1 else None,
+            json.dumps(reply.sizes) if has_variables(reply) or len(set(reply.sizes)) > 1 else None,
             np.array(verdict.trace, "<f8").tobytes() if verdict.trace else None,
             zlib.compress(reply.details.encode(), 1) if reply.details else None,
         )

@@ -1,22 +1,23 @@
 """Judging a child's reply, in a process where no plug-in has run."""
 
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
-from sc3opt.bench.isolation.messages import UNLOADABLE, Job, Reply, unpack
-from sc3opt.errors import PolicyError, listing
+from sc3opt.bench.isolation.messages import UNLOADABLE, Failure, Job, Reply, unpack
+from sc3opt.bench.isolation.scoring import feasible_cost
 from sc3opt.methods.recording import Point, latest, thinned
 from sc3opt.methods.registry import BUILT_IN
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import conflict
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import OPTIMALITY_GAP
-from sc3opt.problem.scorer import Score, score
 from sc3opt.text import printable
 
 FAILURES = ("no-solution", "unsupported", "invalid", "error", "crash", "timeout", "memory")
 
 _LONGEST_MESSAGE = 1_000
+_IN_BLACK_BOX = re.compile(r'black_box\.py", line \d+ in cost\b')  # In the stack that a dying child logs.
 _KILLED = {"timeout": "overrun", "memory": "memory"}
 
 
@@ -56,19 +57,25 @@ def judge(job: Job, instance: Instance, reply: Reply) -> RunVerdict:
         return RunVerdict("crash", _tidy(reply.message), trusted)
     if reply.status == "infeasible" and (reason := conflict(instance) or (trusted and reply.message)):
         return RunVerdict("infeasible", _tidy(reason), trusted)
+    if reply.status in (*_KILLED, "crash") and _IN_BLACK_BOX.search(reply.log):
+        names = " or ".join(box.name for box in instance.black_boxes)
+        reply = replace(reply, message=f"{reply.message}, in a call of black box {names}")
     try:
-        scored = score(instance, unpack(reply.integers, reply.t, reply.sizes), job.cost_model)
-        if not scored.feasible:
-            raise PolicyError(f"the policy is infeasible: {listing(scored.violations)}")
+        policy = unpack(reply.integers, reply.t, reply.sizes)
+        cost, policy = feasible_cost(instance, policy, job.cost_model, job.time_limit)
     except ValueError as error:
         if reply.status in FAILURES:  # It had no policy yet.
             return RunVerdict(reply.status, _tidy(reply.message), trusted, lower_bound=bound)
-        return RunVerdict("invalid", _tidy(str(error)), trusted)
-    return _with_policy(job, reply, scored, trusted, bound)
+        return RunVerdict(
+            error.status if isinstance(error, Failure) else "invalid", _tidy(str(error)), trusted
+        )
+    return _with_policy(job, reply, cost, policy, trusted, bound)
 
 
-def _with_policy(job: Job, reply: Reply, scored: Score, trusted: bool, bound: float | None) -> RunVerdict:
-    trace = _checked_trace(reply, scored.cost)
+def _with_policy(
+    job: Job, reply: Reply, cost: float, policy: Policy, trusted: bool, bound: float | None
+) -> RunVerdict:
+    trace = _checked_trace(reply, cost)
     found = trace[-1][1] if trace else reply.seconds
     notes, stopped = [reply.message], _KILLED.get(reply.status, reply.stopped)
     if late := found > latest(job.time_limit):
@@ -81,14 +88,14 @@ def _with_policy(job: Job, reply: Reply, scored: Score, trusted: bool, bound: fl
     elif stopped == "overrun":
         over = reply.seconds - job.time_limit
         notes.append(f"it ended {over:.2f} s after its time limit; its best policy within the limit counts")
-    tolerance = OPTIMALITY_GAP * abs(scored.cost)
-    if reply.stated_cost is not None and not abs(reply.stated_cost - scored.cost) <= tolerance:
+    tolerance = OPTIMALITY_GAP * abs(cost)
+    if reply.stated_cost is not None and not abs(reply.stated_cost - cost) <= tolerance:
         notes.append(f"its stated cost of {reply.stated_cost:.10g} is not what the policy costs")
-    proven = trusted and bound is not None and abs(scored.cost - bound) <= tolerance
+    proven = trusted and bound is not None and abs(cost - bound) <= tolerance
     status = "optimal" if proven and reply.status == "optimal" else "feasible"
     status = reply.status if reply.status in FAILURES and reply.status not in _KILLED else status
     message = _tidy("; ".join(filter(None, notes)))
-    return RunVerdict(status, message, trusted, scored.cost, bound, scored.policy, late, stopped, trace)
+    return RunVerdict(status, message, trusted, cost, bound, policy, late, stopped, trace)
 
 
 def _checked_trace(reply: Reply, cost: float) -> tuple[Point, ...]:

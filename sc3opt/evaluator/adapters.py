@@ -18,6 +18,7 @@ from sc3opt.settings import whole_number
 from sc3opt.text import quoted
 
 _ROOM = 3
+_EXTENDED_ROOM = 12  # A discount, or a full truck, can pay for a lot many times the economic one.
 _WIDEST = 2**49
 
 
@@ -34,10 +35,13 @@ def natural_cycles(instance: Instance, cost_model: str) -> tuple[float, Floats, 
     """
     form, limits = cost_form(instance, cost_model), cycle_limits(instance, cost_model)
     tree, caps = form.tree, limits.caps
-    t = min(float(np.sqrt(ratio(form.t.f, form.t.g, np.inf))), longest_delivery(limits))
+    lots = ratio(form.T.f + tree.per_item(form.q1.f), form.T.g + tree.per_item(form.q1.g))
+    t = float(np.sqrt(ratio(form.t.f, form.t.g, np.inf)))
+    if t == 0 and (lots > 0).any():  # Without a joint cost, the item with the shortest cycle sets the pace.
+        t = float(np.sqrt(lots[lots > 0].min()))
+    t = min(t, longest_delivery(limits))
     t = t if 0 < t < np.inf else 1.0  # Only an extension or a resource then gives t a scale.
     # Where a longer lot saves holding cost, only its limit ends it.
-    lots = ratio(form.T.f + tree.per_item(form.q1.f), form.T.g + tree.per_item(form.q1.g))
     T = np.where(form.T.g < 0, caps, np.sqrt(lots))
     T = np.clip(np.where(np.isfinite(T), T, t), np.maximum(t, limits.shortest), caps)
     runs = ratio(form.U.f + tree.per_component(form.q2.f), form.U.g + tree.per_component(form.q2.g))
@@ -48,7 +52,8 @@ class IntegerBox:
     """The model's integers end to end, each from 1 to ``upper``.
 
     By default all integers of one kind share a bound: the power of two at or above three times the largest
-    ratio of `natural_cycles`. It tells nothing of any one item's best integers.
+    ratio of `natural_cycles`, or twelve times under extensions. It tells nothing of any one item's best
+    integers.
     """
 
     def __init__(self, instance: Instance, cost_model: str, most: Any = None) -> None:
@@ -97,7 +102,8 @@ def _default_bounds(instance: Instance, cost_model: str) -> dict[str, int]:
         runs / lots,
         tree.to_materials(runs) * form.m2_rate,
     )
-    bounds = (np.exp2(np.ceil(np.log2(_ROOM * max(float(each.max()), 1.0)))) for each in ratios)
+    room = _EXTENDED_ROOM if instance.extensions else _ROOM
+    bounds = (np.exp2(np.ceil(np.log2(room * max(float(each.max()), 1.0)))) for each in ratios)
     return {name: int(min(bound, _WIDEST)) for name, bound in zip(INTEGERS, bounds, strict=True)}
 
 

@@ -121,7 +121,7 @@ class Best(Policy):
     @property
     def policy(self) -> Policy:
         """The same as a plain `Policy`."""
-        return self.with_cycle(self.t)
+        return self.with_variables(self.variables)
 
     def with_cycle(self, t: float | None) -> Any:
         """Return the same integers with another ``t``, and so without the cost."""
@@ -133,16 +133,18 @@ class Best(Policy):
         return f"Best{super().__repr__().removeprefix('Policy')[:-1]}, cost={self.cost!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return best_of, (self.integers, self.t, self.cost, self.omitted)
+        return best_of, (self.integers, self.t, self.cost, self.omitted, dict(self.variables))
 
 
-def best_of(integers: Sequence[Any], t: float, cost: float, omitted: tuple[str, ...]) -> Best:
+def best_of(
+    integers: Sequence[Any], t: float, cost: float, omitted: tuple[str, ...], variables: Any = None
+) -> Best:
     """Copy integers that are known to be valid. Those that the model lacks become ones."""
     best = object.__new__(Best)
     columns = [
         frozen(np.ones(len(values), np.int64) if name in omitted else values.astype(np.int64))
         for name, values in zip(INTEGERS, integers, strict=True)
     ]
-    best._set(columns, t, omitted)
+    best._set(columns, t, omitted, variables)
     object.__setattr__(best, "cost", cost)
     return best

@@ -11,11 +11,13 @@ import numpy as np
 from sc3opt.errors import InputError
 from sc3opt.evaluator.adapters import IntegerBox, ScipyProblem, pymoo_problem
 from sc3opt.evaluator.arguments import Best, BudgetSpent, Evaluation, best_of, columns, cycles, unpacked
+from sc3opt.evaluator.black_box import BlackBoxScorer
 from sc3opt.evaluator.scoring import BatchScorer
 from sc3opt.evaluator.walk import Walk
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.outside import notice_evaluator
 from sc3opt.problem.policy import INTEGERS, Policy
+from sc3opt.problem.scorer import score_unwatched
 from sc3opt.settings import off_the_clock, positive_number, whole_number
 from sc3opt.text import counted, quoted
 
@@ -70,7 +72,9 @@ class Evaluator:
         self.best: Best | None = None
         self._least = math.inf
         self._omitted = tuple(name for name in INTEGERS if name not in instance.integers)
-        self._scorer = scorer = BatchScorer(instance, cost_model)
+        self._scorer = scorer = (BlackBoxScorer if instance.black_boxes else BatchScorer)(
+            instance, cost_model
+        )
         self._score, (self._coefficients, self._shape) = scorer.kernel.score, scorer.tables
         self._direct = scorer.compiled
         self._ones = {np.dtype(kind): np.ones(len(instance), kind) for kind in (np.int64, np.float64)}
@@ -139,6 +143,8 @@ class Evaluator:
                     if cost < self._least and not found[1]:
                         self._improve((k1, m1, k2, m2), cost, found[2])
                     return found
+        if isinstance(k1, Policy) and k1.variables and self.instance.extensions:
+            return self._with_variables(unpacked(k1, m1, k2, m2, t)[-1], k1)
         k1, m1, k2, m2, t = unpacked(k1, m1, k2, m2, t)
         if t is None and self._scorer.compiled and (integers := self._converted([k1, m1, k2, m2])):
             self._admit()
@@ -146,6 +152,16 @@ class Evaluator:
             if found[0] == found[0]:
                 return self._count(integers, found)
         return self._in_batches(columns(self.instance, (k1, m1, k2, m2)), t)
+
+    def _with_variables(self, t: Any, policy: Policy) -> Any:
+        """Score a policy that carries own variables. Values that break a constraint are a violation of 1."""
+        self._admit()
+        policy = policy.with_cycle(t).with_variables(policy.variables)
+        found = score_unwatched(self.instance, policy, self.cost_model)
+        self.evaluations += 1
+        if found.feasible and found.cost < self._least:
+            self._improve(found.policy.integers, found.cost, found.t, found.variables)
+        return found.cost, float(not found.feasible), found.t
 
     def _converted(self, given: list[Any]) -> list[Any]:
         """Copy one policy's lists or arrays into floats; nothing if there may be more to it than that."""
@@ -203,8 +219,8 @@ class Evaluator:
             self._improve(integers, found[0], found[2])
         return found
 
-    def _improve(self, integers: Sequence[Any], cost: float, t: float) -> None:
-        self.best, self._least = best_of(integers, t, cost, self._omitted), cost
+    def _improve(self, integers: Sequence[Any], cost: float, t: float, variables: Any = None) -> None:
+        self.best, self._least = best_of(integers, t, cost, self._omitted, variables), cost
         if self._on_improvement is not None:
             self._on_improvement(self.best, cost, self.evaluations)
 

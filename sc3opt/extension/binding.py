@@ -6,7 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sc3opt.errors import InputError
+from sc3opt.extension.black_box import as_black_box
 from sc3opt.extension.variant import ExtensionError, Variant
+from sc3opt.problem.tree import Level
 from sc3opt.text import printable, quoted
 from sc3opt.variants import check_together, name_of, named
 
@@ -22,6 +24,7 @@ class Extension:
 
     built_in: str | None = None
     """The name of the built-in variant that it is, if any."""
+    is_black_box = False
 
     def __init__(self, function: Callable[..., Any] | str, base: Any) -> None:
         from sc3opt.extension.tracing import trace
@@ -57,6 +60,11 @@ class Extension:
                 f"extension {self.name} could not be brought to this process: call extend again here"
             ) from error
 
+    @property
+    def indexed(self) -> tuple[tuple[str, Level, int], ...]:
+        """Those of its variables that are indexed by part, as in `Variant`."""
+        return self._variant.indexed
+
     def variant(self, base: Any) -> Variant:
         """Return what the function states for an instance without extensions."""
         if _key(base) == self._key:
@@ -66,10 +74,12 @@ class Extension:
         return trace(self.function, self.name, base)
 
 
-def with_extension(instance: Any, function: Callable[..., Any] | str) -> tuple[Extension, ...]:
+def with_extension(instance: Any, function: Callable[..., Any] | str) -> tuple[Any, ...]:
     """Return an instance's extensions and one more. A built-in variant counts once, however often named."""
+    if (box := as_black_box(function)) is not None:
+        return (*instance.extensions, box)
     name = function if isinstance(function, str) else name_of(function)
-    present = [extension.built_in for extension in instance.extensions]
+    present = [extension.built_in for extension in instance.extensions if not extension.is_black_box]
     if name is not None and name in present:
         return instance.extensions
     check_together([*present, name])
@@ -77,16 +87,16 @@ def with_extension(instance: Any, function: Callable[..., Any] | str) -> tuple[E
 
 
 def variant_of(instance: Any) -> Variant:
-    """Return all that an instance's extensions state."""
+    """Return all that an instance's extensions state. A black box states nothing."""
 
     def build() -> Variant:
         base = instance.replace(extensions=())
-        variants = [extension.variant(base) for extension in instance.extensions]
+        variants = [each.variant(base) for each in instance.extensions if not each.is_black_box]
         rows = tuple(row for variant in variants for row in variant.rows)
         if len(whole := [variant.costs[0][0] for variant in variants if variant.objective]) > 1:
             raise ExtensionError(
-                f"extensions {whole[0]} and {whole[1]} both declare an objective, and each would be the whole "
-                "cost: have one return a further cost instead"
+                f"extensions {whole[0]} and {whole[1]} both declare an objective, and each would be the "
+                "whole cost: have one return a further cost instead"
             )
         costs = tuple(cost for variant in variants for cost in variant.costs)
         return Variant(rows, costs, instance.tree, bool(whole))

@@ -20,7 +20,7 @@ from sc3opt.extension.expression import AuxiliaryVariable, Node, number, power, 
 from sc3opt.extension.lost_statements import PLAIN, StatementError, Watch, place
 from sc3opt.extension.tape import Tape, least
 from sc3opt.extension.variant import ConstraintRow, ExtensionError, Variant
-from sc3opt.problem.tree import Tree
+from sc3opt.problem.tree import LEVELS, Level, Tree
 from sc3opt.text import printable, quoted
 from sc3opt.variants import name_of
 
@@ -64,7 +64,9 @@ def trace(function: Callable[..., Any], name: str, instance: Any) -> Variant:
             cost = _cost(cost if objective is None else objective.expr, reader)
             watch.check()
         costs = () if cost.constant == 0 and objective is None else ((name, cost),)
-        return Variant((*rows, *reader.rows), costs, instance.tree, objective is not None)
+        return Variant(
+            (*rows, *reader.rows), costs, instance.tree, objective is not None, tuple(_indexed(model))
+        )
     except StatementError as fault:
         raise ExtensionError(f"extension {name}: {fault}{_place(fault, function)}") from None
     except InputError as error:
@@ -93,6 +95,20 @@ def _view(tree: Tree) -> Any:
         )
         del family._data
     return model
+
+
+def _indexed(model: Any) -> Iterator[tuple[str, Level, int]]:
+    """Yield the own variables that ``model.I``, ``J`` or ``K`` indexes, for a plan to show by part."""
+    levels = {id(model.component(index)): level for index, level in zip("IJK", LEVELS, strict=True)}
+    for family in model.component_objects(pyo.Var):
+        place = 0
+        for index in family.index_set().subsets() if type(family) is IndexedVar else ():
+            if id(index) in levels:
+                yield printable(family.name), levels[id(index)], place
+                break
+            if not isinstance(index.dimen, int):
+                break
+            place += index.dimen
 
 
 def _domain(name: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from sc3opt.errors import InputError
 from sc3opt.extension.deadline import collector_paused, in_time
 from sc3opt.extension.expression import Node, number, ordered, power, product, total
-from sc3opt.problem.tree import Tree
+from sc3opt.problem.tree import Level, Tree
 
 Series = dict[float, Node]
 """A sum of factors times powers of ``t``, by exponent. A factor depends on ``t`` only where it must."""
@@ -39,16 +39,18 @@ class ConstraintRow(NamedTuple):
 class Variant:
     """Constraints, and costs by the name of their extension, on the parts of ``tree``.
 
-    The costs add to the base model's. If one is an ``objective``, they take its place.
+    The costs add to the base model's. If one is an ``objective``, they take its place. ``indexed``
+    names each family of own variables that is indexed by part, with the level and the place of that index.
     """
 
     rows: tuple[ConstraintRow, ...]
     costs: tuple[tuple[str, Node], ...]
     tree: Tree
     objective: bool = False
+    indexed: tuple[tuple[str, Level, int], ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.rows, self.costs, self.tree, self.objective)
+        return type(self), (self.rows, self.costs, self.tree, self.objective, self.indexed)
 
     @cached_property
     def roots(self) -> list[Node]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sc3opt.files.own_variables import HEADER, own_variables
 from sc3opt.files.plain import outline_places, plain_values
 from sc3opt.files.tables.writer import unambiguous, write_sheets
 from sc3opt.problem.cost_models import flows
@@ -50,6 +51,10 @@ def _tables(score: Score, by_part: bool) -> dict[str, _Columns]:
         prefix, level = _HOLDERS[layer]
         if f"{prefix}service_level" in instance.columns():
             levels[level] |= {f"{prefix}safety_stock": held, f"{prefix}order_up_to": score.order_up_to[layer]}
+    own = own_variables(score)
+    for level in levels:
+        levels[level] |= {HEADER + name: values for name, values in own.columns[level].items()}
+    levels["item"] |= {HEADER + name: np.full(len(instance), value) for name, value in own.shared.items()}
     names = part_paths(instance, by_part)
     if not by_part:
         return {"items": _ordered(names["item"] | {k: v for one in levels.values() for k, v in one.items()})}
@@ -70,7 +75,8 @@ def plan_columns(score: Score) -> _Columns:
         ``supplier_lot`` and ``material_order``; in time, ``manufacturer_cycle`` and ``supplier_cycle``;
         and the supplier's ``shortfall`` in units. ``jrp`` has ``cycle`` and ``order_quantity`` instead, and
         ``jrd`` also ``delivery_cycle`` and ``delivery``. Each layer with a service level adds its
-        ``safety_stock`` and ``order_up_to``.
+        ``safety_stock`` and ``order_up_to``. An extension's own variables come last, as ``variable: NAME``,
+        with a star for the part's index. A shared one stands in every item's row, as ``t`` does.
     """
     return plan_tables(score)["items"] if score.instance.tree.flat else _row_per_part(score)
 
@@ -144,7 +150,7 @@ def part_paths(instance: Instance, by_part: bool = False) -> dict[Level, _Column
 def _ordered(columns: _Columns) -> _Columns:
     def rank(header: str) -> int:
         kind = header.partition(":")[0]
-        return _ORDER.index(kind) if kind in _ORDER else len(_ORDER)
+        return _ORDER.index(kind) if kind in _ORDER else len(_ORDER) + header.startswith(HEADER)
 
     return {header: columns[header] for header in sorted(columns, key=rank)}
 

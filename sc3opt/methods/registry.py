@@ -65,9 +65,11 @@ class Entry(NamedTuple):
 
 
 def _takes(*but: str) -> frozenset[str]:
-    return frozenset(FEATURES).difference(but)
+    """Return all features but these, and but black boxes, over which nothing can be proven."""
+    return frozenset(FEATURES).difference(but, ["black_box"])
 
 
+_ALL = frozenset(FEATURES)
 _FREE = frozenset({"bills", "classical"})
 BUILT_IN = {
     "exact": Entry(
@@ -84,17 +86,20 @@ BUILT_IN = {
     "silver": Entry(
         "heuristics.silver:silver", "Silver's heuristic for joint replenishment", takes=_FREE | {"safety"}
     ),
-    "rand": Entry("heuristics.rand:rand", "multi-start integer heuristic", takes=_takes("extension")),
-    "genetic": Entry("heuristics.genetic:genetic", "genetic algorithm", takes=_takes(), counting="evaluator"),
+    "rand": Entry(
+        "heuristics.rand:rand",
+        "multi-start integer heuristic",
+        takes=_ALL,
+        needs={"extension": "heuristics.rand_variants"},
+    ),
+    "genetic": Entry("heuristics.genetic:genetic", "genetic algorithm", takes=_ALL, counting="evaluator"),
     "annealing": Entry(
-        "heuristics.annealing:annealing", "simulated annealing", takes=_takes(), counting="evaluator"
+        "heuristics.annealing:annealing", "simulated annealing", takes=_ALL, counting="evaluator"
     ),
     "evolution": Entry(
-        "heuristics.evolution:evolution", "differential evolution", takes=_takes(), counting="evaluator"
+        "heuristics.evolution:evolution", "differential evolution", takes=_ALL, counting="evaluator"
     ),
-    "equal-cycle": Entry(
-        "heuristics.equal_cycle:equal_cycle", "every integer at 1", takes=_takes("extension")
-    ),
+    "equal-cycle": Entry("heuristics.equal_cycle:equal_cycle", "every integer at 1", takes=_ALL),
 }
 
 
@@ -192,7 +197,9 @@ def check_takes(name: str, takes: frozenset[str], instance: Instance) -> None:
 
 
 def default_method(instance: Instance) -> str:
-    """Name the fastest method that proves optimality for this instance."""
+    """Name the fastest method that proves optimality for this instance, or a search if none can."""
+    if instance.black_boxes:
+        return "rand"
     return "exact" if instance.features <= BUILT_IN["exact"].takes else "scip"
 
 

@@ -42,6 +42,7 @@ FEATURES = {
     "limits": "side limits",
     "resources": "resources",
     "extension": "extensions",
+    "black_box": "black boxes",
 }
 """What an instance may have beyond the paper's model, with the words for a message."""
 
@@ -311,8 +312,14 @@ class Instance(Shown):
             "limits": self.limits != Limits() or given & {"min_lot", "max_lot"},
             "resources": any(resource.limit < np.inf for resource in self.resources.values()),
             "extension": self.extensions,
+            "black_box": self.black_boxes,
         }
         return frozenset(feature for feature in FEATURES if found[feature])
+
+    @cached_property
+    def black_boxes(self) -> tuple[Any, ...]:
+        """Those of the extensions that are plain functions (docs/black-boxes.md)."""
+        return tuple(extension for extension in self.extensions if extension.is_black_box)
 
     @property
     def has_limits(self) -> bool:
@@ -350,6 +357,9 @@ class Instance(Shown):
             from sc3opt.extension import variant_of
 
             digest.update(f"extension {variant_of(self).digest}".encode())
+        if self.black_boxes:  # What one reads is not known, so the names and tags count too.
+            words = [dict(part) if isinstance(part, Mapping) else part for part in self._words()]
+            digest.update(ascii(([box.digest for box in self.black_boxes], words)).encode())
         return digest.hexdigest()
 
     def cached(self, key: Hashable, build: Callable[[], _Value]) -> _Value:
@@ -399,7 +409,7 @@ class Instance(Shown):
 
         ``function(model, instance)`` adds Pyomo constraints to ``model``, and returns a cost that is never
         negative, or None. It is called now, and again for a changed copy, on the instance without extensions.
-        In its place may stand the name of a built-in variant (docs/built-in-variants.md).
+        In its place may stand the name of a built-in variant (docs/built-in-variants.md), or a `black_box`.
         """
         from sc3opt.extension.binding import with_extension
 

@@ -6,6 +6,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 from weakref import WeakSet
 
@@ -22,6 +23,7 @@ _report: Callable[[int], None] | None = None
 _process = 0
 _given: Any = None
 _evaluators: WeakSet[Any] = WeakSet()
+_unnoticed = ContextVar("unnoticed", default=False)
 
 
 def report_to(report: Callable[[int], None], position: int, path: str) -> None:
@@ -33,6 +35,8 @@ def report_to(report: Callable[[int], None], position: int, path: str) -> None:
 
 def notice(way: int, policy: object = None) -> None:
     """Report scoring in one of the `WAYS`. To score the evaluator's best policy again is no search."""
+    if _unnoticed.get():
+        return
     if _report is None:
         if VARIABLE in os.environ:
             position, _, path = os.environ[VARIABLE].partition(" ")
@@ -62,6 +66,16 @@ def watching(given: Any) -> Iterator[None]:
         if any(evaluator.evaluations != before for evaluator, before in kept):
             notice(EVALUATOR)
         _given = None
+
+
+@contextmanager
+def unnoticed() -> Iterator[None]:
+    """Report nothing: what a black box scores is part of the cost, and not the method's doing."""
+    token = _unnoticed.set(True)
+    try:
+        yield
+    finally:
+        _unnoticed.reset(token)
 
 
 def _is_best(policy: object) -> bool:

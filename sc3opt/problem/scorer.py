@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -136,6 +136,11 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     """Do as `score` does, for an evaluator or a recorder: a bench must not take it for the method's."""
     check_cost_model(cost_model)
     policy, notes = _fitted(instance, policy)
+    if instance.black_boxes:
+        from sc3opt.extension.black_box import black_box_score
+
+        scored = black_box_score(instance, policy, cost_model)
+        return replace(scored, notes=notes + scored.notes)
     quantities = Quantities(instance, policy, cost_model)
     terms = quantities.terms(unit_costs(instance))
     cost = total(terms)

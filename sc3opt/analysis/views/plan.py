@@ -9,6 +9,7 @@ import numpy as np
 from sc3opt.analysis.parts import part_columns, real_parts, shown_levels
 from sc3opt.display.numbers import UNKNOWN, column, given, number, percent
 from sc3opt.display.table import Facts, Note, Table, Title, View, cut, shown
+from sc3opt.files.own_variables import own_variables
 from sc3opt.files.plans import plan_tables
 from sc3opt.problem.arrays import ratio
 from sc3opt.problem.cost_models import constraints
@@ -86,8 +87,8 @@ def _bound_text(result: Result, trusted: bool) -> str:
         return "none"
     if not trusted:
         return f"{number(bound)} (the method's claim, not checked)"
-    if result.status == "feasible" and cost is not None and 0 < bound <= cost:
-        gap = cost / bound - 1
+    if result.status == "feasible" and cost is not None and (0 < bound <= cost or bound <= cost < 0):
+        gap = (cost - bound) / abs(bound)
         distance = percent(gap) if gap >= 1e-4 else f"{gap:.5%}"
         return f"{number(bound)} (the cost is at most {distance} above the optimum)"
     return number(bound)
@@ -103,6 +104,7 @@ def score_facts(score: Score, retuned: Score | None = None) -> Facts:
     }
     if retuned is not None and (not score.feasible or number(retuned.cost) != number(score.cost)):
         facts["Better t"] = f"{number(retuned.t, 6)}, at which the same integers cost {number(retuned.cost)}"
+        facts["Better t"] += ", with the best own variables" * bool(retuned.variables)
     return Facts(facts)
 
 
@@ -163,6 +165,7 @@ def policy_view(policy: Policy) -> View:
             columns = [(name, getattr(policy, name)[:rows].tolist()) for name in names]
             yield Table.of_columns([(level, range(1, rows + 1)), *columns], left=0)
             yield from cut(rows, total, f"{level}s")
+    yield from _named_values(policy.variables, "Own variables")
 
 
 _MOST_RETAILER_COLUMNS = 8
@@ -223,6 +226,7 @@ def plan_view(score: Score, everything: bool = False) -> View:
             "its level. The quantities above are then averages."
         )
     yield from _retailers(score, tables["items"], rows["item"], everything)
+    yield from _variables(score, rows, everything)
     for level, count in rows.items():
         if count < (total := len(real_parts(instance, level))):
             text = f"These are the first {count} of {total:,} {level}s"
@@ -234,6 +238,33 @@ def _cells(values: Any) -> list[Any]:
     if values.dtype.kind == "i":
         return values.tolist()
     return column((None if value != value else value for value in values.tolist()), 5)
+
+
+def _variables(score: Score, rows: Mapping[Level, int], everything: bool) -> View:
+    """Show the extensions' own variables: by part where they are indexed so, and then the others."""
+    own = own_variables(score)
+    for level, count in rows.items():
+        names, parts = list(own.columns[level]), real_parts(score.instance, level)[:count]
+        if names and count:
+            first = names[: shown(len(names), everything)]
+            cells = {name.removesuffix("[*]"): _amounts(own.columns[level][name][parts]) for name in first}
+            yield part_table(score.instance, level, parts, cells, f"Own variables by {level}")
+            yield from cut(len(first), len(names), "variables")
+    yield from _named_values(own.shared, "Own variables", everything)
+
+
+def _named_values(values: Mapping[str, float], caption: str, everything: bool = False) -> View:
+    if names := list(values)[: shown(len(values), everything)]:
+        cells = [_amounts(np.array([values[name]]))[0] for name in names]
+        yield Table.of_columns([("variable", names), ("value", cells)], caption)
+        yield from cut(len(names), len(values), "variables")
+
+
+def _amounts(values: Any) -> list[Any]:
+    """Show whole numbers as such."""
+    if not (np.isnan(values) | (values == np.rint(values))).all():
+        return _cells(values)
+    return [UNKNOWN if value != value else given(value + 0.0) for value in values.tolist()]
 
 
 def _retailers(score: Score, plan: Mapping[str, Any], rows: int, everything: bool) -> View:

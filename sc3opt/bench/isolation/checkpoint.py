@@ -1,7 +1,7 @@
 """A run's checkpoint: a memory-mapped file that keeps its best policy and trace if the child is killed.
 
-Writing to it takes no system call. The policy alternates between two slots, and the mark that names the
-slot is written last, so a kill at any moment leaves a whole one.
+Writing to it takes no system call, but for own variables. The policy alternates between two slots, and the
+mark that names the slot is written last, so a kill at any moment leaves a whole one.
 """
 
 import math
@@ -17,18 +17,22 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import IO, Any
 
+from sc3opt.bench.isolation.messages import packed_variables
 from sc3opt.methods.recording import MOST_HELD, Recorder
 from sc3opt.problem import outside
 from sc3opt.settings import off_the_clock
 
 # The file holds the mark, the head, the run's state, the trace, and two slots with t and the integers.
+# A policy's own variables lie after those.
 _MARK = struct.Struct("q")  # Twice the number of points in the trace, plus the slot.
 _HEAD = struct.Struct("5q16p")  # The request's number, the integers' lengths, and who counts evaluations.
 _POINT = struct.Struct("3d")
 _SECONDS = struct.Struct("d")
 _PAUSED = _MARK.size + _HEAD.size  # Seconds that the run's clock has stood still; infinity while it does.
 _OUTSIDE = _PAUSED + _SECONDS.size  # One of `outside.WAYS`.
-_FIRST_POINT = _OUTSIDE + 8
+_SPAN = struct.Struct("2q")
+_VARIABLES = _OUTSIDE + 8  # For each slot, where its own variables start and end.
+_FIRST_POINT = _VARIABLES + 2 * _SPAN.size
 _FIRST_SLOT = _FIRST_POINT + MOST_HELD * _POINT.size
 
 
@@ -94,6 +98,7 @@ class CheckpointReader:
             number, *sizes, counting = _HEAD.unpack_from(data, _MARK.size)
             slot = _slot(*sizes)
             t, *integers = slot.unpack_from(data, _FIRST_SLOT + side * slot.size)
+            integers.append(data[slice(*_SPAN.unpack_from(data, _VARIABLES + side * _SPAN.size))])
             trace = list(_POINT.iter_unpack(data[_FIRST_POINT : _FIRST_POINT + count * _POINT.size]))
         except (OSError, ValueError, struct.error):
             return {}
@@ -148,9 +153,18 @@ class CheckpointWriter:
         """Keep the bench from killing a run for the time in which sc3opt loads or compiles its own code."""
         self._memory[_PAUSED:_OUTSIDE] = _SECONDS.pack(paused - self._paused_before)
 
+    def _put_variables(self, data: bytes, first: int, side: int) -> None:
+        """Write them where they cannot overlap the other slot's, whatever the length of those."""
+        start = first + (2 + side) * 2 ** len(data).bit_length()
+        os.lseek(self._descriptor, start, os.SEEK_SET)
+        written = 0
+        while written < len(data):
+            written += os.write(self._descriptor, data[written:])
+        _SPAN.pack_into(self._memory, _VARIABLES + side * _SPAN.size, start, start + len(data))
+
     def begin(self, request: int, sizes: Sequence[int]) -> Callable[[Recorder, int], None]:
         """Make room for a run, and return what keeps its improvements. That is on a heuristic's hot path."""
-        slot, side = _slot(*sizes), 0
+        slot, side, carried = _slot(*sizes), 0, False
         if (length := _FIRST_SLOT + 2 * slot.size) > len(self._memory):
             self._memory.close()
             self._memory = self._mapped(length)
@@ -159,12 +173,14 @@ class CheckpointWriter:
         memory[:_FIRST_POINT], self._paused_before = bytes(_FIRST_POINT), off_the_clock.seconds
 
         def keep(recorder: Recorder, new: int) -> None:
-            nonlocal side
+            nonlocal side, carried
             p, points, side = recorder.best, recorder.points, 1 - side
             assert p is not None
             put_policy(
                 memory, starts[side], p.t or 0, p.k1.tobytes(), p.m1.tobytes(), p.k2.tobytes(), p.m2.tobytes()
             )
+            if carried := carried or bool(p.variables):
+                self._put_variables(packed_variables(p), length, side)
             if new:
                 evaluations, seconds, cost = points[new]
                 put_point(memory, _FIRST_POINT + 24 * new, evaluations, seconds, cost)

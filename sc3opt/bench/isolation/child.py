@@ -1,6 +1,7 @@
 """The process in which a method runs. It holds one program, and answers requests until its input ends.
 
-The requests are the methods of `_Server`: load the program, check its parameters, warm it up, and run it.
+The requests are the methods of `_Server`: load the program, check its parameters, warm it up, and run it;
+or score a policy.
 """
 
 import copy
@@ -39,6 +40,7 @@ from sc3opt.bench.machine import shortage
 from sc3opt.compiling import compile_now
 from sc3opt.errors import InputError, PolicyError, UnsupportedError
 from sc3opt.evaluator import warm_up
+from sc3opt.extension.black_box import black_box, without_black_boxes
 from sc3opt.functions.imported import Imports
 from sc3opt.functions.loading import anchored, load_function, search_in
 from sc3opt.functions.origin import closure
@@ -157,6 +159,8 @@ class _Server:
 
     def warm(self, instance: Instance, parameters: Mapping[str, Any], cost_model: str, *_: Any) -> Reply:
         """Load what sc3opt's own code needs only for some kinds of instance. A user's is not called."""
+        if instance.black_boxes:
+            instance = _with_stand_in(instance)
         if self.program.built_in and instance.features:
             with suppress(Exception):  # The run will say so.
                 # If loading used up the first try, a later stage may have more to load.
@@ -170,6 +174,13 @@ class _Server:
     def _try(self, instance: Instance, cost_model: str, parameters: Mapping[str, Any]) -> float:
         settings = {"cost_model": cost_model, "time_limit": _TRIAL_SECONDS, "threads": self.program.threads}
         return solve(instance, self.method, **settings, **parameters).seconds  # type: ignore[arg-type]
+
+    def score(self, instance: Instance, policy: Policy, cost_model: str) -> Reply:
+        """Score a policy for the bench. A child that does so has run no method."""
+        from sc3opt.bench.isolation.scoring import scored_here
+
+        cost, policy = scored_here(instance, policy, cost_model)
+        return Reply("feasible", stated_cost=cost, **packed(policy))
 
     def run(
         self,
@@ -215,6 +226,14 @@ def _unpickled(pickled: bytes) -> Instance:
     instance: Instance = pickle.loads(pickled)
     _ = instance.features  # Every run asks for them, off its clock. Its copy then has them.
     return instance
+
+
+def _with_stand_in(instance: Instance) -> Instance:
+    """Load the black boxes, and put one that costs nothing in their place: they may hang."""
+    for box in instance.black_boxes:
+        with suppress(InputError):  # The run will say so.
+            _ = box.function
+    return without_black_boxes(instance).extend(black_box(lambda policy, instance: 0.0))
 
 
 def _outcome(

@@ -103,7 +103,8 @@ class Reply:
     ----------
     integers, sizes
         The policy's ``k1``, ``m1``, ``k2`` and ``m2`` in turn, as little-endian 64-bit integers, and the
-        length of each. With a failure, it is the best policy from before it.
+        length of each; then its `packed_variables`. With a failure, it is the best policy from
+        before it.
     evaluations, counting, stopped, trace
         What the run's `Recorder` holds.
     details
@@ -148,10 +149,24 @@ class Failure(InputError):
 
 
 def packed(policy: Policy) -> dict[str, Any]:
-    """Return a policy as fields of a `Reply`. Stores hold this form too: it must not change."""
+    """Return a policy as fields of a `Reply`. Stores hold this form too: it must not change.
+
+    Own variables follow the integers, where a reader that knows of none does not look.
+    """
     columns = [c[:0] if n in policy.omitted else c for n, c in zip(INTEGERS, policy.integers, strict=True)]
-    integers = np.concatenate(columns).astype("<i8", copy=False).tobytes()
+    integers = np.concatenate(columns).astype("<i8", copy=False).tobytes() + packed_variables(policy)
     return {"t": policy.t, "integers": integers, "sizes": [len(column) for column in columns]}
+
+
+def packed_variables(policy: Policy) -> bytes:
+    """Return a policy's own variables as JSON, padded to a multiple of 8 bytes; nothing if it has none."""
+    text = json.dumps(dict(policy.variables)).encode() if policy.variables else b""
+    return text + b" " * (-len(text) % 8)
+
+
+def has_variables(reply: Reply) -> bool:
+    """Say whether own variables follow a reply's integers."""
+    return len(reply.integers) > 8 * sum(reply.sizes) > 0
 
 
 def unpack(integers: bytes, t: float | None, sizes: Sequence[int] = ()) -> Policy:
@@ -162,7 +177,7 @@ def unpack(integers: bytes, t: float | None, sizes: Sequence[int] = ()) -> Polic
         values = values[size:]
     k1, *others = columns
     m1, k2, m2 = (column if len(column) else None for column in others)
-    return Policy(k1, m1, k2, m2, t)
+    return Policy(k1, m1, k2, m2, t, json.loads(values.tobytes()) if len(values) else None)
 
 
 def ending(code: int) -> str:

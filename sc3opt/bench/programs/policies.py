@@ -56,7 +56,8 @@ def statement(data: Any) -> Statement:
         for key in inner:
             if key not in INTEGERS and len(str(key)) < 5 and (hint := suggestion(key, INTEGERS)):
                 raise PolicyError(f"{quoted(key)} is an unknown field{hint}")
-        inner = Policy(t=inner.get("t"), **{name: _quick(inner[name]) for name in INTEGERS if name in inner})
+        integers = {name: _quick(inner[name]) for name in INTEGERS if name in inner}
+        inner = Policy(**integers, t=inner.get("t"), variables=inner.get("variables"))
     evaluations, *others = (_number(data, name) for name in Statement._fields[1:])
     return Statement(inner, None if evaluations is None else int(evaluations), *others)
 

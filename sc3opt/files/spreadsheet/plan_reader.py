@@ -12,6 +12,7 @@ import numpy as np
 
 from sc3opt.errors import InputError, PolicyError, listing
 from sc3opt.files import caps
+from sc3opt.files.own_variables import HEADER, name_at
 from sc3opt.files.plans import part_paths, planned_quantities
 from sc3opt.files.source import remark
 from sc3opt.files.spreadsheet.columns import read_levels
@@ -63,7 +64,8 @@ def read_plan(content: str | bytes, instance: Instance | None) -> tuple[Policy, 
     """Return a plan's policy and cost model. With the instance, rows are matched to parts by their names."""
     grid, others = open_table(content, None, lambda grid: len(_find_headers(grid)[1]), 2)
     plan = _gather(grid)
-    numbers = plan.numbers(("t", *INTEGERS))
+    own = [header for header in plan.positions if header.startswith(HEADER)]
+    numbers = plan.numbers(("t", *INTEGERS, *own))
     rows = _rows_by_level(plan)
     if instance is not None:
         _check_fit(plan, rows, instance)
@@ -77,9 +79,10 @@ def read_plan(content: str | bytes, instance: Instance | None) -> tuple[Policy, 
         if name in numbers
     }
     t = _cycle(plan, numbers["t"], problems) if "t" in numbers else None
+    variables = _variables(plan, {header: numbers[header] for header in own}, rows, problems)
     if problems:
         raise PolicyError(listing(problems))
-    policy = Policy(**integers, t=t)
+    policy = Policy(**integers, t=t, variables=variables)
     if instance is not None and t is not None:
         with suppress(InputError):  # Lots that cannot be read do not matter.
             _remark_on_lots(plan, plan.numbers(_LOTS), rows, instance, policy)
@@ -87,6 +90,9 @@ def read_plan(content: str | bytes, instance: Instance | None) -> tuple[Policy, 
 
 
 def _header(cell: Cell) -> str | None:
+    kind, _, name = text_of(cell).partition(":")
+    if f"{kind.strip().lower()}: " == HEADER and name.strip():
+        return HEADER + name.strip()
     return _HEADERS.get(squash(BRACKETS.sub("", text_of(cell)[:100])))
 
 
@@ -222,6 +228,27 @@ def _cycle(plan: _PlanTable, numbers: Numbers, problems: list[str]) -> float | N
             "so give a plan made by --group-by one group at a time"
         )
     return float(values[0]) if len(rows) else None
+
+
+def _variables(
+    plan: _PlanTable, numbers: dict[str, Numbers], rows: dict[Level, list[int]], problems: list[str]
+) -> dict[str, float]:
+    """Return an extension's own variables. An empty cell leaves one to the scorer."""
+    parts = {row: part for level in reversed(LEVELS) for part, row in enumerate(rows[level])}
+    found: dict[str, float] = {}
+    for header, column in numbers.items():
+        shown = header.removeprefix(HEADER)
+        for row in np.flatnonzero(column.given).tolist():
+            name, value = name_at(shown, parts[row]) or shown, float(column.values[row])
+            if row in column.faults or not np.isfinite(value):
+                cause = column.faults.get(row, "must be a finite number")
+            elif found.setdefault(name, value) != value:
+                cause = "differs from an earlier row, but the items share it"
+            else:
+                continue
+            problems.append(f"{plan.place(row, header)}: the variable {quoted(name)} {cause}")
+            break
+    return found
 
 
 def _remark_on_lots(

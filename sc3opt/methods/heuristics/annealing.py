@@ -13,6 +13,7 @@ import numpy as np
 
 from sc3opt.errors import InputError
 from sc3opt.evaluator import Evaluation, Evaluator
+from sc3opt.extension import variant_of
 from sc3opt.methods.heuristics.encoding import Encoding
 from sc3opt.methods.heuristics.searching import budget, run_search
 from sc3opt.problem.instance import Instance
@@ -40,7 +41,8 @@ def annealing(
     evaluations
         How many policies to evaluate, as for `genetic`.
     hottest, coldest
-        The first and the last temperature, as fractions of the mean cost of an item.
+        The first and the last temperature, as fractions of the mean cost of an item. Under extensions, only
+        the cost that depends on the cycles counts.
     """
     evaluations = budget(instance, evaluations)
     hottest, coldest = positive_number("hottest", hottest), positive_number("coldest", coldest)
@@ -88,6 +90,26 @@ class _Chain:
         # Halfway to the centre, since a long chain of single moves is slow to undo a wild start.
         start = (encoding.sample(1, rng) + encoding.centre) / 2
         self._walk = evaluator.walk(*(values[0] for values in encoding.decode(start)))
+        self._scale = self._varying_cost(evaluator) if evaluator.instance.extensions else None
+
+    def _varying_cost(self, evaluator: Evaluator) -> float:
+        """Return how much of the cost depends on the cycles: an extension may add or take off any constant.
+
+        That is the cost without extensions. A whole objective need not resemble it, so there it is the
+        second difference in ``log t``, which at the best ``t`` is half of ``F / t + G t``.
+        """
+        walk, instance, here = self._walk, evaluator.instance, self._walk.current
+        integers, scale = (walk.k1, walk.m1, walk.k2, walk.m2), math.nan
+        if 0 < here.t < math.inf:
+            if variant_of(instance).objective:
+                sides = (evaluator.evaluate(*integers[: len(self._names)], t=here.t * by) for by in (0.5, 2))
+                scale = 2 * sum(side.cost - here.cost for side in sides)
+            if not 0 < scale < math.inf:
+                scale = self._encoding.form.curve(*integers).at(here.t)
+        return scale if 0 < scale < math.inf else 0.0
+
+    def _size(self, found: Evaluation) -> float:
+        return self._scale or abs(found.cost)
 
     def step(self, temperature: float) -> None:
         """Try one move, and take it by Metropolis's rule. The temperature is a fraction of the cost."""
@@ -95,7 +117,7 @@ class _Chain:
         here = walk.current
         self._penalty *= _PENALTY_STEP if here.violation else 1 / _PENALTY_STEP
         self._penalty = min(max(self._penalty, 0.01), 1e6)
-        allowed = self._energy(here) - temperature * abs(here.cost) * math.log(1 - self._random())
+        allowed = self._energy(here) - temperature * self._size(here) * math.log(1 - self._random())
         if self._random() < self._jumps:
             walk.jump(*self._jumped(here.t))
         else:
@@ -106,7 +128,9 @@ class _Chain:
 
     def _energy(self, found: Evaluation) -> float:
         return (
-            found.cost + abs(found.cost) * self._penalty * found.violation if found.violation else found.cost
+            found.cost + self._size(found) * self._penalty * found.violation
+            if found.violation
+            else found.cost
         )
 
     def _jumped(self, t: float) -> list[Any]:

@@ -12,6 +12,8 @@ def equal_cycle(instance: Instance, *, cost_model: str = "paper") -> Outcome:
     """Set every integer to 1."""
     k1, m1, k2, m2 = (np.ones(size, dtype=np.int64) for size in instance.tree.sizes)
     policy = Policy(k1, m1, k2, m2)
-    if instance.has_limits and not score(instance, policy, cost_model).feasible:
-        return Outcome(None, notes=("no equal cycle meets every side limit",))
+    if (instance.has_limits or instance.extensions) and not score(instance, policy, cost_model).feasible:
+        return Outcome(
+            None, notes=(f"no equal cycle meets every {'' if instance.extensions else 'side '}limit",)
+        )
     return Outcome(policy)

@@ -18,9 +18,13 @@ def rand(
     """From each of ``starts`` values of ``t``, alternate between the integers and ``t`` while that gains.
 
     The starts are spread evenly, on a log scale, over the range that the relaxation leaves open. Shared
-    limits enter by Lagrange multipliers. It draws no random numbers.
+    limits enter by Lagrange multipliers. It draws no random numbers. Under extensions, see `rand_variant`.
     """
     starts = whole_number("starts", starts)
+    if instance.extensions:
+        from sc3opt.methods.heuristics.rand_variants import rand_variant
+
+        return rand_variant(instance, cost_model, time_limit, starts)
     deadline = Deadline(time_limit)
     best = _CountingIncumbent(instance, cost_model)
     multistart(

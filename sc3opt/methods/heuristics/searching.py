@@ -1,7 +1,6 @@
 """What the randomised searches share: a budget, an evaluator that keeps it, and the outcome."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from sc3opt.errors import InputError
@@ -14,6 +13,7 @@ from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import Outcome
 from sc3opt.settings import OUT_OF_TIME, whole_number
 
+_EXTENDED_PARTS = 500_000  # Parts evaluated in all under extensions, by default.
 _MOST_GENES = 250_000_000  # 2 GB
 _INTERPRETED_SECONDS = 6e-6  # For one material of one policy.
 
@@ -27,6 +27,8 @@ def budget(instance: Instance, evaluations: int | None) -> int:
         return min(given)
     if instance.extensions and needs_solver(instance):  # Each evaluation then takes a solver.
         return 1_000
+    if instance.extensions:  # The best t takes a search, whose time grows with the parts.
+        return min(max(_EXTENDED_PARTS // instance.tree.materials, 1_000), 5_000)
     return min(30_000, max(10**8 // instance.tree.materials, 1))
 
 
@@ -44,8 +46,12 @@ def run_search(
     cost_model: str,
     time_limit: float | None,
     evaluations: int,
+    hurried: bool = True,
 ) -> Outcome:
-    """Run ``search(evaluator, details)`` until it returns or a budget is spent, and hand in its best."""
+    """Run ``search(evaluator, details)`` until it returns or a budget is spent, and hand in its best.
+
+    ``hurried`` says that it returns early only for lack of time.
+    """
 
     def report(policy: Policy, cost: float, count: int) -> None:
         progress.report(policy, count, cost)
@@ -55,12 +61,18 @@ def run_search(
         instance, cost_model, max_evaluations=evaluations, time_limit=time_limit, on_improvement=report
     )
     details: dict[str, Any] = {}
-    with suppress(BudgetSpent):
+    late = False
+    try:
         search(evaluator, details)
+    except BudgetSpent:
+        late = True
     used, best = evaluator.evaluations, evaluator.best
     progress.count(used)
-    notes = [] if used == evaluations else [f"{OUT_OF_TIME} after {used:,} evaluations"]
+    notes = (
+        [] if used == evaluations or not (late or hurried) else [f"{OUT_OF_TIME} after {used:,} evaluations"]
+    )
     if best is None:
         notes.append(f"{what} found no policy that meets every {'' if instance.extensions else 'side '}limit")
-    policy = None if best is None else best.with_cycle(None)
+    # Under a black box, the search for t would take many more calls.
+    policy = None if best is None else best.with_cycle(best.t if instance.black_boxes else None)
     return Outcome(policy, details={"evaluations": used} | details, notes=tuple(notes))

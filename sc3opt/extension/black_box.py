@@ -75,6 +75,7 @@ class BlackBoxExtension:
 
         named = getattr(function, "func", function)
         self.name = printable(getattr(named, "__name__", type(named).__name__))
+        self._file = printable(Path(getattr(getattr(named, "__code__", None), "co_filename", "")).name)
         self.time_limit, self._unsendable = time_limit, ""
         try:
             self._snapshot = Snapshot(function)
@@ -126,7 +127,7 @@ class BlackBoxExtension:
         code = getattr(getattr(self.function, "func", self.function), "__code__", None)
         frames = traceback.extract_tb(error.__traceback__)
         own = [frame for frame in frames if code is not None and frame.filename == code.co_filename]
-        return f" ({printable(Path(own[-1].filename).name)}, line {own[-1].lineno})" if own else ""
+        return f" ({self._file}, line {own[-1].lineno})" if own else ""
 
 
 def as_black_box(function: object) -> BlackBoxExtension | None:

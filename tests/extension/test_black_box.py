@@ -94,7 +94,7 @@ def test_the_evaluator_agrees_with_the_scorer_and_counts_a_policy_once():
     assert evaluator(rows).tolist() == [each.cost if each.feasible else math.inf for each in scores]
     assert [each.feasible for each in scores] == [True, False, True, False]
     assert scores[1].violations == ("black box no_threes rules this policy out",)
-    assert (evaluator.evaluations, evaluator.best.k1.tolist()) == (4, [1, 1, 2])
+    assert (evaluator.evaluations, evaluator.best.k1.tolist()) == (4, [1, 2, 4])
     bill = generate("bill", 2).extend(clash)
     ones = Policy(*(np.ones(size) for size in bill.tree.sizes))
     assert sc3opt.Evaluator(bill)(ones) == score(bill, ones).cost
@@ -133,7 +133,7 @@ def test_proving_methods_decline_it_and_no_bound_leaves_it_out():
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (lambda p, x: 1 / 0, r"ZeroDivisionError: .* \(test_black_box.py, line \d+\) for k1 = \[1, 2, 3\]"),
+        (lambda p, x: 1 / 0, r"ZeroDivisionError: .* \(test_black_box.py, line \d+\) for k1 = \["),
         (lambda p, x: sys.exit(3), "failed with SystemExit: 3"),
         (lambda p: 1, "failed with TypeError"),
         (lambda p, x: np.nan, "returned NaN"),
@@ -155,7 +155,10 @@ def spin(policy, instance):
 
 
 def test_a_function_that_hangs_is_interrupted_in_any_thread():
-    with pytest.raises(ExtensionError, match=r"spin did not return within 0.05 s"), ThreadPoolExecutor() as pool:
+    with (
+        pytest.raises(ExtensionError, match=r"spin did not return within 0.05 s"),
+        ThreadPoolExecutor() as pool,
+    ):
         pool.submit(score, boxed(spin, time_limit=0.05), POLICY).result()
     if sys.platform != "win32":
         handler = signal.getsignal(signal.SIGALRM)

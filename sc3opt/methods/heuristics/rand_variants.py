@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sc3opt.errors import UnsupportedError
 from sc3opt.evaluator import Evaluator
 from sc3opt.evaluator.walk import Walk
 from sc3opt.methods import progress
@@ -44,11 +42,6 @@ def rand_variant(instance: Instance, cost_model: str, time_limit: float | None, 
 
 def _oracle(instance: Instance, cost_model: str) -> Callable[[float], Policy | None] | None:
     """Return what gives the best integers for a ``t``, if the variant separates by item."""
-    if not instance.black_boxes:
-        with suppress(UnsupportedError, ImportError):
-            from sc3opt.extension.separable import separable
-
-            return separable(instance, cost_model).best_at
     return None
 
 

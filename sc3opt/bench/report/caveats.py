@@ -97,7 +97,7 @@ def _references(runs: pd.DataFrame) -> list[str]:
         own = instances[instances["reference_kind"] == "best-known"]
         lines.append(
             f"For {len(own):,} of {total} no optimum is proven, and the reference is the best known cost. "
-            'Those gaps stand in rows marked "best-known", and may understate the distance to the optimum.'
+            "Those gaps (gap_to_best_known in results.csv) may understate the distance to the optimum."
         )
         if bounded := own["best_bound"].count():
             lines[-1] += ' The gap "to bound" may overstate it.'
@@ -105,7 +105,9 @@ def _references(runs: pd.DataFrame) -> list[str]:
                 bounded < len(own)
             )
         if supplied := own["supplied"].sum():
-            lines.append(f"For {supplied:,} of them the bound was supplied, and is not proven here (*).")
+            lines.append(
+                f"For {counted(supplied, 'instance')} the bound was supplied, and is not proven here (*)."
+            )
     if "supplied-bound" in kinds:
         lines.append(
             f"For {kinds['supplied-bound']:,} of {total} the reference is a supplied bound, which is not "

@@ -68,6 +68,10 @@ def _width(table: Table) -> int:
 def _fitted(runs: pd.DataFrame, by: list[str], held_out: bool, width: int) -> Table:
     """Where room is short, cut the labels of settings and the names of tags, which the heading then gives."""
     table, heading = _summary(runs, by), ["on the held-out instances"] * held_out
+    kinds = table.data["reference_kind"].unique().tolist()
+    if kinds == ["best-known"]:  # The heading has room for it.
+        columns = [column for column in table.columns if column.sources != ("reference_kind",)]
+        table, heading = replace(table, columns=columns), ["to the best known cost", *heading]
     tags = [name for name in by if name not in factors.FIXED]
     if _width(_trimmed("", table)) > width:
         labels = short_labels([name for name in runs["method"].unique() if "[" in name], _LONGEST_LABEL)
@@ -140,12 +144,16 @@ def _verdict(better: str, control: str) -> str:
 
 
 def _trimmed(heading: str, table: ReportTable, without: Sequence[str] = ()) -> Table:
-    """Leave out a reference that is always the optimum: the first note says so, in less of the width."""
+    """Put first what names a row, so that each part of a table that is too wide repeats it.
+
+    A reference that is always the optimum is left out: the first note says so, in less of the width.
+    """
     proven = "reference_kind" in table.data and (table.data["reference_kind"] == "optimum").all()
     columns = [
         column
         for column in table.columns
         if column.header not in without and not (proven and column.sources == ("reference_kind",))
     ]
-    naming = ("method", "cost_model", "grid", "setting", "second", *factors.available(table.data))
-    return Table(columns, heading, keys=sum(column.sources[0] in naming for column in columns))
+    naming = ("method", "cost_model", "grid", "setting", "second", "reference_kind")
+    keys = [column for column in columns if column.sources[0] in (*naming, *factors.available(table.data))]
+    return Table(keys + [column for column in columns if column not in keys], heading, keys=len(keys))

@@ -5,6 +5,16 @@ docs/architecture.md says how to write one. Numba is imported only to compile, o
 
 from sc3opt.compiling.interpreter import TooSlow
 from sc3opt.compiling.kernels import Kernels, compile_now, interpreted
-from sc3opt.compiling.source import Array, Record, helper, subroutine
+from sc3opt.compiling.source import Array, Record, by_reference, helper, subroutine
 
-__all__ = ["Array", "Kernels", "Record", "TooSlow", "compile_now", "helper", "interpreted", "subroutine"]
+__all__ = [
+    "Array",
+    "Kernels",
+    "Record",
+    "TooSlow",
+    "by_reference",
+    "compile_now",
+    "helper",
+    "interpreted",
+    "subroutine",
+]

@@ -10,7 +10,16 @@ from typing import Any
 import numba
 
 from sc3opt.compiling.cache import Cache, discard, seal
-from sc3opt.compiling.source import SUBROUTINES, Function, Kernel, in_numba, is_subroutine, rebound
+from sc3opt.compiling.large import large_dispatcher, reference
+from sc3opt.compiling.source import (
+    SUBROUTINES,
+    Function,
+    Kernel,
+    by_reference,
+    in_numba,
+    is_subroutine,
+    rebound,
+)
 
 # "numpy" drops the checks for division by zero, which would keep loops from being vectorised.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -46,7 +55,7 @@ def _kernel(kernel: Kernel, folder: Path | None) -> Any:
     cached = folder is not None and Path(function.__code__.co_filename).is_file()
     usual, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
     try:
-        dispatcher = numba.njit(cache=cached, **_OPTIONS | kernel.options)(function)
+        dispatcher = _dispatcher(function, _OPTIONS | kernel.options | {"cache": cached}, True)
     finally:
         _CONFIG.CACHE_DIR = usual
     if cached and not Path(dispatcher.stats.cache_path).is_relative_to(str(folder)):
@@ -57,11 +66,17 @@ def _kernel(kernel: Kernel, folder: Path | None) -> Any:
     return dispatcher
 
 
+def _dispatcher(function: Function, options: dict[str, Any], is_kernel: bool) -> Any:
+    if options.pop("large", False):
+        return large_dispatcher(function, options, is_kernel)
+    return numba.njit(**options)(function)
+
+
 def _replaced(value: Any) -> Any:
-    return _subroutine(value) if is_subroutine(value) else value
+    return reference if value is by_reference else _subroutine(value) if is_subroutine(value) else value
 
 
 @cache
 def _subroutine(function: Function) -> Any:
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True} | SUBROUTINES[function]
-    return numba.njit(**options)(rebound(function, _replaced, {}))
+    options = _OPTIONS | {"no_cpython_wrapper": True} | SUBROUTINES[function]
+    return _dispatcher(rebound(function, _replaced, {}), options, False)

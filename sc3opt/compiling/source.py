@@ -82,7 +82,10 @@ class Kernel(NamedTuple):
 
 
 def subroutine(**options: Any) -> Callable[[Function], Function]:
-    """Return a decorator for a function that only kernels call, by its bare name, with options for Numba."""
+    """Return a decorator for a function that only kernels call, by its bare name, with options for Numba.
+
+    The option ``large``, on a kernel and all its subroutines, has them compiled as `large` describes.
+    """
 
     def decorate(function: Function) -> Function:
         SUBROUTINES[function] = options
@@ -93,6 +96,11 @@ def subroutine(**options: Any) -> Callable[[Function], Function]:
 
 helper = subroutine(forceinline=True)
 """Decorator for a function that only kernels call, and that is inlined in them."""
+
+
+def by_reference(record: Any) -> Any:
+    """Return a `Record` that compiled code hands on as a pointer. It needs ``_nrt=False``."""
+    return record
 
 
 def is_subroutine(value: Any) -> bool:

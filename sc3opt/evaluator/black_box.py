@@ -20,7 +20,7 @@ class BlackBoxScorer(BatchScorer):
     def __init__(self, instance: Instance, cost_model: str) -> None:
         super().__init__(without_black_boxes(instance), cost_model)
         self._whole, self._stated = instance, BatchScorer(self.instance, cost_model)
-        self.compiled, self.batch = False, 1
+        self.compiled, self.batch, self.at_given_t = False, 1, None
 
     def rows(self, integers: Sequence[Any], t: Any, first: int | None) -> Floats:
         """Return the cost, violation and ``t`` of each row. A black box's infinity is a violation of 1."""

@@ -146,6 +146,12 @@ class Evaluator:
         if isinstance(k1, Policy) and k1.variables and self.instance.extensions:
             return self._with_variables(unpacked(k1, m1, k2, m2, t)[-1], k1)
         k1, m1, k2, m2, t = unpacked(k1, m1, k2, m2, t)
+        if (
+            self._scorer.at_given_t
+            and isinstance(t, float)
+            and (found := self._at_given_t(k1, m1, k2, m2, t))
+        ):
+            return found
         if t is None and self._scorer.compiled and (integers := self._converted([k1, m1, k2, m2])):
             self._admit()
             found = self._score(*integers, self._coefficients, self._shape, _NO_COLUMNS)
@@ -162,6 +168,22 @@ class Evaluator:
         if found.feasible and found.cost < self._least:
             self._improve(found.policy.integers, found.cost, found.t, found.variables)
         return found.cost, float(not found.feasible), found.t
+
+    def _at_given_t(self, k1: Any, m1: Any, k2: Any, m2: Any, t: float) -> Any:
+        """Score one policy's plain arrays under extensions; nothing if there may be more to it than that."""
+        if type(k1) is not np.ndarray or k1.ndim != 1 or not 1e-100 <= t <= 1e100:
+            return None
+        if self._omitted and k2 is None and m2 is None:
+            k2 = m2 = self._ones.get(k1.dtype)
+            m1 = k2 if m1 is None and "m1" in self._omitted else m1
+        self._admit()
+        try:
+            if (len(k1), len(m1), len(k2), len(m2)) != self.instance.tree.sizes:
+                return None
+            cost = self._scorer.at_given_t(k1, m1, k2, m2, t)  # type: ignore[misc]
+        except TypeError:
+            return None
+        return self._count((k1, m1, k2, m2), (cost, 0.0, float(t))) if math.isfinite(cost) else None
 
     def _converted(self, given: list[Any]) -> list[Any]:
         """Copy one policy's lists or arrays into floats; nothing if there may be more to it than that."""

@@ -1,13 +1,12 @@
 """Scoring policies as the scorer would: by the kernel where it can tell, and by the scorer where not."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sc3opt.evaluator.arguments import check_whole
-from sc3opt.extension.scoring import extended_costs, needs_solver
 from sc3opt.problem.arrays import Flags, Floats, Ints
 from sc3opt.problem.forms import SeparableForm, cost_form
 from sc3opt.problem.instance import Instance
@@ -82,7 +81,9 @@ class BatchScorer:
     compiled
         Whether a number from the kernel is the whole answer.
     batch
-        How many policies to weight between two looks at the clock.
+        How many policies to score between two looks at the clock.
+    at_given_t
+        Under extensions, a quick way to the cost of ``(k1, m1, k2, m2, t)`` that gives NaN if in doubt.
     """
 
     def __init__(self, instance: Instance, cost_model: str) -> None:
@@ -97,8 +98,14 @@ class BatchScorer:
         self._starved = starvation(instance) is not None
         self.compiled = not instance.extensions and not self._starved
         self.batch = max(_BATCH // sum(instance.tree.sizes), 1)
+        self.at_given_t: Callable[..., float] | None = None
         if not self.compiled:
-            self.batch = 1 if self._starved or needs_solver(instance) else min(self.batch, 50)
+            self.batch = 1 if self._starved else min(max(300 // len(instance), 1), self.batch)
+        if instance.extensions and not instance.has_limits:
+            from sc3opt.extension.scoring import scorer_of
+
+            scorer = scorer_of(instance, cost_model)
+            self.at_given_t = None if scorer.has_own else scorer.feasible_cost
 
     def rows(self, integers: Sequence[Any], t: Any, first: int | None) -> Floats:
         """Return the cost, violation and ``t`` of each row. An error counts the rows from ``first``."""
@@ -124,6 +131,8 @@ class BatchScorer:
 
     def _extend(self, integers: Sequence[Any], t: Any, out: Floats, extended: Floats) -> Flags:
         """Put in the extensions' cost and violation, the latter in ``extended`` too. Flag doubtful rows."""
+        from sc3opt.extension.scoring import extended_costs
+
         instance, (low, high) = self.instance, np.where(np.isnan(out[0]), [[0.0], [np.inf]], out[3:])
         k1, m1, k2, m2 = [
             v if n in instance.integers else np.ones_like(v) for n, v in zip(INTEGERS, integers, strict=True)

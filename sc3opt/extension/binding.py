@@ -39,6 +39,11 @@ class Extension:
         if self._frozen is None:
             self.function = function
 
+    @property
+    def objective(self) -> bool:
+        """Whether it states the whole cost."""
+        return self._variant.objective
+
     def __repr__(self) -> str:
         return f"Extension({self.name})"
 

@@ -35,7 +35,6 @@ class Node:
     abs, sin, cos,
     floor, ceil
     if                      none; it is ``args[1]`` where ``args[0] >= 0``, and else ``args[2]``
-    jump                    none; in a slope, it is unbounded where ``args[0]`` changes, and else 0
     ======================  ===========================================================================
     """
 
@@ -129,37 +128,3 @@ def rewritten(roots: Iterable[Node], rule: Callable[[Node, list[_Value]], _Value
     for node in in_time(ordered(roots)):
         made[node] = rule(node, [made[arg] for arg in node.args])
     return made
-
-
-def slope(root: Node) -> Node:
-    """Return the derivative in ``t`` of an expression whose only cycle is ``t``."""
-    return rewritten([root], _slope)[root]
-
-
-def _slope(node: Node, inner: list[Node]) -> Node:
-    if not node.timed or node.op == "cycle":
-        return number(node.timed)
-    args, x = node.args, node.args[0]
-    match node.op:
-        case "sum":
-            return total(zip(node.data[0], inner, strict=True))
-        case "product":
-            return total([(1.0, product(inner[0], args[1])), (1.0, product(x, inner[1]))])
-        case "floor" | "ceil":
-            return Node("jump", (node,))
-        case "if":
-            switch = Node("jump", (Node("if", (x, number(1), number(0))),))
-            return total([(1.0, Node("if", (x, inner[1], inner[2]))), (1.0, switch)])
-        case "power":
-            outer = total([(node.data, power(x, node.data - 1))])
-        case "exp":
-            outer = node
-        case "log":
-            outer = power(x, -1.0)
-        case "abs":
-            outer = Node("if", (x, number(1), number(-1)))
-        case "sin":
-            outer = Node("cos", args)
-        case _:
-            outer = total([(-1.0, Node("sin", args))])
-    return product(outer, inner[0])

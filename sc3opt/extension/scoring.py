@@ -1,29 +1,44 @@
-"""Scoring under extensions: the further cost, the constraints, and the best ``t``."""
+"""Scoring under extensions: their costs and constraints at a policy, and the best values of what it omits."""
 
-from collections.abc import Iterator, Sequence
+import math
+import threading
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sc3opt.errors import UnsupportedError
-from sc3opt.extension import variant_of
-from sc3opt.extension.best_cycle import Curves, Window, best_cycles
-from sc3opt.extension.constraints import ConstraintEvaluator, FixedIntegers
-from sc3opt.extension.deadline import collector_paused, current_deadline
-from sc3opt.extension.elimination import eliminated
-from sc3opt.extension.expression import rewritten
-from sc3opt.extension.to_pyomo import Rescaled, rescaled
-from sc3opt.extension.variant import ConstraintRow, Variant
+from sc3opt.errors import IllPosedError, PolicyError, UnsupportedError, suggestion
+from sc3opt.extension.collected import collected_of, usual_cycle
+from sc3opt.extension.deadline import check_deadline, collector_paused, current_deadline
+from sc3opt.extension.decomposition import NotSeparable, decompose
+from sc3opt.extension.kernel import points
+from sc3opt.extension.kernel.data import CENTRE, CONSTRAINT, COST, LOW
+from sc3opt.extension.polynomials import Polynomial
+from sc3opt.extension.tape import Segment, TapeWriter, is_continuous
+from sc3opt.extension.variant import ConstraintRow, ExtensionError
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.forms import SeparableForm, cost_form
+from sc3opt.problem.forms import cost_form
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.limits import TOLERANCE
 from sc3opt.problem.policy import Policy
+from sc3opt.problem.result import OPTIMALITY_GAP
 from sc3opt.settings import Deadline
+from sc3opt.text import quoted
 
-_OWN_TOLERANCE = 1e-8  # What SCIP's values, once rounded, may leave of a row.
-_REMEMBERED = 256  # Policies whose own variables an instance keeps.
+if TYPE_CHECKING:
+    from sc3opt.extension.search import BoxSearch
+
+Window = tuple[float, float]
+"""The least and the greatest ``t`` that the instance's limits leave a policy."""
+
+_ANY_T = 0.0, math.inf
+_GAP = 1e-8
+_SLICE, _MOST_SLICES = 300_000, 10  # Evaluations; a large instance gets more slices.
+_FAR = 1e10  # A best value this many times its usual size is on its way to a limit that it never reaches.
+_SCIP_TOLERANCE = 1e-8  # The fraction by which SCIP's values, once rounded, may miss a constraint.
+_STEP = 1e-4
 
 
 class VariantScore(NamedTuple):
@@ -32,36 +47,284 @@ class VariantScore(NamedTuple):
     Attributes
     ----------
     costs
-        The further cost by the name of its extension.
+        Each extension's cost by its name. With an ``objective``, the base model's does not count.
     variables
-        The best values of the variables that the extensions declare.
+        The values of the variables that the extensions declare.
+    reusable
+        Whether a policy that carries those values gets the same score.
     """
 
     t: float
     costs: dict[str, float]
     violations: list[str]
     variables: dict[str, float]
-    objective: bool = False
+    objective: bool
+    notes: tuple[str, ...] = ()
+    reusable: bool = True
 
 
-class _Evaluated(NamedTuple):
-    """Policies by column: ``excess`` has a row per constraint, and ``shown`` one per root of the variant."""
+class _Completed(NamedTuple):
+    """A point with every value filled in. If none is feasible, it is not ``found``, and holds guesses."""
 
-    t: Floats
-    cost: Floats
-    excess: Floats
-    shown: Floats
-    own: Floats
+    point: Floats
+    found: bool = True
+    by_scip: bool = False
+    notes: tuple[str, ...] = ()
+
+
+class VariantScorer:
+    """Scores the policies of one extended instance, as points of its `Algebra`. It serves one thread."""
+
+    def __init__(self, instance: Instance, cost_model: str) -> None:
+        self._instance, self._cost_model, self._stated = instance, cost_model, collected_of(instance)
+        self._algebra, self._cost = self._stated.algebra, self._stated.cost(cost_model)
+        self._sides = len(self._stated.constraints)
+        self._first_own = self._algebra.first_own
+        self.has_own = self._algebra.size > self._first_own
+
+    def _segment(self, costs: Sequence[Polynomial], constraints: bool = True) -> Segment:
+        writer = TapeWriter(self._algebra, range(self._algebra.size))
+        with collector_paused():
+            for constraint in self._stated.constraints if constraints else ():
+                writer.add(constraint.body, CONSTRAINT, constraint.tolerant)
+            for cost in costs:
+                writer.add(cost, COST)
+            return writer.segment(self._algebra.size)
+
+    @cached_property
+    def _by_extension(self) -> Segment:
+        return self._segment([cost for _, cost in self._stated.costs])
+
+    @cached_property
+    def _whole(self) -> Segment:
+        return self._segment([self._cost])
+
+    @cached_property
+    def _rising_parts(self) -> Segment:
+        bodies = (constraint.body for constraint in self._stated.constraints)
+        return self._segment([{m: c for m, c in body.items() if c > 0} for body in bodies], False)
+
+    @cached_property
+    def _scopes(self) -> list[set[int]]:
+        """For each constraint, ``t`` and the own variables in it."""
+        scopes = (set().union(*map(self._algebra.scope, each.body)) for each in self._stated.constraints)
+        return [{v for v in scope if not 0 < v < self._first_own} for scope in scopes]
+
+    @cached_property
+    def search(self) -> "BoxSearch | None":
+        """The search over ``t`` and the own variables; None if too many of those are tied together."""
+        from sc3opt.extension.search import BoxSearch
+
+        movable = [each for each, scope in zip(self._stated.constraints, self._scopes, strict=True) if scope]
+        try:
+            with collector_paused():
+                return BoxSearch(decompose(self._algebra, self._cost, movable))
+        except NotSeparable:
+            return None
+
+    def feasible_cost(self, k1: Any, m1: Any, k2: Any, m2: Any, t: float) -> float:
+        """Return a policy's cost where there is no own variable, or NaN if it is not plainly feasible."""
+        steps, box, slots, registers = self._whole
+        return points.feasible_cost(steps, k1, m1, k2, m2, t, TOLERANCE, box, slots, registers)
+
+    def costs(self, rows: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return ``t``, the cost and the violation of points that have NaN for what is to be chosen."""
+        forgiven, lost = np.zeros(len(rows)), np.zeros(len(rows))
+        for row in np.flatnonzero(np.isnan(rows).any(axis=1)).tolist():
+            window = float(low[row]), float(high[row])
+            done = self._completed(rows[row], window, window, False)
+            rows[row], forgiven[row] = done.point, done.by_scip * _SCIP_TOLERANCE
+            lost[row] = self.has_own and not done.found
+        values = self._whole.over(rows, rows, TOLERANCE)
+        cost, excess = values[CENTRE, :, -1], self._excess(rows, values)
+        violation = np.where(excess > forgiven[:, None], excess, 0.0).sum(axis=1) + ~np.isfinite(cost)
+        return rows[:, 0], np.where(np.isfinite(cost), cost, np.inf), np.maximum(violation, lost * TOLERANCE)
+
+    def _excess(self, rows: Floats, values: Floats) -> Floats:
+        """Return how far each constraint is passed, as a fraction of its larger side; 0 where it holds."""
+        broken = ~(values[LOW, :, : self._sides] <= 0)
+        if not broken.any():
+            return np.zeros(broken.shape)
+        value, rising = values[CENTRE, :, : self._sides], self._rising_parts.over(rows, rows)[CENTRE]
+        with np.errstate(all="ignore"):
+            excess = value / np.maximum(np.abs(rising), np.abs(rising - value))
+        return np.where(broken, np.maximum(np.nan_to_num(excess, nan=1.0, posinf=1.0), TOLERANCE), 0.0)
+
+    def score(self, policy: Policy, strict: Window, loose: Window) -> VariantScore:
+        """Score a policy whose limits allow a ``t`` in ``strict``, or with their tolerance in ``loose``."""
+        stated, point = self._stated, np.full(self._algebra.size, np.nan)
+        point[: self._first_own] = np.concatenate([[policy.t or np.nan], *policy.integers])
+        broken = self._take(policy.variables, point)
+        free = set(np.flatnonzero(np.isnan(point)).tolist())
+        done = self._completed(point, strict, loose, True) if free else _Completed(point)
+        rows, t, objective = done.point[None], float(done.point[0]), stated.variant.objective
+        values = self._by_extension.over(rows, rows, TOLERANCE)
+        excess, shown = self._excess(rows, values)[0], values[CENTRE, 0]
+        sides = np.flatnonzero(excess > done.by_scip * _SCIP_TOLERANCE).tolist()
+        if done.by_scip and any(self._scopes[side] & free for side in sides):
+            raise UnsupportedError(
+                f"SCIP's values for the extension's variables miss {stated.rows[sides[0]].label}, so the "
+                "policy has no score. If the constraint has a big M, make that smaller"
+            )
+        if not done.found and (chosen := free - {0}):
+            names = ", ".join([name for name, place in stated.names.items() if place in chosen][:5])
+            broken += [
+                _broken(stated.rows[s], shown[s], stated.constraints[s].equation)
+                for s in sides
+                if not self._scopes[s]
+            ]
+            broken.append(f"no values of {names} meet the extension's constraints")
+            return VariantScore(t, {}, broken, {}, objective)
+        broken += dict.fromkeys(
+            _broken(stated.rows[s], shown[s], stated.constraints[s].equation) for s in sides
+        )
+        costs: dict[str, float] = {}
+        for (name, _), cost in zip(stated.costs, shown[self._sides :].tolist(), strict=True):
+            if math.isfinite(cost):
+                costs[name] = costs.get(name, 0.0) + cost
+            else:
+                broken.append(f"the cost of extension {name} is undefined for this policy")
+        variables = dict(zip(stated.names, (done.point[self._first_own :] + 0.0).tolist(), strict=True))
+        return VariantScore(
+            t, costs, broken, variables, objective, done.notes, not (done.by_scip and excess.any())
+        )
+
+    def _take(self, variables: Mapping[str, float], point: Floats) -> list[str]:
+        """Put a policy's own variables into its point, and describe those that leave their domains."""
+        names, (least, most, _), broken = self._stated.names, self._stated.box, []
+        for name, value in variables.items():
+            if (place := names.get(name)) is None:
+                raise PolicyError(
+                    f"the policy sets {quoted(name)}, but the extensions use no such variable"
+                    f"{suggestion(name, list(names))}"
+                )
+            point[place], low, high = value, least[place], most[place]
+            if not low <= value <= high:
+                nearest = min(max(value, low), high)
+                if abs(value - nearest) <= TOLERANCE * abs(nearest):
+                    point[place] = nearest
+                else:
+                    broken.append(
+                        f"variable {name} must lie from {low:,.10g} to {high:,.10g}, not at {value:,.10g}"
+                    )
+            elif value % 1 and not is_continuous(self._algebra, place):
+                broken.append(f"variable {name} must be a whole number, not {value:,.10g}")
+        return broken
+
+    def _completed(self, point: Floats, strict: Window, loose: Window, proven: bool) -> _Completed:
+        """Give the best values to the entries that are NaN.
+
+        A search that does not end gives the best that it met, which serves a heuristic. If the answer must
+        be ``proven``, it raises `UnsupportedError` instead.
+        """
+        free = np.isnan(point)
+        box, integers = np.where(free, self._stated.box, point), self._integers(point)
+        if free[0]:
+            usual = usual_cycle(*cost_form(self._instance, self._cost_model).totals(*integers))
+            low, high = loose if loose[0] <= loose[1] and loose[0] < math.inf else _ANY_T
+            box[:, 0] = low, high, min(max(usual, low), high)
+        if (search := self.search) is not None:
+            search.begin(box, _GAP)
+            for _ in range(_MOST_SLICES + len(point) // 50):
+                if not search.run(_SLICE):
+                    break
+                check_deadline()
+            closed = (
+                search.bound >= search.cost - OPTIMALITY_GAP * search.size or search.unbounded is not None
+            )
+            if search.finished and (closed or search.cost == math.inf):
+                return (
+                    self._polished(search, box, strict)
+                    if search.cost < math.inf
+                    else _Completed(box[2], False)
+                )
+        if free[self._first_own :].any():
+            return self._by_scip(point, box)
+        assert search is not None
+        if proven:
+            raise UnsupportedError(
+                "the search for a policy's best t did not end, so the policy has no score: the extension "
+                "leaves too many values of t that are nearly feasible, or nearly best. Give t bounds, or "
+                "state whole multiples with an integer variable"
+            )
+        return _Completed(search.point, search.cost < math.inf)
+
+    def _integers(self, point: Floats) -> list[Floats]:
+        ends = [*self._algebra.first.values(), self._first_own]
+        return [point[ends[kind] : ends[kind + 1]] for kind in range(4)]
+
+    def _polished(self, search: "BoxSearch", box: Floats, strict: Window) -> _Completed:
+        notes: tuple[str, ...] = ()
+        if (variable := search.unbounded) is not None:
+            point = search.point
+            if not 1 / _FAR < point[0] / box[2, 0] < _FAR:
+                longer = "shorter" if point[0] < box[2, 0] else "longer"
+                raise IllPosedError(
+                    f"this policy has no best t: a {longer} cycle never costs more. Give t in the policy"
+                )
+            if (far := np.abs(point[1:]) > _FAR * np.maximum(np.abs(box[2, 1:]), 1e3)).any():
+                name = self._algebra.name(int(far.argmax()) + 1)
+                raise ExtensionError(
+                    f"this policy has no best {name}: the cost falls for ever. Give {name} bounds"
+                )
+            name = self._algebra.name(variable)
+            notes = (f"a far larger or smaller {name} could not be ruled out as cheaper: give {name} bounds",)
+        if box[0, 0] < box[1, 0] and strict[0] <= strict[1]:
+            box[:2, 0] = strict
+        return _Completed(self.newton_step(search.polished(box), box), notes=notes)
+
+    def newton_step(self, point: Floats, box: Floats) -> Floats:
+        """Move ``t`` to the vertex of a parabola in ``log t``, if the cost is smooth and least there."""
+        if not box[0, 0] < point[0] * (1 - 2 * _STEP) < point[0] * (1 + 2 * _STEP) < box[1, 0]:
+            return point
+        rows = np.array([point, point, point])
+        rows[:, 0] *= math.exp(-_STEP), 1.0, math.exp(_STEP)
+        before, here, after = self._whole.over(rows, rows)[CENTRE, :, -1].tolist()
+        if not (here < before < math.inf and here < after < math.inf):
+            return point
+        rows[1, 0] *= math.exp(_STEP * (before - after) / (2 * (before - 2 * here + after)))
+        values = self._whole.over(rows[1:2], rows[1:2])[CENTRE, 0]
+        return rows[1] if (values[:-1] <= 0).all() and values[-1] <= here + 4e-16 * abs(here) else point
+
+    def _by_scip(self, point: Floats, box: Floats) -> _Completed:
+        from sc3opt.extension.best_variables import best_variables
+
+        own = point[self._first_own :]
+        given = {place: float(own[place]) for place in np.flatnonzero(~np.isnan(own)).tolist()}
+        deadline, (low, high) = current_deadline.get() or Deadline(None), box[:2, 0].tolist()
+        found = best_variables(
+            self._instance, self._cost_model, self._integers(point), low, high, given, deadline
+        )
+        if found is None:
+            return _Completed(box[2], False)
+        return _Completed(np.concatenate([[found[0]], point[1 : self._first_own], found[1]]), by_scip=True)
+
+
+def _broken(row: ConstraintRow, excess: float, equation: bool) -> str:
+    if math.isnan(excess):
+        return f"{row.label} is undefined for this policy"
+    words, end, sign = ("at most", row.high, 1) if row.high < math.inf else ("at least", row.low, -1)
+    asked = f"{'exactly' if equation else words} {end:,.10g}"
+    return f"{row.label} must be {asked}, but the policy has {end + sign * excess:,.10g}"
+
+
+def scorer_of(instance: Instance, cost_model: str) -> VariantScorer:
+    """Return this thread's scorer for an extended instance."""
+    own = vars(instance.cached(("scorers", cost_model), threading.local))
+    if "scorer" not in own:
+        with collector_paused():
+            own["scorer"] = VariantScorer(instance, cost_model)
+    return own["scorer"]
 
 
 def needs_solver(instance: Instance) -> bool:
-    """Say whether scoring takes calls of SCIP for each policy, to set variables that extensions declare."""
-    return bool(_scored_variant(instance).own)
+    """Say whether every score calls SCIP, since too many own variables are tied together."""
+    return scorer_of(instance, "paper").search is None
 
 
 def needs_search(instance: Instance) -> bool:
     """Say whether a policy's best ``t`` takes a search, and not just a formula."""
-    return not _evaluator(instance).classic or "safety" in instance.features
+    return bool(instance.extensions)
 
 
 @contextmanager
@@ -76,21 +339,7 @@ def scoring_until(deadline: Deadline) -> Iterator[None]:
 
 def prepare_scoring(instance: Instance) -> None:
     """Do now what the first score would have to do."""
-    _evaluator(instance)
-
-
-def _evaluator(instance: Instance) -> ConstraintEvaluator:
-    return instance.cached(
-        "evaluator", collector_paused()(lambda: ConstraintEvaluator(_scored_variant(instance)))
-    )
-
-
-def _scored_variant(instance: Instance) -> Variant:
-    return instance.cached("scored variant", lambda: eliminated(variant_of(instance)))
-
-
-def _rescaled(instance: Instance) -> Rescaled:
-    return instance.cached("rescaled scored variant", lambda: rescaled(_scored_variant(instance)))
+    needs_solver(instance)
 
 
 def extended_costs(
@@ -113,164 +362,8 @@ def extended_costs(
     t
         The cycles to use in place of the best ones.
     """
-    integers = [np.atleast_2d(np.asarray(values, dtype=np.float64)) for values in (k1, m1, k2, m2)]
-    zeros = np.zeros(len(integers[0]))
+    integers, algebra = np.hstack(np.atleast_2d(k1, m1, k2, m2)), collected_of(instance).algebra
+    rows, zeros = np.full((len(integers), algebra.size), np.nan), np.zeros(len(integers))
+    rows[:, 0], rows[:, 1 : algebra.first_own] = np.nan if t is None else t, integers
     window = zeros + (0.0 if low is None else low), zeros + (np.inf if high is None else high)
-    evaluated = _evaluated(instance, cost_model, integers, window, window, None if t is None else zeros + t)
-    return evaluated.t, np.nan_to_num(evaluated.cost, nan=np.inf, posinf=np.inf), evaluated.excess.sum(axis=0)
-
-
-def variant_score(
-    instance: Instance,
-    cost_model: str,
-    policy: Policy,
-    strict: tuple[float, float],
-    loose: tuple[float, float],
-) -> VariantScore:
-    """Score a policy whose other limits allow a ``t`` in ``strict``, or with their tolerance ``loose``."""
-    variant, integers = (
-        _scored_variant(instance),
-        [values[None].astype(np.float64) for values in policy.integers],
-    )
-    windows = ((np.array([low]), np.array([high])) for low, high in (strict, loose))
-    strictly, loosely = windows
-    t = None if policy.t is None else np.array([policy.t])
-    evaluated = _evaluated(instance, cost_model, integers, strictly, loosely, t, proven=True)
-    shown, own = evaluated.shown[:, 0].tolist(), evaluated.own[0].tolist()
-    if np.isnan(own).any():
-        names = ", ".join(node.data.name for node in variant.own[:5])
-        return VariantScore(
-            float(evaluated.t[0]), {}, [f"no values of {names} meet the extension's constraints"], {}
-        )
-    broken = [
-        _broken(variant.rows[place], shown[place]) for place in np.flatnonzero(evaluated.excess[:-1]).tolist()
-    ]
-    costs: dict[str, float] = {}
-    for (name, _), cost in zip(variant.costs, shown[len(variant.rows) :], strict=True):
-        if np.isfinite(cost):
-            costs[name] = costs.get(name, 0.0) + cost
-        else:
-            broken.append(f"the cost of extension {name} is undefined for this policy")
-    stated = variant_of(instance)
-    values = own or shown[len(stated.rows) : len(variant.rows)]
-    variables = {node.data.name: value + 0.0 for node, value in zip(stated.own, values, strict=True)}
-    return VariantScore(float(evaluated.t[0]), costs, broken, variables, variant.objective)
-
-
-def _broken(row: ConstraintRow, value: float) -> str:
-    if np.isnan(value):
-        return f"{row.label} is undefined for this policy"
-    words, end = ("at most", row.high) if value > row.high else ("at least", row.low)
-    asked = f"{'exactly' if row.low == row.high else words} {end:,.10g}"
-    return f"{row.label} must be {asked}, but the policy has {value:,.10g}"
-
-
-def _evaluated(
-    instance: Instance,
-    cost_model: str,
-    integers: list[Floats],
-    strict: Window,
-    loose: Window,
-    t: Floats | None,
-    proven: bool = False,
-) -> _Evaluated:
-    variant, curves = _scored_variant(instance), _curves(cost_form(instance, cost_model), integers)
-    evaluator, own = _evaluator(instance), np.empty((len(curves.F), 0))
-    if variant.own:
-        t, own = _with_own(instance, cost_model, integers, curves, strict, loose, t)
-    cases = evaluator.given(integers, own)
-    if t is None:
-        t = best_cycles(cases, curves, strict, loose, proven)
-    if np.isnan(t).any():
-        t = np.where(np.isnan(t), _nearest(cases, curves, strict), t)
-
-    shown, base = cases.at("shown", slice(None), t), curves.at(slice(None), t)
-    further, excess = shown[len(variant.rows) :], np.zeros((len(variant.rows) + 1, len(t)))
-    np.maximum.at(excess, evaluator.rows, cases.excess(t))
-    excess[-1] = ~np.isfinite(further).all(axis=0)
-    if variant.own:
-        _forgive_own(_rescaled(instance).variant, shown, own, excess)
-    return _Evaluated(t, base * (not variant.objective) + further.sum(axis=0), excess, shown, own)
-
-
-def _curves(form: SeparableForm, integers: Sequence[Floats]) -> Curves:
-    F, G = form.totals(*integers)
-    k1, _, k2, _ = integers
-    if form.safety is None:
-        return Curves(F, G, np.empty(0), np.empty((len(F), 0)), np.empty(0))
-    weight, lead = (np.concatenate(column) for column in zip(*form.safety, strict=True))
-    multiple, held = np.hstack([np.ones_like(k1), k1, form.tree.to_components(k1) * k2]), weight > 0
-    return Curves(F, G, weight[held], multiple[:, held], lead[held])
-
-
-def _nearest(cases: FixedIntegers, curves: Curves, limits: Window) -> Floats:
-    """Return a sensible ``t`` for policies that no ``t`` makes feasible, keeping what limits it can."""
-    t = curves.usual
-    for low, high in (cases.window(), limits):
-        t = np.where((low <= high) & (low < np.inf) & (high > 0), np.clip(t, low, high), t)
-    return t
-
-
-def _with_own(
-    instance: Instance,
-    cost_model: str,
-    integers: list[Floats],
-    curves: Curves,
-    strict: Window,
-    loose: Window,
-    t: Floats | None,
-) -> tuple[Floats, Floats]:
-    """Return ``t`` and the own variables of each policy, both NaN where nothing is feasible."""
-    from sc3opt.extension.best_variables import best_variables
-
-    variant, evaluator = _scored_variant(instance), _evaluator(instance)
-    # A result is scored once more after its method's time is up, and a search meets policies again.
-    known: dict[Any, Any] = instance.cached("own variables", dict)
-
-    def solved(values: list[Floats], curve: Curves, low: float, high: float) -> tuple[float, Floats] | None:
-        key = cost_model, np.concatenate(values).tobytes(), low, high
-        if (found := known.pop(key, False)) is False:
-            deadline = current_deadline.get() or Deadline(None)
-            found = best_variables(instance, cost_model, values, low, high, {}, deadline)
-        known[key] = found
-        for old in list(known)[: -2 * _REMEMBERED]:
-            known.pop(old, None)
-        return found
-
-    cycles = np.full(len(curves.F), np.nan) if t is None else t.copy()
-    own = np.full((len(cycles), len(variant.own)), np.nan)
-    for policy in range(len(cycles)):
-        one = slice(policy, policy + 1)
-        curve = curves._replace(F=curves.F[one], G=curves.G[one], multiple=curves.multiple[one])
-        values = [column[policy] for column in integers]
-        if t is None:
-            low, high = float(loose[0][policy]), float(loose[1][policy])
-            if not low <= high or (found := solved(values, curve, low, high)) is None:
-                continue
-            # SCIP's t is only as good as its tolerances. For its other values, the exact one is found here.
-            cases = evaluator.given([column[one] for column in integers], found[1][None])
-            strictly, loosely = ((a[one], b[one]) for a, b in (strict, loose))
-            exact = best_cycles(cases, curve, strictly, loosely)[0]
-            cycles[policy] = found[0] if np.isnan(exact) else exact
-        if (found := solved(values, curve, cycles[policy], cycles[policy])) is not None:
-            own[policy] = found[1]
-    return cycles, own
-
-
-def _forgive_own(variant: Variant, shown: Floats, own: Floats, excess: Floats) -> None:
-    """Take SCIP's word for rows with own variables, unless they are well off.
-
-    Then its tolerances have misled it, and the policy is not known to be infeasible either.
-    """
-    loose = rewritten(variant.roots, lambda n, args: any(args) or n.op == "own")
-    for place, row in enumerate(variant.rows):
-        if loose[row.body]:
-            unit = min(map(abs, row.body.data[0])) if row.body.op == "sum" else 1.0
-            near = np.maximum(row.low - shown[place], shown[place] - row.high) <= TOLERANCE * unit
-            excess[place, near | (excess[place] <= _OWN_TOLERANCE)] = 0.0
-            if (excess[place] > 0)[~np.isnan(own).any(axis=1)].any():
-                raise UnsupportedError(
-                    f"SCIP's values for the extension's variables miss {row.label}, so the policy has no "
-                    "score. If the constraint has a big M, make that smaller"
-                )
-    excess[-1, np.isnan(own).any(axis=1)] = 1.0
+    return scorer_of(instance, cost_model).costs(rows, *window)

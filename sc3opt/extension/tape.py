@@ -1,82 +1,134 @@
-"""Evaluating expressions for many cases at once, at points or over intervals.
-
-Like nodes at one depth share a NumPy call, so the number of calls does not grow with the items. What is
-undefined, such as ``log(0)``, is NaN.
-"""
+"""Tapes: expressions as flat steps for the kernels, which are the one way to evaluate them."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sc3opt.extension.deadline import in_time
-from sc3opt.extension.expression import CANCELLED, Node, ordered
+from sc3opt.extension.expression import Node, ordered
+from sc3opt.extension.kernel import data, points
+from sc3opt.extension.kernel.data import CENTRE, COST, HIGH, LOT, LOW, POWER, PRODUCT, SUM, VARIABLE, Steps
+from sc3opt.extension.polynomials import Algebra, Monomial, Polynomial
 from sc3opt.problem.arrays import Floats, Ints
 
-_ROUNDING = 1e-15  # What a few operations may change a value by, as a part of it.
+_OPERATIONS = {
+    name: getattr(data, name.upper())
+    for name in ("product", "power", "exp", "log", "abs", "sin", "cos", "floor", "ceil", "if")
+}
 
 
-class _Step(NamedTuple):
-    op: str
-    made: Ints
-    args: Ints
-    data: Any
+class Segment(NamedTuple):
+    """Steps in one segment, with the arrays that evaluating them takes."""
+
+    steps: Steps
+    box: Floats
+    slots: Ints
+    registers: Floats
+
+    def over(self, low: Floats, high: Floats, tolerance: float = 0.0) -> Floats:
+        """Return the outputs' ``LOW``, ``HIGH`` and ``CENTRE``, for boxes given as rows."""
+        out = np.empty((3, len(low), len(self.steps.outputs)))
+        points.enclose_all(self.steps, low, high, tolerance, *self[1:], out)
+        return out
 
 
-class Tape:
-    """The steps that compute ``roots`` from ``inputs``: variables, and the nodes for which ``given`` holds.
+class Inequality(NamedTuple):
+    """The constraint ``body <= 0``.
 
-    Values have a row per input or root, and a column per case.
+    Attributes
+    ----------
+    tolerant
+        What may be off by the feasibility tolerance: its continuous ``variables``, its ``terms`` if it has no
+        such variable, or the ``constant`` of one of the instance's limits.
+    equation
+        Whether it is one half of an equation.
     """
 
-    def __init__(self, roots: Sequence[Node], given: Callable[[Node], bool] = lambda _: False) -> None:
-        nodes = ordered(roots, given)
-        self.inputs = [node for node in nodes if given(node) or (not node.args and node.op != "sum")]
-        depths = dict.fromkeys(self.inputs, 0)
-        groups: defaultdict[tuple[int, str, float], list[Node]] = defaultdict(list)
-        for node in in_time(nodes):
-            if node not in depths:
-                depths[node] = 1 + max(map(depths.__getitem__, node.args), default=0)
-                groups[depths[node], node.op, node.data if node.op == "power" else 0.0].append(node)
-        places = {node: place for place, node in enumerate(depths)}
-        self.size = len(places) + 1  # The last row holds ones, for the constants of sums.
-        self._steps = [_step(groups[key], places) for key in sorted(groups)]
-        self._roots = np.array([places[root] for root in roots], dtype=np.int64)
+    body: Polynomial
+    label: str
+    tolerant: str
+    equation: bool = False
+
+
+class _StepWriter:
+    def __init__(self) -> None:
+        self._steps: list[tuple[int, int, int, int]] = []
+        self._numbers: list[float] = []
+        self._terms: list[int] = []
+        self._weights: list[float] = []
+        self._outputs: list[tuple[int, int]] = []
+        self._segments = [(0, 0)]
+
+    def close_segment(self) -> None:
+        """Begin the next segment."""
+        self._segments.append((len(self._steps), len(self._outputs)))
+
+    def steps(self) -> Steps:
+        """Return the closed segments."""
+        return Steps(
+            np.array(self._steps, np.int64).reshape(-1, 4),
+            np.array(self._numbers, np.float64),
+            np.array(self._terms, np.int64),
+            np.array(self._weights, np.float64),
+            np.array(self._outputs, np.int64).reshape(-1, 2),
+            np.array(self._segments, np.int64),
+        )
+
+    def segment(self, variables: int) -> Segment:
+        """Close the only segment, and return it."""
+        self.close_segment()
+        registers = np.zeros((len(self._steps), data.SLOPES))
+        return Segment(self.steps(), np.zeros((2, variables)), np.full(variables, -1), registers)
+
+    def _step(self, op: int, a: int = 0, b: int = 0, c: int = 0, number: float = 0.0) -> int:
+        self._steps.append((op, a, b, c))
+        self._numbers.append(number)
+        return len(self._steps) - 1 - self._segments[-1][0]
+
+    def _weighted(self, terms: list[tuple[int, float]], constant: float, halves: int = 0) -> int:
+        if len(terms) == 1 and terms[0][1] == 1 and not constant and not halves:
+            return terms[0][0]
+        first = len(self._terms)
+        for register, weight in terms:
+            self._terms.append(register)
+            self._weights.append(weight)
+        return self._step(SUM, first, len(self._terms), halves, constant)
+
+
+class Tape(_StepWriter):
+    """Expressions just as they are written. Values have a row per input or root, and a column per case."""
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        super().__init__()
+        self.inputs: list[Node] = []
+        registers: dict[Node, int] = {}
+        for node in in_time(ordered(roots)):
+            arguments = [registers[arg] for arg in node.args]
+            if node.op == "sum":
+                registers[node] = self._weighted(
+                    list(zip(arguments, node.data[0], strict=True)), node.data[1]
+                )
+            elif arguments:
+                a, b, c = [*arguments, 0, 0][:3]
+                registers[node] = self._step(_OPERATIONS[node.op], a, b, c, node.data or 0.0)
+            else:
+                registers[node] = self._step(VARIABLE, len(self.inputs))
+                self.inputs.append(node)
+        self._outputs = [(registers[root], COST) for root in roots]
+        self._segment = self.segment(len(self.inputs))
 
     def at(self, inputs: Floats) -> Floats:
-        """Return the values of the roots."""
-        values = self._room(inputs)
-        with np.errstate(all="ignore"):
-            for op, made, args, data in self._steps:
-                values[made] = _at(op, values[args], data)
-        return values[self._roots]
+        """Return the values of the roots: NaN where one is undefined."""
+        rows = np.array(inputs.T, np.float64, order="C")
+        return self._segment.over(rows, rows)[CENTRE].T
 
     def over(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Enclose the values of the roots, where they are defined, for inputs from ``low`` to ``high``."""
-        low, high = self._room(low), self._room(high)
-        with np.errstate(all="ignore"):
-            for op, made, args, data in self._steps:
-                low[made], high[made] = _over(op, low[args], high[args], data)
-        return low[self._roots], high[self._roots]
-
-    def around(self, inputs: Floats) -> tuple[Floats, Floats]:
-        """Enclose the values that the roots would have without rounding."""
-        low, high = self._room(inputs), self._room(inputs)
-        with np.errstate(all="ignore"):
-            for op, made, args, data in self._steps:
-                least, most = _over(op, low[args], high[args], data)
-                size = np.maximum(np.abs(least), np.abs(most)) + (op in ("log", "sin", "cos"))
-                if op == "sum":
-                    size = np.add.reduceat(np.abs(data[0]) * np.maximum(-low[args], high[args]), data[1])
-                low[made], high[made] = least - 2 * CANCELLED * size, most + 2 * CANCELLED * size
-        return low[self._roots], high[self._roots]
-
-    def _room(self, inputs: Floats) -> Floats:
-        values = np.empty((self.size, inputs.shape[1]))
-        values[: len(inputs)], values[-1] = inputs, 1.0
-        return values
+        low, high = (np.array(ends.T, np.float64, order="C") for ends in (low, high))
+        values = self._segment.over(low, high)
+        return values[LOW].T, values[HIGH].T
 
 
 def least(roots: list[Node]) -> Floats:
@@ -89,87 +141,87 @@ def least(roots: list[Node]) -> Floats:
     return tape.over(low[:, None], high[:, None])[0][:, 0]
 
 
-def _step(nodes: list[Node], places: dict[Node, int]) -> _Step:
-    op, made = nodes[0].op, np.array([places[node] for node in nodes])
-    if op != "sum":
-        return _Step(op, made, np.array([[places[arg] for arg in n.args] for n in nodes]).T, nodes[0].data)
-    args = [place for node in nodes for place in (*(places[arg] for arg in node.args), -1)]
-    weights = np.array([weight for node in nodes for weight in (*node.data[0], node.data[1])])
-    firsts = np.cumsum([0, *(len(node.args) + 1 for node in nodes[:-1])])
-    return _Step(op, made, np.array(args), (weights[:, None], firsts))
+class TapeWriter(_StepWriter):
+    """Writes polynomials, one segment after another. ``places`` has each variable's place in a box."""
+
+    def __init__(self, algebra: Algebra, places: Sequence[int]) -> None:
+        super().__init__()
+        self._algebra, self._places = algebra, places
+        self._made: dict[tuple[Monomial, bool], int] = {}
+        self.read: set[int] = set()
+        """The places of the variables that the open segment reads."""
+
+    def add(self, polynomial: Polynomial, role: int, tolerant: str = "") -> None:
+        """Make a polynomial an output of the open segment."""
+        self._outputs.append((self._sum(polynomial, tolerant == "variables", tolerant), role))
+
+    def close_segment(self) -> None:
+        """Begin the next segment."""
+        super().close_segment()
+        self._made, self.read = {}, set()
+
+    def _sum(self, polynomial: Polynomial, loose: bool, tolerant: str = "") -> int:
+        """Write a sum with each product of cycles and integers taken out of the terms that share it."""
+        first_own, groups = self._algebra.first_own, dict[Monomial, list[tuple[Monomial, float]]]()
+        for monomial, coefficient in polynomial.items():
+            cut = 0
+            while cut < len(monomial) and monomial[cut][0] < first_own:
+                cut += 1
+            groups.setdefault(monomial[:cut], []).append((monomial[cut:], coefficient))
+        terms, constant = list[tuple[int, float]](), 0.0
+        for cycles, group in groups.items():
+            inner = [(self._monomial(rest, loose), coefficient) for rest, coefficient in group if rest]
+            alone = sum(coefficient for rest, coefficient in group if not rest)
+            if not cycles:
+                terms, constant = terms + inner, alone
+            elif not inner:
+                terms.append((self._monomial(cycles, loose), alone))
+            else:
+                other, weight = inner[0] if len(group) == 1 else (self._weighted(inner, alone), 1.0)
+                terms.append((self._step(PRODUCT, self._monomial(cycles, loose), other), weight))
+        if tolerant == "constant" and constant:
+            terms, constant = [*terms, (self._weighted([], constant, 2), 1.0)], 0.0
+        return self._weighted(terms, constant, tolerant == "terms")
+
+    def _monomial(self, monomial: Monomial, loose: bool) -> int:
+        if (register := self._made.get((monomial, loose))) is None:
+            register = self._made[monomial, loose] = self._product(monomial, loose)
+        return register
+
+    def _product(self, monomial: Monomial, loose: bool) -> int:
+        factor, exponent = monomial[0]
+        if len(monomial) == 1:
+            if exponent == 1:
+                return self._factor(factor, loose)
+            return self._step(POWER, self._monomial(((factor, 1.0),), loose), number=exponent)
+        k1, other = monomial[1]
+        if factor == 0 and k1 <= self._algebra.tree.items and exponent * other > 0:
+            # Powers of t and k1 become one of T, whose range is known where theirs are not.
+            common = min(exponent, other, key=abs)
+            lot = (0, common), (k1, common)
+            if monomial != lot:
+                rest = (
+                    *(pair for pair in ((0, exponent - common), (k1, other - common)) if pair[1]),
+                    *monomial[2:],
+                )
+                return self._step(PRODUCT, self._monomial(lot, loose), self._monomial(rest, loose))
+            if common != 1:
+                return self._step(POWER, self._monomial(((0, 1.0), (k1, 1.0)), loose), number=common)
+            registers = self._monomial(((k1, 1.0),), loose), self._monomial(((0, 1.0),), loose)
+            return self._step(LOT, *registers, self._places[k1])
+        return self._step(PRODUCT, self._monomial(monomial[:-1], loose), self._monomial(monomial[-1:], loose))
+
+    def _factor(self, factor: int, loose: bool) -> int:
+        algebra = self._algebra
+        if factor < algebra.size:
+            self.read.add(self._places[factor])
+            return self._step(VARIABLE, self._places[factor], loose and is_continuous(algebra, factor))
+        op, arguments, _ = algebra.factors[factor - algebra.size]
+        registers = [self._sum(argument, loose) for argument in arguments]
+        return registers[0] if op == "sum" else self._step(_OPERATIONS[op], *registers)
 
 
-def _sum(terms: Floats, firsts: Ints) -> Floats:
-    sums = np.add.reduceat(terms, firsts)
-    return np.where(np.abs(sums) < CANCELLED * np.add.reduceat(np.abs(terms), firsts), 0.0, sums)
-
-
-def _at(op: str, args: Floats, data: Any) -> Floats:
-    x = args[0]
-    match op:
-        case "sum":
-            return _sum(data[0] * args, data[1])
-        case "product":
-            return x * args[1]
-        case "power":
-            return np.where((x == 0) & (data < 0), np.nan, x**data)
-        case "log":
-            return np.where(x > 0, np.where(np.abs(x - 1) < _ROUNDING, 0.0, np.log(x)), np.nan)
-        case "sin" | "cos":
-            value = getattr(np, op)(x)
-            return np.where(np.abs(value) < _ROUNDING * np.minimum(np.abs(x), 1e6), 0.0, value)
-        case "if":
-            return np.where(np.isnan(x), x, np.where(x >= 0, args[1], args[2]))
-        case "floor" | "ceil":
-            whole = np.round(x)
-            return np.where(np.abs(x - whole) < CANCELLED * np.abs(x), whole, getattr(np, op)(x))
-    return getattr(np, op)(x)
-
-
-def _over(op: str, lows: Floats, highs: Floats, data: Any) -> tuple[Floats, Floats]:
-    low, high = lows[0], highs[0]
-    match op:
-        case "sum":
-            weights, firsts = data
-            least, most = np.where(weights > 0, lows, highs), np.where(weights > 0, highs, lows)
-            return _sum(weights * least, firsts), _sum(weights * most, firsts)
-        case "product":
-            corners = np.array([a * b for a in (low, high) for b in (lows[1], highs[1])])
-            corners[np.isnan(corners) & ~np.isnan(lows).any(axis=0)] = 0.0  # Zero times infinity.
-            return corners.min(axis=0), corners.max(axis=0)
-        case "power":
-            return _power(low, high, data)
-        case "log":
-            return np.where(high > 0, np.where(low <= 0, -np.inf, _at(op, lows, data)), np.nan), _at(
-                op, highs, data
-            )
-        case "abs":
-            return np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
-        case "sin" | "cos":
-            shift = math.pi / 2 if op == "sin" else 0.0
-            ends = np.array([_at(op, lows, data), _at(op, highs, data)])
-            first, last = (low - shift) / (2 * math.pi), (high - shift) / (2 * math.pi)
-            top, bottom = np.ceil(first) <= last, np.ceil(first - 0.5) <= last - 0.5
-            return np.where(bottom, -1.0, ends.min(axis=0)), np.where(top, 1.0, ends.max(axis=0))
-        case "if":
-            taken = np.array([high >= 0, low < 0])
-            return (
-                np.fmin(*np.where(taken, lows[1:], np.nan)),
-                np.fmax(*np.where(taken, highs[1:], np.nan)),
-            )
-        case "jump":
-            size = np.where(low == high, 0.0, np.inf)
-            return -size, size
-    return _at(op, lows, data), _at(op, highs, data)  # The rest never fall.
-
-
-def _power(low: Floats, high: Floats, exponent: float) -> tuple[Floats, Floats]:
-    if exponent % 1:
-        low = np.maximum(low, 0)
-    ends = (np.array([low, high]) + 0.0) ** exponent  # The sum turns -0.0 into 0.0.
-    least, most, zero = ends.min(axis=0), ends.max(axis=0), (low < 0) & (high >= 0)
-    if exponent > 0:
-        return least if exponent % 2 else np.where(zero, 0.0, least), most
-    least, most = np.where(zero & (exponent % 2 == 1), -np.inf, least), np.where(zero, np.inf, most)
-    undefined = (low == 0) & (high == 0)
-    return np.where(undefined, np.nan, least), np.where(undefined, np.nan, most)
+def is_continuous(algebra: Algebra, variable: int) -> bool:
+    """Say whether a variable is ``t``, or an own variable that need not be whole."""
+    own = variable - algebra.first_own
+    return variable == 0 or (own >= 0 and not algebra.own[own].data.integer)

@@ -52,8 +52,9 @@ _LOADING: dict[int, threading.Lock] = {}
 class Entry(NamedTuple):
     """Where a built-in method lives, as ``module:function`` within this package, and what it can do.
 
-    ``needs`` names the modules that it imports only for instances with some feature. They are loaded before
-    its clock starts. ``counting`` is ``evaluator`` if the count that it reports is an `Evaluator`'s.
+    ``needs`` names the module that it imports for instances with some feature. The first that applies is
+    loaded before its clock starts.
+    ``counting`` is ``evaluator`` if the count that it reports is an `Evaluator`'s.
     """
 
     target: str
@@ -76,8 +77,9 @@ BUILT_IN = {
         "exact.method:exact",
         "branch and bound on t",
         proves=True,
-        takes=_takes("extension"),
-        needs=dict.fromkeys(("limits", "resources"), "exact.limited.method"),
+        takes=_takes(),
+        needs={"extension": "exact.variants"}
+        | dict.fromkeys(("limits", "resources"), "exact.limited.method"),
     ),
     "scip": Entry("mip.scip:scip", "Pyomo MINLP solved by SCIP", proves=True, takes=_takes()),
     "highs": Entry("mip.highs:highs", "Pyomo MILP solved by HiGHS", proves=True, takes=_FREE),
@@ -154,6 +156,7 @@ class Method:
         for feature, module in BUILT_IN[self.name].needs.items() if self.built_in else ():
             if feature in instance.features:
                 import_module(f"sc3opt.methods.{module}")
+                break
 
     def wants_evaluator(self, parameters: Mapping[str, Any]) -> bool:
         """Say whether the function declares ``evaluator``, and neither a default nor a parameter sets it."""
@@ -200,7 +203,11 @@ def default_method(instance: Instance) -> str:
     """Name the fastest method that proves optimality for this instance, or a search if none can."""
     if instance.black_boxes:
         return "rand"
-    return "exact" if instance.features <= BUILT_IN["exact"].takes else "scip"
+    if not instance.extensions:
+        return "exact"
+    from sc3opt.extension.separable import is_separable
+
+    return "exact" if is_separable(instance) else "scip"
 
 
 def resolve(method: str | Callable[..., Any] | Method) -> Method:

@@ -57,6 +57,8 @@ def check_well_posed(instance: Instance, cost_model: str = "paper") -> None:
 
     Raise `UnsupportedError` where only a resource or safety stock could keep a cycle or integer finite.
     """
+    if any(getattr(extension, "objective", False) for extension in instance.extensions):
+        return  # The base model's cost does not count, so only a method can tell.
     form, words = cost_form(instance, cost_model), _WORDS[instance.model]
     capped, t_capped = np.zeros(len(instance), dtype=bool), False
     shared: tuple[Limit, ...] = ()
@@ -66,7 +68,7 @@ def check_well_posed(instance: Instance, cost_model: str = "paper") -> None:
         t_capped = bool(capped.any() or limits.longest_t < np.inf)
     if instance.model == "jrd":
         _check_precision(instance)
-    lines = list(_shared_faults(form, t_capped, words))
+    lines = list(_shared_faults(form, t_capped, words, bool(instance.extensions)))
     found, total = _described(instance, _unbounded(form, form, capped, words))
     if lines or found:
         message = listing(lines + found, len(lines) + total)
@@ -97,8 +99,8 @@ def _described(instance: Instance, unbounded: Iterator[_Unbounded]) -> tuple[lis
     return lines, total
 
 
-def _shared_faults(form: SeparableForm, t_capped: bool, words: _Words) -> Iterator[str]:
-    if form.t.f == 0:
+def _shared_faults(form: SeparableForm, t_capped: bool, words: _Words, extended: bool) -> Iterator[str]:
+    if form.t.f == 0 and not extended:  # An extension may keep t from 0.
         yield (
             "joint_order_cost is 0: deliveries are free, so nothing keeps t away from 0 and the lowest cost "
             "is in general not attained. Give joint_order_cost a positive value, however small"

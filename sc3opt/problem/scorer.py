@@ -32,7 +32,7 @@ class Score(Shown):
     Attributes
     ----------
     policy
-        The policy, with ``t`` filled in.
+        The policy, with ``t`` and any variables of the extensions filled in.
     breakdown
         The cost by layer (``retailers``, ``manufacturer``, ``supplier``) and then by kind
         (``ordering``, ``setup``, ``holding`` of the layer's product, ``input_holding`` of what it buys, and
@@ -41,7 +41,7 @@ class Score(Shown):
     violations
         A sentence for each limit, or constraint of an extension, that the policy breaks.
     variables
-        The best values of the variables that extensions declare.
+        The variables that extensions declare: as the policy gives them, and else at their best values.
     """
 
     instance: Instance = field(repr=False)
@@ -159,23 +159,28 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     for (layer, kind), term in terms.items():
         breakdown.setdefault(layer, {})[kind] = term.at(t)
     broken = () if limits is None else tuple(limits.violations(t))
-    value, variables = cost.at(t), {}
-    if further is not None:
-        value, breakdown = (0.0, {}) if further.objective else (value, breakdown)
-        breakdown |= {"extension": further.costs} if further.costs else {}
-        value, broken = value + sum(further.costs.values()), (*broken, *further.violations)
-        variables = further.variables
-    return Score(instance, cost_model, policy.with_cycle(t), t, value, breakdown, broken, notes, variables)
+    if further is None:
+        notes += ("the instance has no extension, so the policy's variables have no effect",) * bool(
+            policy.variables
+        )
+        return Score(instance, cost_model, policy.with_cycle(t), t, cost.at(t), breakdown, broken, notes)
+    value, breakdown = (0.0, {}) if further.objective else (cost.at(t), breakdown)
+    breakdown |= {"extension": further.costs} if further.costs else {}
+    value, broken = value + sum(further.costs.values()), (*broken, *further.violations)
+    policy = policy.with_cycle(t).with_variables(further.variables if further.reusable else None)
+    return Score(
+        instance, cost_model, policy, t, value, breakdown, broken, notes + further.notes, further.variables
+    )
 
 
 def _variant_score(
     instance: Instance, policy: Policy, cost_model: str, limits: CycleConstraints | None
 ) -> "VariantScore":
-    from sc3opt.extension.scoring import variant_score
+    from sc3opt.extension.scoring import scorer_of
 
-    if limits is None:
-        return variant_score(instance, cost_model, policy, (0.0, math.inf), (0.0, math.inf))
-    return variant_score(instance, cost_model, policy, limits.window(), limits.window(TOLERANCE - 1e-12))
+    if limits is None or policy.t is not None:
+        return scorer_of(instance, cost_model).score(policy, (0.0, math.inf), (0.0, math.inf))
+    return scorer_of(instance, cost_model).score(policy, limits.window(), limits.window(TOLERANCE - 1e-12))
 
 
 def _fitted(instance: Instance, policy: Policy) -> tuple[Policy, tuple[str, ...]]:

@@ -1,7 +1,7 @@
 """The method ``exact``."""
 
 from sc3opt.certificate.document import Certificate
-from sc3opt.errors import InputError
+from sc3opt.errors import InputError, UnsupportedError
 from sc3opt.methods.exact.oracle import Oracle
 from sc3opt.methods.exact.search import BranchAndBound, EvaluatedCycle, interval_bound
 from sc3opt.problem.forms import cost_form
@@ -26,7 +26,8 @@ def exact(
     ----------
     gap
         Stop once the bound is within this fraction of the cost; at least 1e-12. By default 1e-9, and 2e-7
-        where the cost is so flat in ``t`` that thousands of evaluations do not reach that.
+        where the cost is so flat in ``t`` that thousands of evaluations do not reach that. Under an extension
+        these are 1e-8, which is also the least, and 5e-7.
     certificate
         If optimality is proven, put a `Certificate` in ``details["certificate"]``.
     """
@@ -35,6 +36,12 @@ def exact(
         raise InputError(f"gap must be a fraction of at least 1e-12, not {gap!r}")
     certificate = flag("certificate", certificate)
     deadline = Deadline(time_limit)
+    if instance.extensions:
+        if certificate:
+            raise UnsupportedError("certificates do not cover extensions")
+        from sc3opt.methods.exact.variants import exact_variant
+
+        return exact_variant(instance, cost_model, deadline, gap if patient else None)
     if instance.has_limits:
         from sc3opt.methods.exact.limited.method import exact_limited
 

@@ -77,6 +77,7 @@ def test_a_file_names_only_built_in_variants(names, message):
         instance_from_dict(instance_to_dict(JRP) | {"extensions": names})
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("side", ["above", "below"])
 def test_settings_stand_beside_their_labels(table, side):
     lines = "extensions,trucks,calendar\ndata: truck_cost,30\ndata: step = 0.02\n"

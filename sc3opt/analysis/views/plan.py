@@ -118,7 +118,7 @@ def instance_view(instance: Instance) -> View:
         facts["retailers"] = f"{len(instance.retailer_demand):,}"
     facts |= {f"tag {name}": str(value) for name, value in instance.tags.items()}
     if instance.extensions:
-        facts["extensions"] = ", ".join(each.built_in or each.name for each in instance.extensions)
+        facts["extensions"] = ", ".join(each.name for each in instance.extensions)
     facts |= {
         f"data: {name}": _value(np.asarray(v).tolist(), "inf") for name, v in instance.data.of(None).items()
     }

@@ -189,11 +189,11 @@ class _Margins:
         """
         cells = [(at, c) for at, c in enumerate(lines[index][:1000]) if text_of(c) not in ("", "=", ":")]
         below = lines[index + 1] if index + 1 < end else ()
-        known = len(self.settings)
+        known, taken = len(self.settings), -1
         for number, (at, cell) in enumerate(cells):
             label, value, where = text_of(cell), None, (index, at)
             after = [cell for _, cell in cells[number + 1 : number + 3]]
-            if looks_numeric(cell) or label.startswith("#"):
+            if number <= taken or looks_numeric(cell) or label.startswith("#"):
                 continue
             if (both := _ASSIGNMENT.fullmatch(label)) and ("=" in label or not self._is_label(label)):
                 label, value = (part.strip() for part in both.groups() if part is not None)
@@ -211,12 +211,14 @@ class _Margins:
             if name == "extensions" and (not aside or _names_variant(value)):
                 names = [value, *takewhile(_names_variant, (cell for _, cell in further))]
                 self._add(label, headers.Reading(name), " ".join(map(text_of, names)), place(*where), "")
+                taken = number + len(names) * beside  # The names are no labels.
             elif name and data_field(name):
                 # Over a column on another sheet, the label is another table's header.
                 if (beside or not aside) and (looks_listed(value) or is_setting(name)):
                     entries = takewhile(lambda pair: looks_numeric(pair[1]), further)
                     values = {place(*where): value} | {place(index, at): cell for at, cell in entries}
                     self._add_data(label, name, values, unit)
+                    taken = number + len(values) * beside
             elif self._is_label(label) and (is_value or not aside):
                 self._add(label, self.vocabulary(label).readings[0], value, place(*where), unit)
             elif is_value and not looks_numeric(unit) and (once := self._for_all(label, bool(end), aside)):

@@ -255,8 +255,8 @@ class _Layout:
         order = np.array([*self._order, *sorted(set(range(algebra.size)).difference(self._order))])
         writer, inputs = TapeWriter(algebra, np.argsort(order).tolist()), list[int]()
         for row, own in in_time(zip(self._rows, outputs, strict=True)):
-            for output in own:
-                writer.add(*output)
+            for polynomial, role, tolerant in own:
+                writer.add(algebra.by_cases(polynomial) if role == COST else polynomial, role, tolerant)
             row += len(inputs), any(role >= 0 for _, role, _ in own), any(role != COST for _, role, _ in own)
             inputs += sorted(
                 p for p in writer.read if self._continuous <= p < searched and not row[1] <= p < row[2]

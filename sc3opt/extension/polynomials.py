@@ -8,7 +8,8 @@ it ties together.
 import math
 from collections.abc import Iterable
 from itertools import accumulate
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import CANCELLED, Node, ordered
@@ -19,7 +20,9 @@ from sc3opt.problem.tree import Tree
 Monomial = tuple[tuple[int, float], ...]
 """The factors' numbers in rising order, each with its exponent."""
 Polynomial = dict[Monomial, float]
+Test = frozenset[tuple[Monomial, float]]
 
+_MOST_TESTS = 6  # Each one that is taken out may double an expression.
 _MOST_KEPT = 12  # A longer sum is multiplied out in any case: it may run over the items' own variables.
 
 
@@ -29,6 +32,7 @@ class Factor(NamedTuple):
     op: str
     arguments: tuple[Polynomial, ...]
     scope: frozenset[int]
+    conditions: tuple[tuple[Test, int], ...]
 
 
 class Algebra:
@@ -130,12 +134,63 @@ class Algebra:
         return {self._factor(node.op, *args): 1.0}
 
     def _factor(self, op: str, *arguments: Polynomial) -> Monomial:
-        key = op, *(frozenset(argument.items()) for argument in arguments)
+        key: tuple[Any, ...] = op, *(frozenset(argument.items()) for argument in arguments)
         if (number := self._numbers.get(key)) is None:
             number = self._numbers[key] = self.size + len(self.factors)
             scope = frozenset().union(*(self.scope(m) for argument in arguments for m in argument))
-            self.factors.append(Factor(op, arguments, scope))
+            conditions = {each for argument in arguments for m in argument for each in self._conditions(m)}
+            conditions |= {(key[1], number)} if op == "if" else set()
+            self.factors.append(Factor(op, arguments, scope, tuple(sorted(conditions, key=itemgetter(1)))))
         return ((number, 1.0),)
+
+    def by_cases(self, polynomial: Polynomial) -> Polynomial:
+        """Make one condition of the terms in which the same test occurs: ``if(c, P given c, P given not c)``.
+
+        Enclosed one by one, ``if(c, a, 0) + if(c, 0, b)`` could be 0 on any box that holds the break.
+        """
+        places: dict[Test, list[int]] = {}
+        terms: dict[Test, list[Monomial]] = {}
+        for monomial in polynomial:
+            for test, number in self._conditions(monomial):
+                places.setdefault(test, []).append(number)
+                terms.setdefault(test, []).append(monomial)
+        result = dict(polynomial)
+        for test in (test for test, numbers in places.items() if len(set(numbers)) > 1):
+            found = [monomial for monomial in dict.fromkeys(terms[test]) if monomial in result]
+            tests = {other for monomial in found for other, _ in self._conditions(monomial)}
+            if len(tests) <= _MOST_TESTS:
+                part = {monomial: result.pop(monomial) for monomial in found}
+                joined = self._factor("if", dict(test), *(self._given(part, test, case) for case in (1, 2)))
+                result[joined] = result.get(joined, 0.0) + 1.0
+                for other in tests:
+                    terms[other].append(joined)
+        return result
+
+    def _conditions(self, monomial: Monomial) -> list[tuple[Test, int]]:
+        """Return the test and the number of each condition within a monomial."""
+        return [
+            each for f, _ in monomial if f >= self.size for each in self.factors[f - self.size].conditions
+        ]
+
+    def _given(self, polynomial: Polynomial, test: Test, branch: int) -> Polynomial:
+        """Return a polynomial with this argument in place of each condition that has the test."""
+        terms: list[tuple[Monomial, float]] = []
+        for monomial, coefficient in polynomial.items():
+            product: Polynomial = {(): coefficient}
+            for number, exponent in monomial:
+                part: Polynomial = {((number, exponent),): 1.0}
+                if any(t == test for t, _ in self._conditions(((number, 1.0),))):
+                    op, arguments, *_ = self.factors[number - self.size]
+                    if op == "if" and frozenset(arguments[0].items()) == test:
+                        part = self._given(arguments[branch], test, branch)
+                    else:
+                        part = {self._factor(op, *(self._given(a, test, branch) for a in arguments)): 1.0}
+                    part = part if exponent == 1 else self._power(part, exponent)
+                product = collected(
+                    (_times(a, b), c * d) for a, c in product.items() for b, d in part.items()
+                )
+            terms += product.items()
+        return collected(terms)
 
     def _spans_items(self, polynomial: Polynomial) -> bool:
         if len(polynomial) > _MOST_KEPT:

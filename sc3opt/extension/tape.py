@@ -216,7 +216,7 @@ class TapeWriter(_StepWriter):
         if factor < algebra.size:
             self.read.add(self._places[factor])
             return self._step(VARIABLE, self._places[factor], loose and is_continuous(algebra, factor))
-        op, arguments, _ = algebra.factors[factor - algebra.size]
+        op, arguments, *_ = algebra.factors[factor - algebra.size]
         registers = [self._sum(argument, loose) for argument in arguments]
         return registers[0] if op == "sum" else self._step(_OPERATIONS[op], *registers)
 

@@ -13,6 +13,7 @@ from sc3opt.extension.kernel.affine import EPSILON
 from sc3opt.extension.kernel.boxes import (
     EMPTY,
     SHRUNK,
+    at_least,
     at_most,
     beyond_reach,
     enclose,
@@ -543,7 +544,7 @@ def _open(program: Program, work: Work, pool: Pool, known: float, depth: float) 
         if fractional >= 0:
             kind = program.variables[fractional, KIND]
             below = at_most(kind, mean)
-            above = split_point(kind, below, 2 * abs(below) + 1, 0.0)[1] if kind > 1 else below + kind
+            above = below if kind == CONTINUOUS else at_least(kind, below + 1)
             _split(program, work, pool, fractional, (below, above), (bound, depth))
             return
     if widest < 1e-6 and not jumping and planes == 0 and estimate + 3 * error >= cutoff(work):

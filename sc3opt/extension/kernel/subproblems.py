@@ -273,7 +273,9 @@ def _bound_tail(program: Program, work: Work, depth: int) -> bool:
     low, high = box[BOX_LOW, variable], box[BOX_HIGH, variable]
     work.frames[depth, CHILD], bound = program.nodes[node, END], -math.inf
     if leaf:
-        bound = work.lines[row, 0, LOWER]
+        bound = math.inf
+        for corner in range(work.lines.shape[1]):
+            bound = min(bound, work.lines[row, corner, LOWER])
         if _is_excluded(program, work, depth):
             return False
     if work.lines[row + 1, 0, TARGET] < math.inf or work.frames[depth, VISITED] > 1:

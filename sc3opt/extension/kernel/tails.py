@@ -227,22 +227,29 @@ def lot_line(program: Program, work: Work, top: int, low: float, high: float) ->
 
 
 @called
+def _between(program: Program, work: Work, top: int, low: float) -> float:
+    """Bound an item over ``T`` from ``low`` to four times that."""
+    return min(
+        lot_line(program, work, top, low, 2 * low)[0], lot_line(program, work, top, 2 * low, 4 * low)[0]
+    )
+
+
+@called
 def _any_lot(program: Program, work: Work, top: int) -> float:
-    """Bound an item over every ``T > 0``: by two rays and what lies between them."""
-    low = high = work.box[GUESS, 0] * work.box[GUESS, program.nodes[top, FIRST]]
-    short = long = -math.inf
+    """Bound an item over every ``T > 0``. Two rays move out until they are no lower than the middle."""
+    low = work.box[GUESS, 0] * work.box[GUESS, program.nodes[top, FIRST]] / 2
+    high, middle, short, long = 4 * low, _between(program, work, top, low), -math.inf, -math.inf
     for turn in range(24):
-        if short == -math.inf or turn == 1:
+        # A ray that is bounded, but low, may never rise.
+        if short < middle and (short == -math.inf or turn < 8):
+            middle = min(middle, _between(program, work, top, low / 4))
             low /= 4
             short = bound_of(lot_line(program, work, top, 0.0, low))
-        if long == -math.inf or turn == 1:
+        if long < middle and (long == -math.inf or turn < 8):
+            middle = min(middle, _between(program, work, top, high))
             high *= 4
             long = bound_of(lot_line(program, work, top, high, math.inf))
-    bound, ratio = min(short, long), max(2.0, (high / low) ** (1 / 24))
-    while low < high and bound > -math.inf:
-        bound = min(bound, bound_of(lot_line(program, work, top, low, low * ratio)))
-        low *= ratio
-    return bound
+    return min(short, middle, long)
 
 
 @called

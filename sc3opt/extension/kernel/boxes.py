@@ -155,6 +155,7 @@ def split_point(kind: int, low: float, high: float, guess: float) -> tuple[float
     else:
         at = (low + high) / 2
     if kind != CONTINUOUS:
+        at = min(max(at, -LARGEST), LARGEST) if high - low == math.inf else at
         at = max(at_most(kind, at), low)
         at = at - 1 if at == high else at
         return at, at_least(kind, at + 1) if kind == INTEGER else 2 * at

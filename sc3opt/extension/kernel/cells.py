@@ -12,6 +12,7 @@ from sc3opt.compiling import Array, by_reference
 from sc3opt.extension.kernel.affine import EPSILON
 from sc3opt.extension.kernel.boxes import (
     EMPTY,
+    LARGEST,
     SHRUNK,
     at_least,
     at_most,
@@ -60,6 +61,7 @@ from sc3opt.extension.kernel.data import (
     UNBOUNDED,
     UNSETTLED,
     USES,
+    WIDE,
     WIDTH,
     WORK,
     Pool,
@@ -189,6 +191,11 @@ def _offer(program: Program, work: Work, pool: Pool) -> bool:
     """Make the point in the row ``POINT`` the incumbent if it is better. Say whether it is feasible."""
     tape, count, tolerance = program.tape, program.nodes[0, BELOW_END], work.numbers[TOLERANCE]
     cost, size, feasible, sums = 0.0, 0.0, True, pool.tableau[0]
+    for variable in range(count):
+        if program.variables[variable, KIND] != CONTINUOUS and abs(work.box[POINT, variable]) > LARGEST:
+            return False
+    if not 1e-100 <= work.box[POINT, 0] <= 1e100:
+        return False
     _copy_rows(work, count, POINT, POINT, BOX_LOW)
     for r in range(len(work.multipliers)):
         sums[r] = 0.0
@@ -361,8 +368,12 @@ def _dual_bound(program: Program, work: Work, pool: Pool, known: float) -> tuple
             at_edge = at_edge or multipliers[r] >= region[REGION_HIGH, r] * (1 - 1e-9)
             at_edge = at_edge or 0 < multipliers[r] <= region[REGION_LOW, r] * (1 + 1e-9)
         missing = cutoff(work) - best if cutoff(work) < math.inf else 1e-3 * abs(best)
-        if gain <= 1e-15 * abs(reached) or (not at_edge and gain <= 0.05 * max(missing, error)):
+        if gain <= 1e-15 * abs(reached) or (not at_edge and gain <= max(0.2 * missing, 0.05 * error)):
             at_edge = False
+            break
+        if planes >= 2 * corners and work.numbers[CELL_WIDTH] > WIDE / 2 and cutoff(work) < math.inf:
+            for r in range(size if at_edge else 0):  # The halves go on from here.
+                region[BEST_SO_FAR, r] = multipliers[r]
             break
         step = min(4 * step, 100.0) if at_edge else step
     if at_edge and cutoff(work) == math.inf:
@@ -496,6 +507,9 @@ def _open(program: Program, work: Work, pool: Pool, known: float, depth: float) 
         _try_cell(program, work, pool, -1, 0.0)
     if ray >= 0:
         _open_tail(program, work, pool, ray, known, depth)
+        return
+    if known > -math.inf and width > WIDE and box[CELL_LOW, 0] <= box[BEST, 0] <= box[CELL_HIGH, 0]:
+        _halve(program, work, pool, _widest(program, work, 0, shared)[0], known, depth)
         return
     # A narrower cell may bound a tail that this one cannot.
     work.counts[UNBOUNDED], work.counts[DROP_TAILS] = -1, width < 0.15

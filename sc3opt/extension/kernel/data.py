@@ -87,6 +87,8 @@ TOLERANCE, MARGIN, PRECISION, CELL_WIDTH, COST_WEIGHT, GAP, INCUMBENT, SIZE, UNS
 """Entries of ``Work.numbers``."""
 EVALUATIONS, UNBOUNDED, DROP_TAILS, OPEN_CELLS, CELLS, OPEN_VARIABLE, ACTIVE = range(7)
 """Entries of ``Work.counts``."""
+WIDE = 0.1
+"""A cell of a greater relative width is bounded only roughly, since it will most likely be split anyway."""
 LOWER, TARGET, UPPER, USES = range(4)
 """Columns of ``Work.lines``: see `subproblems`. There is a use for each coupling constraint."""
 

@@ -67,6 +67,7 @@ from sc3opt.extension.kernel.data import (
     UPPER,
     USES,
     VARIES,
+    WIDE,
     WIDTH,
     Program,
     Work,
@@ -241,7 +242,8 @@ def _bound_box(program: Program, work: Work, depth: int) -> bool:
     widest = _plan_split(program, work, depth)
     centre, spread = out[total, CENTRE], _spread(program, work, total, 0.0, total)
     upper = centre + spread if sure and widest == 0 else math.inf
-    work.errors[row, SLACK] = 2 * spread + (work.numbers[PRECISION] or work.numbers[GAP] * abs(centre) / 8)
+    slack = (8 if work.numbers[CELL_WIDTH] > WIDE / 2 else 2) * spread
+    work.errors[row, SLACK] = slack + (work.numbers[PRECISION] or work.numbers[GAP] * abs(centre) / 8)
     work.errors[row, JUMPING] = 1.0 if int(out[total, FLAGS]) & JUMPS else 0.0
     for corner in range(corners):
         work.lines[row, corner, UPPER] = upper + _corner_term(program, work, total, corner)
@@ -368,7 +370,7 @@ def _settle(program: Program, work: Work, depth: int) -> None:
         low, high = box[BOX_LOW, variable], box[BOX_HIGH, variable]
         widest = max(widest, relative_width(low, high))
         if program.variables[variable, KIND] != CONTINUOUS and low < high:
-            integers, many = True, many or 8 < high - low < math.inf
+            integers, many = True, many or 30 < high - low < math.inf
     variable = frame[SPLIT]
     low, high, kind = box[BOX_LOW, variable], box[BOX_HIGH, variable], program.variables[variable, KIND]
     can_split = frame[VISITED] < _MOST_BOXES and frame[WAITING] + 3 <= work.stacks.shape[1]
@@ -378,7 +380,8 @@ def _settle(program: Program, work: Work, depth: int) -> None:
         work.lines[row + 1, 0, UPPER] < math.inf and not program.nodes[node, COUPLED]
     )
     wide = frame[EXACT_PARENT] and excluding and frame[VISITED] < 40 and (integers or widest > 1)
-    wide = wide and widest > max(0.2, 1.5 * work.numbers[CELL_WIDTH])
+    wide = wide and widest > max(0.2, 4 * work.numbers[CELL_WIDTH])
+    wide = wide and (widest == 2 or work.numbers[CELL_WIDTH] < WIDE)
     if can_split and (promising or wide):
         below, above = split_point(kind, low, high, box[GUESS, variable])
         if work.splits[depth, PREFERRED] <= below if widest < 2 else high == math.inf:

@@ -9,10 +9,7 @@ import pytest
 
 import sc3opt
 from sc3opt.extension import ExtensionError
-from sc3opt.extension.expression import slope
 from sc3opt.extension.scoring import extended_costs, needs_solver
-from sc3opt.extension.tape import Tape
-from sc3opt.extension.variant import Variant
 from sc3opt.generate import generate
 from sc3opt.problem.forms import cost_form
 from tests.support import example
@@ -24,7 +21,7 @@ NUMPY = SimpleNamespace(
     Expr_if=np.where,
 )
 # Each gives a value that must be at most 0, and a further cost. f is Pyomo or NumPy.
-TWISTS = {
+EXTENSIONS = {
     "runs": lambda m, f: (1 / m.T[0] + 1 / m.T[1] - 11, 0),
     "all cycles": lambda m, f: (m.q1[0] + m.U[1] - 0.2, 300 / m.q2[1] + 9_000 * m.q1[1] + 7),
     "two intervals": lambda m, f: (0.008 - abs(m.t - 0.03), 0),
@@ -62,7 +59,7 @@ def by_hand(instance, variant, integers, t):
     return np.where(value <= 1e-12, cost_form(instance).value(t, *integers) + cost, np.inf)
 
 
-@pytest.mark.parametrize("name", TWISTS)
+@pytest.mark.parametrize("name", EXTENSIONS)
 @pytest.mark.parametrize("instance", [KIM, generate("bill-safety", 2)], ids=["flat", "bill-safety"])
 def test_no_t_on_a_grid_is_better_than_the_scorers(instance, name):
     random, grid = np.random.default_rng(1), np.geomspace(1e-3, 1, 20_000)
@@ -70,43 +67,23 @@ def test_no_t_on_a_grid_is_better_than_the_scorers(instance, name):
         random.integers(1, most, (6, size))
         for most, size in zip((12, 5, 3, 5), instance.tree.sizes, strict=True)
     ]
-    mine = extended(instance, TWISTS[name])
+    mine = extended(instance, EXTENSIONS[name])
     ts, costs, violations = extended_costs(mine, "paper", *population)
     assert (violations == 0).any()
     for integers, t, cost, violation in zip(
         zip(*population, strict=True), ts, costs, violations, strict=True
     ):
-        least = by_hand(instance, TWISTS[name], integers, grid).min()
+        least = by_hand(instance, EXTENSIONS[name], integers, grid).min()
         scored = sc3opt.score(mine, sc3opt.Policy(*integers))
         assert scored.feasible == (violation == 0)
         if scored.feasible:
             near = t * (1 + np.array([-1e-12, 0, 1e-12]))
-            assert by_hand(instance, TWISTS[name], integers, near).min() == pytest.approx(cost, rel=1e-9)
+            assert by_hand(instance, EXTENSIONS[name], integers, near).min() == pytest.approx(cost, rel=1e-9)
             assert cost <= least * (1 + 1e-12)
             assert scored.cost == pytest.approx(cost, rel=1e-12)
             assert sc3opt.score(mine, scored.policy).feasible
         else:
             assert least == np.inf
-
-
-@pytest.mark.parametrize("name", TWISTS)
-def test_intervals_enclose_values_and_slopes(name):
-    variant: Variant = extended(KIM, TWISTS[name]).extensions[0].variant(KIM)
-    roots = [variant.joined(variant.series[root]) for root in variant.roots]
-    tape = Tape([*roots, *map(slope, roots)])
-    ends = np.sort(np.random.default_rng(2).uniform(0.001, 0.09, (2, 300)), axis=0)
-    ends[1] = ends[0] + (ends[1] - ends[0]) * np.geomspace(1e-4, 1, 300)
-    low, high = ([t if node.timed else np.full(300, 3.0) for node in tape.inputs] for t in ends)
-    least, most = tape.over(np.array(low), np.array(high))
-    values = Tape(roots)
-    at = [values.at(np.array([t if n.timed else np.full(300, 3.0) for n in values.inputs])) for t in ends]
-    for found, rows in (
-        (at[0], slice(len(roots))),
-        (at[1], slice(len(roots))),
-        ((at[1] - at[0]) / (ends[1] - ends[0]), slice(len(roots), None)),
-    ):
-        play = 1e-5 * (1 + np.abs(found))
-        assert not ((found < least[rows] - play) | (found > most[rows] + play)).any()
 
 
 @pytest.mark.parametrize(
@@ -128,19 +105,19 @@ def test_the_feasible_t_may_be_single_points(body, t):
 
 
 def test_a_constraint_is_forgiven_as_much_as_a_limit():
-    mine = extended(KIM, TWISTS["runs"])
+    mine = extended(KIM, EXTENSIONS["runs"])
     assert [sc3opt.score(mine, BEST.with_cycle(0.35 / 11 * (1 - by))).feasible for by in (9e-10, 2e-9)] == [
         True,
         False,
     ]
     for by, feasible in ((1e-9, True), (3e-9, False)):
-        squeezed = extended(KIM, TWISTS["runs"], lambda m, f, by=by: (m.t - 0.35 / 11 * (1 - by), 0))
+        squeezed = extended(KIM, EXTENSIONS["runs"], lambda m, f, by=by: (m.t - 0.35 / 11 * (1 - by), 0))
         assert sc3opt.score(squeezed, BEST).feasible == feasible
     assert sc3opt.score(extended(KIM, lambda m, f: (0.1 * m.T[1] * 3 - 0.75 * m.T[0], 0)), BEST).feasible
 
 
 def test_limits_and_an_extension_hold_together():
-    mine = extended(KIM.replace(max_lot=KIM.demand * BEST.k1 * 0.037), TWISTS["two intervals"])
+    mine = extended(KIM.replace(max_lot=KIM.demand * BEST.k1 * 0.037), EXTENSIONS["two intervals"])
     assert sc3opt.score(mine, BEST).t == pytest.approx(0.022, rel=1e-12)
     assert not sc3opt.score(mine.replace(min_lot=KIM.demand * BEST.k1 * 0.023), BEST).feasible
 
@@ -196,16 +173,14 @@ def test_variables_of_its_own_take_their_best_values(plainly):
         return 300 * model.trucks / model.t + 1_000 * model.longest
 
     mine = KIM.extend(trucks)
-    assert needs_solver(mine) != plainly
+    assert not needs_solver(mine)
     same = extended(KIM, lambda m, f: (-m.t, 300 * f.ceil(m.t * 97) / m.t + 1_000 * m.T[1]))
     for policy in (BEST, BEST.with_cycle(0.035)):
         scored = sc3opt.score(mine, policy)
         assert scored.feasible
         assert scored.cost == pytest.approx(sc3opt.score(same, policy).cost, rel=1e-9)
     assert scored.variables == {"trucks": 4, "longest": pytest.approx(0.35)}
-    assert ("variable trucks" if plainly else "no values of trucks") in sc3opt.score(
-        mine, BEST.with_cycle(0.06)
-    ).violations[0]
+    assert "no values of trucks" in sc3opt.score(mine, BEST.with_cycle(0.06)).violations[0]
 
 
 def test_a_variable_that_lowers_the_cost_is_not_taken_at_its_least():

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 import sc3opt
-from sc3opt.extension import best_cycle as cycle
 from sc3opt.extension import best_variables as own
+from sc3opt.extension import scoring
 from sc3opt.methods.mip import state
 from tests.support import example
 
@@ -117,7 +117,7 @@ def test_a_search_for_t_that_does_not_end_calls_nothing_infeasible(monkeypatch):
         limited(lambda m: pyo.sin(70 * m.t) == 0, lambda m: pyo.sin(71 * m.t) == 0, lambda m: m.t >= 1)
     )
     assert sc3opt.score(sparse, sc3opt.Policy([1, 3])).t == pytest.approx(math.pi)
-    monkeypatch.setattr(cycle, "_MOST_TURNS", 3)
+    monkeypatch.setattr(scoring, "_SLICE", 1)
     with pytest.raises(sc3opt.UnsupportedError, match="best t did not end"):
         sc3opt.score(sparse, sc3opt.Policy([1, 3]))
 

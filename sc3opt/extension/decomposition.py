@@ -3,6 +3,7 @@
 Nothing here knows any formula. It sees only which variables occur together in a term or a constraint.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -97,7 +98,14 @@ def decompose(
     edges = {scopes[m] for p in (cost, *(constraints[n].body for n in coupling)) for m in p}
     edges |= {scope for n, scope in enumerate(wholes) if n not in roles}
     parts = _components(free, [edge & free for edge in edges])
-    if hubs := _hubs(algebra, parts):
+    # A multiplier may make a variable of a coupling constraint pay without end, but not within a cell.
+    slacks = {
+        v
+        for n in coupling
+        for v in wholes[n] & free
+        if homes.get(v, _SHARED) == _SHARED and _is_endless(algebra, v)
+    }
+    if hubs := _hubs(algebra, parts) | (slacks if len(shared | slacks) <= MOST_SHARED_CONTINUOUS else set()):
         shared, free = shared | hubs, free - hubs
         parts = _components(free, [edge & free for edge in edges])
     continuous = sorted(v for v in shared if is_continuous(algebra, v))
@@ -133,6 +141,11 @@ def _shared(homes: dict[int, int], searched: set[int], scopes: list[Scope]) -> s
             for variable in scope & candidates:
                 met[variable] |= {homes.get(v, _SHARED) for v in scope & searched} - {_SHARED}
     return {variable for variable, items in met.items() if len(items) > 1}
+
+
+def _is_endless(algebra: Algebra, variable: int) -> bool:
+    _, _, low, high = algebra.own[variable - algebra.first_own].data
+    return high - low == math.inf
 
 
 def _hubs(algebra: Algebra, parts: list[tuple[list[int], list[Scope]]]) -> set[int]:
@@ -179,7 +192,10 @@ def _tree(algebra: Algebra, variables: list[int], edges: list[Scope]) -> _Node:
         chosen = integers[0]
         if chosen > algebra.tree.items and len(integers) > 1:
             degrees = Counter(v for edge in edges for v in edge)
-            chosen = max(integers, key=degrees.__getitem__)
+            # The cost of an endless split, such as m2, grows only once the cycle that it splits is fixed.
+            runs = [v for v in integers if algebra.first["k2"] <= v < algebra.first["m2"]]
+            bounded = [v for v in integers if v >= algebra.first_own and not _is_endless(algebra, v)]
+            chosen = max(runs + bounded if runs else integers, key=degrees.__getitem__)
         taken.append(chosen)
         if len(variables) == 2:
             variables = [v for v in variables if v != chosen]

@@ -36,7 +36,7 @@ class BoxSearch:
         self._work = Work(
             box=np.zeros((8, size)),
             numbers=np.zeros(9),
-            counts=np.zeros(7, np.int64),
+            counts=np.zeros(8, np.int64),
             registers=np.zeros((registers, data.SLOPES + min(data.MOST_SLOTS, count))),
             slots=np.full(size, -1),
             slotted=np.zeros(data.MOST_SLOTS, np.int64),

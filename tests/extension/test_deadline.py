@@ -26,7 +26,7 @@ def with_rows(count):
 
 def test_a_large_variant_is_given_up_at_the_deadline_and_scored_afterwards():
     instance = with_rows(STRIDE + 1)
-    result = sc3opt.solve(instance, time_limit=1e-9)
+    result = sc3opt.solve(instance, "scip", time_limit=1e-9)
     assert (result.status, result.notes) == ("no-solution", (f"no proof: {OUT_OF_TIME}",))
     assert gc.isenabled()
     assert sc3opt.score(instance, BEST).cost == pytest.approx(sc3opt.score(KIM, BEST).cost)

@@ -122,13 +122,14 @@ def test_a_search_for_t_that_does_not_end_calls_nothing_infeasible(monkeypatch):
         sc3opt.score(sparse, sc3opt.Policy([1, 3]))
 
 
-def test_own_variables_beyond_scips_tolerances_give_no_score():
+def test_own_variables_beyond_scips_tolerances_are_scored():
     def mine(m, x):
         m.z = pyo.Var(bounds=(0, 1))
         m.c = pyo.Constraint(expr=pyo.log(m.z) <= -30 * m.k1[0])
 
-    with pytest.raises(sc3opt.UnsupportedError, match="argument of a logarithm"):
-        sc3opt.score(TWO.extend(mine), sc3opt.Policy([1, 3]))
+    scored = sc3opt.score(TWO.extend(mine), sc3opt.Policy([1, 3]))
+    assert scored.feasible
+    assert 0 < scored.variables["z"] <= math.exp(-30) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])

@@ -23,7 +23,9 @@ from sc3opt.extension.kernel.data import (
     MOST_SLOTS,
     OWN_END,
     SLOPES,
+    SUM,
     TOLERANCE,
+    VARIABLE,
     Program,
     Work,
     called,
@@ -31,6 +33,7 @@ from sc3opt.extension.kernel.data import (
 )
 
 EMPTY, SAME, SHRUNK = range(3)
+_ROOMY = 1e-8  # More than the tolerance and rounding together.
 LARGEST = 1e15
 """No range is split beyond this integer, or beyond its square for a continuous variable."""
 
@@ -113,6 +116,42 @@ def allowed_noise(program: Program, work: Work, node: int, slot: int, surely: bo
 
 
 @called
+def _bound_endless(program: Program, work: Work, node: int, first: int, end: int) -> int:
+    """Bound each endless variable that is a term of a constraint: ``w x <= room - least of the others``."""
+    tape, out, box, outcome = program.tape, work.registers, work.box, SAME
+    start = tape.segments[node, 0]
+    for output in range(tape.segments[node, 1], tape.segments[node + 1, 1]):
+        step = start + tape.outputs[output, 0]
+        if work.room[output] == math.inf or tape.steps[step, 0] != SUM:
+            continue
+        left, falling = work.room[output] - tape.numbers[step], 0
+        size = abs(work.room[output]) + abs(tape.numbers[step])
+        for term in range(tape.steps[step, 1], tape.steps[step, 2]):
+            least = tape.weights[term] * out[tape.terms[term], LOW if tape.weights[term] > 0 else HIGH]
+            if least == -math.inf:
+                falling += 1
+            else:
+                left, size = left - least, size + abs(least)
+        for term in range(tape.steps[step, 1], tape.steps[step, 2]):
+            r, weight = tape.terms[term], tape.weights[term]
+            variable, least = tape.steps[start + r, 1], weight * out[r, LOW if weight > 0 else HIGH]
+            endless = out[r, HIGH if weight > 0 else LOW] * weight == math.inf
+            if not (endless and tape.steps[start + r, 0] == VARIABLE and first <= variable < end):
+                continue
+            if falling > (least == -math.inf):
+                continue
+            edge = (left + (least if least > -math.inf else 0.0) + _ROOMY * size) / weight
+            kind = program.variables[variable, KIND]
+            if weight > 0 and at_most(kind, edge) < box[BOX_HIGH, variable]:
+                box[BOX_HIGH, variable], outcome = at_most(kind, edge), SHRUNK
+            elif weight < 0 and at_least(kind, edge) > box[BOX_LOW, variable]:
+                box[BOX_LOW, variable], outcome = at_least(kind, edge), SHRUNK
+            if box[BOX_LOW, variable] > box[BOX_HIGH, variable]:
+                return EMPTY
+    return outcome
+
+
+@called
 def tighten(program: Program, work: Work, node: int, first: int, end: int) -> int:
     """Narrow the variables from ``first`` to ``end`` by the constraints that `enclose` has just evaluated.
 
@@ -132,7 +171,7 @@ def tighten(program: Program, work: Work, node: int, first: int, end: int) -> in
             return EMPTY
         if most - least < (high - low) * (0.9 if kind == CONTINUOUS else 1.0):
             box[BOX_LOW, variable], box[BOX_HIGH, variable], outcome = least, most, SHRUNK
-    return outcome
+    return _bound_endless(program, work, node, first, end) if outcome == SAME else outcome
 
 
 @inlined

@@ -37,6 +37,7 @@ from sc3opt.extension.kernel.data import (
     CONTINUOUS,
     COST,
     COST_WEIGHT,
+    CROWDED,
     DROP_TAILS,
     END,
     EVALUATIONS,
@@ -345,9 +346,25 @@ def _dual_bound(program: Program, work: Work, pool: Pool, known: float) -> tuple
     """
     multipliers, region, size = work.multipliers, pool.region, len(work.multipliers)
     planes, best, reached, error, step = 0, -math.inf, -math.inf, math.inf, 0.05
-    corners, at_edge = work.lines.shape[1], False
+    corners, at_edge, retreats = work.lines.shape[1], False, 0
     while planes + corners <= len(pool.planes):
+        # Only a tail that the cost itself leaves open is given up. Multipliers that open one are too large.
+        drop, unbounded, weighted = work.counts[DROP_TAILS], work.counts[UNBOUNDED], False
+        for r in range(size):
+            weighted = weighted or multipliers[r] > 0
+        work.counts[DROP_TAILS], work.counts[UNBOUNDED] = drop and not weighted, -1
         bound, _ = _lagrangian_bound(program, work, max(known, best))
+        too_large = weighted and work.counts[UNBOUNDED] >= 0
+        work.counts[DROP_TAILS] = drop
+        work.counts[UNBOUNDED] = unbounded if weighted else max(unbounded, work.counts[UNBOUNDED])
+        if too_large:
+            retreats += 1
+            if retreats > 12:
+                break
+            for r in range(size):
+                region[BEST_SO_FAR, r] = region[BEST_SO_FAR, r] if planes else 0.0
+                multipliers[r] = (multipliers[r] + region[BEST_SO_FAR, r]) / 2 if planes else 0.0
+            continue
         best = max(best, bound)
         if best >= cutoff(work) or not abs(work.lines[1, 0, TARGET]) < math.inf:
             return best, error, 0
@@ -512,7 +529,7 @@ def _open(program: Program, work: Work, pool: Pool, known: float, depth: float) 
         _halve(program, work, pool, _widest(program, work, 0, shared)[0], known, depth)
         return
     # A narrower cell may bound a tail that this one cannot.
-    work.counts[UNBOUNDED], work.counts[DROP_TAILS] = -1, width < 0.15
+    work.counts[UNBOUNDED], work.counts[CROWDED], work.counts[DROP_TAILS] = -1, -1, width < 0.15
     planes, corner = 0, -1
     if len(work.multipliers):
         bound, error, planes = _dual_bound(program, work, pool, known)
@@ -523,6 +540,7 @@ def _open(program: Program, work: Work, pool: Pool, known: float, depth: float) 
     centre = 0.0 if jumping else error / 4  # About what the best policy at the cell's centre costs.
     for each in range(work.lines.shape[1]):
         centre += work.lines[1, each, LOWER] / work.lines.shape[1]
+    crowded = work.counts[CROWDED]
     if work.counts[UNBOUNDED] >= 0 and work.counts[DROP_TAILS]:
         _give_up(work, known, work.counts[UNBOUNDED])
     bound = max(bound, known)
@@ -561,7 +579,9 @@ def _open(program: Program, work: Work, pool: Pool, known: float, depth: float) 
             above = below if kind == CONTINUOUS else at_least(kind, below + 1)
             _split(program, work, pool, fractional, (below, above), (bound, depth))
             return
-    if widest < 1e-6 and not jumping and planes == 0 and estimate + 3 * error >= cutoff(work):
+    if crowded >= 0 and widest < WIDE / 4 and box[CELL_LOW, crowded] < box[CELL_HIGH, crowded]:
+        variable = crowded
+    elif widest < 1e-6 and not jumping and planes == 0 and estimate + 3 * error >= cutoff(work):
         variable = -1  # What is missing is rounding.
     elif variable < 0:
         variable, widest = _widest(program, work, shared, count)

@@ -85,8 +85,9 @@ BOX_LOW, BOX_HIGH, CELL_LOW, CELL_HIGH, GUESS, POINT, BEST, WIDTH = range(8)
 """Rows of ``Work.box``. ``WIDTH`` is each variable's whole range, or 1 if that is infinite."""
 TOLERANCE, MARGIN, PRECISION, CELL_WIDTH, COST_WEIGHT, GAP, INCUMBENT, SIZE, UNSETTLED = range(9)
 """Entries of ``Work.numbers``."""
-EVALUATIONS, UNBOUNDED, DROP_TAILS, OPEN_CELLS, CELLS, OPEN_VARIABLE, ACTIVE = range(7)
-"""Entries of ``Work.counts``."""
+EVALUATIONS, UNBOUNDED, DROP_TAILS, OPEN_CELLS, CELLS, OPEN_VARIABLE, ACTIVE, CROWDED = range(8)
+"""Entries of ``Work.counts``. ``UNBOUNDED`` is a variable whose tail the last pass could not bound, and
+``CROWDED`` one on which it ran out of boxes; or -1."""
 WIDE = 0.1
 """A cell of a greater relative width is bounded only roughly, since it will most likely be split anyway."""
 LOWER, TARGET, UPPER, USES = range(4)

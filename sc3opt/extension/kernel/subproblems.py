@@ -43,6 +43,7 @@ from sc3opt.extension.kernel.data import (
     COST,
     COST_WEIGHT,
     COUPLED,
+    CROWDED,
     DROP_TAILS,
     END,
     ERROR,
@@ -373,8 +374,8 @@ def _settle(program: Program, work: Work, depth: int) -> None:
             integers, many = True, many or 30 < high - low < math.inf
     variable = frame[SPLIT]
     low, high, kind = box[BOX_LOW, variable], box[BOX_HIGH, variable], program.variables[variable, KIND]
-    can_split = frame[VISITED] < _MOST_BOXES and frame[WAITING] + 3 <= work.stacks.shape[1]
-    can_split = can_split and (integers or widest > finest) and not beyond_reach(kind, low, high)
+    crowded = frame[VISITED] >= _MOST_BOXES or frame[WAITING] + 3 > work.stacks.shape[1]
+    can_split = not crowded and (integers or widest > finest) and not beyond_reach(kind, low, high)
     # A wide box is split for the hull's sake too, if something could exclude its parts.
     excluding = work.numbers[MARGIN] < math.inf or (
         work.lines[row + 1, 0, UPPER] < math.inf and not program.nodes[node, COUPLED]
@@ -394,7 +395,9 @@ def _settle(program: Program, work: Work, depth: int) -> None:
             value = work.splits[depth, DIVE_VALUE]
             _push(program, work, depth, frame[FIXED], value, value, True)
         return
-    if promising and widest == 2:
+    if promising and crowded:
+        work.counts[CROWDED] = variable
+    elif promising and widest == 2:
         work.counts[UNBOUNDED] = variable
         if work.counts[DROP_TAILS]:
             return

@@ -11,12 +11,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from functools import cache
-from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sc3opt.bench.cases import Case
-from sc3opt.bench.checks import Faults
+from sc3opt.bench.checks import Faults, as_tuple
 from sc3opt.bench.programs.policies import parsed, statement
 from sc3opt.bench.study import Study
 from sc3opt.errors import InputError, Sc3optError, listing
@@ -81,8 +80,8 @@ def known_references(study: Study, cases: Iterable[Case], faults: Faults, notes:
             by_digest[case.digest] = case
             for name in (case.name, Path(case.source).stem):
                 by_name[name][case.digest] = case
-    sources = [each for each in study.references if not isinstance(each, Mapping)]
-    if given := [each for each in study.references if isinstance(each, Mapping)]:
+    sources = [each for each in as_tuple(study.references) if not isinstance(each, Mapping)]
+    if given := [each for each in as_tuple(study.references) if isinstance(each, Mapping)]:
         sources.append(given)
     for source in sources:
         name = "references" if source is given else str(source)
@@ -156,7 +155,7 @@ def _text(entry: Mapping[str, Any], key: str) -> str:
 def _number(entry: Mapping[str, Any], key: str) -> float | None:
     if (value := entry.get(key)) is None:
         return None
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
         raise InputError(f"{key} must be a finite number, not {quoted(value)}")
     return float(value)
 

@@ -223,7 +223,8 @@ def _add_convex_bounds(
     runs = results.runs
     infeasible = runs["digest"].isin(runs.loc[runs["status"] == "infeasible", "digest"])
     runs = runs[(runs["reference_kind"] != "optimum") & ~infeasible]
-    if len(proofs := runs[runs["is_reference"].astype(bool)]):
+    # Under a black box the reference run is a search, of which no proof was expected.
+    if len(proofs := runs[runs["is_reference"].astype(bool) & runs["trusted"].astype(bool)]):
         first = proofs.iloc[0]
         cause = first["message"].rstrip(".") or "no proof in time"
         progress.say(

@@ -10,6 +10,7 @@ import sc3opt
 from sc3opt.bench import MethodSpec, Study, load_results, load_traces, merge_results, read_study
 from sc3opt.bench.isolation.messages import Reply
 from sc3opt.bench.isolation.pool import Pool
+from sc3opt.bench.isolation.scoring import scored_here
 from sc3opt.bench.references import LIBRARY
 from sc3opt.bench.report import summary_notes
 from sc3opt.cli import cli
@@ -32,7 +33,7 @@ def proofs(monkeypatch):
 
     def run(pool, job, instance, *others):
         tried.append(instance.name)
-        return Reply("no-solution", lower_bound=60_000.0)
+        return Reply("no-solution", lower_bound=None if instance.black_boxes else 60_000.0)
 
     monkeypatch.setattr(Pool, "run", run)
     monkeypatch.setattr("sc3opt.bench.plan.fingerprint", lambda name: Reply("ready", code=name))
@@ -110,6 +111,19 @@ def test_a_dearer_policy_has_the_larger_gap_at_any_sign(tmp_path, costs, bound, 
     frame = load_results(tmp_path)
     assert (set(frame["reference_kind"]), frame["gap"].tolist()) == ({kind}, pytest.approx(gaps))
     assert not any("WRONG" in note for note in summary_notes(frame))
+
+
+@sc3opt.black_box
+def rebate(policy, instance):
+    return -100_000.0
+
+
+def test_under_a_black_box_gaps_are_to_the_best_known_cost(tmp_path, monkeypatch):
+    monkeypatch.setattr("sc3opt.bench.verdict.feasible_cost", lambda *given: scored_here(*given[:3]))
+    frame = bench(tmp_path, KIM.extend(rebate), METHODS, references=[line(policy=BEST)])
+    assert set(frame["reference_kind"]) == {"best-known"}
+    assert frame["best_bound"].isna().all()
+    assert frame["gap"][0] == pytest.approx((FAIR_COST - OPTIMUM) / (100_000 - OPTIMUM), rel=1e-4)
 
 
 def test_the_package_holds_the_librarys_lines():

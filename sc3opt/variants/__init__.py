@@ -27,9 +27,12 @@ NAMES = (
     "calendar",
 )
 
+RESHAPING_STOCK = ("backorders", "deterioration", "retailer-deliveries")
+"""The variants under which stock runs otherwise than in the base model."""
+
 _RIVALS = {
     "the price of an order": ("all-units-discounts", "incremental-discounts"),
-    "the stock that is held": ("backorders", "deterioration", "retailer-deliveries"),
+    "the stock that is held": RESHAPING_STOCK,
 }
 
 

@@ -1,7 +1,7 @@
 """The cost by layer and by kind."""
 
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import chain, cycle
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,6 +12,7 @@ from sc3opt.display.numbers import number
 from sc3opt.display.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, plain
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.scorer import Score
+from sc3opt.variants import NAMES
 
 _KINDS = {
     "setup": ("setups", RED),
@@ -26,7 +27,7 @@ _SPARE_COLOURS = (GREY, "#8C564B", "#F0E442", "#000000")
 
 
 def breakdown_plot(score: Score) -> Figure:
-    """Draw a bar per layer, split by kind of cost. A negative part (a shortage) extends to the left."""
+    """Draw a bar per layer, split by kind of cost. A negative part (a saving) extends to the left."""
     layers = list(score.breakdown)
     subject, height = f"a cost of {number(score.cost)}", 1.3 + 0.5 * len(layers)
     with drawing(score.instance, score.cost_model, subject, height) as (figure, _):
@@ -62,5 +63,9 @@ def _bars(score: Score) -> Iterator[tuple[str, str, Floats]]:
     for kind in cost_kinds(score, looks):
         label, colour = looks.get(kind) or (kind.replace("_", " "), next(spare))
         yield label, colour, np.where(further, 0.0, [own.get(kind, 0.0) for own in score.breakdown.values()])
-    if further.any():
-        yield "extension", PURPLE, further * score.by_layer["extension"]
+    own = score.breakdown.get("extension", {})
+    bars = {name: cost for name, cost in own.items() if name in NAMES}
+    if len(bars) < len(own):
+        bars["extension"] = sum(cost for name, cost in own.items() if name not in NAMES)
+    for (label, cost), colour in zip(bars.items(), chain([PURPLE], spare), strict=False):
+        yield label, colour, further * cost

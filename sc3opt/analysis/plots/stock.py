@@ -16,11 +16,13 @@ from sc3opt.analysis.simulation.chains import CHAINS
 from sc3opt.analysis.simulation.events import StockCurve, build_events, check_size, stock_curve
 from sc3opt.display.numbers import number
 from sc3opt.display.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, legend, plain
+from sc3opt.errors import UnsupportedError
 from sc3opt.problem.arrays import Floats
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import INTEGER_LEVELS
 from sc3opt.problem.scorer import Score
 from sc3opt.problem.tree import LEVELS, Level
+from sc3opt.variants import RESHAPING_STOCK
 
 _PERIODS = 2
 _MOST_POINTS = 20_000
@@ -48,6 +50,8 @@ def stock_plot(score: Score, items: Sequence[str | int] | None = None) -> Figure
         Names, or positions from 0. By default, the first three.
     """
     instance, stocks = score.instance, CHAINS[score.instance.model].stocks
+    if names := [each.name for each in instance.extensions if each.built_in in RESHAPING_STOCK]:
+        raise UnsupportedError(f"its curves would leave out the variant {names[0]}")
     chosen = d.chosen_items(instance, items)
     for item in chosen:
         check_size(instance, score.policy, slice(item, item + 1))

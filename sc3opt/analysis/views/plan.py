@@ -51,7 +51,9 @@ def title(instance: Instance, cost_model: str | None) -> Title:
         words += [counted(tree.components, "component"), counted(materials, "material")]
     words.append(model_text(instance, cost_model))
     if instance.extensions:
-        words.append(f"with {counted(len(instance.extensions), 'extension')}")
+        named = [each.built_in for each in instance.extensions if each.built_in]
+        others = len(instance.extensions) - len(named)
+        words.append("with " + " and ".join(named + [counted(others, "extension")] * bool(others)))
     return Title(f"{instance.name or 'Instance'}: {', '.join(words)}")
 
 

@@ -1,9 +1,10 @@
 """Make the instance library, and prove its optima.
 
-    python benchmarks/library.py DIR
+    python benchmarks/library.py [--variants] DIR
 
 DIR gets what instances/library holds: the instances, and optima.jsonl. An optimum is written only if every
 method that is asked proves it, each without the others' answers. docs/study.md describes the files.
+With --variants, it gets what instances/variants holds.
 """
 
 import argparse
@@ -15,7 +16,7 @@ from pathlib import Path
 
 import sc3opt
 from sc3opt.files import write
-from sc3opt.generate import generate
+from sc3opt.generate import VARIANT_FAMILIES, generate
 from sc3opt.problem.result import OPTIMALITY_GAP
 
 FAMILIES = (
@@ -23,6 +24,7 @@ FAMILIES = (
     *("cheap-delivery", "dear-delivery", "wide", "joint-replenishment", "limited"),
 )
 SIZES = (1, 3, 10, 30)
+VARIANT_SIZE = 5
 SEED = 1  # Not the default, so that a method tuned on `bench --family` has not met these instances.
 COST_MODELS = ("paper", "no-shortage")
 PROVERS = ["exact", "scip"]
@@ -50,11 +52,15 @@ def optimum(instance, cost_model, methods):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that does not exist yet")
-    folder = parser.parse_args().folder
-    if folder.exists():
+    parser.add_argument("--variants", action="store_true", help="an instance of each built-in variant's family")
+    arguments = parser.parse_args()
+    if (folder := arguments.folder).exists():
         parser.error(f"{folder} exists already")
     instances = [generate(family, items, SEED) for family, items in product(FAMILIES, SIZES)]
-    lines = [json.dumps(optimum(each, model, PROVERS)) for each in instances for model in COST_MODELS]
+    models = COST_MODELS
+    if arguments.variants:  # Their suppliers outpace the manufacturer, so the cost models agree.
+        instances, models = [generate(family, VARIANT_SIZE, SEED) for family in VARIANT_FAMILIES], ("paper",)
+    lines = [json.dumps(optimum(each, model, PROVERS)) for each in instances for model in models]
     folder.mkdir(parents=True)
     for instance in instances:
         write(instance, folder / f"{instance.name}.json")

@@ -52,7 +52,9 @@ def optimum(instance, cost_model, methods):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that does not exist yet")
-    parser.add_argument("--variants", action="store_true", help="an instance of each built-in variant's family")
+    parser.add_argument(
+        "--variants", action="store_true", help="an instance of each built-in variant's family"
+    )
     arguments = parser.parse_args()
     if (folder := arguments.folder).exists():
         parser.error(f"{folder} exists already")

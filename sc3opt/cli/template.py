@@ -40,6 +40,8 @@ def template(
         out, retailers=_names(retailers), resources=_names(resources), blank=blank, overwrite=force, **choices
     )
     todo = "Add your items" if blank else "Replace the two example items with yours"
+    if blank and choices["variant"]:
+        todo = f"Write {choices['variant']} once under extensions, and add your items"
     say(f"wrote {out}. {todo}, in one currency and one unit of time; then run 'sc3opt solve' on it")
 
 

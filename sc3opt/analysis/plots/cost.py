@@ -130,7 +130,7 @@ def _draw(axes: Axes, marks: list[_Mark], low: float, high: float, title: str) -
     gaps = np.pad(np.isnan(least), 1, constant_values=True)
     alone = ~gaps[1:-1] & gaps[:-2] & gaps[2:]  # A line would not show these.
     dots = {"marker": ".", "markevery": alone.tolist()} if alone.any() else {}
-    axes.plot(ts, least, color=BLUE, label="least cost at each t", **dots)  # type: ignore[arg-type]
+    axes.plot(ts, least, color=BLUE, label="least cost at each t", **dots)
     for mark in marks:
         t, cost = mark.score.t, mark.score.cost
         integers = {name: getattr(mark.score.policy, name) for name in instance.integers}

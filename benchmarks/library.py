@@ -4,7 +4,8 @@
 
 DIR gets what instances/library holds: the instances, and optima.jsonl. An optimum is written only if every
 method that is asked proves it, each without the others' answers. docs/study.md describes the files.
-With --variants, it gets what instances/variants holds.
+With --variants, it gets what instances/variants holds. There exact must prove each optimum, and scip is listed
+where it does so in its time.
 """
 
 import argparse
@@ -49,20 +50,35 @@ def optimum(instance, cost_model, methods):
     }
 
 
+def confirmed(instance, time_limit):
+    """Return exact's line, with scip among its provers if it finishes; exit if scip contradicts it."""
+    line = optimum(instance, "paper", ["exact"])
+    second, play = sc3opt.solve(instance, "scip", time_limit=time_limit), OPTIMALITY_GAP * abs(line["cost"])
+    cheaper = second.cost is not None and second.cost < line["cost"] - play
+    excluded = second.lower_bound is not None and second.lower_bound > line["cost"] + play
+    if cheaper or excluded or second.status == "infeasible":
+        sys.exit(
+            f"{instance.name}: exact proves {line['cost']}, but scip ends as {second.status} at {second.cost}"
+        )
+    return line | {"proven_by": PROVERS} if second.status == "optimal" else line
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that does not exist yet")
     parser.add_argument(
         "--variants", action="store_true", help="an instance of each built-in variant's family"
     )
+    parser.add_argument("--time-limit", type=float, default=60, help="for scip, on each variant's instance")
     arguments = parser.parse_args()
     if (folder := arguments.folder).exists():
         parser.error(f"{folder} exists already")
-    instances = [generate(family, items, SEED) for family, items in product(FAMILIES, SIZES)]
-    models = COST_MODELS
     if arguments.variants:  # Their suppliers outpace the manufacturer, so the cost models agree.
-        instances, models = [generate(family, VARIANT_SIZE, SEED) for family in VARIANT_FAMILIES], ("paper",)
-    lines = [json.dumps(optimum(each, model, PROVERS)) for each in instances for model in models]
+        instances = [generate(family, VARIANT_SIZE, SEED) for family in VARIANT_FAMILIES]
+        lines = [json.dumps(confirmed(each, arguments.time_limit)) for each in instances]
+    else:
+        instances = [generate(family, items, SEED) for family, items in product(FAMILIES, SIZES)]
+        lines = [json.dumps(optimum(each, model, PROVERS)) for each in instances for model in COST_MODELS]
     folder.mkdir(parents=True)
     for instance in instances:
         write(instance, folder / f"{instance.name}.json")

@@ -106,6 +106,6 @@ def test_an_extension_is_solved_evaluated_and_compared(folder):
 def test_what_cannot_follow_an_extension_says_so():
     given = "kim-2.json published.json --extend variant.py:handling"
     assert "cannot follow an extension" in run(f"simulate {given}", 2).stderr
-    assert "would leave out the extension" in run(f"plot {given} --kind cost", 2).stderr
+    assert "would leave out the extension" in run(f"plot {given} --kind convergence", 2).stderr
     text = run("compare kim-2.json --extend variant.py:handling --methods exact", 1).stdout
     assert "an extension cannot be split among items" in prose(text)

@@ -139,6 +139,8 @@ def _draw(axes: Axes, marks: list[_Mark], low: float, high: float, title: str) -
         gap = "" if mark is marks[0] or not best.cost else f" ({(cost - best.cost) / abs(best.cost):+z.3%})"
         label = f"{mark.label}: {number(cost)}{gap} at t = {t:.4g}"
         axes.plot(t, cost, mark.marker, color=mark.colour, ms=6, mew=1.5, label=label, zorder=3)
+    if alone.any():  # The nearest steps may lie outside the range.
+        low, high = min(low, 0.97 * ts[alone][0]), max(high, 1.03 * ts[alone][-1])
     top = float(np.nanmax([*least, *(mark.score.cost for mark in marks)]))
     margin = 0.06 * (top - best.cost) or 1e-6 * abs(top) or 1.0
     axes.set(xlim=(low, high), ylim=(best.cost - margin, top + margin), xlabel=cycle_label(best.instance))

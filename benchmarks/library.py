@@ -4,8 +4,8 @@
 
 DIR gets what instances/library holds: the instances, and optima.jsonl. An optimum is written only if every
 method that is asked proves it, each without the others' answers. docs/study.md describes the files.
-With --variants, it gets what instances/variants holds. There exact must prove each optimum, and scip is listed
-where it does so in its time.
+With --variants, it gets what instances/variants holds. There exact must prove each optimum, and scip is
+listed where it does so in its time.
 """
 
 import argparse

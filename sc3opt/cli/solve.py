@@ -170,6 +170,7 @@ def solve(
     FILE is an instance: JSON, TOML, CSV, TSV or xlsx. The exit code is 1 if no policy is found.
     """
     from sc3opt.methods.registry import BUILT_IN, default_method, resolve
+    from sc3opt.methods.run import with_second_try
     from sc3opt.problem.posedness import check_well_posed
 
     if group_by is not None and (certificate or export_model):
@@ -187,7 +188,7 @@ def solve(
         "--certificate": certificate is not None,
     }
     method, parameters = _choose_method(method, parameters, options)
-    method = default_method(first) if method is None else method
+    by_default, method = method is None, default_method(first) if method is None else method
     outputs = [
         ("--plan", plan, planning.TABLE_SUFFIXES),
         ("--certificate", certificate, ()),
@@ -218,6 +219,7 @@ def solve(
                 result = _attempt(
                     groups[group], loaded, cost_model, parameters, share, seed, threads, no_limit_costs
                 )
+                result = with_second_try(groups[group], result, share) if by_default else result
                 started = clock()
                 answers[group] = result, _limit_costs(result, 0.0 if no_limit_costs else share, threads)
             if left is not None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.errors import InputError, PolicyError, listing
+from sc3opt.errors import InputError, PolicyError, UnsupportedError, listing
 from sc3opt.evaluator import BudgetSpent, Evaluator
 from sc3opt.methods.progress import heard_by
 from sc3opt.methods.recording import Recorder, latest, thinned
@@ -27,6 +27,7 @@ from sc3opt.problem.scorer import Score, score
 from sc3opt.settings import off_the_clock, positive_number, whole_number
 from sc3opt.text import quoted
 
+_PROVEN, _SECOND_TRY = ("optimal", "infeasible"), 20.0
 _SAME_COST = 1e-10  # An evaluator and the scorer round differently.
 
 
@@ -88,12 +89,31 @@ def solve(
     check_well_posed(instance, cost_model)
     result = conclude(instance, *attempt(instance, method, settings, parameters, recorder), recorder)
     if not recorder.counting:
-        return result
+        return result if method is not None else with_second_try(instance, result, time_limit)
     trace = {
         "evaluations": recorder.evaluations,
         "improvements": np.array(thinned(recorder.points)).reshape(-1, 3),
     }
     return replace(result, details=trace | dict(result.details))
+
+
+def with_second_try(instance: Instance, result: Result, time_limit: float | None) -> Result:
+    """Let ``scip`` try an extension that ``exact``, as the default, has left open before its time was up.
+
+    It starts afresh, and its answer is taken only if it is a proof.
+    """
+    left = _SECOND_TRY if time_limit is None else time_limit - result.seconds
+    if result.method != "exact" or not instance.extensions or result.status in _PROVEN or left <= 0:
+        return result
+    with suppress(UnsupportedError):
+        other = solve(instance, "scip", cost_model=result.cost_model, time_limit=min(left, _SECOND_TRY))
+        # A proof that exact's own policy refutes is none.
+        least = math.inf if other.lower_bound is None else other.lower_bound
+        if other.status in _PROVEN and (
+            result.cost is None or least <= result.cost + 1e-9 * abs(least) < math.inf
+        ):
+            return replace(other, seconds=result.seconds + other.seconds)
+    return result
 
 
 def attempt(

@@ -110,7 +110,7 @@ def test_lots_that_starve_an_item_are_infeasible():
 def test_the_kernels_constants_are_the_scorers():
     kernel = warm_up()
     assert (kernel._TOLERANCE, kernel._LARGEST) == (limits.TOLERANCE, policy.LARGEST_INTEGER)
-    assert kernel._WORTH_ASKING < usage._WORTH_STRETCHING
+    assert kernel._WORTH_ASKING < usage._LEAST_GAIN
 
 
 @pytest.mark.parametrize("family", ["typical", "limited", "bill", "bill-safety", "jrd", "three-resources"])

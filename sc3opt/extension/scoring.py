@@ -253,7 +253,7 @@ class VariantScorer:
         ends = [*self._algebra.first.values(), self._first_own]
         return [point[ends[kind] : ends[kind + 1]] for kind in range(4)]
 
-    def _polished(self, search: "BoxSearch", box: Floats, strict: Window) -> _Completed:
+    def _polished(self, search: "BoxSearch", box: Floats, strict: Window, proven: bool) -> _Completed:
         notes: tuple[str, ...] = ()
         if (variable := search.unbounded) is not None:
             point = search.point
@@ -269,6 +269,8 @@ class VariantScorer:
                 )
             name = self._algebra.name(variable)
             notes = (f"a far larger or smaller {name} could not be ruled out as cheaper: give {name} bounds",)
+        if self.has_own and not proven:  # Polishing would double the time, for a hundred-millionth of the cost.
+            return _Completed(search.point)
         if box[0, 0] < box[1, 0] and strict[0] <= strict[1]:
             box[:2, 0] = strict
         return _Completed(self.newton_step(search.polished(box), box), notes=notes)

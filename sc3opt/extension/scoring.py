@@ -234,7 +234,7 @@ class VariantScorer:
             )
             if search.finished and (closed or search.cost == math.inf):
                 return (
-                    self._polished(search, box, strict)
+                    self._polished(search, box, strict, proven)
                     if search.cost < math.inf
                     else _Completed(box[2], False)
                 )

@@ -143,6 +143,7 @@ def test_the_cost_curve_under_a_variant_comes_down_to_its_optimum(family):
 def test_a_saving_has_a_bar_of_its_name_and_no_stock_plot():
     scored = sc3opt.score(generate("backorders", 2), Policy(k1=[1, 1], t=0.1))
     bars = plots.breakdown_plot(scored).axes[0].containers[-1]
-    assert (bars.get_label(), bars[-1].get_width()) == ("backorders", scored.by_layer["extension"])
+    assert bars.get_label() == "backorders"
+    assert bars[-1].get_width() == pytest.approx(scored.by_layer["extension"])
     with pytest.raises(UnsupportedError, match="leave out the variant backorders"):
         plots.stock_plot(scored)

@@ -59,14 +59,41 @@ def coupled_by(tree: Tree, limits: CycleLimits) -> CoupledVariables:
 _MOST_FITS = 3e6
 
 
-@dataclass(frozen=True)
-class Ranges:
-    """Where an optimal policy lies. ``t`` is a pair, and each other span has its ends per part.
+@dataclass(frozen=True, kw_only=True)
+class Extent:
+    """What a model spans. ``t`` is a pair, and each other span has its ends per part.
 
     Attributes
     ----------
     limits
-        As the instance states them. Those of ``relaxation`` are loosened by `PROOF_TOLERANCE`.
+        As the instance states them.
+    start
+        The policy from which a model takes its units.
+    checkpoint
+        Called often while options and models are built. It may raise, to end that work.
+    """
+
+    form: SeparableForm
+    limits: CycleLimits
+    start: Policy
+    t: Span
+    T: Span
+    U: Span
+    k1: Span
+    m1: Span
+    k2: Span
+    m2: Span
+    checkpoint: Callable[[], None] = lambda: None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranges(Extent):
+    """Where an optimal policy lies, by the relaxation.
+
+    Attributes
+    ----------
+    relaxation
+        Its limits are loosened by `PROOF_TOLERANCE`.
     start, start_cost
         The heuristic's policy, and its cost; infinite if it breaks a limit.
     ceiling
@@ -77,29 +104,16 @@ class Ranges:
         Whether the ranges hold every policy up to ``ceiling``, and not just an optimal one.
     limited
         Whether the instance has side limits or resources.
-    checkpoint
-        Called often while options and models are built from the ranges. It may raise, to end that work.
     proved
-        Called with each lower bound on the cost that this work finds on its way.
+        Called with each lower bound on the cost that the work on options and models finds on its way.
     """
 
-    form: SeparableForm
-    limits: CycleLimits
     relaxation: Relaxation
-    start: Policy
     start_cost: float
     ceiling: float
     lower_bound: float
     complete: bool
     limited: bool
-    t: Span
-    T: Span
-    U: Span
-    k1: Span
-    m1: Span
-    k2: Span
-    m2: Span
-    checkpoint: Callable[[], None] = lambda: None
     proved: Callable[[float], None] = lambda _: None
 
 

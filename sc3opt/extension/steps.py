@@ -148,7 +148,7 @@ class Writer:
 def partial(node: Node) -> bool:
     """Say whether an operation may be undefined though its argument is not."""
     restricted = node.op == "log" or (node.op == "power" and (node.data < 0 or node.data % 1 != 0))
-    return restricted and not _positive(node.args[0])
+    return restricted and not positive(node.args[0])
 
 
 def clearance(step: Node) -> float:
@@ -212,12 +212,13 @@ def _whole(node: Node) -> bool:
     return node.op in ("product", "abs", "if") and all(map(_whole, node.args[node.op == "if" :]))
 
 
-def _positive(node: Node) -> bool:
+def positive(node: Node) -> bool:
+    """Say whether an expression is above zero by its very form."""
     if node.op == "sum":
         weights = (*node.data[0], node.data[1])
-        return min(weights) >= 0 < max(weights) and all(map(_positive, node.args))
+        return min(weights) >= 0 < max(weights) and all(map(positive, node.args))
     if node.op in ("product", "power"):
-        return all(map(_positive, node.args))
+        return all(map(positive, node.args))
     return node.op in ("integer", "cycle", "exp") or (node.op == "own" and node.data.low > 0)
 
 

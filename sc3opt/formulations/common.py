@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
-from sc3opt.bounds.ranges import Ranges
+from sc3opt.bounds.ranges import Extent, Ranges
 from sc3opt.problem.policy import INTEGERS, Policy
 
 SCALE = 1e4
@@ -15,7 +15,7 @@ SCALE = 1e4
 Model: TypeAlias = pyo.ConcreteModel
 
 
-def new_model(name: str, ranges: Ranges, power: int = 1) -> Model:
+def new_model(name: str, ranges: Extent, power: int = 1, reference: float | None = None) -> Model:
     """Start a model whose objective will be ``SCALE * ((cost / reference) ** power - 1)``."""
     tree, start = ranges.form.tree, ranges.start
     assert start.t is not None
@@ -25,12 +25,12 @@ def new_model(name: str, ranges: Ranges, power: int = 1) -> Model:
     model.J = pyo.RangeSet(0, tree.components - 1)
     model.K = pyo.RangeSet(0, tree.materials - 1)
     # Under side limits the paper's cost can be zero or negative; this sum cannot.
-    model.reference = pyo.Param(initialize=curve._replace(G=abs(curve.G)).at(start.t))
+    model.reference = pyo.Param(initialize=reference or curve._replace(G=abs(curve.G)).at(start.t))
     model.power = pyo.Param(initialize=power)
     return model
 
 
-def add_each(model: Model, name: str, component: Any, ranges: Ranges, rule: Callable[[int], Any]) -> None:
+def add_each(model: Model, name: str, component: Any, ranges: Extent, rule: Callable[[int], Any]) -> None:
     """Add an indexed component and fill it. Unlike a Pyomo rule, this logs no error if it is stopped."""
     model.add_component(name, component)
     for item in component.index_set():

@@ -14,7 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import Span
-from sc3opt.bounds.ranges import CoupledVariables, Ranges, coupled_by
+from sc3opt.bounds.ranges import CoupledVariables, Extent, Ranges, coupled_by
 from sc3opt.errors import UnsupportedError
 from sc3opt.formulations.common import SCALE, Model, add_each, new_model
 from sc3opt.formulations.cycles.tables import (
@@ -48,9 +48,9 @@ PRODUCTS = {"T": "deliveries", "q1": "components", "U": "lots", "q2": "materials
 _LARGEST_INTEGER = 1e8  # With integers near 1e11, SCIP has called feasible models infeasible.
 
 
-def bilinear_model(ranges: Ranges) -> Model:
+def bilinear_model(ranges: Extent, reference: float | None = None) -> Model:
     """Build the model, with the start as its initial values. A span may begin at 0, or have no end."""
-    model, tree, start = new_model("cycles", ranges), ranges.form.tree, ranges.start
+    model, tree, start = new_model("cycles", ranges, reference=reference), ranges.form.tree, ranges.start
     assert start.t is not None
     for name in INTEGERS:
         span, values = getattr(ranges, name), getattr(start, name)
@@ -89,7 +89,7 @@ def add_integer(model: Model, name: str, span: Span, start: Any) -> Any:
     return variable
 
 
-def multiples(ranges: Ranges) -> dict[str, Floats]:
+def multiples(ranges: Extent) -> dict[str, Floats]:
     """Return each cycle of the start, over its ``t``."""
     found = {"t": np.ones(1)}
     for name, (integer, whole) in CYCLES.items():
@@ -104,7 +104,7 @@ def _bounds(span: Span, start: Floats) -> list[tuple[float, float | None]]:
     return [(least, most if most < math.inf else None) for least, most in zip(low, high, strict=True)]
 
 
-def _add_time(model: Model, ranges: Ranges, name: str, span: Span, start: Floats) -> None:
+def _add_time(model: Model, ranges: Extent, name: str, span: Span, start: Floats) -> None:
     """Add ``name[i]`` as its starting value times a variable, so that the solver sees no units."""
     index, bounds, unit = model.component(INDEX[name]), _bounds(span, start), start.tolist()
     variable = pyo.Var(index, bounds=lambda _, i: bounds[i], initialize=1)
@@ -124,8 +124,8 @@ def _product(model: Model, name: str, owners: list[int], start: list[int], part:
     return ROW * whole == ROW / start[part] * model.component(CYCLES[name][0])[part] * piece
 
 
-def _add_limits(model: Model, ranges: Ranges) -> None:
-    limits, rows = ranges.relaxation.limits, pyo.ConstraintList()
+def _add_limits(model: Model, ranges: Extent) -> None:
+    limits, rows = ranges.limits.loosened(), pyo.ConstraintList()
     model.side_limits = rows
     for name, (integer, _) in CYCLES.items():
         # The equations imply these, but SCIP cannot see that where neither factor has a bound.
@@ -152,7 +152,7 @@ def _add_limits(model: Model, ranges: Ranges) -> None:
             model.power_of_two.add(sum(power * taken for power, taken in powers.items()) == integer)
 
 
-def _value(model: Model, ranges: Ranges, form: SeparableForm, share: float) -> Any:
+def _value(model: Model, ranges: Extent, form: SeparableForm, share: float) -> Any:
     """Return ``share`` times a form's value, multiplied out: SCIP drops what is tiny only by its units."""
     lengths = {"T": form.T.g - form.tree.per_item(form.U.g), "q1": form.q1.g, "U": form.U.g, "q2": form.q2.g}
     terms = [(form.t.f, form.t.g - float(form.T.g.sum()), model.t, model.t_scaled)]

@@ -2,13 +2,14 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from sc3opt.bounds.convex import MARGIN, Span
-from sc3opt.bounds.ranges import CoupledVariables, Ranges, coupled_by
+from sc3opt.bounds.ranges import CoupledVariables, Extent, Ranges, coupled_by
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, ordered
 from sc3opt.extension.steps import Writer
@@ -47,7 +48,7 @@ def opened(ranges: Ranges, which: CoupledVariables) -> Ranges:
     return dataclasses.replace(ranges, **changes)
 
 
-def open_model(ranges: Ranges, variant: Variant, integers: tuple[str, ...]) -> Model:
+def open_model(ranges: Extent, variant: Variant, integers: tuple[str, ...]) -> Model:
     """Build the bilinear form for every policy with these integers, however dear. Replace its objective."""
     changes: dict[str, Any] = {"t": Span(0.0, math.inf)}
     for name in ("T", "U", *integers):
@@ -65,20 +66,25 @@ def open_model(ranges: Ranges, variant: Variant, integers: tuple[str, ...]) -> M
     return model
 
 
-def sizes(ranges: Ranges, variant: Variant) -> list[float]:
+def sizes(ranges: Extent, variant: Variant) -> list[float]:
     """Return the size of each row of a variant at the start."""
+    return row_sizes(variant, usual_values(ranges))
+
+
+def usual_values(ranges: Extent) -> Callable[[Node], float]:
+    """Return a function that gives a cycle's or an integer's value at the start."""
     start, cycles = ranges.start, multiples(ranges)
 
     def usual(node: Node) -> float:
         name, part = node.data
         return float(cycles[name][part] * start.t if node.op == "cycle" else getattr(start, name)[part])
 
-    return row_sizes(variant, usual)
+    return usual
 
 
-def variant_bilinear(ranges: Ranges, variant: Variant) -> Model:
+def variant_bilinear(ranges: Extent, variant: Variant, reference: float | None = None) -> Model:
     """Build the bilinear form with a variant, whose cost is also ``model.further_cost``."""
-    model = bilinear_model(ranges)
+    model = bilinear_model(ranges, reference)
     model.extension = block = pyo.Block()
     known = add_own(block, variant)
     for node in variant.nodes:
@@ -90,6 +96,9 @@ def variant_bilinear(ranges: Ranges, variant: Variant) -> Model:
         ranges.checkpoint()
         if not add_row(block.rows, row, made[row.body], size, SLACK):
             block.rows.add(model.t_scaled <= -1)
+    if variant.objective:
+        model.cost.set_value(0)
+        model.objective.set_value(-SCALE)
     _add_cost(model, sum(made[node] for _, node in variant.costs))
     return model
 

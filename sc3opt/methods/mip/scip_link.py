@@ -8,11 +8,16 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 
 from sc3opt.formulations.changes import check_ordered_sets, checked_changes, checked_model, record_of
 from sc3opt.formulations.common import SCALE, Model, cost_of, objective_of
-from sc3opt.methods.mip.state import SearchState
+from sc3opt.methods.mip.state import NOISE, SearchState, Unfinished
 from sc3opt.problem.result import OPTIMALITY_GAP
-from sc3opt.settings import Deadline, flag, positive_number
+from sc3opt.settings import OUT_OF_TIME, Deadline, flag, positive_number
 from sc3opt.solvers.scip import ScipError, minimise
 
+_ENDED = (
+    TerminationCondition.convergenceCriteriaSatisfied,
+    TerminationCondition.provenInfeasible,
+    TerminationCondition.objectiveLimit,
+)
 _SECOND_TRY = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
 
 
@@ -71,6 +76,30 @@ def solve_variant(
     results = run_scip(state, model, state.gap * min(size, 1.0), options, cutoff, deadline)
     state.details["models"] += 1
     return results
+
+
+def noise_of(model: Model, cutoff: float) -> float:
+    """Return what is taken off SCIP's bound on a variant. Savings may leave a total far below its terms."""
+    return NOISE * max(abs(cutoff), model.reference.value / 100)
+
+
+def bound_of(model: Model, results: Any, cutoff: float) -> float:
+    """Return SCIP's bound on a variant's cost, less its noise; raise `Unfinished` if it is in doubt."""
+    if doubt := results.extra_info["doubt"]:
+        raise Unfinished(doubt)
+    return cost_of(model, results.objective_bound) - noise_of(model, cutoff)
+
+
+def check_ending(state: SearchState, results: Any) -> bool:
+    """Raise `Unfinished` unless SCIP has settled a variant's model, or it is to be solved again (False)."""
+    if results.termination_condition == TerminationCondition.maxTimeLimit:
+        state.check_time()
+        if state.best is None or state.deadline.remaining < math.inf:
+            raise Unfinished(OUT_OF_TIME if state.best else state.nothing_found())
+        return False  # Only the patience ran out, and a policy has turned up.
+    if results.termination_condition not in _ENDED:
+        raise Unfinished(f"SCIP ended ({results.termination_condition.name}) with the gap still open")
+    return True
 
 
 def _run(

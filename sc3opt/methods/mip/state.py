@@ -1,13 +1,14 @@
 """The state of a search by SCIP or HiGHS: the incumbent, the lower bound and the time that is left."""
 
+import contextlib
 import math
 from functools import cached_property
 from typing import Any
 
-from sc3opt.errors import InputError
+from sc3opt.errors import IllPosedError, InputError
 from sc3opt.extension import variant_of
 from sc3opt.extension.to_pyomo import relaxed
-from sc3opt.extension.variant import Variant
+from sc3opt.extension.variant import ExtensionError, Variant
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import OPTIMALITY_GAP
@@ -19,6 +20,7 @@ NOISE = 1e-8
 MOST_REJECTED = 50
 """How many solutions of one model the scorer may reject before the search gives up."""
 TROUBLE = "the solver ran into numerical trouble, so its bound is not used"
+OPEN = "SCIP's tolerances keep the gap open"
 
 
 class Unfinished(Exception):
@@ -44,8 +46,6 @@ class SearchState:
         The incumbent's score, once a feasible policy is known.
     bound, own_bound
         The lower bound, and what remains of it if the solver is distrusted.
-    bounding
-        Whether ``bound`` holds. It does not if a variant's further cost might be negative.
     patience
         When to give up the search for a first policy.
     timed_out
@@ -59,7 +59,6 @@ class SearchState:
         self.deadline, self.patience, self.timed_out = deadline, Deadline(None), False
         self.best: Score | None = None
         self.bound = self.own_bound = -math.inf
-        self.bounding = True
         self.details: dict[str, Any] = {}
 
     @cached_property
@@ -90,7 +89,7 @@ class SearchState:
     @property
     def proven(self) -> bool:
         """Whether the bound is close enough for the status ``optimal``."""
-        return self.bounding and self.reaches(self.cost, OPTIMALITY_GAP)
+        return self.reaches(self.cost, OPTIMALITY_GAP)
 
     def reaches(self, cost: float, gap: float) -> bool:
         """Say whether the cost is finite, and ``bound >= cost - gap |cost|``."""
@@ -98,11 +97,31 @@ class SearchState:
 
     def offer(self, policy: Policy) -> Score:
         """Score a policy's integers at their best ``t``, and keep them if they are the best so far."""
-        scored = score(self.instance, policy.with_cycle(None), self.cost_model)
+        try:
+            scored = score(self.instance, policy.with_cycle(None), self.cost_model)
+        except (IllPosedError, ExtensionError) as error:
+            if not self.instance.extensions:
+                raise
+            self._keep(self._as_given(policy))
+            endless = "a policy has no best t, since its cost never rises towards one end. Give t bounds"
+            raise Unfinished(endless if isinstance(error, IllPosedError) else str(error)) from error
+        return self._keep(scored)
+
+    def _as_given(self, policy: Policy) -> Score:
+        """Score a policy whose cost falls for ever at its own ``t``, and at modest own variables."""
+        own = [
+            node.data for node in variant_of(self.instance).own if node.data.high - node.data.low == math.inf
+        ]
+        t = policy.t or 1.0
+        with contextlib.suppress(ExtensionError):
+            return score(self.instance, policy.with_cycle(t), self.cost_model)
+        values = {v.name: min(max(1.0, v.low), v.high) for v in own}
+        return score(self.instance, Policy(*policy.integers, t=t, variables=values), self.cost_model)
+
+    def _keep(self, scored: Score) -> Score:
         if scored.feasible and scored.cost < self.cost:
             self.best = scored
-            if self.bounding:
-                self.check_bound(self.bound)
+            self.check_bound(self.bound)
         return scored
 
     def check_bound(self, bound: float) -> None:

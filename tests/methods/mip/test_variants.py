@@ -11,7 +11,7 @@ import sc3opt
 from sc3opt.extension import best_variables as own
 from sc3opt.generate import generate
 from sc3opt.methods.mip import variants as extended
-from sc3opt.methods.mip.variants import cells, descent, probes
+from sc3opt.methods.mip.variants import cells, descent, whole
 from sc3opt.settings import Deadline
 from tests.support import example
 
@@ -154,6 +154,7 @@ CASES = {
 def unaided(monkeypatch):
     """Leave finding policies to SCIP. A heuristic that finds the optimum would hide a faulty model."""
     monkeypatch.setattr(extended, "descend", lambda *_: None)
+    monkeypatch.setattr(whole, "descend", lambda *_: None)
     monkeypatch.setattr(cells.CellPresolve, "_offer", lambda *_: None)
 
 
@@ -260,36 +261,13 @@ def test_far_off_is_not_infeasible(monkeypatch):
     assert 80_391 < result.lower_bound < cost
 
 
-@pytest.mark.parametrize(
-    "cost",
-    [
-        lambda m: -m.t,
-        lambda m: 1e5 - m.k1[0] ** 2,  # Only far outside the ranges, where it would make a better policy.
-        lambda m: 5e5 - 1e-10 * m.m2[0] ** 2,
-        lambda m: 10 * (m.m2[0] - 700) ** 2 - 1,
-        lambda m: 5_000 * pyo.log(m.T[1] * 1e4),
-    ],
-)
-def test_a_cost_that_is_negative_anywhere_is_an_error(cost):
-    with pytest.raises(sc3opt.ExtensionError, match="its cost is negative"):
-        sc3opt.solve(KIM.extend(stating(cost=cost)))
-
-
 def test_scip_is_not_believed_beyond_its_numerics(monkeypatch):
     huge = ONE.extend(stating(lambda m: m.m2[0] >= 10**11 * m.k1[0]))
     result = sc3opt.solve(huge)
     assert result.status == "feasible"
     assert result.lower_bound <= sc3opt.score(huge, sc3opt.Policy([1], [1], [440_958], [10**11])).cost
-    monkeypatch.setattr(probes, "_draw", lambda *_: None)
     monkeypatch.setattr(extended, "_widen", lambda *_: None)
     assert sc3opt.solve(ONE.extend(stating(cost=lambda m: 5e5 - (1e-5 * m.m2[0]) ** 2))).lower_bound is None
-
-
-def test_without_a_proof_that_the_cost_is_never_negative_there_is_no_bound(monkeypatch):
-    for probe in ("plain_cost", "least_cost"):
-        monkeypatch.setattr(extended, probe, lambda *_: None)
-    result = sc3opt.solve(KIM.extend(CASES["fee"][1]))
-    assert (result.status, result.lower_bound, "abs()" in result.notes[0]) == ("feasible", None, True)
 
 
 @pytest.mark.parametrize("family", ["bill-safety", "jrd", "limited"])

@@ -1,9 +1,11 @@
-"""The method ``scip`` for an instance with extensions (docs/variants.md).
+"""The method ``scip`` for an instance with extensions (docs/scip-variants.md).
 
-A further cost is never negative, so a policy within some cutoff is within it without the extensions too,
-and lies in the ranges that this cutoff gives. The cutoff rises until a policy is found below it.
+If the further cost has a floor, a policy within some cutoff is within that cutoff less the floor without the
+extensions, and lies in the ranges that this gives. Otherwise the ranges come from the whole cost. Either way
+the cutoff rises until a policy is found below it.
 """
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
@@ -12,13 +14,14 @@ from functools import partial
 from sc3opt.bounds.ranges import Ranges, ranges_below
 from sc3opt.bounds.relaxation import relax
 from sc3opt.errors import UnsupportedError
-from sc3opt.extension import variant_of
 from sc3opt.extension.scoring import prepare_scoring, scoring_until
-from sc3opt.formulations.cycles.tabulation import Tabulation
-from sc3opt.methods.mip.state import Infeasible, SearchState, Unfinished, check_gap
+from sc3opt.extension.steps import STEPS
+from sc3opt.formulations.cycles.tabulation import Tabulation, separable
+from sc3opt.methods.mip.state import OPEN, Infeasible, SearchState, Unfinished, check_gap
 from sc3opt.methods.mip.variants.cells import search_below
 from sc3opt.methods.mip.variants.descent import descend
-from sc3opt.methods.mip.variants.probes import impossible, least_cost, plain_cost
+from sc3opt.methods.mip.variants.probes import conflict, impossible, least_cost, plain_cost
+from sc3opt.methods.mip.variants.whole import NoRange, WholeSearch
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import NoProof, Outcome
@@ -28,10 +31,6 @@ from sc3opt.settings import Deadline
 _FIRST_STEP, _GROWTH = 1e-3, 3.0
 _PATIENCE = 60.0  # Seconds to look for a first policy without a time limit: there may be none to find.
 _HOPELESS = 100.0  # With no feasible policy at this many times the cost without the extensions, give up.
-_MAY_BE_NEGATIVE = (
-    "it could not be shown that the further cost is never negative, however large the integers. Write it "
-    "as a sum of terms that plainly are not, or put abs() around it"
-)
 
 
 def extended(
@@ -51,34 +50,48 @@ def extended(
     state = SearchState(instance, cost_model, deadline := Deadline(time_limit), gap, log)
     state.patience = deadline if deadline.remaining < math.inf else Deadline(_PATIENCE)
     state.details.update(levels=0, models=0, nodes=0)
-    why = "SCIP's tolerances keep the gap open"
+    why = OPEN
     try:
         with scoring_until(state.deadline):
             # For a large variant these take long, and without them no policy or bound could be reported.
             prepare_scoring(instance)
-            floor = plain_cost(state)
-            _prove(state, _first_ranges(state, partial(unextended, gap=gap, log=log)), floor)
-    except Infeasible as conflict:
-        return Outcome(None, details=state.details, notes=(str(conflict),), infeasible=True)
+            _prove(state, partial(unextended, gap=gap, log=log))
+    except Infeasible as reason:
+        return Outcome(None, details=state.details, notes=(str(reason),), infeasible=True)
     except (Unfinished, UnsupportedError) as reason:
         why = str(reason)
-    best, bound = state.best, state.bound if state.bounding else -math.inf
-    notes = () if state.proven else (NoProof(f"no proof: {why if state.bounding else _MAY_BE_NEGATIVE}"),)
+    best, bound = state.best, state.bound
+    notes = () if state.proven else (NoProof(f"no proof: {why}"),)
     return Outcome(
         best.policy if best else None, bound if math.isfinite(bound) else None, state.details, notes
     )
 
 
-def _prove(state: SearchState, ranges: Ranges, floor: float | None) -> None:
+def _prove(state: SearchState, unextended: Callable[..., Outcome]) -> None:
+    if state.variant.objective or not state.instance.joint_order_cost:
+        return WholeSearch(state).prove()
+    floor, ranges = plain_cost(state), _first_ranges(state, unextended)
     if floor is not None:
         state.bound = ranges.lower_bound + floor
     descend(state, ranges.start, state.share(0.15))
+    tabulation = Tabulation(state.variant)
+    if (floor is None or floor < 0) and (zero := least_cost(state, ranges)) is not None:
+        floor, state.bound = zero, ranges.lower_bound + zero
     if floor is None:
-        floor = least_cost(state, ranges)
-        state.bound, state.bounding = ranges.lower_bound + (floor or 0.0), floor is not None
+        return WholeSearch(state).prove()
+    if not state.closed and _beyond_tables(tabulation, floor):
+        with contextlib.suppress(NoRange):
+            return WholeSearch(state).prove()
     if state.best is None and impossible(state, ranges):
-        raise Infeasible(_conflict(state.instance))
-    _widen(state, ranges, floor or 0.0)
+        raise conflict(state.instance)
+    return _widen(state, ranges, tabulation, floor)
+
+
+def _beyond_tables(tabulation: Tabulation, floor: float) -> bool:
+    """Say whether much of the cost would be hidden from the tables' presolve, which then drops little."""
+    variant = tabulation.variant
+    jumps = any(node.op in STEPS and node.timed for node in variant.nodes)
+    return not separable(tabulation.cost) and (floor < 0 or jumps or len(variant.own) >= variant.tree.items)
 
 
 def _first_ranges(state: SearchState, unextended: Callable[..., Outcome]) -> Ranges:
@@ -99,11 +112,10 @@ def _first_ranges(state: SearchState, unextended: Callable[..., Outcome]) -> Ran
     return dataclasses.replace(ranges, ceiling=cutoff, lower_bound=bound, checkpoint=state.check_time)
 
 
-def _widen(state: SearchState, first: Ranges, floor: float) -> None:
+def _widen(state: SearchState, first: Ranges, tabulation: Tabulation, floor: float) -> None:
     """Raise the cutoff until the bound meets a policy. The further cost is at least ``floor``."""
-    tabulation, t = Tabulation(state.variant), first.start.t or 0.0
     curve = first.form.curve(*first.start.integers)
-    size = curve._replace(G=abs(curve.G)).at(t)
+    size = curve._replace(G=abs(curve.G)).at(first.start.t or 0.0)
     lowest, step = first.ceiling + floor, _FIRST_STEP * size / math.sqrt(len(first.form))
     while not state.closed:
         state.check_time()
@@ -123,8 +135,3 @@ def _widen(state: SearchState, first: Ranges, floor: float) -> None:
         if cutoff >= state.cutoff:
             return
         step *= _GROWTH
-
-
-def _conflict(instance: Instance) -> str:
-    names = " and ".join(dict.fromkeys(row.extension for row in variant_of(instance).rows))
-    return f"no policy meets the constraints of extension {names}{' within the limits' * instance.has_limits}"

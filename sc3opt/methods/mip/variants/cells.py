@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.solver.common.results import TerminationCondition
 
 from sc3opt.bounds.convex import Span
 from sc3opt.bounds.ranges import CoupledVariables, Ranges, coupled_by
 from sc3opt.extension.scoring import needs_solver
-from sc3opt.formulations.common import Model, cost_of, objective_of, policy_of
+from sc3opt.formulations.common import Model, objective_of, policy_of
 from sc3opt.formulations.cycles.model import Indicators
 from sc3opt.formulations.cycles.tables import (
     Marks,
@@ -37,20 +36,14 @@ from sc3opt.formulations.cycles.variant import (
     unbounded,
     variant_bilinear,
 )
-from sc3opt.methods.mip.scip_link import solve_variant
-from sc3opt.methods.mip.state import MOST_REJECTED, NOISE, TROUBLE, SearchState, Unfinished
+from sc3opt.methods.mip.scip_link import bound_of, check_ending, noise_of, solve_variant
+from sc3opt.methods.mip.state import MOST_REJECTED, OPEN, TROUBLE, SearchState, Unfinished
 from sc3opt.problem.policy import INTEGERS, Policy
 from sc3opt.problem.scorer import Score
-from sc3opt.settings import OUT_OF_TIME
 
 _MOST_LISTED = 400_000
 _FEW_ROWS, _MOST_ROWS = 2_000, 100_000  # A cell with more is split while it is wide; a model has no more.
 _WIDE, _NARROW = 1.3, 1.02  # Ratios of a cell's ends.
-_ENDED = (
-    TerminationCondition.convergenceCriteriaSatisfied,
-    TerminationCondition.provenInfeasible,
-    TerminationCondition.objectiveLimit,
-)
 
 
 class _Cell(NamedTuple):
@@ -150,23 +143,20 @@ class _CellSearch:
                 rows = np.flatnonzero(marks[name] & (touched[tables[name].part] | missed.feasible))
                 chosen += [indicators.chosen[name][row] for row in rows.tolist()]
             indicators.add_row({0.0: pyo.quicksum(chosen) - len(chosen) + 1}, 100.0)
-        raise Unfinished("SCIP's tolerances keep the gap open")
+        raise Unfinished(OPEN)
 
     def _solve_bilinear(self, ranges: Ranges, cell: _Cell) -> None:
         self._raise_bound(cell.bound)
         model = variant_bilinear(dataclasses.replace(ranges, t=cell.t), self.tabulation.variant)
         if self._solve(model, cell) is not None:
-            raise Unfinished("SCIP's tolerances keep the gap open")
+            raise Unfinished(OPEN)
 
     def _solve(self, model: Model, cell: _Cell) -> Score | None:
         """Settle a cell, or return the score of integers that are not as good as SCIP takes them to be."""
         state, cutoff = self.state, self.cutoff
         results = solve_variant(state, model, objective_of(model, cutoff), {})
         scored = None if results.incumbent_objective is None else state.offer(policy_of(model))
-        if doubt := results.extra_info["doubt"]:
-            raise Unfinished(doubt)
-        noise = NOISE * abs(cutoff)
-        bound = cost_of(model, results.objective_bound) - noise
+        bound, noise = bound_of(model, results, cutoff), noise_of(model, cutoff)
         if (
             scored
             and scored.feasible
@@ -175,13 +165,8 @@ class _CellSearch:
         ):
             raise Unfinished(TROUBLE)
         self._raise_bound(max(bound, cell.bound))
-        if results.termination_condition == TerminationCondition.maxTimeLimit:
-            state.check_time()
-            if state.best is None or state.deadline.remaining < math.inf:
-                raise Unfinished(OUT_OF_TIME if state.best else state.nothing_found())
-            return self._solve(model, cell)  # Only the patience ran out, and a policy has turned up.
-        if results.termination_condition not in _ENDED:
-            raise Unfinished(f"SCIP ended ({results.termination_condition.name}) with the gap still open")
+        if not check_ending(state, results):
+            return self._solve(model, cell)
         if scored is not None and bound < self.cutoff - state.gap * abs(cutoff) - 20 * noise:
             return scored
         self._settled = min(self._settled, bound)
@@ -225,7 +210,7 @@ class CellPresolve:
                 return None
             tables, t = holding(tables, found.kept), found.t
             if turn < _PASSES - 1 and not needs_solver(self._standing.instance):
-                self._update_multipliers(tables, found.best_t, abs(cutoff))
+                self._update_multipliers(tables, found.best_t, abs(self._ranges.ceiling))
         every = CoupledVariables(*(np.ones_like(flags) for flags in self._coupled))
         for place in range(len(self._sides)):
             found = pruned(tables, self._side_terms(tables)[place], every, t, 0.0, check)

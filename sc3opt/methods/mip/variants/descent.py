@@ -67,7 +67,7 @@ def descend(state: SearchState, start: Policy, deadline: Deadline) -> None:
             break
         here, t = together[order[0]], cycles[order[0]]
     k1, m1, k2, m2 = np.split(here, np.cumsum(sizes)[:-1])
-    state.offer(Policy(k1, m1, k2, m2))
+    state.offer(Policy(k1, m1, k2, m2, t if t > 0 else None))
 
 
 def _ranked(

@@ -1,4 +1,4 @@
-"""Questions about all policies, however dear: can the further cost be negative, and is any feasible?"""
+"""Questions about all policies, however dear: how low can the further cost be, and is any feasible?"""
 
 import math
 
@@ -6,38 +6,35 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 
-from sc3opt.bounds.primal import windows
-from sc3opt.bounds.ranges import Ranges
+from sc3opt.bounds.ranges import Extent
 from sc3opt.errors import UnsupportedError
 from sc3opt.extension import variant_of
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, rewritten, total
-from sc3opt.extension.scoring import extended_costs, needs_solver
 from sc3opt.extension.tape import least
 from sc3opt.extension.variant import sides
 from sc3opt.formulations.common import SCALE, Model, policy_of
 from sc3opt.formulations.cycles.tabulation import size_of
 from sc3opt.formulations.cycles.variant import open_model
 from sc3opt.methods.mip.scip_link import solve_variant
-from sc3opt.methods.mip.state import SearchState
-from sc3opt.problem.limits import cycle_limits
-from sc3opt.problem.policy import INTEGERS, Policy
-from sc3opt.problem.scorer import score
+from sc3opt.methods.mip.state import Infeasible, SearchState
+from sc3opt.problem.instance import Instance
+from sc3opt.problem.policy import Policy
 
 _NOISE = 2e-8  # How far below zero, as a part of the cost, SCIP must show that the further cost never is.
 _NODES = {"limits/nodes": 2_000}
-_DRAWS, _REACH = 600, 49  # Integers are drawn up to this power of two.
 
 
 def plain_cost(state: SearchState) -> float | None:
-    """Return a bound on the further cost if interval arithmetic shows that it is never negative."""
+    """Return a bound on the further cost over all policies, if interval arithmetic shows one."""
     variant = variant_of(state.instance)
     costs = [node for _, node in variant.costs]
     # Either way of writing a cost may show what the other hides.
     ways = [*costs, *(variant.joined(variant.series[node]) for node in costs)]
     made = rewritten(ways, _signed)
     each = np.fmax(least(ways), least([made[node] for node in ways])).reshape(2, -1)
-    return float(lows.sum()) * (1 - 1e-12) if ((lows := np.fmax(*each)) >= 0).all() else None
+    lows = np.fmax(*each)
+    return float(lows.sum() - 1e-12 * np.abs(lows).sum()) if np.isfinite(lows).all() else None
 
 
 def _signed(node: Node, args: list[Node]) -> Node:
@@ -54,21 +51,24 @@ def _signed(node: Node, args: list[Node]) -> Node:
     return Node("abs", (made,)) if least([total(tangents, node.data[1])])[0] >= 0 else made
 
 
-def least_cost(state: SearchState, ranges: Ranges) -> float | None:
-    """Return SCIP's bound on the further cost if it is not below zero but for noise.
-
-    A policy at which the cost is negative is handed to the scorer, which raises the error.
-    """
-    if not needs_solver(state.instance):
-        _draw(state, ranges)
+def least_cost(state: SearchState, ranges: Extent) -> float | None:
+    """Return SCIP's bound on the further cost if it is not below zero but for noise."""
+    if state.best is not None and state.best.by_layer.get("extension", 0.0) < 0:
+        return None
     policy, none_below = _ask(state, ranges, negative=True)
     if policy is not None:
-        score(state.instance, policy, state.cost_model)
         state.offer(policy)
     return none_below
 
 
-def impossible(state: SearchState, ranges: Ranges) -> bool:
+def conflict(instance: Instance) -> Infeasible:
+    """Return the exception which says that the extensions allow no policy."""
+    names = " and ".join(dict.fromkeys(row.extension for row in variant_of(instance).rows))
+    limits = " within the limits" * instance.has_limits
+    return Infeasible(f"no policy meets the constraints of extension {names}{limits}")
+
+
+def impossible(state: SearchState, ranges: Extent) -> bool:
     """Say whether it is proven that no policy is feasible. A policy that is found instead is offered."""
     variant = variant_of(state.instance)
     every = [
@@ -88,7 +88,7 @@ def impossible(state: SearchState, ranges: Ranges) -> bool:
     return none_below is not None
 
 
-def _ask(state: SearchState, ranges: Ranges, negative: bool) -> tuple[Policy | None, float | None]:
+def _ask(state: SearchState, ranges: Extent, negative: bool) -> tuple[Policy | None, float | None]:
     """Have SCIP look for any feasible policy, or one with a negative further cost.
 
     Return it, or else the further cost below which there is proven to be none. Both may be None.
@@ -106,25 +106,6 @@ def _ask(state: SearchState, ranges: Ranges, negative: bool) -> tuple[Policy | N
     if results.termination_condition == TerminationCondition.provenInfeasible:
         return None, -_NOISE * reference
     return None if results.incumbent_objective is None else _found_in(model), None
-
-
-def _draw(state: SearchState, ranges: Ranges) -> None:
-    """Score policies near and far, in each of which a few integers or ``t`` differ from a known policy's."""
-    instance, random = state.instance, np.random.default_rng(0)
-    known = ranges.start if state.best is None else state.best.policy
-    count = max(min(_DRAWS, 1_000_000 // sum(instance.tree.sizes)), 1)
-    share, reach = random.uniform(0, 1, (count, 1)) ** 2, _REACH * random.uniform(0, 1, (count, 1)) ** 2
-    limits, integers = cycle_limits(instance, state.cost_model), []
-    for name, values in zip(INTEGERS, known.integers, strict=True):
-        drawn = reach * random.uniform(0, 1, (count, len(values)))
-        drawn = (
-            np.exp2(np.floor(drawn)) if limits.power_of_two and name[0] == "k" else np.floor(np.exp2(drawn))
-        )
-        changed = (random.uniform(0, 1, drawn.shape) < share) & (name in instance.integers)
-        integers.append(np.where(changed, drawn, values))
-    (low, high), (k1, m1, k2, m2) = windows(limits, integers), integers
-    t = np.clip((known.t or 0) * np.exp2(reach[:, 0] * random.uniform(-1, 1, count)), low, high)
-    extended_costs(instance, state.cost_model, k1, m1, k2, m2, low, high, t)
 
 
 def _found_in(model: Model) -> Policy | None:

@@ -1,9 +1,12 @@
 """What the harness costs: overhead per run, tracing, the speed-up of two jobs, and a time limit's overrun.
 
-    python benchmarks/harness.py [--runs 10000] [--instances 60] [--against CHECKOUT]
+It also times `assess`, and checks that a study cut into shards, one of them killed, merges to the whole.
 
-Each figure is the wall-clock time of whole ``sc3opt bench --no-report`` processes, but that of tracing is
-of the runs alone. ``--against`` measures the overhead of another checkout too. Use an idle machine.
+    python benchmarks/harness.py [--runs 10000] [--instances 60] [--against CHECKOUT] [--only PART]
+
+Each figure is the wall-clock time of whole ``sc3opt bench --no-report`` processes, but those of tracing and
+`assess` are of the runs or calls alone. ``--against`` measures the overhead of another checkout too. Use an
+idle machine.
 """
 
 import argparse
@@ -13,8 +16,15 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
-from sc3opt.bench import load_details, load_results, load_traces
+import psutil
+
+import sc3opt
+from sc3opt.bench import assess, load_details, load_results, load_traces, merge_results
+from sc3opt.bench.report import compare_methods
+from sc3opt.bench.store import reading
+from sc3opt.generate import generate
 
 PLUGINS = """
 import math, os, random, time
@@ -43,6 +53,10 @@ def anneal(instance, evaluator, seed):
         else:
             x[place] = old
     return sc3opt.Outcome(evaluator.best, details={"processor": time.process_time() - started})
+
+def slow(instance):
+    time.sleep(0.1)
+    return trivial(instance)
 
 def loop(instance):
     while True:
@@ -130,12 +144,94 @@ def overrun(folder: Path) -> None:
     print(f"worst overrun in {len(frame)} runs that hang: {frame['seconds'].max() - 1:.2f} s (target: 2)")
 
 
+def assessing(folder: Path, calls: int = 30) -> None:
+    """Time calls on ten small instances whose references are cached, less the method's own time."""
+    instances = [generate("typical", 3, 0, index) for index in range(1, 11)]
+
+    def constant(k: int) -> object:
+        return lambda instance: sc3opt.Policy(*[[k] * len(instance)] * 4)
+
+    def spent() -> float:
+        processes = [own := psutil.Process(), *own.children(recursive=True)]
+        return sum(sum(process.cpu_times()[:4]) for process in processes)
+
+    for name, candidate in {
+        "annealing, with new parameters": lambda n: f"annealing[hottest={0.01 * (n + 1)}]",
+        "a function in a file": lambda n: f"{folder / 'plugins.py'}:trivial",
+        "an annealer in a file": lambda n: f"{folder / 'plugins.py'}:anneal",
+        "a new closure, in a fresh process": lambda n: constant(n + 1),
+    }.items():
+        extra, own = [], 0.0
+        for call in range(-3, calls):  # The first calls prove the optima, and start the processes.
+            if call == 0:
+                extra, own, before = [], 0.0, spent()
+            started = time.perf_counter()
+            score = assess(candidate(call + 3), instances)
+            extra.append(time.perf_counter() - started - score.seconds)
+            own += score.seconds
+            assert not score.failures, score.feedback
+        print(
+            f"assess, {name}: {1e3 * median(extra):.1f} ms a call beyond the method's "
+            f"{1e3 * own / calls:.1f} (median; target: under 20); "
+            f"all processes used {1e3 * (spent() - before) / calls:.1f} ms"
+        )
+
+
+def sharding(folder: Path, counts: tuple[int, ...] = (3, 50)) -> None:
+    """Cut a tuned study into shards, kill one and resume it, and compare the merge with the whole."""
+    methods = ["plugins.py:slow", "annealing[hottest in [1e-4,1e-2,10.0]]"]
+    study = "--family typical --items 2,5 --count 10 --repeats 2 --held-out 0.5 --max-evaluations 200"
+    (folder / "sharded.toml").write_text(f"methods = {methods}")
+    bench(folder, "whole", study := f"sharded.toml {study}")
+    whole = load_results(folder / "whole")
+    for count in counts:
+        shards, merged = [folder / f"{n}-of-{count}" for n in range(1, count + 1)], folder / f"merged-{count}"
+        command = [sys.executable, "-m", "sc3opt", "bench", *study.split(), "--shard", f"2/{count}"]
+        with subprocess.Popen(
+            [*command, "--out", shards[1]], cwd=folder, stderr=subprocess.DEVNULL
+        ) as killed:
+            while killed.poll() is None and not stored(shards[1]):
+                time.sleep(0.005)
+            killed.kill()
+        left = load_results(shards[1]).attrs
+        assert f"shard 2 of {count} is unfinished" in left["lacking"]
+        for tuned in ("", f"--tuned {merged.name}"):
+            for number, shard in enumerate(shards, start=1):
+                bench(folder, shard.name, f"{study} --shard {number}/{count} {tuned}")
+            frame = merge_results(shards, merged, report=False)
+        columns = ["instance", "method", "repeat", "status", "cost", "reference", "gap", "run"]
+        assert frame[columns].equals(whole[columns])
+        assert compare_methods(frame).equals(compare_methods(whole))
+        print(
+            f"{count} shards, one killed with {left['unfinished']} runs to go: the {len(frame)} rows and the "
+            "tests equal the whole study's"
+        )
+
+
+def stored(folder: Path) -> int:
+    """Count the runs that a bench has stored so far, with the references'."""
+    try:
+        with reading(folder) as database:
+            return int(database.execute("SELECT count(*) FROM runs").fetchone()[0])
+    except sc3opt.InputError:
+        return 0
+
+
 def main() -> None:
     """Print the figures."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--runs", type=int, default=10_000, help="runs of the trivial method")
     parser.add_argument("--instances", type=int, default=60, help="SCIP solves; 0 skips the speed-up")
     parser.add_argument("--against", type=Path, help="the folder of another checkout of sc3opt")
+    parts = {
+        "overhead": lambda: overhead(folder, arguments.runs, arguments.against),
+        "assess": lambda: assessing(folder),
+        "tracing": lambda: tracing(folder),
+        "jobs": lambda: arguments.instances and speed_up(folder, arguments.instances),
+        "overrun": lambda: overrun(folder),
+        "shards": lambda: sharding(folder),
+    }
+    parser.add_argument("--only", choices=parts, help="measure this part alone")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -144,11 +240,8 @@ def main() -> None:
             bench(
                 folder, f"compile-{number}", "--family typical --items 1 --count 1 --methods exact", checkout
             )
-        overhead(folder, arguments.runs, arguments.against)
-        tracing(folder)
-        if arguments.instances:
-            speed_up(folder, arguments.instances)
-        overrun(folder)
+        for part in [arguments.only] if arguments.only else parts:
+            parts[part]()
 
 
 if __name__ == "__main__":

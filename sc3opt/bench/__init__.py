@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from sc3opt.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from sc3opt.bench.assessment import Assessment, assess
     from sc3opt.bench.merge import merge_results
     from sc3opt.bench.results import (
         factors,
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
     from sc3opt.bench.tuning import rank_settings
 
 __all__ = [
+    "Assessment",
     "Generated",
     "MethodSpec",
     "Study",
+    "assess",
     "factors",
     "load_details",
     "load_policy",
@@ -40,6 +43,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "assessment": ("Assessment", "assess"),
     "merge": ("merge_results",),
     "results": ("factors", "load_details", "load_policy", "load_results", "load_sessions", "load_traces"),
     "runner": ("run_study",),

@@ -180,7 +180,7 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None, progress
     for spec in study.methods:
         with faults.at(f"method {spec.label}"):
             if spec.policies is None:
-                programs[spec.label] = _program_of(spec, study.import_time_limit, threads)
+                programs[spec.label] = program_of(spec, study.import_time_limit, threads)
             else:
                 imported[spec.label] = list(_imported(spec, study, plan))
     used = [(programs[s.label], each) for s in study.methods if s.label in programs for each in s.settings()]
@@ -189,7 +189,7 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None, progress
     plan.files = {program: dict(reply.files) for program, reply in loaded.items()}
 
     for name in sorted(cases.reference_methods):
-        program = _program_of(MethodSpec(name), study.import_time_limit, threads)
+        program = program_of(MethodSpec(name), study.import_time_limit, threads)
         # A reference is loaded only if a run of it is missing: resuming should not wait for a solver.
         code = loaded[program].code if program in loaded else fingerprint(name).code
         limits = (study.reference_time_limit, max(study.memory_limit, MEMORY_LIMIT))
@@ -256,7 +256,7 @@ def run_key(digest: str, job: Job) -> str:
     return hashlib.sha256(canonical([digest, job.code, job.parameters, *settings]).encode()).hexdigest()[:32]
 
 
-def _program_of(spec: MethodSpec, import_time_limit: float, threads: int | None) -> Program:
+def program_of(spec: MethodSpec, import_time_limit: float, threads: int | None) -> Program:
     """Return what a child must load. A function is taken as it stands now, with all that it uses."""
     common = (str(spec.folder), import_time_limit, threads)
     if spec.command is not None:

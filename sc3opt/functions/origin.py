@@ -10,7 +10,7 @@ import sysconfig
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import reduce
+from functools import lru_cache, reduce
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -137,18 +137,24 @@ def _fresh_spec(name: str) -> ModuleSpec | None:
     return None
 
 
+@lru_cache(maxsize=32)
+def _parsed(file: str, source: bytes) -> tuple[ast.Module, set[CodeType], Counter[str]]:
+    """Return a file's syntax tree, its compiled code, and how often it assigns to each name."""
+    tree = ast.parse(source)
+    rebound = Counter(n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and type(n.ctx) is ast.Store)
+    return tree, set(nested(compile(tree, file, "exec", dont_inherit=True))), rebound
+
+
 def _as_on_disk(module: ModuleType) -> bool:
     """Compare a module's functions and plain constants with those of its file."""
     file, held = str(module.__file__), vars(module)
-    tree = ast.parse(Path(file).read_bytes())
-    compiled = set(nested(compile(tree, file, "exec", dont_inherit=True)))
+    tree, compiled, rebound = _parsed(file, Path(file).read_bytes())
     classes = [value for value in held.values() if isinstance(value, type)]
     for value in [*held.values(), *(member for each in classes for member in vars(each).values())]:
         if isinstance(inspect.getattr_static(value, "__wrapped__", value), FunctionType):
             code = getattr(inspect.unwrap(value), "__code__", None)
             if code is not None and code.co_filename == file and code not in compiled:
                 return False
-    rebound = Counter(n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and type(n.ctx) is ast.Store)
     for node in tree.body:
         match node:
             case ast.FunctionDef(name=name, decorator_list=[]) if not rebound[name]:

@@ -57,6 +57,8 @@ def checked_counting(counting: str, way: int) -> tuple[str, str]:
 class CheckpointReader:
     """The bench's end."""
 
+    _was_opened = False  # As Python exits, the file may be closed before `close` is called.
+
     def __init__(self) -> None:
         descriptor, self.path = tempfile.mkstemp(prefix="sc3opt-")
         self._file = os.fdopen(descriptor, "rb", buffering=0)

@@ -2,6 +2,7 @@
 
 The requests are the methods of `_Server`: load the program, check its parameters, warm it up, and run it;
 or score a policy.
+A child that forks leaves all that to its copies, one program each.
 """
 
 import copy
@@ -53,6 +54,7 @@ from sc3opt.problem.result import Outcome
 
 _TRIAL_SECONDS = 0.25
 _SMALL_BYTES = 20_000
+_UNSTORED = Fingerprint("copy", {})  # No store keeps a copy's runs, and to hash code takes time.
 _PACKAGE = str(Path(__file__).parents[2]) + os.sep
 
 
@@ -79,6 +81,7 @@ class Seeds:
 
 
 if TYPE_CHECKING:
+    from sc3opt.bench.isolation.forking import Copy
     from sc3opt.bench.programs.running import Command
 
 
@@ -90,14 +93,28 @@ class _Server:
     ours = False
     _command: "Command | None" = None
     _imports: Imports | None = None
+    _copy: "Copy | None" = None
 
-    def __init__(self, send: Callable[[Reply], None]) -> None:
-        self._send, self._seeds = send, Seeds()
+    def __init__(self, send: Callable[[Reply], None], private: tuple[int, ...], log: int) -> None:
+        self._send, self._seeds, self._private, self._log = send, Seeds(), private, log
+        self.pid = os.getpid()
+
+    def fork(self, checkpoint: str) -> Reply:
+        """Have a fresh copy of the child answer this request and the next ones."""
+        from sc3opt.bench.isolation.forking import become_template
+
+        if self._copy is not None:
+            self._copy.leave()
+        self._checkpoint = CheckpointWriter(checkpoint)
+        self._copy = become_template(self._private, self._log)
+        self.pid = os.getpid()
+        return Reply("ready")
 
     def load(self, program: Program, checkpoint: str) -> Reply:
         """Import and compile the method, so that no run pays for it."""
         self.program, self.ours = program, program.built_in or bool(program.command)
-        self._checkpoint = CheckpointWriter(checkpoint)
+        if self._copy is None:
+            self._checkpoint = CheckpointWriter(checkpoint)
         # Python would trust a module's cached bytecode after an edit of the same size within one second.
         sys.dont_write_bytecode |= not self.ours
         if program.command:
@@ -130,7 +147,7 @@ class _Server:
             self.method = Method(target, load_function(spec, "method", alone=True)) if own else resolve(spec)
         except InputError as error:
             raise InputError(str(error).replace(spec, target, 1)) from error
-        return fingerprint(spec, set(sys.modules) - before)
+        return _UNSTORED if self._copy else fingerprint(spec, set(sys.modules) - before)
 
     def _load_shipped(self) -> Fingerprint:
         shipment = self.program.function
@@ -138,7 +155,7 @@ class _Server:
         if self.program.folder:
             search_in(Path(self.program.folder))
         self.method = Method(self.program.target, shipment.open())
-        return of_files(shipment.hash, closure(shipment.imported))
+        return _UNSTORED if self._copy else of_files(shipment.hash, closure(shipment.imported))
 
     def check(self, parameters: Mapping[str, Any]) -> Reply:
         """Check the parameters' names and, by trying them on one item, a built-in method's values."""
@@ -310,8 +327,8 @@ def _prepare(log: int, private: tuple[int, ...]) -> None:
 def main() -> None:
     """Serve the bench on private copies of the standard streams."""
     requests, replies, log = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), os.dup(2)
-    _prepare(log, (requests.fileno(), replies.fileno()))
-    server, directory, own = _Server(partial(send_reply, replies)), os.getcwd(), os.getpid()
+    _prepare(log, private := (requests.fileno(), replies.fileno()))
+    server, directory = _Server(partial(send_reply, replies), private, log), os.getcwd()
     while requests.peek(1):
         name, *arguments = pickle.load(requests)
         # Undo what the previous run may have closed or redirected.
@@ -325,7 +342,7 @@ def main() -> None:
             reply = getattr(server, name)(*arguments)
         except BaseException as error:
             reply = failure(error)
-        if os.getpid() != own:
+        if os.getpid() != server.pid:
             os._exit(0)
         with suppress(Exception):
             sys.stdout.flush()

@@ -15,7 +15,7 @@ from contextlib import suppress
 
 import psutil
 
-PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 SIGNALLED = 128
 """The guard exits with the child's code or, as a shell does, with this plus the signal that ended it."""
 
@@ -92,7 +92,7 @@ class ProcessTree:
 def main() -> None:
     """Start a child on this process's own streams, and clean up after it."""
     # Processes that detach themselves are then adopted by the guard instead of by init.
-    prctl(_PR_SET_CHILD_SUBREAPER, 1)
+    prctl(PR_SET_CHILD_SUBREAPER, 1)
     tree = ProcessTree()
     child = subprocess.Popen(
         python_command("sc3opt.bench.isolation.child"),

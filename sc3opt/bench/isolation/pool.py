@@ -1,14 +1,16 @@
 """Children that are started on demand and reused, so that no run pays for importing or compiling."""
 
+import os
 import pickle
+import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
-from sc3opt.bench.checks import MEMORY_LIMIT
+from sc3opt.bench.checks import MEMORY_LIMIT, canonical
 from sc3opt.bench.isolation.messages import (
     COMPILE_SECONDS,
     EDITED,
@@ -29,6 +31,7 @@ _SPARE = 4  # Children that were loaded to check a method, and are kept for its 
 _FEW_ITEMS = 100
 _MOST_WARM_UPS = 3
 _COLD = "cold"  # The status of a run whose warm-up was killed.
+_FORKS = sys.platform == "linux"
 _T = TypeVar("_T")
 
 
@@ -126,6 +129,42 @@ class Pool:
             worker.kill()
         for worker in idle:
             worker.close(patience=1)
+
+
+class FreshPool(Pool):
+    """One child for one thread. After `renew`, nothing is left of other code that has run in it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._surroundings: object = None
+        self._candidate: object = None
+        self._renewed = False
+
+    def renew(self, program: Program, parameters: Mapping[str, Any]) -> None:
+        """Have the program loaded anew, unless the child holds this very code with these parameters.
+
+        The child gets this process's present path, folder and environment.
+        """
+        held, self._candidate = self._candidate, (program, canonical(parameters))
+        before, self._surroundings = self._surroundings, ([*sys.path], os.getcwd(), dict(os.environ))
+        self._renewed = not (self._idle and self._idle[0].code and held == self._candidate)
+        self._renewed = self._renewed or bool(program.command) or self._idle[0].edited
+        if self._idle and (before != self._surroundings or not _FORKS):
+            self._idle.pop().close()
+
+    @contextmanager
+    def worker(self, program: Program, fresh: bool = False) -> Iterator[Worker]:
+        """Lend the child, which is yet to `load` the program unless it has done so since `renew`."""
+        fresh, self._renewed = fresh or self._renewed, False
+        if self._idle and not (
+            self._idle[0].alive and (not fresh or (_FORKS and self._idle[0].fork(program)))
+        ):
+            self._idle.pop().close()
+        if not self._idle:
+            self._idle.append(Worker(program))
+            if _FORKS and not self._idle[0].fork(program):
+                raise machine_error("a process for the runs cannot be started")
+        yield self._idle[0]
 
 
 def _machine_fault(reply: Reply) -> str:

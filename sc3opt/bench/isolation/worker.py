@@ -1,5 +1,6 @@
 """The bench's handle on one child: requests under a hard limit on time and memory, and a log of each."""
 
+import math
 import os
 import pickle
 import platform
@@ -11,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
@@ -29,12 +31,14 @@ from sc3opt.bench.isolation.messages import (
     receive_reply,
     with_imports,
 )
+from sc3opt.functions.hashing import content_hash
 from sc3opt.text import printable
 
 HEAD, TAIL = 2_000, 6_000
 """Bytes kept from the start and from the end of a run's output."""
 
 _POLL_SECONDS = 0.02
+_LEAVING_SECONDS = 5.0
 _POLLS_PER_RESCAN = 10  # Listing the descendants reads the whole process table.
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -120,6 +124,7 @@ class Worker:
         self._tree: list[psutil.Process] = []
         self._watch: _Watch | None = None
         self._imported: dict[str, str] = {}
+        self._forked = False
         self._lock = threading.Lock()
         threading.Thread(target=self._supervise, daemon=True).start()
 
@@ -189,6 +194,19 @@ class Worker:
         if self._imported and watch.is_run:  # What an earlier run has loaded, this one may use unseen.
             reply = replace(reply, details=with_imports(reply.details, self._imported))
         return replace(reply, log=self._log.take(), host=platform.node())
+
+    @property
+    def edited(self) -> bool:
+        """Whether a file of the user's has changed since the child loaded it. A copy reports them all."""
+        folder = Path(self.program.folder).resolve()
+        return any(content_hash(folder / place) != content for place, content in self._imported.items())
+
+    def fork(self, program: Program) -> bool:
+        """Hand over to a fresh copy of a child that began with this request; say whether that worked."""
+        seconds = _LEAVING_SECONDS if self._forked else COMPILE_SECONDS
+        self._forked = self.ask(("fork", self.checkpoint.path), seconds, math.inf).status == "ready"
+        self.program, self.code, self.runs, self.warmed, self._imported = program, "", 0, set(), {}
+        return self._forked
 
     def dismiss(self) -> None:
         """Let an idle child exit by itself, which flushes the files that its method has open."""

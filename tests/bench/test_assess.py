@@ -136,6 +136,8 @@ def test_a_black_box_needs_references():
     instance = INSTANCES[0].extend(sc3opt.black_box(lambda policy, instance: 1.0))
     with pytest.raises(InputError, match="has a black box, so no optimum can be proven"):
         assess("annealing", instance)
+    plain = sc3opt.solve(INSTANCES[0], uniform(1)).cost
+    assert assess(uniform(1), instance, references=[plain + 1]).mean_gap == pytest.approx(0, abs=1e-6)
 
 
 def test_the_example_tunes_annealing(monkeypatch, capsys):

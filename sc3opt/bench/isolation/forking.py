@@ -80,7 +80,8 @@ def become_template(private: Sequence[int], log: int) -> Copy:
     """
     warm_up()
     _preload(_PRELOADED)
-    kept, serving = {descriptor: os.dup(descriptor) for descriptor in private}, None
+    kept = {descriptor: os.dup(descriptor) for descriptor in private}
+    serving: _Fork | None = None
     faulthandler.unregister(signal.SIGUSR1)
     signal.signal(signal.SIGUSR1, lambda number, _: serving and os.kill(serving.pid, number))
     while True:
@@ -94,11 +95,11 @@ def become_template(private: Sequence[int], log: int) -> Copy:
         os.close(wait)
         os.close(leave)
         libraries = _wait_for(serving) if serving else []
-        left, serving = serving, _Fork(pid, start, done)
+        left, serving = serving.pid if serving else 0, _Fork(pid, start, done)
         os.write(start, b"!")
         os.close(start)
         if left:
-            os.waitpid(left.pid, 0)
+            os.waitpid(left, 0)
         if libraries:
             _preload(libraries)
 

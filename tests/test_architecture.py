@@ -43,6 +43,7 @@ BY_NAME = {
     "variants": "the built-in variants, each in the module of its name",
     "moved": "the old names of modules, which the package itself never imports",
     "functions.loading": "users' modules",
+    "bench.isolation.forking": "the libraries that a method has loaded, for the next one",
 }
 """The modules that compute the name of what they import."""
 

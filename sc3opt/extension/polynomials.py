@@ -226,7 +226,9 @@ class Algebra:
             whole = exponent.is_integer() and all(e.is_integer() for _, e in monomial)
             if (positive or whole) and abs(exponent * math.log(abs(coefficient))) < 600:
                 return {_raised(monomial, exponent): coefficient**exponent}
-        return {_raised(self._factor("sum", base), exponent): 1.0}
+        raised = {_raised(self._factor("sum", base), exponent): 1.0}
+        # A root stays in brackets, or sqrt(x) sqrt(x) would become x, which has a value below 0 too.
+        return raised if exponent.is_integer() else {self._factor("sum", raised): 1.0}
 
 
 def collected(terms: Iterable[tuple[Monomial, float]]) -> Polynomial:

@@ -36,7 +36,7 @@ Window = tuple[float, float]
 _ANY_T = 0.0, math.inf
 _GAP = 1e-8
 _SLICE, _MOST_SLICES = 300_000, 10  # Evaluations; a large instance gets more slices.
-_FAR = 1e10  # A best value this many times its usual size is on its way to a limit that it never reaches.
+_FAR = 1e8  # A best value this many times its usual size is on its way to a limit that it never reaches.
 _SCIP_TOLERANCE = 1e-8  # The fraction by which SCIP's values, once rounded, may miss a constraint.
 _STEP = 1e-4
 
@@ -269,7 +269,9 @@ class VariantScorer:
                 )
             name = self._algebra.name(variable)
             notes = (f"a far larger or smaller {name} could not be ruled out as cheaper: give {name} bounds",)
-        if self.has_own and not proven:  # Polishing would double the time, for a hundred-millionth of the cost.
+        if (
+            self.has_own and not proven
+        ):  # Polishing would double the time, for a hundred-millionth of the cost.
             return _Completed(search.point)
         if box[0, 0] < box[1, 0] and strict[0] <= strict[1]:
             box[:2, 0] = strict

@@ -36,7 +36,7 @@ class BoxSearch:
         self._work = Work(
             box=np.zeros((8, size)),
             numbers=np.zeros(9),
-            counts=np.zeros(8, np.int64),
+            counts=np.zeros(10, np.int64),
             registers=np.zeros((registers, data.SLOPES + min(data.MOST_SLOTS, count))),
             slots=np.full(size, -1),
             slotted=np.zeros(data.MOST_SLOTS, np.int64),
@@ -58,10 +58,12 @@ class BoxSearch:
             heap=np.arange(32),
             planes=np.zeros((planes, 2 + couplings)),
             plane_choices=np.zeros((planes, count)),
-            region=np.zeros((3, couplings)),
+            region=np.zeros((4, couplings)),
             tableau=np.zeros((couplings + 2, planes + 2 * couplings + 1)),
             basis=np.zeros(couplings + 1, np.int64),
         )
+        kinked = np.isin(tape.steps[:, 0], (data.ABS, data.FLOOR, data.CEIL, data.IF)).any()
+        self._smooth = not kinked and (tape.outputs[:, 1] == data.COST).all()
         self._start = _RESUME
         self.bound = -math.inf
         """No feasible point in the box costs less."""
@@ -75,10 +77,14 @@ class BoxSearch:
         """Announce work, so that the kernel is compiled at once if that is worth the wait."""
         data.SEARCH.expect(evaluations * _INTERPRETED_SECONDS)
 
-    def run(self, evaluations: int) -> bool:
-        """Go on for about so many evaluations of a node. Say whether it could go on further."""
+    def run(self, evaluations: int, at_most: float = math.inf) -> bool:
+        """Go on for about so many evaluations of a node. Say whether it could go on further.
+
+        A cell that is not done after ``at_most`` of them is finished with weaker bounds.
+        """
         counts = self._work.counts
-        end = evaluations + (0 if len(self._start) else counts[data.EVALUATIONS])
+        done = 0 if len(self._start) else int(counts[data.EVALUATIONS])
+        end, counts[data.LAST] = done + evaluations, min(done + at_most, 2**62)
         while True:
             start, self._start = self._start, _RESUME
             self.bound = cells.search(self._program, self._work, self._pool, start, evaluations)
@@ -156,7 +162,9 @@ class BoxSearch:
         reach = _WINDOW * np.where(point[shared] != 0, np.abs(point[shared]), 1.0)
         near[0, shared] = np.maximum(box[0, shared], point[shared] - reach)
         near[1, shared] = np.minimum(box[1, shared], point[shared] + reach)
-        if (near[0] == near[1]).all():
+        if (near[0] == near[1]).all() or (
+            self._smooth and len(continuous) > 1 and box[0, 0] <= point[0] <= box[1, 0]
+        ):
             return point
         # Each level of a search on t then takes a search on the other continuous variables.
         self.begin(near, 1e-10 if len(continuous) > 1 else 1e-13 + 2e-15 * self.nodes, 0.0)

@@ -14,6 +14,8 @@ from sc3opt.extension.expression import CANCELLED
 from sc3opt.extension.kernel.data import (
     ABS,
     CEIL,
+    CELL_HIGH,
+    CELL_LOW,
     CENTRE,
     COS,
     ERROR,
@@ -59,7 +61,7 @@ def evaluate(
         step = first + r
         op, a, b = tape.steps[step, 0], tape.steps[step, 1], tape.steps[step, 2]
         if op == VARIABLE and a == lot:
-            _variable(out, r, active, max(box[0, a] / box[1, 0] * (1 - EPSILON), 1.0), math.inf, -1, 0.0)
+            _variable(out, r, active, box[CELL_LOW, a], box[CELL_HIGH, a], -1, 0.0)
         elif op == LOT and tape.steps[step, 3] == lot:
             spread = tolerance * tape.steps[first + b, 2] + EPSILON
             _variable(out, r, active, box[0, lot], box[1, lot], slots[lot], spread)

@@ -23,6 +23,7 @@ from sc3opt.extension.kernel.boxes import (
     tighten,
 )
 from sc3opt.extension.kernel.data import (
+    ABORT,
     BELOW_END,
     BEST,
     BOX_HIGH,
@@ -38,18 +39,21 @@ from sc3opt.extension.kernel.data import (
     COST,
     COST_WEIGHT,
     CROWDED,
-    DROP_TAILS,
+    DROP,
     END,
     EVALUATIONS,
     FIRST,
     GAP,
     GUESS,
     INCUMBENT,
+    KEEP,
     KIND,
+    LAST,
     LOW,
     LOWER,
     MARGIN,
     OPEN_CELLS,
+    OPEN_TAILS,
     OPEN_VARIABLE,
     POINT,
     POOL,
@@ -73,6 +77,7 @@ from sc3opt.extension.kernel.data import (
 )
 from sc3opt.extension.kernel.multipliers import (
     BEST_SO_FAR,
+    MAGNITUDE,
     PLANE_COST,
     PLANE_USES,
     REGION_HIGH,
@@ -87,7 +92,7 @@ from sc3opt.problem.arrays import Floats
 BOUND, DEPTH, MULTIPLIERS = range(3)
 """Columns of ``Pool.cells``. The box follows the multipliers."""
 
-_REACH = 1e12  # The tails of t are given up at this factor from the best t known.
+_REACH = 1e10  # The tails of t are given up at this factor from the best t known.
 _STRICTER = 0.998  # Policies must keep this part of the tolerance that the bounds allow for.
 
 
@@ -152,7 +157,7 @@ def _propagate(program: Program, work: Work, pool: Pool, every_node: bool) -> bo
     A node's share of a coupling constraint has room for what the least of all other shares leaves.
     """
     tape, count, size = program.tape, program.nodes[0, BELOW_END], len(work.multipliers)
-    sums, sizes = pool.region[REGION_LOW], pool.region[REGION_HIGH]
+    sums, sizes = pool.region[REGION_LOW], pool.region[MAGNITUDE]
     for output in range(len(tape.outputs)):
         work.room[output] = 0.0 if tape.outputs[output, 1] == CONSTRAINT else math.inf
     for turn in range(4):
@@ -173,7 +178,7 @@ def _propagate(program: Program, work: Work, pool: Pool, every_node: bool) -> bo
                 if role >= 0:
                     work.room[output] = least
                     sums[role] += least
-                    sizes[role] += abs(least)
+                    sizes[role] += abs(least) if least > -math.inf else 0.0
         for r in range(size):
             sums[r] -= EPSILON * (len(program.nodes) + 2) * sizes[r]
             if sums[r] > 0:
@@ -240,10 +245,11 @@ def _try_shared(program: Program, work: Work, pool: Pool, error: float) -> None:
     _copy_rows(work, shared, POINT, POINT, BOX_LOW)
     # A margin of 0 asks for the least cost alone.
     numbers[TOLERANCE], numbers[CELL_WIDTH], numbers[MARGIN] = _STRICTER * tolerance, 0.0, 0.0
-    unbounded, precision = work.counts[UNBOUNDED], numbers[PRECISION]
+    unbounded, precision, tails = work.counts[UNBOUNDED], numbers[PRECISION], work.counts[OPEN_TAILS]
+    work.counts[OPEN_TAILS] = KEEP
     numbers[PRECISION] = max(precision, error / len(program.nodes))
     minimise(program, work)
-    numbers[PRECISION] = precision
+    numbers[PRECISION], work.counts[OPEN_TAILS] = precision, tails
     numbers[TOLERANCE], numbers[CELL_WIDTH], numbers[MARGIN] = tolerance, width, margin
     work.counts[UNBOUNDED] = unbounded
     _copy_rows(work, shared, CELL_LOW, CELL_HIGH, BOX_LOW)
@@ -347,15 +353,17 @@ def _dual_bound(program: Program, work: Work, pool: Pool, known: float) -> tuple
     multipliers, region, size = work.multipliers, pool.region, len(work.multipliers)
     planes, best, reached, error, step = 0, -math.inf, -math.inf, math.inf, 0.05
     corners, at_edge, retreats = work.lines.shape[1], False, 0
-    while planes + corners <= len(pool.planes):
+    while planes + corners <= len(pool.planes) and not (
+        planes and work.counts[EVALUATIONS] > work.counts[LAST]
+    ):
         # Only a tail that the cost itself leaves open is given up. Multipliers that open one are too large.
-        drop, unbounded, weighted = work.counts[DROP_TAILS], work.counts[UNBOUNDED], False
+        drop, unbounded, weighted = work.counts[OPEN_TAILS], work.counts[UNBOUNDED], False
         for r in range(size):
             weighted = weighted or multipliers[r] > 0
-        work.counts[DROP_TAILS], work.counts[UNBOUNDED] = drop and not weighted, -1
+        work.counts[OPEN_TAILS], work.counts[UNBOUNDED] = ABORT if weighted else drop, -1
         bound, _ = _lagrangian_bound(program, work, max(known, best))
         too_large = weighted and work.counts[UNBOUNDED] >= 0
-        work.counts[DROP_TAILS] = drop
+        work.counts[OPEN_TAILS] = drop
         work.counts[UNBOUNDED] = unbounded if weighted else max(unbounded, work.counts[UNBOUNDED])
         if too_large:
             retreats += 1
@@ -363,7 +371,8 @@ def _dual_bound(program: Program, work: Work, pool: Pool, known: float) -> tuple
                 break
             for r in range(size):
                 region[BEST_SO_FAR, r] = region[BEST_SO_FAR, r] if planes else 0.0
-                multipliers[r] = (multipliers[r] + region[BEST_SO_FAR, r]) / 2 if planes else 0.0
+                multipliers[r] = (multipliers[r] + 3 * region[BEST_SO_FAR, r]) / 4 if planes else 0.0
+            step /= 4
             continue
         best = max(best, bound)
         if best >= cutoff(work) or not abs(work.lines[1, 0, TARGET]) < math.inf:
@@ -375,7 +384,7 @@ def _dual_bound(program: Program, work: Work, pool: Pool, known: float) -> tuple
             for r in range(size):
                 region[BEST_SO_FAR, r] = multipliers[r]
         for r in range(size):
-            centre, use = region[BEST_SO_FAR, r], 1e-300
+            centre, use = region[BEST_SO_FAR, r], max(region[MAGNITUDE, r] / 4, 1e-300)
             for plane in range(planes):
                 use = max(use, abs(pool.planes[plane, PLANE_USES + r]))
             radius = step * (centre if centre > 0 else min(max(abs(reached), error) / use, 1e100))
@@ -395,10 +404,10 @@ def _dual_bound(program: Program, work: Work, pool: Pool, known: float) -> tuple
         step = min(4 * step, 100.0) if at_edge else step
     if at_edge and cutoff(work) == math.inf:
         # Farkas: the cell is empty if a weighted sum of the coupling constraints is positive throughout.
-        work.numbers[COST_WEIGHT], work.numbers[MARGIN], drop = 0.0, 0.0, work.counts[DROP_TAILS]
-        unbounded, work.counts[DROP_TAILS] = work.counts[UNBOUNDED], 0
+        work.numbers[COST_WEIGHT], work.numbers[MARGIN], drop = 0.0, 0.0, work.counts[OPEN_TAILS]
+        unbounded, work.counts[OPEN_TAILS] = work.counts[UNBOUNDED], KEEP
         minimise(program, work)
-        work.numbers[COST_WEIGHT], work.counts[DROP_TAILS], work.counts[UNBOUNDED] = 1.0, drop, unbounded
+        work.numbers[COST_WEIGHT], work.counts[OPEN_TAILS], work.counts[UNBOUNDED] = 1.0, drop, unbounded
         least = math.inf
         for corner in range(corners):
             least = min(least, work.lines[1, corner, LOWER])
@@ -520,6 +529,8 @@ def _open(program: Program, work: Work, pool: Pool, known: float, depth: float) 
                 min(relative_width(low, high), (high - low) / box[WIDTH, variable] if variable else 1.0),
             )
     work.numbers[CELL_WIDTH] = width
+    if depth == 0:
+        box[GUESS, 0] = min(max(box[GUESS, 0], box[CELL_LOW, 0]), box[CELL_HIGH, 0])
     if depth == 0 and (ray >= 0 or width > 0):
         _try_cell(program, work, pool, -1, 0.0)
     if ray >= 0:
@@ -529,7 +540,11 @@ def _open(program: Program, work: Work, pool: Pool, known: float, depth: float) 
         _halve(program, work, pool, _widest(program, work, 0, shared)[0], known, depth)
         return
     # A narrower cell may bound a tail that this one cannot.
-    work.counts[UNBOUNDED], work.counts[CROWDED], work.counts[DROP_TAILS] = -1, -1, width < 0.15
+    work.counts[UNBOUNDED], work.counts[CROWDED], work.counts[OPEN_TAILS] = (
+        -1,
+        -1,
+        DROP if width < 0.15 else KEEP,
+    )
     planes, corner = 0, -1
     if len(work.multipliers):
         bound, error, planes = _dual_bound(program, work, pool, known)
@@ -541,7 +556,7 @@ def _open(program: Program, work: Work, pool: Pool, known: float, depth: float) 
     for each in range(work.lines.shape[1]):
         centre += work.lines[1, each, LOWER] / work.lines.shape[1]
     crowded = work.counts[CROWDED]
-    if work.counts[UNBOUNDED] >= 0 and work.counts[DROP_TAILS]:
+    if work.counts[UNBOUNDED] >= 0 and work.counts[OPEN_TAILS] == DROP:
         _give_up(work, known, work.counts[UNBOUNDED])
     bound = max(bound, known)
     if bound >= cutoff(work):
@@ -605,7 +620,7 @@ def _search(program: Program, work: Work, pool: Pool, start: Floats, evaluations
     count = program.nodes[0, BELOW_END]
     if len(start):
         work.counts[OPEN_CELLS] = work.counts[CELLS] = work.counts[EVALUATIONS] = 0
-        work.counts[OPEN_VARIABLE], work.counts[UNBOUNDED], work.counts[DROP_TAILS] = -1, -1, 0
+        work.counts[OPEN_VARIABLE], work.counts[UNBOUNDED], work.counts[OPEN_TAILS] = -1, -1, KEEP
         work.numbers[INCUMBENT] = work.numbers[UNSETTLED] = math.inf
         work.numbers[SIZE], work.numbers[PRECISION], work.numbers[COST_WEIGHT] = 0.0, 0.0, 1.0
         empty = False

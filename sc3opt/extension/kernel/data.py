@@ -85,9 +85,12 @@ BOX_LOW, BOX_HIGH, CELL_LOW, CELL_HIGH, GUESS, POINT, BEST, WIDTH = range(8)
 """Rows of ``Work.box``. ``WIDTH`` is each variable's whole range, or 1 if that is infinite."""
 TOLERANCE, MARGIN, PRECISION, CELL_WIDTH, COST_WEIGHT, GAP, INCUMBENT, SIZE, UNSETTLED = range(9)
 """Entries of ``Work.numbers``."""
-EVALUATIONS, UNBOUNDED, DROP_TAILS, OPEN_CELLS, CELLS, OPEN_VARIABLE, ACTIVE, CROWDED = range(8)
+KEEP, DROP, ABORT = range(3)
+"""What a pass does with a tail that it cannot bound, by ``Work.counts[OPEN_TAILS]``."""
+EVALUATIONS, UNBOUNDED, OPEN_TAILS, OPEN_CELLS, CELLS, OPEN_VARIABLE, ACTIVE, CROWDED, STOP, LAST = range(10)
 """Entries of ``Work.counts``. ``UNBOUNDED`` is a variable whose tail the last pass could not bound, and
-``CROWDED`` one on which it ran out of boxes; or -1."""
+``CROWDED`` one on which it ran out of boxes; or -1. No box of the current item is split after ``STOP``
+evaluations, and none at all after ``LAST``."""
 WIDE = 0.1
 """A cell of a greater relative width is bounded only roughly, since it will most likely be split anyway."""
 LOWER, TARGET, UPPER, USES = range(4)
@@ -143,7 +146,8 @@ class Pool(NamedTuple):
     planes, plane_choices
         A row per plane: its weight, its cost and its uses; and the values of the variables behind it.
     region
-        Rows for the best multipliers so far, and for the two ends of the trust region.
+        Rows for the best multipliers so far, for the two ends of the trust region, and for the size of each
+        coupling constraint's terms.
     """
 
     cells: Floats

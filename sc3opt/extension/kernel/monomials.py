@@ -15,6 +15,8 @@ from sc3opt.extension.kernel.data import (
     BOX_HIGH,
     BOX_LOW,
     CEIL,
+    CELL_HIGH,
+    CELL_LOW,
     EVALUATIONS,
     EXP,
     FLOOR,
@@ -223,6 +225,8 @@ def evaluate_on_ray(tape: Steps, work: Work, segment: int, ray: int, lot: int) -
         elif op == VARIABLE and a == lot:
             x = _product(_variable(work, lot, ray, 2 * EPSILON), _power(t, -1.0))
             x = x if x[0] >= 1 and x[1] >= 0 else (1.0, 0.0, x[2], x[3])
+            if work.box[CELL_HIGH, lot] < math.inf:
+                x = work.box[CELL_LOW, lot], 0.0, work.box[CELL_HIGH, lot], 0.0
         elif op == VARIABLE:
             x = _variable(work, a, ray, tolerance * b)
         elif op == LOT and c == lot:

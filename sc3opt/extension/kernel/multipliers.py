@@ -7,7 +7,7 @@ from sc3opt.problem.arrays import Floats
 
 WEIGHT, PLANE_COST, PLANE_USES = range(3)
 """Columns of ``Pool.planes``."""
-BEST_SO_FAR, REGION_LOW, REGION_HIGH = range(3)
+BEST_SO_FAR, REGION_LOW, REGION_HIGH, MAGNITUDE = range(4)
 """Rows of ``Pool.region``."""
 
 

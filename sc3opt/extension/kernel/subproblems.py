@@ -29,6 +29,7 @@ from sc3opt.extension.kernel.boxes import (
     tighten,
 )
 from sc3opt.extension.kernel.data import (
+    ABORT,
     ACTIVE,
     BELOW_END,
     BOX_HIGH,
@@ -44,9 +45,10 @@ from sc3opt.extension.kernel.data import (
     COST_WEIGHT,
     COUPLED,
     CROWDED,
-    DROP_TAILS,
+    DROP,
     END,
     ERROR,
+    EVALUATIONS,
     FIRST,
     FLAGS,
     GAP,
@@ -55,13 +57,16 @@ from sc3opt.extension.kernel.data import (
     IS_K1,
     JUMPS,
     KIND,
+    LAST,
     LOW,
     LOWER,
     MARGIN,
+    OPEN_TAILS,
     OWN_END,
     PARTIAL,
     PRECISION,
     SLOPES,
+    STOP,
     TARGET,
     TOLERANCE,
     UNBOUNDED,
@@ -85,6 +90,7 @@ SLACK, JUMPING, HULL_BOUND = range(3)
 """Columns of ``Work.errors``: the best point's error, how many of its terms may jump, the hull's bound."""
 
 _OVERFLOWING = 1e250  # A tail that costs more counts as infinitely dear.
+_MOST_EVALUATIONS = 30_000  # In one search of an item, for each of its nodes.
 _MOST_BOXES = 3_000  # In one search of one node. Those that still wait then count as they are.
 
 
@@ -245,7 +251,7 @@ def _bound_box(program: Program, work: Work, depth: int) -> bool:
     upper = centre + spread if sure and widest == 0 else math.inf
     slack = (8 if work.numbers[CELL_WIDTH] > WIDE / 2 else 2) * spread
     work.errors[row, SLACK] = slack + (work.numbers[PRECISION] or work.numbers[GAP] * abs(centre) / 8)
-    work.errors[row, JUMPING] = 1.0 if int(out[total, FLAGS]) & JUMPS else 0.0
+    work.errors[row, JUMPING] = 1.0 if int(out[total, FLAGS]) & (JUMPS | PARTIAL) else 0.0
     for corner in range(corners):
         work.lines[row, corner, UPPER] = upper + _corner_term(program, work, total, corner)
     if not sure and widest > 0:
@@ -375,7 +381,16 @@ def _settle(program: Program, work: Work, depth: int) -> None:
     variable = frame[SPLIT]
     low, high, kind = box[BOX_LOW, variable], box[BOX_HIGH, variable], program.variables[variable, KIND]
     crowded = frame[VISITED] >= _MOST_BOXES or frame[WAITING] + 3 > work.stacks.shape[1]
-    can_split = not crowded and (integers or widest > finest) and not beyond_reach(kind, low, high)
+    crowded = crowded or work.counts[EVALUATIONS] > work.counts[STOP]
+    far = beyond_reach(kind, low, high)
+    if work.counts[OPEN_TAILS] == ABORT and widest == 2:
+        far = (
+            far
+            or work.counts[UNBOUNDED] >= 0
+            or min(abs(low), abs(high)) > 1e3 * max(abs(box[GUESS, variable]), 1.0)
+        )
+        far = far and (work.lines[row, 0, LOWER] == -math.inf or beyond_reach(kind, low, high))
+    can_split = not crowded and (integers or widest > finest) and not far
     # A wide box is split for the hull's sake too, if something could exclude its parts.
     excluding = work.numbers[MARGIN] < math.inf or (
         work.lines[row + 1, 0, UPPER] < math.inf and not program.nodes[node, COUPLED]
@@ -399,8 +414,10 @@ def _settle(program: Program, work: Work, depth: int) -> None:
         work.counts[CROWDED] = variable
     elif promising and widest == 2:
         work.counts[UNBOUNDED] = variable
-        if work.counts[DROP_TAILS]:
+        if work.counts[OPEN_TAILS] == DROP:
             return
+        if work.counts[OPEN_TAILS] == ABORT:
+            work.counts[STOP] = 0
     # Under an equation no point is feasible throughout the cell, so a narrow box stands in for one.
     _keep(program, work, depth, promising and widest < 2 and not integers and work.numbers[CELL_WIDTH] > 0)
     if promising and not integers and widest < 2 and frame[WAITING] < work.stacks.shape[1]:
@@ -416,6 +433,10 @@ def _enter(program: Program, work: Work, depth: int, node: int) -> None:
         work.frames[depth - 1, IS_POINT] and work.frames[depth - 1, EXACT_PARENT]
     )
     _push(program, work, depth, -1, 0.0, 0.0, False)
+    if depth == 1:
+        effort = _MOST_EVALUATIONS * (program.nodes[node, END] - node)
+        aborted = work.counts[OPEN_TAILS] == ABORT and work.counts[UNBOUNDED] >= 0
+        work.counts[STOP] = 0 if aborted else min(work.counts[EVALUATIONS] + effort, work.counts[LAST])
     for corner in range(work.lines.shape[1]):
         for column in range(USES):
             work.lines[row, corner, column] = math.inf

@@ -146,7 +146,9 @@ def _node_line(program: Program, work: Work, node: int, ray: int, lot: int, most
             steepest = piece if pieces[piece, _SLOPE] < pieces[steepest, _SLOPE] else steepest
         line = pieces[lowest, _VALUE], pieces[steepest, _SLOPE]
         worst = steepest if line[0] > -math.inf and (line[1] < 0 or (line[1] == 0 and ray >= 0)) else lowest
-        enough = most if bound_of(line) == -math.inf else 3 if line[1] > 0 or ray < 0 else most // 4
+        enough = most if bound_of(line) == -math.inf else most // 4
+        if most < MOST_PIECES and enough < most and (line[1] > 0 or ray < 0):
+            enough = 3
         chosen = _variable_to_split(program, work, node, worst, ray, lot)
         if count >= enough or chosen < 0 or line[0] == math.inf:
             break
@@ -267,6 +269,8 @@ def cell_tail(program: Program, work: Work, ray: int) -> tuple[float, int]:
             # T / x >= t / x, so a line that rises in T / x is also one in t / x.
             line = lot_line(program, work, top, work.box[BOX_LOW, 0], math.inf)
             line = line if line[1] >= 0 else (-math.inf, 0.0)
+        if line[0] == -math.inf and program.variables[first, IS_K1] and work.box[BOX_HIGH, first] < math.inf:
+            line = subtree_line(program, work, top, ray, -1)  # With a bound on k1, T moves with t.
         if line[0] == math.inf:
             return math.inf, top
         worst = top if line[0] == -math.inf else worst

@@ -15,6 +15,7 @@ from sc3opt.settings import OUT_OF_TIME, Deadline
 _FIRST_GAP, _LAST_GAP, _MANY_CELLS = 1e-8, 5e-7, 1_000
 _SLICE = 20_000  # Evaluations between two looks at the clock: some milliseconds.
 _PATIENCE = 150_000_000  # Evaluations without a time limit, beyond those for each node: about a minute.
+_PER_SECOND = 3_000_000  # About so many evaluations take a second.
 _PER_NODE = 30_000
 _GRACE, _FIRST_CELLS = 2.0, 60  # So many seconds and cells may go to a first policy and bound in any case.
 _WITHOUT_PROOF = 1e-4  # The gap to which a policy is still sought once a tail is left open.
@@ -48,7 +49,9 @@ def _search(search: BoxSearch, deadline: Deadline, grace: Deadline, keep_gap: bo
     budget = _PER_NODE * search.nodes
     most = math.inf if deadline.remaining < math.inf else _PATIENCE + budget
     search.expect(budget // 20)
-    while search.run(_SLICE):
+    while search.run(
+        _SLICE, _PER_SECOND * (grace if search.bound == -math.inf else deadline).remaining + _SLICE
+    ):
         started = search.cost < math.inf and search.bound > -math.inf
         if deadline.passed and (started or search.cells >= _FIRST_CELLS or grace.passed):
             return OUT_OF_TIME

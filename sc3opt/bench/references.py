@@ -16,14 +16,14 @@ from typing import Any, NamedTuple
 
 from sc3opt.bench.cases import Case
 from sc3opt.bench.checks import Faults, as_tuple
+from sc3opt.bench.isolation.scoring import INFEASIBLE, feasible_cost
 from sc3opt.bench.programs.policies import parsed, statement
 from sc3opt.bench.study import Study
-from sc3opt.errors import InputError, Sc3optError, listing
+from sc3opt.errors import InputError, Sc3optError
 from sc3opt.files.source import decode, read_bytes, reading
 from sc3opt.problem.cost_models import check_cost_model
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import OPTIMALITY_GAP
-from sc3opt.problem.scorer import score
 from sc3opt.text import counted, quoted
 
 LIBRARY = Path(__file__).with_name("library.jsonl")
@@ -225,11 +225,13 @@ def _scored(line: _Line, case: Case) -> tuple[float | None, float | None]:
     cost, bound = None, line.bound
     if line.policy is not None:
         try:
-            scored = score(case.instance(), line.policy, line.cost_model)
+            cost, _ = feasible_cost(case.instance(), line.policy, line.cost_model)
         except Sc3optError as error:
+            if (reasons := str(error).removeprefix(INFEASIBLE)) != str(error):
+                raise InputError(f"its policy is infeasible on {case.name}: {reasons}") from None
             raise InputError(f"its policy cannot be scored on {case.name}: {error}") from None
-        if not scored.feasible or not math.isfinite(cost := scored.cost):
-            raise InputError(f"its policy is infeasible on {case.name}: {listing(scored.violations)}")
+        if not math.isfinite(cost):
+            raise InputError(f"its policy has no finite cost on {case.name}")
     if bound is None and line.claims_proof:
         optimum = min(value for value in (cost, line.cost) if value is not None)
         bound = optimum - OPTIMALITY_GAP * abs(optimum)

@@ -12,6 +12,7 @@ from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.scorer import score
 
+INFEASIBLE = "the policy is infeasible: "
 _PROGRAM = Program("equal-cycle", "", COMPILE_SECONDS, 1)  # Any built-in method has the scorer loaded.
 _MOST_SECONDS = 600.0
 _IDLE_SECONDS = 2.0
@@ -60,7 +61,7 @@ def scored_here(instance: Instance, policy: Policy, cost_model: str) -> tuple[fl
     """Do the same in this process."""
     scored = score(instance, policy, cost_model)
     if not scored.feasible:
-        raise PolicyError(f"the policy is infeasible: {listing(scored.violations)}")
+        raise PolicyError(INFEASIBLE + listing(scored.violations))
     return scored.cost, scored.policy
 
 

@@ -192,7 +192,10 @@ def make_plan(study: Study, pool: Pool, jobs: int, threads: int | None, progress
         program = program_of(MethodSpec(name), study.import_time_limit, threads)
         # A reference is loaded only if a run of it is missing: resuming should not wait for a solver.
         code = loaded[program].code if program in loaded else fingerprint(name).code
-        limits = (study.reference_time_limit, max(study.memory_limit, MEMORY_LIMIT))
+        seconds = study.reference_time_limit
+        if not BUILT_IN[name].proves:  # Under a black box it is only one more search.
+            seconds = min(seconds, study.time_limit)
+        limits = (seconds, max(study.memory_limit, MEMORY_LIMIT))
         proof = Job(program, code, {}, study.cost_model, 0, *limits)
         plan.references.append(RunSeries(cases, name, proof, reference=True, known=library))
     for spec in study.methods:

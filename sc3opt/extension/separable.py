@@ -92,6 +92,9 @@ class SeparableProblem:
 def separable(instance: Instance, cost_model: str = "paper") -> SeparableProblem:
     """Return an extended instance's decomposition, made once; or raise `NotSeparable` with what ties it."""
 
+    if instance.black_boxes:
+        raise NotSeparable(f"black box {instance.black_boxes[0].name} is no formula, so nothing separates it")
+
     @collector_paused()
     def build() -> SeparableProblem | str:
         try:

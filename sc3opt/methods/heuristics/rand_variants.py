@@ -8,6 +8,7 @@ import numpy as np
 
 from sc3opt.evaluator import Evaluator
 from sc3opt.evaluator.walk import Walk
+from sc3opt.extension.separable import NotSeparable, separable
 from sc3opt.methods import progress
 from sc3opt.methods.heuristics.encoding import Encoding
 from sc3opt.methods.heuristics.searching import budget, run_search
@@ -42,7 +43,10 @@ def rand_variant(instance: Instance, cost_model: str, time_limit: float | None, 
 
 def _oracle(instance: Instance, cost_model: str) -> Callable[[float], Policy | None] | None:
     """Return what gives the best integers for a ``t``, if the variant separates by item."""
-    return None
+    try:
+        return separable(instance, cost_model).best_at
+    except NotSeparable:
+        return None
 
 
 class _Run:

@@ -166,7 +166,7 @@ class Evaluator:
         found = score_unwatched(self.instance, policy, self.cost_model)
         self.evaluations += 1
         if found.feasible and found.cost < self._least:
-            self._improve(found.policy.integers, found.cost, found.t, found.variables)
+            self._improve(found.policy.integers, found.cost, found.t, found.policy.variables)
         return found.cost, float(not found.feasible), found.t
 
     def _at_given_t(self, k1: Any, m1: Any, k2: Any, m2: Any, t: float) -> Any:

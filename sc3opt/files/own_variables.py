@@ -4,12 +4,13 @@ A column is named as Pyomo names a slice, with a star for the part: ``fill[*]``,
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from sc3opt.problem.arrays import Floats
-from sc3opt.problem.scorer import Score
+from sc3opt.problem.instance import Instance
 from sc3opt.problem.tree import LEVELS, Level
 
 HEADER = "variable: "
@@ -23,14 +24,14 @@ class OwnVariables(NamedTuple):
     shared: dict[str, float]
 
 
-def own_variables(score: Score) -> OwnVariables:
-    """Sort a score's variables by part."""
-    tree, found = score.instance.tree, OwnVariables({level: {} for level in LEVELS}, {})
-    split = {name: _split(name) for name in score.variables}
-    indexed = _counted(score, list(split.values()))
-    for extension in score.instance.extensions:
+def own_variables(instance: Instance, values: Mapping[str, float]) -> OwnVariables:
+    """Sort the values of an instance's own variables by part."""
+    tree, found = instance.tree, OwnVariables({level: {} for level in LEVELS}, {})
+    split = {name: _split(name) for name in values}
+    indexed = _counted(instance, list(split.values()))
+    for extension in instance.extensions:
         indexed |= {family: (level, place) for family, level, place in extension.indexed}
-    for name, value in score.variables.items():
+    for name, value in values.items():
         family, indices = split[name]
         level, place = indexed.get(family, ("item", len(indices)))
         part = indices[place] if place < len(indices) else ""
@@ -63,9 +64,9 @@ def _split(name: str) -> tuple[str, list[str]]:
     return (family, rest[:-1].split(",")) if bracket and rest.endswith("]") else (name, [])
 
 
-def _counted(score: Score, names: list[tuple[str, list[str]]]) -> dict[str, tuple[Level, int]]:
+def _counted(instance: Instance, names: list[tuple[str, list[str]]]) -> dict[str, tuple[Level, int]]:
     """Find the families whose first index is a plain range over the parts of a level."""
-    firsts, tree = defaultdict(set), score.instance.tree
+    firsts, tree = defaultdict(set), instance.tree
     for family, indices in names:
         firsts[family].update(indices[:1])
     return {

@@ -51,7 +51,7 @@ def _tables(score: Score, by_part: bool) -> dict[str, _Columns]:
         prefix, level = _HOLDERS[layer]
         if f"{prefix}service_level" in instance.columns():
             levels[level] |= {f"{prefix}safety_stock": held, f"{prefix}order_up_to": score.order_up_to[layer]}
-    own = own_variables(score)
+    own = own_variables(instance, score.policy.variables)  # Those that give the same score when read back.
     for level in levels:
         levels[level] |= {HEADER + name: values for name, values in own.columns[level].items()}
     levels["item"] |= {HEADER + name: np.full(len(instance), value) for name, value in own.shared.items()}

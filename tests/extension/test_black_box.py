@@ -81,6 +81,8 @@ def test_it_stacks_with_limits_extensions_and_others_of_its_kind():
     assert (found.t, found.feasible) == (pytest.approx(0.45), True)
     assert found.cost == pytest.approx((F + 20) / 0.45 + G * 0.45 - 3)
     assert set(found.breakdown["extension"]) == {"slow", "clash", "<lambda>"}
+    free = PLAIN.extend(slow).extend(clash)
+    assert sc3opt.Evaluator(free)(POLICY.k1, t=0.5) == score(free, POLICY.with_cycle(0.5)).cost
     assert score(boxed(lambda p, x: 1e4 / p.t, capped), POLICY).t == pytest.approx(0.5, rel=1e-12)
 
 

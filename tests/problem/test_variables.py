@@ -76,7 +76,8 @@ def scored(plain):
     names += [f"band[{b},{j}]" for b in range(2) for j in range(tree.components)]
     values = {name: (at - 2) * 1.125 if at % 2 else at / 7 for at, name in enumerate(names)}
     found = sc3opt.score(plain, Policy(*(np.ones(size) for size in tree.sizes)))
-    return dataclasses.replace(found, instance=plain.extend(declared), variables=values)
+    policy = found.policy.with_variables(values)
+    return dataclasses.replace(found, instance=plain.extend(declared), policy=policy, variables=values)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])

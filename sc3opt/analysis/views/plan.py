@@ -244,7 +244,7 @@ def _cells(values: Any) -> list[Any]:
 
 def _variables(score: Score, rows: Mapping[Level, int], everything: bool) -> View:
     """Show the extensions' own variables: by part where they are indexed so, and then the others."""
-    own = own_variables(score)
+    own = own_variables(score.instance, score.variables)
     for level, count in rows.items():
         names, parts = list(own.columns[level]), real_parts(score.instance, level)[:count]
         if names and count:

@@ -8,7 +8,6 @@ import numpy as np
 
 from sc3opt.evaluator import Evaluator
 from sc3opt.evaluator.walk import Walk
-from sc3opt.extension.separable import NotSeparable, separable
 from sc3opt.methods import progress
 from sc3opt.methods.heuristics.encoding import Encoding
 from sc3opt.methods.heuristics.searching import budget, run_search
@@ -43,6 +42,11 @@ def rand_variant(instance: Instance, cost_model: str, time_limit: float | None, 
 
 def _oracle(instance: Instance, cost_model: str) -> Callable[[float], Policy | None] | None:
     """Return what gives the best integers for a ``t``, if the variant separates by item."""
+    if instance.black_boxes:
+        return None
+    # Imported late, since a bench compiles every kernel that its method has imported.
+    from sc3opt.extension.separable import NotSeparable, separable
+
     try:
         return separable(instance, cost_model).best_at
     except NotSeparable:

@@ -6,7 +6,6 @@ from typing import Any
 from sc3opt.errors import InputError
 from sc3opt.evaluator import BudgetSpent, Evaluator
 from sc3opt.evaluator.kernel import KERNELS
-from sc3opt.extension.scoring import needs_solver
 from sc3opt.methods import progress
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
@@ -25,8 +24,11 @@ def budget(instance: Instance, evaluations: int | None) -> int:
         given.append(most)
     if given:
         return min(given)
-    if instance.extensions and needs_solver(instance):  # Each evaluation then takes a solver.
-        return 1_000
+    if len(instance.extensions) > len(instance.black_boxes):
+        from sc3opt.extension.scoring import needs_solver
+
+        if instance.black_boxes or needs_solver(instance):  # An evaluation takes many scores, or a solver.
+            return 1_000
     if instance.extensions:  # The best t takes a search, whose time grows with the parts.
         return min(max(_EXTENDED_PARTS // instance.tree.materials, 1_000), 5_000)
     return min(30_000, max(10**8 // instance.tree.materials, 1))

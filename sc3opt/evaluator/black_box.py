@@ -31,7 +31,8 @@ class BlackBoxScorer(BatchScorer):
                 None if first is None else first + row,
             )
             check_whole(self.instance, [values[0] for values in own], place)
-            policy = Policy(*(values[0] for values in own[: len(names)]), t=None if t is None else t[row])
+            named = {name: values[0] for name, values in zip(names, own, strict=False)}
+            policy = Policy(**named, t=None if t is None else t[row])
             found, violation = score_unwatched(self._whole, policy, self.cost_model), 0.0
             if not found.feasible:
                 violation = self._stated.rows(own, np.array([found.t]), place)[1, 0] or 1.0

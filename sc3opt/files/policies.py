@@ -65,4 +65,4 @@ def _policy(data: Any) -> Policy:
     faults += [f"{name} is missing" for name in needed if data.get(name) is None]
     if faults:
         raise PolicyError(listing(faults))
-    return Policy(**{name: data.get(name) for name in (*INTEGERS, "t", "variables")})
+    return Policy(**{name: data[name] for name in (*INTEGERS, "t", "variables") if name in data})

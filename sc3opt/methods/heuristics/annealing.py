@@ -22,6 +22,7 @@ from sc3opt.settings import Deadline, positive_number
 
 _WIDEST = 2**49
 _PENALTY_STEP = 1.003
+_EXTENDED_STEP = 1.1  # An extension's budget is short, and its violations have no common scale.
 
 
 def annealing(
@@ -90,6 +91,7 @@ class _Chain:
         # Halfway to the centre, since a long chain of single moves is slow to undo a wild start.
         start = (encoding.sample(1, rng) + encoding.centre) / 2
         self._walk = evaluator.walk(*(values[0] for values in encoding.decode(start)))
+        self._penalty_step = _EXTENDED_STEP if evaluator.instance.extensions else _PENALTY_STEP
         self._scale = self._varying_cost(evaluator) if evaluator.instance.extensions else None
 
     def _varying_cost(self, evaluator: Evaluator) -> float:
@@ -115,7 +117,7 @@ class _Chain:
         """Try one move, and take it by Metropolis's rule. The temperature is a fraction of the cost."""
         walk = self._walk
         here = walk.current
-        self._penalty *= _PENALTY_STEP if here.violation else 1 / _PENALTY_STEP
+        self._penalty *= self._penalty_step if here.violation else 1 / self._penalty_step
         self._penalty = min(max(self._penalty, 0.01), 1e6)
         allowed = self._energy(here) - temperature * self._size(here) * math.log(1 - self._random())
         if self._random() < self._jumps:

@@ -8,10 +8,11 @@ negative, its value bounds the tail.
 import math
 
 from sc3opt.extension.kernel.affine import EPSILON, lower_sum
-from sc3opt.extension.kernel.boxes import enclose, relative_width, split_point
+from sc3opt.extension.kernel.boxes import EMPTY, SAME, enclose, relative_width, split_point, tighten
 from sc3opt.extension.kernel.data import (
     BOX_HIGH,
     BOX_LOW,
+    CONSTRAINED,
     CONSTRAINT,
     CONTINUOUS,
     COST,
@@ -78,8 +79,17 @@ def _output_line(program: Program, work: Work, node: int, r: int) -> Line:
 def _box_bound(program: Program, work: Work, node: int, lot: int) -> float:
     """Return a bound on a node's Lagrangian over the box, where no variable is a ray."""
     tape, bound = program.tape, 0.0
-    if not enclose(program, work, node, lot):
-        return math.inf
+    first, end = max(program.nodes[node, FIRST], lot + 1), program.nodes[node, OWN_END]
+    for left in range(2, -1, -1):
+        if not enclose(program, work, node, lot):
+            return math.inf
+        change = (
+            tighten(program, work, node, first, end) if left and program.nodes[node, CONSTRAINED] else SAME
+        )
+        if change == EMPTY:
+            return math.inf
+        if change == SAME:
+            break
     for output in range(tape.segments[node, 1], tape.segments[node + 1, 1]):
         role = tape.outputs[output, 1]
         weight = work.numbers[COST_WEIGHT] if role == COST else work.multipliers[role] if role >= 0 else 0.0
@@ -130,6 +140,19 @@ def _variable_to_split(program: Program, work: Work, node: int, piece: int, ray:
 
 
 @called
+def _bound_piece(program: Program, work: Work, node: int, ray: int, lot: int, piece: int) -> None:
+    """Write a piece's line, and its ranges as the constraints have narrowed them."""
+    row, first, end = work.pieces[piece], program.nodes[node, FIRST], program.nodes[node, OWN_END]
+    for variable in range(first, end):
+        for side in range(2):
+            work.box[side, variable] = row[_ENDS + 2 * (variable - first) + side]
+    row[_VALUE], row[_SLOPE] = _box_line(program, work, node, ray, lot)
+    for variable in range(first, end):
+        for side in range(2):
+            row[_ENDS + 2 * (variable - first) + side] = work.box[side, variable]
+
+
+@called
 def _node_line(program: Program, work: Work, node: int, ray: int, lot: int, most: int) -> Line:
     """Return a line below a node's own terms, with the worst piece of its own variables' box split first."""
     box, pieces, first, end = work.box, work.pieces, program.nodes[node, FIRST], program.nodes[node, OWN_END]
@@ -137,7 +160,7 @@ def _node_line(program: Program, work: Work, node: int, ray: int, lot: int, most
         for side in range(2):
             place = _ENDS + 2 * (variable - first) + side
             pieces[0, place] = pieces[MOST_PIECES, place] = box[side, variable]
-    pieces[0, _VALUE], pieces[0, _SLOPE] = _box_line(program, work, node, ray, lot)
+    _bound_piece(program, work, node, ray, lot, 0)
     count = 1
     while True:
         lowest = steepest = 0
@@ -147,7 +170,7 @@ def _node_line(program: Program, work: Work, node: int, ray: int, lot: int, most
         line = pieces[lowest, _VALUE], pieces[steepest, _SLOPE]
         worst = steepest if line[0] > -math.inf and (line[1] < 0 or (line[1] == 0 and ray >= 0)) else lowest
         enough = most if bound_of(line) == -math.inf else most // 4
-        if most < MOST_PIECES and enough < most and (line[1] > 0 or ray < 0):
+        if most < MOST_PIECES and enough < most and (line[1] > 0 or (ray < 0 and line[0] >= 0)):
             enough = 3
         chosen = _variable_to_split(program, work, node, worst, ray, lot)
         if count >= enough or chosen < 0 or line[0] == math.inf:
@@ -158,11 +181,8 @@ def _node_line(program: Program, work: Work, node: int, ray: int, lot: int, most
         for column in range(_ENDS, _ENDS + 2 * (end - first)):
             pieces[count, column] = pieces[worst, column]
         pieces[worst, place + 1], pieces[count, place] = ends
-        for piece in (worst, count):
-            for variable in range(first, end):
-                for side in range(2):
-                    box[side, variable] = pieces[piece, _ENDS + 2 * (variable - first) + side]
-            pieces[piece, _VALUE], pieces[piece, _SLOPE] = _box_line(program, work, node, ray, lot)
+        _bound_piece(program, work, node, ray, lot, worst)
+        _bound_piece(program, work, node, ray, lot, count)
         count += 1
     for variable in range(first, end):
         for side in range(2):

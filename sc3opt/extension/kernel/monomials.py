@@ -86,17 +86,20 @@ def _sum(tape: Steps, step: int, out: Floats, sign: float, tolerance: float) -> 
     """Return a monomial below ``sign`` times a sum.
 
     For any ``p`` that no negative term's exponent exceeds, ``s**p`` times the sum of the negative
-    coefficients, and of the positive ones with an exponent of at least ``p``, will do.
+    coefficients, and of the positive ones with an exponent of at least ``p``, will do. It is best to keep the
+    largest positive coefficient: far enough out, that is the leading one.
     """
     first, end, constant = tape.steps[step, 1], tape.steps[step, 2], sign * tape.numbers[step]
-    leading = 0.0 if constant != 0 else -math.inf
+    largest, leading = max(constant, 0.0), 0.0 if constant > 0 else -math.inf
     negative = 0.0 if constant < 0 else -math.inf
     for term in range(first, end):
         value, exponent = weighted(out, tape.terms[term], sign * tape.weights[term])
         if math.isnan(value):
             return math.nan, 0.0
-        leading = max(leading, exponent) if value != 0 else leading
+        if value > largest:
+            largest, leading = value, exponent
         negative = max(negative, exponent) if value < 0 else negative
+    leading = max(leading, negative)
     if leading == -math.inf:
         return 0.0, 0.0
     while True:

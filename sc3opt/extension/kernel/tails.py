@@ -168,7 +168,11 @@ def _node_line(program: Program, work: Work, node: int, ray: int, lot: int, most
             lowest = piece if pieces[piece, _VALUE] < pieces[lowest, _VALUE] else lowest
             steepest = piece if pieces[piece, _SLOPE] < pieces[steepest, _SLOPE] else steepest
         line = pieces[lowest, _VALUE], pieces[steepest, _SLOPE]
-        worst = steepest if line[0] > -math.inf and (line[1] < 0 or (line[1] == 0 and ray >= 0)) else lowest
+        worst = (
+            steepest
+            if line[0] > -math.inf and (line[1] < 0 or (line[1] == 0 and ray >= 0 and count % 2))
+            else lowest
+        )
         enough = most if bound_of(line) == -math.inf else most // 4
         if most < MOST_PIECES and enough < most and (line[1] > 0 or (ray < 0 and line[0] >= 0)):
             enough = 3
@@ -197,7 +201,7 @@ def _scaled_line(program: Program, work: Work, node: int, ray: int, lot: int) ->
     That finds the growth of a cost in which such a variable is best as a share of the cycle.
     """
     box, line, count = work.box, _node_line(program, work, node, ray, lot, 48), 0
-    if ray < 0 or line[0] == math.inf or (line[0] > -math.inf and line[1] > 0):
+    if ray < 0 or line[0] == math.inf:
         return line
     first, end, kept = program.nodes[node, FIRST], program.nodes[node, OWN_END], MOST_PIECES + 1
     for variable in range(first, end):
@@ -210,7 +214,7 @@ def _scaled_line(program: Program, work: Work, node: int, ray: int, lot: int) ->
             count += 1
     if count:
         other = _node_line(program, work, node, ray, lot, MOST_PIECES)
-        if other[0] > -math.inf and (line[0] == -math.inf or other[1] > line[1]):
+        if other[0] > -math.inf and (line[0] == -math.inf or (other[1], other[0]) > (line[1], line[0])):
             line = other
         for variable in range(first, end):
             work.scaled[variable] = 0

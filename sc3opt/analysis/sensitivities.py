@@ -492,7 +492,7 @@ class _Probe:
         kept = tuned = None
         if self.today is not None:
             # Own variables follow the data: the same lot of a smaller demand may earn another price.
-            kept = score(instance, self.today.policy.with_variables(None), self.cost_model)
+            kept = score(instance, self.today.policy, self.cost_model)
             tuned = retuned(instance, self.today.policy, self.cost_model)
         # Among equally good policies take the one already in use, so that a tie is no change. This also
         # keeps a regret from going negative where a solver stopped within its gap, or at its time limit.

@@ -17,7 +17,7 @@ from sc3opt.evaluator.walk import Walk
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.outside import notice_evaluator
 from sc3opt.problem.policy import INTEGERS, Policy
-from sc3opt.problem.scorer import score_unwatched
+from sc3opt.problem.scorer import score_unwatched, without_foreign_variables
 from sc3opt.settings import off_the_clock, positive_number, whole_number
 from sc3opt.text import counted, quoted
 
@@ -143,6 +143,7 @@ class Evaluator:
                     if cost < self._least and not found[1]:
                         self._improve((k1, m1, k2, m2), cost, found[2])
                     return found
+        k1 = without_foreign_variables(self.instance, k1) if isinstance(k1, Policy) else k1
         if isinstance(k1, Policy) and k1.variables and self.instance.extensions:
             return self._with_variables(unpacked(k1, m1, k2, m2, t)[-1], k1)
         k1, m1, k2, m2, t = unpacked(k1, m1, k2, m2, t)

@@ -326,11 +326,6 @@ def needs_solver(instance: Instance) -> bool:
     return scorer_of(instance, "paper").search is None
 
 
-def needs_search(instance: Instance) -> bool:
-    """Say whether a policy's best ``t`` takes a search, and not just a formula."""
-    return bool(instance.extensions)
-
-
 @contextmanager
 def scoring_until(deadline: Deadline) -> Iterator[None]:
     """Within this, SCIP and the work on a large variant raise `UnsupportedError` at the deadline."""

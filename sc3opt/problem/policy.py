@@ -46,7 +46,7 @@ class Policy(Shown):
         get their best values. Equality compares them only if both policies carry some.
     """
 
-    __slots__ = ("k1", "k2", "m1", "m2", "omitted", "t", "variables")
+    __slots__ = ("_scored_for", "k1", "k2", "m1", "m2", "omitted", "t", "variables")
     k1: Ints
     m1: Ints
     k2: Ints
@@ -54,6 +54,7 @@ class Policy(Shown):
     t: float | None
     omitted: tuple[str, ...]
     variables: Mapping[str, float]
+    _scored_for: object
 
     def __init__(
         self,
@@ -85,6 +86,7 @@ class Policy(Shown):
         object.__setattr__(self, "t", None if t is None else _cycle(t))
         object.__setattr__(self, "omitted", omitted)
         object.__setattr__(self, "variables", _NO_VARIABLES if variables is None else _variables(variables))
+        object.__setattr__(self, "_scored_for", None)
 
     @property
     def integers(self) -> tuple[Ints, Ints, Ints, Ints]:

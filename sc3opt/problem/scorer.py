@@ -135,12 +135,12 @@ def score(instance: Instance, policy: Policy, cost_model: str = "paper") -> Scor
 def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Score:
     """Do as `score` does, for an evaluator or a recorder: a bench must not take it for the method's."""
     check_cost_model(cost_model)
-    policy, notes = _fitted(instance, policy)
+    policy, notes = _fitted(instance, without_foreign_variables(instance, policy))
     if instance.black_boxes:
         from sc3opt.extension.black_box import black_box_score
 
         scored = black_box_score(instance, policy, cost_model)
-        return replace(scored, notes=notes + scored.notes)
+        return replace(scored, policy=_marked(instance, scored.policy), notes=notes + scored.notes)
     quantities = Quantities(instance, policy, cost_model)
     terms = quantities.terms(unit_costs(instance))
     cost = total(terms)
@@ -167,9 +167,25 @@ def score_unwatched(instance: Instance, policy: Policy, cost_model: str) -> Scor
     value, breakdown = (0.0, {}) if further.objective else (cost.at(t), breakdown)
     breakdown |= {"extension": further.costs} if further.costs else {}
     value, broken = value + sum(further.costs.values()), (*broken, *further.violations)
-    policy = policy.with_cycle(t).with_variables(further.variables if further.reusable else None)
+    policy = _marked(
+        instance, policy.with_cycle(t).with_variables(further.variables if further.reusable else None)
+    )
     return Score(
         instance, cost_model, policy, t, value, breakdown, broken, notes + further.notes, further.variables
+    )
+
+
+def _marked(instance: Instance, policy: Policy) -> Policy:
+    object.__setattr__(policy, "_scored_for", instance.cached("identity", object))
+    return policy
+
+
+def without_foreign_variables(instance: Instance, policy: Policy) -> Policy:
+    """Drop the variables of a policy that comes from a score on another instance: there they were best."""
+    if getattr(policy, "_scored_for", None) is None:
+        return policy
+    return policy.with_variables(
+        policy.variables if policy._scored_for is instance.cached("identity", object) else None
     )
 
 

@@ -178,6 +178,9 @@ def test_a_policys_variables_are_kept_and_the_rest_chosen():
     ):
         given = policy.with_variables({"n[0]": value, "n[1]": 1, "n[2]": 1})
         assert words in sc3opt.score(instance, given).violations[0]
+    found, busier = sc3opt.score(instance, policy).policy, instance.replace(demand=2 * instance.demand)
+    assert sc3opt.score(busier, found).variables["n[0]"] == 8
+    assert not sc3opt.score(busier, found.with_variables(found.variables)).feasible
     with pytest.raises(sc3opt.PolicyError, match=r"no such variable.*n\[0\]"):
         sc3opt.score(instance, policy.with_variables({"m[0]": 1}))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sc3opt.bounds.primal import windows
 from sc3opt.extension import variant_of
-from sc3opt.extension.scoring import extended_costs, needs_search, needs_solver
+from sc3opt.extension.scoring import extended_costs, needs_solver
 from sc3opt.methods.mip.state import SearchState
 from sc3opt.problem.arrays import Floats, Ints
 from sc3opt.problem.limits import cycle_limits
@@ -36,7 +36,7 @@ def descend(state: SearchState, start: Policy, deadline: Deadline) -> None:
 
     # A search for t is dear, so a large variant gets one only for the moves that look best at the last t.
     nodes = len(variant_of(instance).nodes) + len(here)
-    batch = max((_SEARCHED if needs_search(instance) else 10 * _CELLS) // nodes, 2)
+    batch = max(_SEARCHED // nodes, 2)
     for _ in range(_ROUNDS):
         if deadline.passed:
             break
@@ -52,7 +52,7 @@ def descend(state: SearchState, start: Policy, deadline: Deadline) -> None:
             for by in (0.5, 0.8, 1.25, 2)
         ]
         tried = allowed(np.vstack([here, moved, *scaled]))
-        hasty = needs_search(instance) and len(tried) > 4 * batch
+        hasty = len(tried) > 4 * batch
         order, _ = _ranked(state, tried, len(tried) if hasty else batch, deadline, t if hasty else None)
         if not len(better := order[: int(np.argmin(order))]):
             break

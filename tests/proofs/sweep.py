@@ -13,10 +13,13 @@ import numpy as np
 import sc3opt
 from sc3opt.bounds import convex_bound
 from sc3opt.compiling import TooSlow, interpreted
+from sc3opt.extension.decomposition import NotSeparable
 from sc3opt.generate import FAMILIES, generate
 from sc3opt.problem.posedness import check_well_posed
 from tests.brute_force import TooLargeError, optimum
 from tests.proofs.extremes import extreme_instances
+from tests.proofs.formulas.checks import under_a_formula
+from tests.proofs.formulas.drawing import formulas
 from tests.proofs.knife_edges import accepted_cost, knife_edge
 from tests.proofs.restatements import restatements
 from tests.proofs.tally import AGREEMENT, excess
@@ -126,6 +129,15 @@ def for_the_truth_alone(tally, instance, cost_model, policy):
         tally.counts["left open, where no proof is owed"] += len(tally.open)
 
 
+def _if_separable(tally, extended, cost_model):
+    """Return the result of ``exact``, unless the extension ties the items."""
+    try:
+        return [sc3opt.solve(extended, "exact", cost_model=cost_model, time_limit=tally.time_limit)]
+    except NotSeparable:
+        tally.counts["not separable"] += 1
+        return []
+
+
 def with_an_extension(tally, instance, cost_model, kind, seed):
     """Every other case runs without the method's heuristics, which hide faults as a good start does."""
     if (free := _remembered(instance, cost_model)) is None:
@@ -137,6 +149,7 @@ def with_an_extension(tally, instance, cost_model, kind, seed):
         for heuristic in ("descend", "cells.CellPresolve._offer") if seed % 2 else ():
             patches.enter_context(mock.patch(f"sc3opt.methods.mip.variants.{heuristic}"))
         results = tally.solve(instance.extend(function), cost_model, "scip")
+    results += _if_separable(tally, instance.extend(function), cost_model)
     tally.compare(results, *_best_known(tally, instance, cost_model, variant))
 
 
@@ -145,6 +158,7 @@ def restated(tally, instance, cost_model, plain, others):
     first = tally.solve(instance.extend(plain), cost_model, "scip")
     if first[0].policy is None:
         raise AssertionError(f"the plain statement gives {first[0].status}")
+    first += _if_separable(tally, instance.extend(plain), cost_model)
     tally.compare(first, math.inf, exactly=False)
     for how, function in others.items():
         extended = instance.extend(function)
@@ -154,13 +168,15 @@ def restated(tally, instance, cost_model, plain, others):
                 f"{how}: the scorer has {accepted.cost!r} {accepted.violations}, not {first[0].cost!r}"
             )
         with mock.patch.multiple(tally, time_limit=min(tally.time_limit, 3), open=[]):
-            results = tally.solve(extended, cost_model, "scip")
+            results = tally.solve(extended, cost_model, "scip") + _if_separable(tally, extended, cost_model)
             try:
                 tally.compare(results, accepted.cost, exactly=False)
-                tally.compare(first, min(accepted.cost, results[0].cost or math.inf), exactly=False)
+                tally.compare(
+                    first, min(accepted.cost, *(r.cost or math.inf for r in results)), exactly=False
+                )
             except AssertionError as error:
                 raise AssertionError(f"{how}: {error}") from None
-            tally.counts["left open, where no proof is owed"] += results[0].status != "optimal"
+            tally.counts["left open, where no proof is owed"] += sum(r.status != "optimal" for r in results)
 
 
 def _extended(seed):
@@ -326,16 +342,23 @@ PARTS = {
         12,
     ),
     "extensions": Part(
-        "scip against the brute force, with constraints on each variable and further costs",
+        "exact and scip against the brute force, with constraints on each variable and further costs",
         _extended,
         with_an_extension,
         4,
     ),
     "restated": Part(
-        "scip on equivalent extensions: scaled by 1e-12 to 1e12, in logarithms, with variables, in blocks",
+        "both on equivalent extensions: scaled by 1e-12 to 1e12, in logarithms, with variables, in blocks",
         restatements,
         restated,
         6,
+        COST_MODELS[:1],
+    ),
+    "formulas": Part(
+        "exact, scip and the scorer against a brute force: random formulas, some with no optimum nearby",
+        formulas,
+        under_a_formula,
+        36,
         COST_MODELS[:1],
     ),
 }

@@ -32,9 +32,7 @@ def under_a_formula(tally, instance, cost_model, formula):
     )
     others = _solved(tally, extended, cost_model, formula, "scip", tally.time_limit / 10)
     for result in proofs + others:
-        if formula.unbounded and (
-            result.status == "optimal" or (result.lower_bound or -math.inf) > -math.inf
-        ):
+        if formula.unbounded and (result.status == "optimal" or result.lower_bound not in (None, -math.inf)):
             raise AssertionError(f"{result.method} has the bound {result.lower_bound!r}, but there is none")
         if result.policy is not None:
             _real(force, result.score, result.method)

@@ -3,7 +3,8 @@
     python benchmarks/variants.py [--parts sizes built-in budget stopped scoring scip] [--only trucks ...]
 
 The formulas are those of tests/published_variants.py. Their instances are drawn from the items of the cases
-there, with each number changed by up to a fifth. A proof is timed warm, from reading a file to writing the plan.
+there, with each number changed by up to a fifth. A proof is timed warm, from reading a file to
+writing the plan.
 """
 
 import argparse
@@ -51,7 +52,7 @@ def drawn(formula, items, seed=0):
 
 
 def planned(instance, formula, limit, traced=False):
-    """Return the result, and the seconds to have read, extended, solved and planned; or the peak of memory."""
+    """Return the result, and the seconds for reading, solving and writing; or the peak of memory."""
     with tempfile.TemporaryDirectory() as folder:
         write(instance, path := Path(folder) / "instance.json")
         if traced:

@@ -28,7 +28,8 @@ def all_units_if(model, p):
     """The same discounts, as nested conditions."""
     cost = 0
     for D, T, Q, c in zip(p.demand, model.T.values(), p.data["breaks"], p.data["prices"], strict=True):
-        cost += D * pyo.Expr_if(D * T >= Q[2], c[2], pyo.Expr_if(D * T >= Q[1], c[1], c[0]))
+        lot = D * T
+        cost += D * pyo.Expr_if(lot >= Q[2], c[2], pyo.Expr_if(lot >= Q[1], c[1], c[0]))
     return cost
 
 
@@ -62,7 +63,7 @@ def trade_credit(model, p):
     """Payment is due after M. The interest has one formula for longer cycles, and one for shorter."""
     Ie, Ic, cost = p.data["interest_earned"], p.data["interest_charged"], 0
     for D, T, M, c in zip(p.demand, model.T.values(), p.data["credit_period"], p.data["price"], strict=True):
-        cost += c * D * pyo.Expr_if(T >= M, (Ic * (T - M) ** 2 - Ie * M**2) / (2 * T), -Ie * (M - T / 2))  # noqa: SIM300
+        cost += c * D * pyo.Expr_if(T >= M, (Ic * (T - M) ** 2 - Ie * M**2) / (2 * T), -Ie * (M - T / 2))
     return cost
 
 

@@ -474,6 +474,18 @@ def never_attained(rng, y, c):
 
 
 @_among(FAR)
+def late_saving(rng, y, c):
+    """The cost stays finite as the integer grows, and falls with the cycle."""
+    term = Term(lambda f, p, n: c * y / p.y * f.where(n >= 1e4, 0.999, 1.0), (COUNT,), tried=_each(1, 1e4))
+    return term, False, 1, 1
+
+
+@_among(FAR)
+def shrinking_factor(rng, y, c):
+    return Term(lambda f, p, n: c * y / p.y * f.sqrt(1 + 1 / n), (COUNT,), tried=_each(1, 1e15)), False, 1, 1
+
+
+@_among(FAR)
 def large_count(rng, y, c):
     return Term(lambda f, p, n: c * (1e3 / n + 1e-11 * n), (COUNT,), tried=_each(1, 1e7)), False, 1, 1
 

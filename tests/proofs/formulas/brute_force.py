@@ -12,7 +12,7 @@ import numpy as np
 from tests.brute_force.model import Problem
 from tests.proofs.formulas.formula import Place, arrays
 
-_BESIDE = 1 + np.array([0, 2.3e-16, -2.3e-16, 1e-13, -1e-13])
+_BESIDE = 1 + np.array([0, 2.3e-16, -2.3e-16, 3e-13, -3e-13])
 _ROUGH, _FINE = 2, 13  # Rounds of the search for an own variable; each narrows its range to a quarter.
 
 
@@ -42,10 +42,15 @@ class BruteForce:
             kept &= not any((np.log2(integers[level]) % 1).any() for level in (0, 2))
         return np.where(kept, lists[0] + further + self.formula.constant, np.inf)
 
+    def around(self, t, integers):
+        """Return ``t``, and what is the same but for rounding or the scorer's tolerance: any break too."""
+        breaks = self._breaks_in_t(integers)
+        same = np.outer([t, *breaks[abs(breaks / t - 1) < 1e-12]], _BESIDE)
+        return np.append(same, [t * (1 - 1.1e-9), t * (1 + 1.1e-9)])
+
     def best_cycle(self, integers, refined=True):
         """Return the least cost of these integers, and its ``t``."""
-        ratios = {c.integer: x for c, x, _, _ in self._ratios(self.problem.root, integers, 1.0, 1, 0.0)}
-        breaks = [b / ratios[where] for where, b in self._breaks()]
+        breaks = self._breaks_in_t(integers)
         t = self.formula.t * np.geomspace(1e-2, 1e2, 1200 if refined else 400)
         t = np.unique(np.append(t, np.outer(breaks, _BESIDE if refined else _BESIDE[3:])))
         costs = self.cost(t, integers, rounds=_FINE // 2 if refined else _ROUGH + 1)
@@ -90,6 +95,10 @@ class BruteForce:
             yield from ((where, b) for b in term.breaks)
         for cycle in self.cycles:
             yield from ((cycle.integer, b) for b in (cycle.shortest, cycle.longest) if 0 < b < np.inf)
+
+    def _breaks_in_t(self, integers):
+        ratios = {c.integer: x for c, x, _, _ in self._ratios(self.problem.root, integers, 1.0, 1, 0.0)}
+        return np.array([b / ratios[where] for where, b in self._breaks()])
 
     def _ratios(self, cycle, integers, ratio, k, above):
         yield cycle, ratio, k, above

@@ -10,7 +10,6 @@ from tests.proofs.formulas.brute_force import BruteForce
 from tests.proofs.formulas.formula import INTEGERS
 
 _SAME = 2e-7  # Of the usual cost. The scorer may use a constraint's tolerance, or leave it.
-_NEARBY = 1 + np.array([0, 2.3e-16, -2.3e-16, 1e-12, -1e-12, 1.1e-9, -1.1e-9])
 
 
 def under_a_formula(tally, instance, cost_model, formula):
@@ -37,7 +36,7 @@ def under_a_formula(tally, instance, cost_model, formula):
         if result.policy is not None:
             _real(force, result.score, result.method)
             known = min(known, result.cost)
-    tally.counts["cheaper than the brute force"] += known < best - 1e-6 * formula.scale
+    tally.counts["cheaper than the brute force"] += not formula.far and known < best - 1e-6 * formula.scale
     for results, owed in ((proofs, not formula.far), (others, False)):
         with mock.patch.object(tally, "open", tally.open if owed else []):
             tally.compare(results, known, exactly=False)
@@ -63,7 +62,8 @@ def _differ(force, cost, other):
 
 def _accepted(extended, cost_model, force, best, t, integers):
     """Return the least cost that the scorer accepts at the brute force's policy, or within rounding of it."""
-    scores = [sc3opt.score(extended, _policy(extended, integers, near), cost_model) for near in t * _NEARBY]
+    policies = (_policy(extended, integers, near) for near in np.unique(force.around(t, integers)))
+    scores = [sc3opt.score(extended, policy, cost_model) for policy in policies]
     accepted = min((scored.cost for scored in scores if scored.feasible), default=math.inf)
     if _differ(force, accepted, best):
         raise AssertionError(f"the scorer has {accepted!r} for {scores[0].policy}, the brute force {best!r}")
@@ -73,11 +73,10 @@ def _accepted(extended, cost_model, force, best, t, integers):
 def _real(force, scored, who):
     """The formula must give the score's cost with the score's own variables."""
     with np.errstate(all="ignore"):
-        costs = force.cost(scored.t * _NEARBY, scored.policy.integers, 1e-8, variables=scored.variables)
+        integers = scored.policy.integers
+        costs = force.cost(force.around(scored.t, integers), integers, 1e-8, variables=scored.variables)
     if all(_differ(force, cost, scored.cost) or _differ(force, scored.cost, cost) for cost in costs):
-        raise AssertionError(
-            f"{who} has {scored.cost!r} for {scored.policy} with {scored.variables}, the formula {costs[0]!r}"
-        )
+        raise AssertionError(f"{who} has {scored.cost!r} for {scored.policy}, the formula {costs[0]!r}")
 
 
 def _scored_alike(extended, cost_model, force, best):

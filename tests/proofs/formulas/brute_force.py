@@ -12,7 +12,7 @@ import numpy as np
 from tests.brute_force.model import Problem
 from tests.proofs.formulas.formula import Place, arrays
 
-_BESIDE = 1 + np.array([0, 2.3e-16, -2.3e-16, 3e-13, -3e-13])
+_BESIDE = 1 + np.array([0, 3e-13, -3e-13, 2.3e-16, -2.3e-16])
 _ROUGH, _FINE = 2, 13  # Rounds of the search for an own variable; each narrows its range to a quarter.
 
 
@@ -52,7 +52,7 @@ class BruteForce:
         """Return the least cost of these integers, and its ``t``."""
         breaks = self._breaks_in_t(integers)
         t = self.formula.t * np.geomspace(1e-2, 1e2, 1200 if refined else 400)
-        t = np.unique(np.append(t, np.outer(breaks, _BESIDE if refined else _BESIDE[3:])))
+        t = np.unique(np.append(t, np.outer(breaks, _BESIDE if refined else _BESIDE[:3])))
         costs = self.cost(t, integers, rounds=_FINE // 2 if refined else _ROUGH + 1)
         if not refined:
             return costs.min(), t[costs.argmin()]
@@ -125,7 +125,7 @@ class BruteForce:
         t = formula.t * np.geomspace(1 / 12, 8, 500 if self.problem.p.model == "jrp" else 90)
         breaks = [b / k for where, b in self._breaks() for k in range(1, 5 if where else 2)]
         breaks = sorted((b for b in breaks if t[0] < b < t[-1]), key=lambda b: abs(np.log(b / formula.t)))
-        t = np.append(t, np.outer(breaks[: len(t) // 3], _BESIDE[[0, 3, 4]]))
+        t = np.append(t, np.outer(breaks[: len(t) // 3], _BESIDE[:3]))
         worth, count = formula.scale / np.where(self.limits, abs(self.limits), 1), len(self.limits)
         ways = np.unique([*np.eye(count), np.ones(count)], axis=0) if count else []
         prices = [np.zeros(count), *(worth * way * level for way in ways for level in (0.1, 0.4, 1.5, 6))]

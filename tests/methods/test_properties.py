@@ -31,7 +31,7 @@ SHORT_SWEEP = {
     "model-starts": (2, 3),
     "extensions": (0, 7),
     "restated": (0, 3),
-    "formulas": (2, 4),
+    "formulas": (1, 4),
 }
 """A seed of each part, and the step through its instances."""
 

@@ -26,10 +26,11 @@ def under_a_formula(tally, instance, cost_model, formula):
         if best < math.inf:
             accepted = _accepted(extended, cost_model, force, best, t, integers)
     known = best + 1e-12 * abs(best) if formula.far else accepted
+    brief = min(tally.time_limit / 10, 1)
     proofs = _solved(
-        tally, extended, cost_model, formula, "exact", tally.time_limit / (10 if formula.far else 1)
+        tally, extended, cost_model, formula, "exact", brief if formula.far else tally.time_limit
     )
-    others = _solved(tally, extended, cost_model, formula, "scip", tally.time_limit / 10)
+    others = _solved(tally, extended, cost_model, formula, "scip", brief)
     for result in proofs + others:
         if formula.unbounded and (result.status == "optimal" or result.lower_bound not in (None, -math.inf)):
             raise AssertionError(f"{result.method} has the bound {result.lower_bound!r}, but there is none")

@@ -1,4 +1,4 @@
-"""Whether SCIP's bound on a model may be believed, by interval propagation through it (docs/variants.md).
+"""Whether SCIP's bound on a model may be believed, by interval propagation (docs/scip-variants.md).
 
 SCIP takes what is below 1e-9 for zero, and keeps the arguments of ``log`` and of negative powers above that.
 It stops counting at 1e15. So it may cut off a point at which some intermediate value is too small or too

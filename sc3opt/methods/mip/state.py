@@ -5,7 +5,7 @@ import math
 from functools import cached_property
 from typing import Any
 
-from sc3opt.errors import IllPosedError, InputError
+from sc3opt.errors import IllPosedError, InputError, UnsupportedError
 from sc3opt.extension import variant_of
 from sc3opt.extension.to_pyomo import relaxed
 from sc3opt.extension.variant import ExtensionError, Variant
@@ -105,6 +105,10 @@ class SearchState:
             self._keep(self._as_given(policy))
             endless = "a policy has no best t, since its cost never rises towards one end. Give t bounds"
             raise Unfinished(endless if isinstance(error, IllPosedError) else str(error)) from error
+        except UnsupportedError:
+            if self.best is None and policy.t is not None and not self.deadline.passed:
+                self._keep(score(self.instance, policy, self.cost_model))  # A poor t is better than none.
+            raise
         return self._keep(scored)
 
     def _as_given(self, policy: Policy) -> Score:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,6 +16,7 @@ from sc3opt.methods.mip.variants import cells, descent, whole
 from sc3opt.settings import Deadline
 from tests.support import example
 
+solve = partial(sc3opt.solve, method="scip")
 KIM, ONE = example("kim-2"), example("kim-1")
 BOX = np.array(list(itertools.product(range(1, 25), range(1, 10), range(1, 5), range(1, 10))), dtype=float)
 
@@ -159,7 +161,7 @@ def unaided(monkeypatch):
 
 
 def proven(instance, function):
-    result = sc3opt.solve(instance.extend(function))
+    result = solve(instance.extend(function))
     assert (result.method, result.status, result.notes) == ("scip", "optimal", ())
     return result
 
@@ -228,7 +230,7 @@ def test_what_the_scorer_forgives_is_not():
     ],
 )
 def test_infeasible_is_proven(rules):
-    result = sc3opt.solve(KIM.extend(stating(*rules)))
+    result = solve(KIM.extend(stating(*rules)))
     assert (result.status, result.notes) == (
         "infeasible",
         ("no policy meets the constraints of extension mine",),
@@ -237,12 +239,12 @@ def test_infeasible_is_proven(rules):
 
 def test_a_search_that_can_neither_find_nor_refute_ends(monkeypatch):
     monkeypatch.setattr(extended, "_PATIENCE", 0.5)
-    result = sc3opt.solve(KIM.extend(stating(lambda m: m.k1[0] ** 2 == 2 * m.k1[1] ** 2)))
+    result = solve(KIM.extend(stating(lambda m: m.k1[0] ** 2 == 2 * m.k1[1] ** 2)))
     assert (result.status, "meets the constraints" in result.notes[0]) == ("no-solution", True)
 
 
 def test_a_limit_can_be_part_of_the_conflict():
-    result = sc3opt.solve(KIM.replace(max_lot=KIM.demand / 10).extend(stating(lambda m: m.T[1] >= 0.2)))
+    result = solve(KIM.replace(max_lot=KIM.demand / 10).extend(stating(lambda m: m.T[1] >= 0.2)))
     assert result.status == "infeasible"
 
 
@@ -256,18 +258,18 @@ def test_far_off_is_not_infeasible(monkeypatch):
     monkeypatch.setattr(extended, "impossible", lambda *_: False)
     assert proven(ONE, far).cost == pytest.approx(cost)
     monkeypatch.setattr(extended, "_HOPELESS", 0.01)
-    result = sc3opt.solve(ONE.extend(far))
+    result = solve(ONE.extend(far))
     assert (result.status, "a dearer one may" in result.notes[0]) == ("no-solution", True)
     assert 80_391 < result.lower_bound < cost
 
 
 def test_scip_is_not_believed_beyond_its_numerics(monkeypatch):
     huge = ONE.extend(stating(lambda m: m.m2[0] >= 10**11 * m.k1[0]))
-    result = sc3opt.solve(huge)
+    result = solve(huge)
     assert result.status == "feasible"
     assert result.lower_bound <= sc3opt.score(huge, sc3opt.Policy([1], [1], [440_958], [10**11])).cost
     monkeypatch.setattr(extended, "_widen", lambda *_: None)
-    assert sc3opt.solve(ONE.extend(stating(cost=lambda m: 5e5 - (1e-5 * m.m2[0]) ** 2))).lower_bound is None
+    assert solve(ONE.extend(stating(cost=lambda m: 5e5 - (1e-5 * m.m2[0]) ** 2))).lower_bound is None
 
 
 @pytest.mark.parametrize("family", ["bill-safety", "jrd", "limited"])
@@ -305,11 +307,11 @@ def test_a_limit_on_the_runs_of_ten_items():
 
 def test_wherever_time_runs_out_the_bound_is_valid(monkeypatch):
     instance = KIM.extend(CASES["runs"][1])
-    optimum, bounds = sc3opt.solve(instance).cost, []
+    optimum, bounds = solve(instance).cost, []
     for looks in (0, 30, 150, 300):
         answers = iter([False] * looks)
         monkeypatch.setattr("sc3opt.settings.Deadline.passed", property(lambda _, a=answers: next(a, True)))
-        result = sc3opt.solve(instance)
+        result = solve(instance)
         assert (result.status, result.notes) == ("feasible", ("no proof: the time limit ended the search",))
         bounds.append(result.lower_bound)
     assert bounds == sorted(bounds)
@@ -319,7 +321,7 @@ def test_wherever_time_runs_out_the_bound_is_valid(monkeypatch):
 def test_the_first_bound_is_the_optimum_without_the_extension(monkeypatch):
     monkeypatch.setattr(extended, "_widen", lambda *_: None)
     instance = generate("typical", 50)
-    result = sc3opt.solve(instance.extend(stating(lambda m: m.t >= 1)))
+    result = solve(instance.extend(stating(lambda m: m.t >= 1)))
     assert result.lower_bound == pytest.approx(sc3opt.solve(instance, "scip").cost, rel=2e-7)
 
 
@@ -337,7 +339,7 @@ def test_the_cycles_that_a_model_lacks_are_its_lots(family):
     through_k1 = proven(instance, stating(lambda m: m.k1[1] >= least))
     through_q2 = proven(instance, stating(lambda m: m.q2[1] >= least * m.t))
     assert through_q2.cost == pytest.approx(through_k1.cost, rel=1e-6)
-    assert sc3opt.solve(instance.extend(stating(lambda m: m.U[0] == 2 * m.T[0]))).status == "infeasible"
+    assert solve(instance.extend(stating(lambda m: m.U[0] == 2 * m.T[0]))).status == "infeasible"
 
 
 @pytest.mark.parametrize("base", [lambda m: -1, lambda m: 0, lambda m: m.k1[1] - 1, lambda m: m.t - 1])
@@ -360,6 +362,13 @@ def machines(model, instance):
     return 100 * model.peak
 
 
+@pytest.fixture
+def tied(monkeypatch):
+    """Leave own variables to SCIP, as the scorer does where many are tied together."""
+    monkeypatch.setattr("sc3opt.extension.scoring.VariantScorer.search", None)
+
+
+@pytest.mark.usefixtures("tied")
 def test_scoring_own_variables_is_held_to_the_time_limit(monkeypatch):
     minimise, given = own.minimise, []
 
@@ -368,12 +377,13 @@ def test_scoring_own_variables_is_held_to_the_time_limit(monkeypatch):
         return minimise(model, Deadline(0), options)
 
     monkeypatch.setattr(own, "minimise", out_of_time)
-    result = sc3opt.solve(KIM.extend(machines), time_limit=50)
+    result = solve(KIM.extend(machines), time_limit=50)
     assert (result.status, "while SCIP sought the best values" in result.notes[0]) == ("no-solution", True)
     assert result.lower_bound == pytest.approx(sc3opt.solve(KIM, "scip").cost, rel=1e-6)
     assert max(given) < 50
 
 
+@pytest.mark.usefixtures("tied")
 def test_a_policy_that_was_scored_needs_no_second_call_of_scip(monkeypatch):
     instance = KIM.extend(machines)
     first = sc3opt.score(instance, sc3opt.Policy([4, 10], [3, 4], [1, 1], [2, 3]))
@@ -381,6 +391,7 @@ def test_a_policy_that_was_scored_needs_no_second_call_of_scip(monkeypatch):
     assert sc3opt.score(instance, first.policy).cost == first.cost
 
 
+@pytest.mark.usefixtures("tied")
 def test_own_variables_that_are_too_hard_give_no_score(monkeypatch):
     monkeypatch.setitem(own._OPTIONS, "limits/nodes", 0)
     with pytest.raises(sc3opt.UnsupportedError, match="could not prove the best values"):
@@ -400,5 +411,5 @@ def test_the_descent_searches_few_policies_between_looks_at_the_clock(monkeypatc
     instance = generate("typical", 50)
     variant = instance.extend(stating(cost=lambda m: sum(9_000 * pyo.exp(m.T[i]) for i in m.I)))
     start = sc3opt.solve(instance, "scip").policy.with_cycle(None)
-    assert sc3opt.solve(variant).cost < sc3opt.score(variant, start).cost
+    assert solve(variant).cost < sc3opt.score(variant, start).cost
     assert 0 < max(searched) <= 10

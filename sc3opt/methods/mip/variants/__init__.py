@@ -21,7 +21,7 @@ from sc3opt.methods.mip.state import OPEN, Infeasible, SearchState, Unfinished, 
 from sc3opt.methods.mip.variants.cells import search_below
 from sc3opt.methods.mip.variants.descent import descend
 from sc3opt.methods.mip.variants.probes import conflict, impossible, least_cost, plain_cost
-from sc3opt.methods.mip.variants.whole import NoRange, WholeSearch
+from sc3opt.methods.mip.variants.whole import FEW_ITEMS, NoRange, WholeSearch
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
 from sc3opt.problem.result import NoProof, Outcome
@@ -73,25 +73,27 @@ def _prove(state: SearchState, unextended: Callable[..., Outcome]) -> None:
     floor, ranges = plain_cost(state), _first_ranges(state, unextended)
     if floor is not None:
         state.bound = ranges.lower_bound + floor
-    descend(state, ranges.start, state.share(0.15))
+    state.offer(ranges.start)
     tabulation = Tabulation(state.variant)
-    if (floor is None or floor < 0) and (zero := least_cost(state, ranges)) is not None:
-        floor, state.bound = zero, ranges.lower_bound + zero
-    if floor is None:
-        return WholeSearch(state).prove()
-    if not state.closed and _beyond_tables(tabulation, floor):
+    if _beyond_tables(tabulation, floor) and not state.closed:
         with contextlib.suppress(NoRange):
             return WholeSearch(state).prove()
+    descend(state, ranges.start, state.share(0.15))
+    if (floor is None or floor < 0) and (zero := least_cost(state, ranges)) is not None:
+        floor, state.bound = zero, max(state.bound, ranges.lower_bound + zero)
+    if floor is None:
+        return WholeSearch(state).prove()
     if state.best is None and impossible(state, ranges):
         raise conflict(state.instance)
     return _widen(state, ranges, tabulation, floor)
 
 
-def _beyond_tables(tabulation: Tabulation, floor: float) -> bool:
+def _beyond_tables(tabulation: Tabulation, floor: float | None) -> bool:
     """Say whether much of the cost would be hidden from the tables' presolve, which then drops little."""
     variant = tabulation.variant
     jumps = any(node.op in STEPS and node.timed for node in variant.nodes)
-    return not separable(tabulation.cost) and (floor < 0 or jumps or len(variant.own) >= variant.tree.items)
+    saves = variant.tree.items <= FEW_ITEMS if floor is None else floor < 0
+    return not separable(tabulation.cost) and (saves or jumps or len(variant.own) >= variant.tree.items)
 
 
 def _first_ranges(state: SearchState, unextended: Callable[..., Outcome]) -> Ranges:

@@ -11,7 +11,7 @@ from sc3opt.problem.limits import cycle_limits
 from sc3opt.problem.policy import INTEGERS, LARGEST_INTEGER, Policy
 from sc3opt.settings import Deadline
 
-_ROUNDS = 60
+_ROUNDS, _SECONDS = 60, 20.0  # Some variants take long to score, and SCIP finds policies too.
 _CELLS = 200_000  # Moves times integers in one round.
 _SEARCHED = 2_000  # Policies times nodes whose best t is searched for between two looks at the clock.
 
@@ -19,7 +19,7 @@ _SEARCHED = 2_000  # Policies times nodes whose best t is searched for between t
 def descend(state: SearchState, start: Policy, deadline: Deadline) -> None:
     """Move towards less violation, and then less cost, and offer where that ends."""
     t = state.offer(start).t
-    instance = state.instance
+    instance, deadline = state.instance, Deadline(min(deadline.remaining, _SECONDS))
     if needs_solver(instance):
         return
     sizes, random = instance.tree.sizes, np.random.default_rng(0)

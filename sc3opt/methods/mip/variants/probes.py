@@ -11,6 +11,7 @@ from sc3opt.errors import UnsupportedError
 from sc3opt.extension import variant_of
 from sc3opt.extension.deadline import in_time
 from sc3opt.extension.expression import Node, rewritten, total
+from sc3opt.extension.steps import STEPS
 from sc3opt.extension.tape import least
 from sc3opt.extension.variant import sides
 from sc3opt.formulations.common import SCALE, Model, policy_of
@@ -20,9 +21,10 @@ from sc3opt.methods.mip.scip_link import solve_variant
 from sc3opt.methods.mip.state import Infeasible, SearchState
 from sc3opt.problem.instance import Instance
 from sc3opt.problem.policy import Policy
+from sc3opt.settings import Deadline
 
 _NOISE = 2e-8  # How far below zero, as a part of the cost, SCIP must show that the further cost never is.
-_NODES = {"limits/nodes": 2_000}
+_NODES, _SECONDS = {"limits/nodes": 2_000}, 30.0
 
 
 def plain_cost(state: SearchState) -> float | None:
@@ -53,7 +55,8 @@ def _signed(node: Node, args: list[Node]) -> Node:
 
 def least_cost(state: SearchState, ranges: Extent) -> float | None:
     """Return SCIP's bound on the further cost if it is not below zero but for noise."""
-    if state.best is not None and state.best.by_layer.get("extension", 0.0) < 0:
+    saves = state.best is not None and state.best.by_layer.get("extension", 0.0) < 0
+    if saves or any(node.op in STEPS for node in state.variant.nodes):  # Steps need ranges to be relaxed.
         return None
     policy, none_below = _ask(state, ranges, negative=True)
     if policy is not None:
@@ -99,7 +102,11 @@ def _ask(state: SearchState, ranges: Extent, negative: bool) -> tuple[Policy | N
         model.objective.set_value(SCALE / reference * model.further_cost if negative else 0 * model.t_scaled)
         options = _NODES | {"limits/absgap": 0.0, "limits/primal": -SCALE * 1e-4}
         results = solve_variant(
-            state, model, -SCALE * _NOISE if negative else math.inf, options, state.share(0.3)
+            state,
+            model,
+            -SCALE * _NOISE if negative else math.inf,
+            options,
+            Deadline(min(0.3 * state.deadline.remaining, _SECONDS)),
         )
     except UnsupportedError:
         return None, None

@@ -29,6 +29,9 @@ from sc3opt.solvers.scip import minimise
 
 # The integers hold most of the gap here, and tightening ranges by LPs takes longer than it saves.
 _OPTIONS = {"constraints/nonlinear/branching/mixfractional": 1e19, "propagating/obbt/freq": -1}
+FEW_ITEMS = 5
+"""For so few, the bilinear form finds the best policy sooner than a local search."""
+
 _FACTOR_GAP = 1e-5  # Of an objective in which a factor's greatest coefficient is 1e4.
 _FIRST_STEP, _GROWTH, _HOPELESS = 0.05, 3.0, 100.0  # In parts of the cost's size.
 
@@ -56,8 +59,11 @@ class WholeSearch:
         if not (every := self._ranges.below(math.inf)).spans:
             raise conflict(state.instance)
         state.bound = max(state.bound, every.bound)
-        if state.best is None:
-            descend(state, self._extent(every).start, state.share(0.15))
+        start = self._extent(every).start
+        if len(state.instance) > FEW_ITEMS:
+            descend(state, start, state.share(0.15))
+        else:
+            state.offer(start)
         if state.best is None and impossible(state, self._extent(every)):
             raise conflict(state.instance)
         if every.bound == -math.inf:

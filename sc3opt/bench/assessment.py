@@ -15,7 +15,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from sc3opt.bench.cases import Case, collect_cases
-from sc3opt.bench.checks import MEMORY_LIMIT, Faults, as_tuple
+from sc3opt.bench.checks import MEMORY_LIMIT, Faults, as_tuple, megabytes
 from sc3opt.bench.gaps import relative_gap
 from sc3opt.bench.isolation.messages import UNLOADABLE, Job, Program, Reply
 from sc3opt.bench.isolation.pool import FreshPool, Pool, load
@@ -127,7 +127,7 @@ def assess(
         instances,
         max_evaluations=max_evaluations,
         time_limit=spec.time_limit or time_limit,
-        memory_limit=memory_limit,
+        memory_limit=megabytes("memory_limit", memory_limit),
         seed=seed,
         repeats=repeats,
         cost_model=cost_model,

@@ -130,7 +130,8 @@ def _check_components(model: Any) -> None:
 
 def _objective(model: Any, returned: Any) -> Any:
     """Return the one active objective, if there is any."""
-    first, second = [*model.component_data_objects(pyo.Objective, active=True), None, None][:2]
+    found: list[Any] = [*model.component_data_objects(pyo.Objective, active=True), None, None]
+    first, second = found[:2]
     if second is not None:
         raise StatementError(f"{first.name} and {second.name} are both objectives: add them up in one")
     if first is not None and not first.is_minimizing():

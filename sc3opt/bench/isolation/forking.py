@@ -83,7 +83,7 @@ def become_template(private: Sequence[int], log: int) -> Copy:
     kept = {descriptor: os.dup(descriptor) for descriptor in private}
     serving: _Fork | None = None
     faulthandler.unregister(signal.SIGUSR1)
-    signal.signal(signal.SIGUSR1, lambda number, _: serving and os.kill(serving.pid, number))
+    signal.signal(signal.SIGUSR1, lambda number, _: os.kill(serving.pid, number) if serving else None)
     while True:
         (wait, start), (done, leave) = os.pipe(), os.pipe()
         if not (pid := os.fork()):

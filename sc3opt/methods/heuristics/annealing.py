@@ -104,7 +104,8 @@ class _Chain:
         integers, scale = (walk.k1, walk.m1, walk.k2, walk.m2), math.nan
         if 0 < here.t < math.inf:
             if variant_of(instance).objective:
-                sides = (evaluator.evaluate(*integers[: len(self._names)], t=here.t * by) for by in (0.5, 2))
+                given = dict(zip(self._names, integers, strict=False))
+                sides = (evaluator.evaluate(**given, t=here.t * by) for by in (0.5, 2))
                 scale = 2 * sum(side.cost - here.cost for side in sides)
             if not 0 < scale < math.inf:
                 scale = self._encoding.form.curve(*integers).at(here.t)

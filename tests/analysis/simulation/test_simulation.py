@@ -147,7 +147,7 @@ def test_the_simulator_imports_no_cost_formula():
     code = f"import sys, {modules}; print(*(m for m in sys.modules if 'sc3opt.' in m))"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     names = set(loaded.replace("sc3opt.", "").split())
-    data = {"arrays", "fields", "instance", "policy", "resources", "tree", "validation"}
+    data = {"arrays", "data", "fields", "instance", "policy", "resources", "tree", "validation"}
     assert {name.removeprefix("problem.") for name in names if name.startswith("problem.")} == data
     assert not {name.partition(".")[0] for name in names} & {"methods", "bounds", "files", "formulations"}
 

@@ -72,8 +72,8 @@ def test_an_extension_can_rule_out_the_best_orders_for_a_cycle(method):
 
 @searches
 def test_a_faulty_extension_is_reported_in_its_own_words(method):
-    with pytest.raises(InputError, match="its cost is negative"):
-        solve(example("kim-2").extend(lambda model, instance: 50 * (2 - model.k1[1])), method, evaluations=99)
+    with pytest.raises(InputError, match="no best t: a longer cycle never costs more"):
+        solve(example("kim-2").extend(lambda model, instance: -(model.t**2)), method, evaluations=99)
 
 
 @baselines
@@ -124,15 +124,12 @@ def test_bad_parameters_are_refused(method, bad):
         solve(TEN, method, **bad)
 
 
-@pytest.mark.parametrize(("linear", "evaluations"), [(True, 30_000), (False, 1_000)])
-def test_the_default_budget_is_small_only_if_each_score_takes_a_solver(linear, evaluations):
-    def trucks(model, instance):
+@pytest.mark.parametrize(("tied", "evaluations"), [(3, 5_000), (80, 1_000)])
+def test_the_default_budget_is_least_if_each_score_takes_a_solver(tied, evaluations):
+    def shares(model, instance):
         import pyomo.environ as pyo
 
-        model.trucks = pyo.Var(domain=pyo.PositiveIntegers, bounds=(1, 5))
-        model.room = pyo.Constraint(
-            expr=97 * model.t <= model.trucks if linear else model.trucks / model.t >= 97
-        )
-        return 300 * model.trucks / model.t
+        model.share = pyo.Var(range(tied), bounds=(0, 1))
+        return (sum(model.share.values()) - 1) ** 2
 
-    assert budget(example("kim-2").extend(trucks), None) == evaluations
+    assert budget(example("kim-2").extend(shares), None) == evaluations

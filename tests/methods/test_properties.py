@@ -29,6 +29,7 @@ SHORT_SWEEP = {
     "families": (0, 3),
     "starts": (1, 1),
     "model-starts": (2, 3),
+    "bought-in": (0, 2),
     "extensions": (0, 7),
     "restated": (0, 3),
     "formulas": (1, 4),

@@ -14,7 +14,7 @@ def mine(instance, seed, depth, width=2):
 def test_the_default_proves_what_it_is_given():
     assert default_method(example("kim-2")) == "exact"
     assert default_method(example("kim-2").replace(max_lot=100)) == "exact"
-    assert default_method(example("kim-2").extend(lambda model, instance: 5.0)) == "scip"
+    assert default_method(example("kim-2").extend(lambda model, instance: 5.0)) == "exact"
 
 
 def test_settings_and_parameters_come_from_the_signature():

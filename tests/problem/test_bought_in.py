@@ -39,7 +39,7 @@ MIXED = FLAT.replace(
 
 
 def test_a_bill_of_two_levels_is_solved():
-    instance = sc3opt.read(Path(__file__).parents[1] / "files" / "lists" / "bom-two-level.csv")
+    instance = sc3opt.read(Path(__file__).parents[1] / "files/spreadsheet/lists/bom-two-level.csv")
     assert round(sc3opt.solve(instance).cost, 2) == 12102.31
 
 

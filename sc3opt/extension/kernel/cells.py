@@ -92,7 +92,8 @@ from sc3opt.problem.arrays import Floats
 BOUND, DEPTH, MULTIPLIERS = range(3)
 """Columns of ``Pool.cells``. The box follows the multipliers."""
 
-_REACH = 1e10  # The tails of t are given up at this factor from the best t known.
+_REACH = 1e10  # The tails of t are given up at this factor from the best t known,
+_LIMIT = 1e15  # and at this one from its usual size, since the best t may itself run off.
 _STRICTER = 0.998  # Policies must keep this part of the tolerance that the bounds allow for.
 
 
@@ -499,7 +500,8 @@ def _open_tail(program: Program, work: Work, pool: Pool, ray: int, bound: float,
                 bound = max(bound, cell_tail(program, work, ray)[0])
         if bound >= cutoff(work):
             return
-        far = high < guess / _REACH or low > guess * _REACH
+        usual = work.box[WIDTH, ray]
+        far = high < max(guess / _REACH, usual / _LIMIT) or low > min(guess * _REACH, usual * _LIMIT)
         if far if ray == 0 else beyond_reach(program.variables[ray, KIND], low, high):
             _give_up(work, bound, program.nodes[node, FIRST] if node else ray)
             return

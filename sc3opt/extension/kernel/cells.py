@@ -584,11 +584,9 @@ def _open(program: Program, work: Work, pool: Pool, known: float, depth: float) 
     if missing <= 0:
         return
     variable, widest = _widest(program, work, 0, shared)
-    if (
-        planes
-        and widest <= max(width, 0.0)
-        and (error < 0.1 * missing if missing < math.inf else width < 0.02)
-    ):
+    # The error leaves out that a choice may keep its constraints in only a part of the cell.
+    narrow = max(error, width**2 * abs(bound)) < 0.1 * missing if missing < math.inf else width < 0.02
+    if planes and widest <= max(width, 0.0) and narrow:
         fractional, mean = _fractional(program, work, pool, planes)
         if fractional >= 0:
             kind = program.variables[fractional, KIND]

@@ -178,7 +178,7 @@ class _View(NamedTuple):
     def implied(self, variable: Node) -> Series:
         """Take an own variable's ends from its constraints: a rebate on ``y <= d T`` grows with ``T``."""
         plain = self.plain(variable)
-        if variable is self.variable or not any(ends := self.ends.get(variable, ())):
+        if variable is self.variable or not any(ends := self.ends.get(variable, (None, None))):
             return plain
         low, high = (
             {0.0: (own, own)} if end is None else self.cells.series([end], self.plain)[0]

@@ -142,7 +142,8 @@ class RangeSearch:
         each = [np.min(inside[v][0]) for v in tops]
         outside = dict(zip(tops, _others(each), strict=True))
         bound = float(_plus(outside[whole.t], each[tops.index(whole.t)]))
-        narrowed, point, kept, rests = dict(spans), {}, {}, {}
+        narrowed, point, rests = dict(spans), {}, {}
+        kept: dict[Node, np.ndarray] = {}
         for variable in (*tops, *reversed(self._links)):
             self._checkpoint()
             grid, own = grids[variable], inside[variable][0]

@@ -39,7 +39,8 @@ def drawn(formula, items, seed=0):
 
     def changed(name, values):
         factor = flow if name in _FLOWS else rng.uniform(0.8, 1.2, items)
-        return (values.T * factor).T / (growth if name in _SHARES else 1)
+        new = (values.T * factor).T
+        return new * source.data[name].sum() / new.sum() if name in _SHARES else new
 
     return chosen.replace(
         name=f"{formula.__name__}-n{items}-s{seed}",

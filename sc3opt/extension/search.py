@@ -75,7 +75,7 @@ class BoxSearch:
 
     def expect(self, evaluations: int) -> None:
         """Announce work, so that the kernel is compiled at once if that is worth the wait."""
-        data.SEARCH.expect(evaluations * _INTERPRETED_SECONDS)
+        cells.SEARCH.expect(evaluations * _INTERPRETED_SECONDS)
 
     def run(self, evaluations: int, at_most: float = math.inf) -> bool:
         """Go on for about so many evaluations of a node. Say whether it could go on further.

@@ -1,6 +1,7 @@
 import errno
 import importlib
 import math
+import re
 import subprocess
 import sys
 import time
@@ -219,6 +220,16 @@ print([module.KERNELS._is_due(0) for module in (tables, kernels, kernel)], "numb
     warm_up()
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
     assert run.stdout == "[True, True, True] False\n"
+
+
+def test_no_order_of_imports_leaves_a_set_without_its_kernels():
+    """`compile_now` would seal an empty cache in place of the full one."""
+    sources = {path: path.read_text("utf-8") for path in (ROOT / "sc3opt").rglob("*.py")}
+    sets = [
+        (text, name) for text in sources.values() for name in re.findall(r"(\w+) = [\w.]*Kernels\(", text)
+    ]
+    assert len(sets) >= 5
+    assert [name for text, name in sets if f"@{name}." not in text and "modules=" not in text] == []
 
 
 def test_every_function_of_the_lanes_has_its_instructions():

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sc3opt.compiling import Array, by_reference
+from sc3opt.compiling import Array, Kernels, by_reference
 from sc3opt.extension.kernel.affine import EPSILON
 from sc3opt.extension.kernel.boxes import (
     EMPTY,
@@ -59,7 +59,6 @@ from sc3opt.extension.kernel.data import (
     POOL,
     PRECISION,
     PROGRAM,
-    SEARCH,
     SIZE,
     TARGET,
     TOLERANCE,
@@ -88,6 +87,8 @@ from sc3opt.extension.kernel.multipliers import (
 from sc3opt.extension.kernel.subproblems import JUMPING, SLACK, minimise
 from sc3opt.extension.kernel.tails import cell_tail
 from sc3opt.problem.arrays import Floats
+
+SEARCH = Kernels("the search under extensions", patience=10.0, _nrt=False, large=True)
 
 BOUND, DEPTH, MULTIPLIERS = range(3)
 """Columns of ``Pool.cells``. The box follows the multipliers."""

@@ -4,16 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sc3opt.compiling import Array, Kernels, Record, subroutine
+from sc3opt.compiling import Array, Record, subroutine
 from sc3opt.problem.arrays import Floats, Ints
 
 # The kernels allocate nothing, so they need not count references to arrays.
-EVALUATION = Kernels(
-    "the evaluation of extensions", patience=4.0, modules=[f"{__package__}.points"], _nrt=False, large=True
-)
-SEARCH = Kernels(
-    "the search under extensions", patience=10.0, modules=[f"{__package__}.cells"], _nrt=False, large=True
-)
 called = subroutine(_nrt=False, large=True, forceinline=False)  # Or it would inherit its caller's.
 inlined = subroutine(_nrt=False, large=True, forceinline=True)
 

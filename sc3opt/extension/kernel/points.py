@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sc3opt.compiling import Array, by_reference
+from sc3opt.compiling import Array, Kernels, by_reference
 from sc3opt.extension.kernel.affine import evaluate
-from sc3opt.extension.kernel.data import CENTRE, COST, EVALUATION, HIGH, LOW, STEPS, Steps, inlined
+from sc3opt.extension.kernel.data import CENTRE, COST, HIGH, LOW, STEPS, Steps, inlined
 from sc3opt.problem.arrays import Floats, Ints
 
+EVALUATION = Kernels("the evaluation of extensions", patience=4.0, _nrt=False, large=True)
 _MATRIX, _SLOTS = Array(np.float64, 2), Array(np.int64)
 
 

@@ -92,12 +92,12 @@ def test_a_proof_leaves_some_of_the_time_limit_for_limit_costs(monkeypatch, opti
 def test_an_extension_is_solved_evaluated_and_compared(folder):
     extend = "--extend variant.py:handling"
     solved = run_json(f"solve kim-1.json {extend}")
-    assert (solved["method"], solved["status"]) == ("scip", "optimal")
+    assert (solved["method"], solved["status"]) == ("exact", "optimal")
     assert solved["breakdown"]["extension"] == {"handling": 400 * solved["policy"]["m2"][0]}
     assert "extension - - - - 2,000.00" in rows(run(f"evaluate kim-2.json published.json {extend}").stdout)
     assert run_json(f"evaluate kim-2.json published.json {extend}")["cost"] == pytest.approx(96_802.302)
     compared = run_json(f"compare kim-1.json {extend} --methods exact,scip")
-    assert [row["status"] for row in compared["methods"]] == ["unsupported", "optimal"]
+    assert [row["status"] for row in compared["methods"]] == ["optimal", "optimal"]
     assert compared["reference"] == pytest.approx(solved["cost"])
     point = run_json(f"sensitivity kim-1.json {extend} --vary A_R --factors 1")
     assert (point["points"][0]["cost"], point["holds_between"]) == (pytest.approx(solved["cost"]), False)
@@ -107,5 +107,5 @@ def test_what_cannot_follow_an_extension_says_so():
     given = "kim-2.json published.json --extend variant.py:handling"
     assert "cannot follow an extension" in run(f"simulate {given}", 2).stderr
     assert "would leave out the extension" in run(f"plot {given} --kind convergence", 2).stderr
-    text = run("compare kim-2.json --extend variant.py:handling --methods exact", 1).stdout
+    text = run("compare kim-2.json --extend variant.py:handling --methods exact").stdout
     assert "an extension cannot be split among items" in prose(text)

@@ -1,6 +1,6 @@
 """Where is a heuristic still worth having? Set the heuristics against a proving method with a time limit.
 
-    python benchmarks/worth.py [CASE ...]
+    python benchmarks/worth.py [CASE ...] [--evaluations N]
 
 A gap is to the best bound known. The heuristics have a budget of evaluations, so their costs do not depend on
 the machine. What exact and scip reach within their time does. Seconds are the processor's, on one thread.
@@ -18,11 +18,12 @@ from study import show
 import sc3opt
 from sc3opt.bench.report.wording import gap_percent
 from sc3opt.compiling import compile_now
+from sc3opt.extension.separable import is_separable
 from sc3opt.generate import generate
 from sc3opt.problem.result import OPTIMALITY_GAP
 
-EVALUATIONS = 10_000
-SECONDS = {"exact": 1, "scip": 10}
+PLAIN = {"seconds": 1, "evaluations": 10_000}
+EXTENDED = {"seconds": 10, "evaluations": 1_000}
 
 
 def fewer_runs(model, instance):
@@ -55,10 +56,12 @@ CASES = {
 }
 
 
-def contest(instance, bound=0.0, evaluations=EVALUATIONS):
+def contest(instance, bound=0.0, evaluations=None):
     """Return a row per method, the proving one first. Without a policy, a gap is infinite."""
-    prover = "scip" if instance.extensions else "exact"
-    settings = {prover: {"time_limit": SECONDS[prover]}} | ({} if instance.extensions else {"rand": {}})
+    budget = EXTENDED if instance.extensions else PLAIN
+    prover = "scip" if instance.extensions and not is_separable(instance) else "exact"
+    settings = {prover: {"time_limit": budget["seconds"]}, "rand": {}}
+    evaluations = evaluations or budget["evaluations"]
     settings |= {method: {"evaluations": evaluations} for method in HEURISTICS if method != "rand"}
     rows = []
     for method, keywords in settings.items():
@@ -92,14 +95,18 @@ def summary(runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"all by default: {', '.join(CASES)}")
-    names = parser.parse_args().cases or list(CASES)
+    parser.add_argument("--evaluations", type=int, metavar="N", help="another budget for each search")
+    options = parser.parse_args()
+    names = options.cases or list(CASES)
     if unknown := set(names) - set(CASES):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
-    for instance in (generate("bill", 2), generate("limited", 2), generate("typical", 2).extend(fewer_runs)):
+    extended = [generate("typical", 2).extend(each) for each in (fewer_runs, shared_line)]
+    for instance in (generate("bill", 2), generate("limited", 2), *extended):
         contest(instance, evaluations=50)  # Loads every method and kernel.
     for name in names:
         cases = CASES[name]()
-        show(f"{name}: {len(cases)} instances", summary(pd.concat([contest(*case) for case in cases])))
+        runs = pd.concat([contest(*case, options.evaluations) for case in cases])
+        show(f"{name}: {len(cases)} instances", summary(runs))
 
 
 if __name__ == "__main__":

@@ -40,6 +40,20 @@ def test_the_page_has_the_gaps_of_rand_on_the_other_models(family):
     assert f"| {family} | 5 | {gap_percent(np.mean(found))} ({sum(gap <= 1e-6 for gap in found)}) |" in PAGE
 
 
+def test_the_page_has_the_cost_of_ignoring_discounts_without_the_least_purchases(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    script, plans = (
+        runpy.run_path(str(BENCHMARKS / f"{name}.py")) for name in ("variant_study", "plain_plans")
+    )
+    instance = generate("all-units-discounts", 10)
+    optimum, constant = sc3opt.solve(instance).cost, script["least_purchases"](instance.name)
+    costs = [sc3opt.score(instance, plans[name](instance, "paper")).cost for name in script["PLAIN"]]
+
+    (row,) = (line for line in PAGE.splitlines() if line.startswith("| all-units-discounts |"))
+    shown = [cell.split()[0] for cell in row.split("|")[-3:-1]]
+    assert shown == [script["percent"]((cost - optimum) / (optimum - constant)) for cost in costs]
+
+
 def test_the_page_has_the_costs_of_the_worst_case():
     instance = sc3opt.read(BENCHMARKS / "heuristic-worst.json")
     guess, optimum = (sc3opt.solve(instance, method).cost for method in ("iterative", "exact"))

@@ -261,6 +261,8 @@ def _has_slow_supplier(instance):
 
 def _has_an_optimum(tally, instance, cost_model):
     """The instances are well posed, but a resource may count stock in a way that every method refuses."""
+    if not instance.joint_order_cost:  # It comes with a formula that keeps t from 0.
+        return True
     try:
         check_well_posed(instance, cost_model)
     except sc3opt.UnsupportedError:

@@ -95,5 +95,5 @@ def test_a_sweep_keeps_the_cycles_and_lets_own_variables_follow():
     sweep = sensitivity(PLAIN.extend(trucks), "demand", factors=[3], refine=False)
     today, point = sweep.today.policy, sweep.points[-1]
     busier = PLAIN.replace(demand=3 * PLAIN.demand).extend(trucks)
-    assert not score(busier, today).feasible
+    assert not score(busier, today.with_variables(today.variables)).feasible
     assert point.kept_cost == score(busier, today.with_cycle(today.t)).cost

@@ -23,7 +23,7 @@ class Output(io.TextIOWrapper):
 
 
 @pytest.mark.parametrize(
-    "words", [["solve", INSTANCES / "kim-1.json", "--method=iterative"], ["merge", "-h"]]
+    "words", [["solve", INSTANCES / "kim-1.json", "--method=iterative"], ["merge", "--help"]]
 )
 def test_a_closed_pipe_is_no_error(tmp_path, monkeypatch, words):
     with ClosedPipe(tmp_path / "pipe", "w") as pipe, monkeypatch.context() as patch:

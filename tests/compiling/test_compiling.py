@@ -229,7 +229,7 @@ def test_no_order_of_imports_leaves_a_set_without_its_kernels():
         (text, name) for text in sources.values() for name in re.findall(r"(\w+) = [\w.]*Kernels\(", text)
     ]
     assert len(sets) >= 5
-    assert [name for text, name in sets if f"@{name}." not in text and "modules=" not in text] == []
+    assert [name for text, name in sets if f"{name}.kernel" not in text and "modules=" not in text] == []
 
 
 def test_every_function_of_the_lanes_has_its_instructions():

@@ -116,7 +116,9 @@ def test_every_variant_has_a_family_and_every_family_a_frozen_instance():
     assert [line["instance"] for line in OPTIMA] == [f"{family}-n5-s1-001" for family in VARIANT_FAMILIES]
 
 
-@pytest.mark.parametrize(("family", "line"), zip(VARIANT_FAMILIES, OPTIMA, strict=True), ids=VARIANT_FAMILIES)
+@pytest.mark.parametrize(
+    ("family", "line"), [*zip(VARIANT_FAMILIES, OPTIMA, strict=True)], ids=VARIANT_FAMILIES
+)
 def test_a_frozen_instance_is_its_familys_and_has_the_listed_optimum(family, line):
     instance = sc3opt.read(FROZEN / f"{line['instance']}.json")
     assert instance == generate(family, 5, seed=1)
